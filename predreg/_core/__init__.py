@@ -1,0 +1,1 @@
+"""Ranks, selection, factorisations and errors. Nothing here knows about models."""

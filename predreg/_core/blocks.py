@@ -1,0 +1,71 @@
+"""Working through large arrays in pieces, so that memory never grows as m × n."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Index
+
+# Elements in one piece of work. At 1 MiB a piece and its temporaries stay in the cache.
+BLOCK = 2**17
+
+_LIMIT_VARIABLE = "PREDREG_MAX_DESIGN_GB"
+_DEFAULT_LIMIT_GB = 2.0
+
+
+def blocks(rows: int, width: int, elements: int = BLOCK) -> Iterator[slice]:
+    """Slices of range(rows) that hold about `elements` numbers at `width` numbers a row."""
+    step = max(1, elements // max(width, 1))
+    for start in range(0, rows, step):
+        yield slice(start, min(start + step, rows))
+
+
+def row_norms(matrix: Array) -> Array:
+    norms: Array = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    return norms
+
+
+def repeated_rows(columns: list[Array]) -> tuple[Index, Index] | None:
+    """(first, inverse) with row j equal to row first[inverse[j]], or None if few rows repeat.
+
+    `columns` are vectors and matrices of equal length, read side by side. Rows are matched by a
+    random projection, and every match is then verified.
+    """
+    count = len(columns[0])
+    if count < 256:
+        return None
+    parts = [column.reshape(count, -1) for column in columns]
+    rng = np.random.default_rng(0)
+    weights = [rng.uniform(1, 2, part.shape[1]) for part in parts]
+
+    def keys(rows: slice) -> Array:
+        pairs = zip(parts, weights, strict=True)
+        return np.asarray(sum(np.einsum("ij,j->i", part[rows], w) for part, w in pairs))
+
+    sample = keys(slice(None, None, max(1, count // 512)))
+    if len(np.unique(sample)) > 0.98 * len(sample):
+        return None
+    _, first, inverse = np.unique(keys(slice(None)), return_index=True, return_inverse=True)
+    for part in parts:
+        for block in blocks(count, part.shape[1]):
+            if not np.array_equal(part[block], part[first[inverse[block]]]):
+                return None
+    return first, inverse
+
+
+def check_size(rows: int, columns: int, cause: str) -> None:
+    """Refuse a dense matrix that is too large, before it is allocated."""
+    setting = os.environ.get(_LIMIT_VARIABLE, _DEFAULT_LIMIT_GB)
+    try:
+        limit = float(setting)
+    except ValueError:
+        raise InputError(f"{_LIMIT_VARIABLE} must be a number of GB; got {setting!r}.") from None
+    size = rows * columns * 8 / 1e9
+    if size > limit:
+        raise InputError(
+            f"A matrix of {rows:,} rows and {columns:,} columns would take {size:,.3g} GB, over "
+            f"the limit of {limit:g} GB. {cause} To raise the limit, set the environment "
+            f"variable {_LIMIT_VARIABLE}."
+        )

@@ -1,0 +1,169 @@
+"""One factorisation of the design: coordinates in which its Gram matrix is the identity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.types import EPS, Array, Mask
+
+# Cholesky loses this factor of accuracy, where the SVD loses only its square root.
+_CHOLESKY_CONDITION = 1e4
+# How far a stored value may be from the number it stands for, such as after 15 digits in a file.
+_DATA_ERROR = 64 * EPS
+# A direction's entry on scaled columns is taken for rounding error below this.
+NEGLIGIBLE = 1e-11
+
+
+@dataclass(frozen=True)
+class Span:
+    """The affine span of the rows of a design that lacks full column rank.
+
+    Attributes
+    ----------
+    basis : the map from a row to its r whitened coordinates
+    loadings : (r, p) array that maps those coordinates back, to row - basis.origin
+    relative, absolute : (p,) arrays; the rounding error of that round trip in each column
+    """
+
+    basis: Affine
+    loadings: Array
+    relative: Array
+    absolute: Array
+
+    def departure(self, X: Array) -> tuple[Array, Mask]:
+        """The part of each row that is orthogonal to the span, and whether it is really there."""
+        coordinates = self.basis(X)
+        rest = X - self.basis.origin - coordinates @ self.loadings
+        error = row_norms(coordinates)[:, None] * self.relative + self.absolute
+        outside = np.asarray((np.abs(rest) > error).any(axis=1))
+        return rest * outside[:, None], outside
+
+
+@dataclass(frozen=True)
+class Factorisation:
+    """Coordinates w = basis(x) with w·w' = z'G⁺z', for G the (penalised) Gram matrix.
+
+    Attributes
+    ----------
+    basis : map to r coordinates, the intercept's among them
+    rows : (n, r) array, the coordinates of the training rows
+    scale : (p,) array, the norms of the centred columns
+    span : None if the columns are independent
+    """
+
+    basis: Affine
+    rows: Array
+    scale: Array
+    span: Span | None
+
+    def penalised(self, ridge: float, weights: Array | None = None) -> "Factorisation":
+        """The same for G = Z'WZ + ridge·I with a free intercept, within the span of the rows."""
+        if weights is None and not ridge:
+            return self
+        root = np.eye(self.rows.shape[1])
+        if weights is not None and len(root):
+            values, vectors = np.linalg.eigh(self.rows.T @ (weights[:, None] * self.rows))
+            root = np.sqrt(np.maximum(values, 1e-14 * values[-1] + 1e-300))[:, None] * vectors.T
+        turn = np.linalg.inv(triangular(np.vstack([root, np.sqrt(ridge) * self.basis.matrix])))
+        return Factorisation(self.basis.then(turn), self.rows @ turn, self.scale, self.span)
+
+
+def triangular(matrix: Array) -> Array:
+    """R of a QR factorisation. Large rows go first, which keeps the small ones accurate."""
+    if not matrix.shape[1]:
+        return np.empty((0, 0))
+    return np.asarray(np.linalg.qr(matrix[np.argsort(-row_norms(matrix))], mode="r"))
+
+
+def factorise(X: Array, intercept: bool) -> Factorisation:
+    """Factorise a design. Coefficients built on the result are the shortest that fit."""
+    n, p = X.shape
+    origin = np.sort(X[:3], axis=0)[min(n, 3) // 2] if intercept else np.zeros(p)
+    store = np.empty((n, p + intercept))
+    centred = store[:, :p]
+    np.subtract(X, origin, out=centred)
+    mean = np.ones(n) @ centred / n if intercept else np.zeros(p)
+    centred -= mean
+    factors = factorise_centred(centred, origin, mean, n, intercept, store)
+    if intercept:
+        factors.rows[:, -1] = 1 / np.sqrt(n)
+    return factors
+
+
+def factorise_centred(
+    centred: Array, origin: Array, mean: Array, n: int, intercept: bool, store: Array
+) -> Factorisation:
+    """Factorise n rows, given as any matrix with the Gram matrix of their centred columns.
+
+    `store` has a row for each row of `centred` and p + intercept columns, and may share its
+    memory. It becomes the result's `rows`, whose intercept column is left for the caller to fill.
+    """
+    gram = centred.T @ centred if n > centred.shape[1] else None
+    scale = row_norms(centred.T) if gram is None else np.sqrt(np.diag(gram))
+    noise = _DATA_ERROR * np.sqrt(n) * (np.abs(origin) + np.abs(mean))
+    live = scale > noise
+    inverse = _by_cholesky(gram, scale) if gram is not None and live.all() else None
+    if inverse is not None:
+        loadings = None
+        rows = store
+        for block in blocks(*centred.shape):
+            rows[block, : len(live)] = centred[block] @ inverse
+    else:
+        left, inverse, loadings = _by_svd(centred, scale, noise, live, n - intercept)
+        rows = np.column_stack([left, np.zeros((len(left), int(intercept)))])
+
+    basis = Affine(origin, inverse, -mean @ inverse)
+    if intercept:
+        matrix = np.column_stack([inverse, np.zeros(len(live))])
+        basis = Affine(origin, matrix, np.append(basis.shift, 1 / np.sqrt(n)))
+    if loadings is None or len(loadings) == len(live):
+        return Factorisation(basis, rows, scale, None)
+    if intercept:
+        loadings = np.vstack([loadings, np.sqrt(n) * mean])
+    relative = (1e-8 + (noise[live] / scale[live]).max(initial=0.0)) * scale
+    return Factorisation(basis, rows, scale, Span(basis, loadings, relative, noise))
+
+
+def _by_cholesky(gram: Array, scale: Array) -> Array | None:
+    if not len(scale):
+        return gram
+    scaled = gram / np.outer(scale, scale)
+    values = np.linalg.eigvalsh(scaled)
+    if values[0] * _CHOLESKY_CONDITION < values[-1]:
+        return None
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(scaled)).T / scale[:, None])
+
+
+def _by_svd(
+    centred: Array, scale: Array, noise: Array, live: Mask, most: int
+) -> tuple[Array, Array, Array]:
+    """(U, T, B) with centred = U B, orthonormal U, and T the pseudo-inverse of B.
+
+    The rank is decided on scaled columns, so that it does not depend on units. A direction is
+    dropped when the rounding error of the data, or of the SVD, could explain all of it.
+    """
+    n, p = centred.shape
+    if not (live.any() and most):
+        return np.empty((n, 0)), np.empty((p, 0)), np.empty((0, p))
+    norms = scale[live]
+    left, values, right = np.linalg.svd(centred[:, live] / norms, full_matrices=False)
+    error = np.abs(right) @ (noise[live] / norms) + _DATA_ERROR * np.sqrt(max(n, p)) * values[0]
+    kept = (values > error) & (np.arange(len(values)) < most)
+    part = values[kept, None] * right[kept] * norms
+    if len(values) < len(norms):
+        order = np.argsort(-norms)
+        orthogonal, upper = np.linalg.qr(part.T[order])
+        pseudo = np.linalg.solve(upper, orthogonal.T).T[np.argsort(order)]
+    else:
+        # Undoing the scaling would magnify rounding error in columns that play no part.
+        null = right[~kept].T * (row_norms(right[~kept].T) > NEGLIGIBLE)[:, None]
+        pseudo = right[kept].T / values[kept] / norms[:, None]
+        if null.size:
+            involved = null.any(axis=1)
+            null = np.linalg.qr(null[involved] / norms[involved, None])[0]
+            pseudo[involved] -= null @ (null.T @ pseudo[involved])
+    inverse, loadings = np.zeros((p, len(part))), np.zeros((len(part), p))
+    inverse[live], loadings[:, live] = pseudo, part
+    return left[:, kept], inverse, loadings

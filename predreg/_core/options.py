@@ -1,0 +1,92 @@
+"""Checks of scalar arguments. Each returns the clean value or names what is wrong."""
+
+import difflib
+import functools
+import inspect
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from predreg._core.errors import InputError, InputTypeError, listing
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def suggestion(word: object, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def checked_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Turn Python's error for an unknown keyword into one that lists the known ones."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        check_keywords(kwargs, known, function.__qualname__.removesuffix(".__init__"))
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def check_keywords(given: Collection[str], known: Collection[str], owner: str) -> None:
+    for name in given:
+        if name not in known:
+            raise InputTypeError(
+                f"{owner} has no keyword {name!r}.{suggestion(name, known)} "
+                f"It takes {listing(known, 20)}."
+            )
+
+
+def one_of(name: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(
+            f"{name} must be one of {listing(known)}; got {value!r}.{suggestion(value, known)}"
+        )
+    return value
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputTypeError(f"{name} must be a number; got {value!r}.")
+    return float(value)
+
+
+def non_negative(name: str, value: object) -> float:
+    found = number(name, value)
+    if not 0 <= found < math.inf:
+        raise InputError(f"{name} must be finite and at least 0; got {value}.")
+    return found
+
+
+def share(name: str, value: object) -> float:
+    found = number(name, value)
+    if not 0 < found < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1; got {value}.")
+    return found
+
+
+def whole(name: str, value: object, least: int) -> int:
+    found = number(name, value)
+    if not (found.is_integer() and found >= least):
+        raise InputError(f"{name} must be a whole number, at least {least}; got {value}.")
+    return int(value) if isinstance(value, Integral) else int(found)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def seed(random_state: Any) -> int:
+    """One integer that stands for `random_state`, so that draws can be repeated and stored."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31 - 1))
+    return whole("random_state", random_state, 0)

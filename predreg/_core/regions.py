@@ -1,0 +1,68 @@
+"""Sets of real numbers: a region is a (k, 2) array of disjoint closed intervals, in order."""
+
+import numpy as np
+
+from predreg._core.types import EPS, Array, Bounds
+
+
+def whole_line() -> Array:
+    return np.array([[-np.inf, np.inf]])
+
+
+def covered(starts: Array, ends: Array, need: int) -> Array:
+    """The points that lie in at least `need` of the intervals [starts[i], ends[i]].
+
+    Both arrays must be sorted, each on its own. An absent interval has +inf in both. A point
+    is covered `need` times just when, for some j, it is past start j + need - 1 and before end j.
+    """
+    if need <= 0:
+        return whole_line()
+    left, right = starts[need - 1 :], ends[: max(len(ends) - need + 1, 0)]
+    real = (left <= right) & (left < np.inf)
+    return joined(left[real], right[real])
+
+
+def joined(left: Array, right: Array) -> Array:
+    """The union of intervals whose left ends and right ends both rise."""
+    if not len(left):
+        return np.empty((0, 2))
+    gap = left[1:] > right[:-1]
+    return np.column_stack([left[np.append(True, gap)], right[np.append(gap, True)]])
+
+
+def as_regions(lower: Array, upper: Array) -> list[list[Array]]:
+    """regions[row][level] from (m, levels) bounds."""
+    pairs = np.stack([lower, upper], axis=-1)
+    return [
+        [pair[None] if pair[0] <= pair[1] else np.empty((0, 2)) for pair in row] for row in pairs
+    ]
+
+
+def hull(region: Array) -> tuple[float, float]:
+    """The least interval around a region; (inf, -inf) if it is empty."""
+    return (region[0, 0], region[-1, 1]) if len(region) else (np.inf, -np.inf)
+
+
+def hulls(regions: list[list[Array]], levels: int) -> Bounds:
+    """(m, levels) bounds from regions[row][level]."""
+    ends = np.array([[hull(region) for region in row] for row in regions], dtype=np.float64)
+    ends = ends.reshape(len(regions), levels, 2)
+    return ends[..., 0], ends[..., 1]
+
+
+def rounded_outward(lower: Array, upper: Array, centre: Array | float) -> Bounds:
+    """Bounds moved out by their rounding error.
+
+    With a discrete response a bound often equals a possible value exactly. Computed as
+    5.999999999999999, it would lose all the probability that sits at 6.
+    """
+
+    def margin(bound: Array) -> Array:
+        error = 1e-12 * np.abs(bound - centre) + 2 * EPS * np.abs(bound)
+        return np.where(np.isfinite(bound), error, 0.0)
+
+    return lower - margin(lower), upper + margin(upper)
+
+
+def region_rounded_outward(region: Array, centre: float) -> Array:
+    return joined(*rounded_outward(region[:, 0], region[:, 1], centre))

@@ -1,0 +1,99 @@
+"""Exact order statistics of an m × n matrix that is never formed.
+
+The matrix is known through `values(rows, columns)`, which computes a block of it, and a bound:
+
+    |value[j, i] - base[i]| <= reach[j] * size[i].
+
+The bound rules out most columns without looking at them.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from predreg._core.blocks import blocks
+from predreg._core.types import Array, Bounds, Index
+
+Values: TypeAlias = Callable[[Index, Index], Array]
+
+
+def smallest(values: Array, rank: Index) -> Array:
+    """The rank-th smallest of a vector, counted from 1, and ∓inf for ranks beyond its ends."""
+    padded = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
+    return padded[np.clip(rank, 0, len(values) + 1)]
+
+
+def beyond_ends(rank: Index, n: int) -> tuple[Array, Index]:
+    """An output array that holds ∓inf for ranks outside 1..n, and the rows still to be filled."""
+    return np.where(rank < 1, -np.inf, np.inf), np.flatnonzero((rank >= 1) & (rank <= n))
+
+
+def order_statistic(values: Values, rank: Index, base: Array, reach: Array, size: Array) -> Array:
+    """The rank[j]-th smallest value of each row j.
+
+    For rows with reach at most g, column i lies in base[i] ± g·size[i]. The same order statistic
+    of those lower ends and of those upper ends brackets the answer. A column wholly below the
+    bracket only lowers the rank, and one wholly above it is dropped. Rows are visited by falling
+    reach, so the columns that remain only shrink.
+    """
+    result, rows = beyond_ends(np.broadcast_to(rank, reach.shape), len(base))
+    if not len(rows):
+        return result
+    rank = np.broadcast_to(rank, reach.shape) - 1
+    least, most = int(rank[rows].min()), int(rank[rows].max())
+    columns, below = np.arange(len(base)), 0
+    for group in _by_falling_reach(rows, reach):
+        if np.isfinite(widest := reach[group].max()):
+            slack = max(widest, 1e-300) * size
+            low, high = base - slack, base + slack
+            floor = np.partition(low, least - below)[least - below]
+            ceiling = np.partition(high, most - below)[most - below]
+            if floor == ceiling:
+                result[group] = floor
+                continue
+            under = high < floor
+            keep = np.flatnonzero(~under & (low <= ceiling))
+            below += int(np.count_nonzero(under))
+            columns, base, size = columns[keep], base[keep], size[keep]
+        for block in blocks(len(group), len(columns)):
+            part = group[block]
+            found = values(part, columns)
+            if least == most:
+                found.partition(least - below, axis=1)
+            else:
+                found.sort(axis=1)
+            result[part] = found[np.arange(len(part)), rank[part] - below]
+    return result
+
+
+def _by_falling_reach(rows: Index, reach: Array) -> Iterator[Index]:
+    """Groups that start small, because the few rows of largest reach keep the most columns."""
+    ordered = rows[np.argsort(-reach[rows])]
+    start, length = 0, 32
+    while start < len(ordered):
+        yield np.sort(ordered[start : start + length])
+        start += length
+        length = min(4 * length, max(512, len(ordered) // 8))
+
+
+def extremes(values: Values, columns: Index, reach: Array, size: Array) -> Bounds:
+    """The least and the greatest value of each row, where |value[j, i]| <= reach[j] * size[i].
+
+    Columns are visited by falling size, and a row is done once the bound cannot beat its best.
+    """
+    least, greatest = np.full(len(reach), np.inf), np.full(len(reach), -np.inf)
+    ordered = columns[np.argsort(-size[columns])]
+    rows, start = np.arange(len(reach)), 0
+    while len(rows) and start < len(ordered):
+        batch = ordered[start : start + max(256, min(start // 2, 4096))]
+        for block in blocks(len(rows), len(batch)):
+            part = rows[block]
+            found = values(part, batch)
+            least[part] = np.minimum(least[part], found.min(axis=1))
+            greatest[part] = np.maximum(greatest[part], found.max(axis=1))
+        start += len(batch)
+        if start < len(ordered):
+            bound = reach[rows] * max(size[ordered[start]], 1e-300)
+            rows = rows[(bound > greatest[rows]) | (-bound < least[rows])]
+    return least, greatest

@@ -1,0 +1,57 @@
+"""Long work: run through joblib, behind a progress bar."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from predreg._core import options
+from predreg._core.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_QUIET_SECONDS = 2.0
+
+
+def progress_bar(total: int, label: str, progress: bool | None) -> Any:
+    """A tqdm bar. By default it shows only in a terminal or notebook, once work proves long."""
+    from tqdm.auto import tqdm
+
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return tqdm(
+        total=total,
+        desc=label,
+        disable=not (watched if progress is None else progress),
+        delay=_QUIET_SECONDS if progress is None else 0,
+        leave=False,
+    )
+
+
+@dataclass(frozen=True)
+class Workers:
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+    @classmethod
+    def parse(cls, n_jobs: object, progress: object) -> "Workers":
+        if n_jobs is not None and options.whole("n_jobs", n_jobs, -(2**16)) == 0:
+            raise InputError("n_jobs cannot be 0. Use 1 for one process, or -1 for all cores.")
+        return cls(
+            None if n_jobs is None else int(options.number("n_jobs", n_jobs)),
+            None if progress is None else options.flag("progress", progress),
+        )
+
+    def map(self, work: Callable[[T], R], items: Sequence[T], label: str = "refits") -> list[R]:
+        """[work(item) for item in items], on whichever joblib back end is active."""
+        if not len(items):
+            return []
+        from joblib import Parallel, delayed
+
+        tasks = (delayed(work)(item) for item in items)
+        results = []
+        with progress_bar(len(items), label, self.progress) as bar:
+            for result in Parallel(n_jobs=self.n_jobs, return_as="generator")(tasks):
+                results.append(result)
+                bar.update()
+        return results
