@@ -1,0 +1,196 @@
+"""Least squares and ridge regression, with every held-out fit from one factorisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from predreg._core import options
+from predreg._core.affine import Affine
+from predreg._core.blocks import row_norms
+from predreg._core.factor import NEGLIGIBLE, Factorisation, Span, factorise
+from predreg._core.lines import Lines, residual_noise
+from predreg._core.types import Array, Index, Mask
+from predreg._core.workers import Workers
+from predreg._estimators.base import Estimator, Fit, HeldOut, leaves_one_out
+from predreg._estimators.linear import LinearFit, LinearFits
+from predreg._estimators.sample import Rows, Sample
+
+# Where 1 - leverage is below the first, the plain formulas lose digits. Below the second, so do
+# the careful ones, and the row is refitted.
+_CAREFUL = 1e-3
+_HOPELESS = 1e-10
+
+
+@dataclass(frozen=True, init=False)
+class LeastSquares(Estimator):
+    """Minimise ‖y - b₀ - Xb‖² + ridge·‖b‖².
+
+    The intercept is not penalised. Where the data do not determine b, it is the shortest that
+    fits, so collinear columns and more columns than rows are both legal.
+
+    Parameters
+    ----------
+    ridge : float, at least 0
+        Applies to the columns as they are; they are not standardised.
+
+    Examples
+    --------
+    >>> LeastSquares(ridge=2)
+    LeastSquares(ridge=2.0)
+    """
+
+    ridge: float
+
+    @options.checked_keywords
+    def __init__(self, ridge: float = 0.0) -> None:
+        object.__setattr__(self, "ridge", options.non_negative("ridge", ridge))
+
+    def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
+        return _Solution(sample, self.ridge).fit
+
+    def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
+        solution = _Solution(sample, self.ridge)
+        if leaves_one_out(fold):
+            steps, resid, unsafe = solution.leave_one_out()
+            if (np.diff(fold) != 1).any():
+                steps = steps[np.argsort(fold)]
+            labels = fold[unsafe]
+        else:
+            steps, resid, labels = solution.leave_folds_out(fold)
+        refits = self._refit(sample, fold, labels, solution.fit, resid, workers)
+        fits = LinearFits(solution.fit, solution.factors.basis, steps).with_refits(labels, refits)
+        return HeldOut(solution.fit, fits, resid)
+
+    def _projection(self, sample: Sample) -> "RidgeProjection":
+        solution = _Solution(sample, self.ridge)
+        factors = solution.factors
+        noise = residual_noise(float(np.abs(solution.y).max()), float(np.abs(sample.y).max()))
+        return RidgeProjection(
+            solution.fit, factors.basis, factors.rows, solution.resid, noise, factors.span, self
+        )
+
+
+class _Solution:
+    """A least-squares fit in whitened coordinates: row i is qᵢ, and its leverage hᵢ = ‖qᵢ‖²."""
+
+    def __init__(self, sample: Sample, ridge: float) -> None:
+        self.sample, self.ridge = sample, ridge
+        self.plain = factorise(sample.rows.X, sample.intercept)
+        self.factors = self.plain.penalised(ridge)
+        y = sample.net_y
+        level = float(np.median(y[:3])) if sample.intercept else 0.0
+        self.y = y - level
+        weights = self.y @ self.factors.rows
+        self.resid = self.y - self.factors.rows @ weights
+        self.fit = LinearFit(self.factors.basis.then(weights, level))
+
+    def leave_one_out(self) -> tuple[Array, Array, Index]:
+        """(steps, held-out residuals, rows that must be refitted). Uses up the factorisation.
+
+        By Sherman-Morrison, μ₋ᵢ(x) = μ(x) - rᵢ w·qᵢ with rᵢ = eᵢ / (1 - hᵢ).
+        """
+        rows = self.factors.rows
+        slack = 1 - np.einsum("ij,ij->i", rows, rows)
+        resid = self.resid / np.maximum(slack, _CAREFUL)
+        unsafe = high = np.flatnonzero(slack < _CAREFUL)
+        if len(high):
+            resid[high], safe = self._high_leverage_residuals(high)
+            unsafe = high[~safe]
+        rows *= -resid[:, None]
+        return rows, resid, unsafe
+
+    def _high_leverage_residuals(self, high: Index) -> tuple[Array, Mask]:
+        """rᵢ without cancellation, and whether it can be trusted.
+
+        Write p and p⁰ for column i of the pseudo-inverse with and without the ridge a. Then
+        eᵢ = e⁰ᵢ + a p⁰·b and 1 - hᵢ = (1 - h⁰ᵢ) + a p⁰·p. The terms without a ridge come from the
+        off-diagonal of the hat matrix. If row i alone determines a direction they are both 0,
+        and a cancels, which also gives the shortest solution when a is 0.
+        """
+        plain, own = self.plain, (high, np.arange(len(high)))
+        hat = plain.rows @ plain.rows[high].T
+        leverage = hat[own]
+        hat[own] = 0.0
+        slack = row_norms(hat.T) ** 2 / leverage
+        resid = -((self.y - plain.rows @ (self.y @ plain.rows)) @ hat) / leverage
+
+        pseudo = plain.rows[high] @ plain.basis.matrix.T
+        scaled = np.abs(pseudo) * plain.scale
+        pseudo[scaled < NEGLIGIBLE * scaled.max(axis=1, keepdims=True, initial=0.0)] = 0.0
+        along = pseudo @ self.fit.line.matrix
+        length = np.einsum("ij,ij->i", pseudo @ self.factors.basis.matrix, self.factors.rows[high])
+
+        alone = slack < _HOPELESS
+        alone[alone] = _stand_alone(self.sample, plain, high[alone], pseudo[alone])
+        top = np.where(alone, along, resid + self.ridge * along)
+        bottom = np.where(alone, length, slack + self.ridge * length)
+        safe = (alone | (slack >= _HOPELESS)) & (bottom > 0)
+        return np.divide(top, bottom, out=np.zeros(len(high)), where=safe), safe
+
+    def leave_folds_out(self, fold: Index) -> tuple[Array, Array, Index]:
+        """(steps, held-out residuals, folds that must be refitted).
+
+        By Woodbury, leaving out the rows Q with residuals e moves the fit by -(I - Q'Q)⁻¹Q'e.
+        """
+        count, rank = fold.max() + 1, self.factors.rows.shape[1]
+        steps, resid = np.zeros((count, rank)), np.full(len(fold), np.nan)
+        order = np.argsort(fold, kind="stable")
+        edges = np.searchsorted(fold[order], np.arange(count + 1))
+        unsafe = []
+        for k in range(count):
+            members = order[edges[k] : edges[k + 1]]
+            rows, errors = self.factors.rows[members], self.resid[members]
+            few = len(members) < rank
+            gram = rows @ rows.T if few else rows.T @ rows
+            left = np.eye(len(gram)) - gram
+            if np.trace(gram) > 1 - _CAREFUL and np.linalg.eigvalsh(left)[0] < _CAREFUL:
+                unsafe.append(k)
+            elif few:
+                steps[k] = -np.linalg.solve(left, errors) @ rows
+            else:
+                steps[k] = -np.linalg.solve(left, errors @ rows)
+            resid[members] = errors - rows @ steps[k]
+        return steps, resid, np.array(unsafe, dtype=np.intp)
+
+
+def _stand_alone(sample: Sample, plain: Factorisation, high: Index, directions: Array) -> Mask:
+    """Whether all rows but high[i] are level along directions[i], as for a category seen once.
+
+    A gross outlier also has a leverage of almost 1, but without it the other rows still vary.
+    """
+    if plain.rows.shape[1] == len(sample) or not len(high):
+        return np.ones(len(high), dtype=bool)
+    X = sample.rows.X
+    if sample.intercept:
+        X = X - X[np.argmin(row_norms(plain.rows))]
+    heights, sizes = X @ directions.T, np.abs(X) @ np.abs(directions.T)
+    own = high, np.arange(len(high))
+    heights[own] = sizes[own] = 0.0
+    return row_norms(heights.T) <= NEGLIGIBLE * row_norms(sizes.T)
+
+
+@dataclass(frozen=True)
+class RidgeProjection:
+    """A least-squares fit that can say what any added row would do to its residuals."""
+
+    fit: LinearFit
+    basis: Affine
+    rows: Array
+    resid: Array
+    noise: float
+    span: Span | None
+    estimator: LeastSquares
+
+    def lines(self, rows: Rows) -> Lines:
+        direction = self.basis(rows.X)
+        gain = 1 + row_norms(direction) ** 2
+        outside = np.zeros(len(rows), dtype=bool)
+        if self.span is not None:
+            rest, departs = self.span.departure(rows.X)
+            if self.estimator.ridge:
+                gain += row_norms(rest) ** 2 / self.estimator.ridge
+            else:
+                outside = departs
+        seen = np.full(len(rows), len(self.resid))
+        mean = self.fit.predict(rows)
+        return Lines(self.rows, self.resid, self.noise, mean, gain, direction, outside, seen)

@@ -1,0 +1,98 @@
+"""Fits with a linear predictor, and their held-out fits in compact form."""
+
+import sys
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.blocks import row_norms
+from predreg._core.types import Array, Index
+from predreg._estimators.base import Fit, Shifts
+from predreg._estimators.losses import FamilyLoss
+from predreg._estimators.sample import Rows
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """μ(x) = link⁻¹(line(x) + offset). Without a family the link is the identity."""
+
+    line: Affine
+    family: FamilyLoss | None = None
+
+    def predictor(self, rows: Rows) -> Array:
+        return rows.plus_offset(self.line(rows.X))
+
+    def mean(self, predictor: Array) -> Array:
+        return predictor if self.family is None else self.family.mean(predictor)
+
+    def predict(self, rows: Rows) -> Array:
+        return self.mean(self.predictor(rows))
+
+    def coefficients(self, intercept: bool) -> Array:
+        at_zero = self.line.at(np.zeros_like(self.line.origin))
+        return np.append(at_zero, self.line.matrix) if intercept else self.line.matrix.copy()
+
+
+@dataclass(frozen=True)
+class LinearFits:
+    """Held-out fits whose linear predictors are that of `fit` plus basis(x)·steps[k].
+
+    In whitened coordinates Cauchy-Schwarz bounds that product tightly, and selection prunes by it.
+    """
+
+    fit: LinearFit
+    basis: Affine
+    steps: Array
+
+    @property
+    def rows_at_once(self) -> int:
+        return sys.maxsize
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return row_norms(self.steps)
+
+    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+        coordinates = self.basis(rows.X)
+        reach, size = row_norms(coordinates), self._sizes
+
+        def moves(j: Index, k: Index) -> Array:
+            return coordinates.take(j, axis=0) @ self.steps.take(k, axis=0).T
+
+        if (family := self.fit.family) is None:
+            return Shifts(moves, reach, size)
+        predictor = self.fit.predictor(rows)
+        furthest = reach * size.max()
+        return Shifts(
+            lambda j, k: family.mean(predictor[j, None] + moves(j, k)) - mean[j, None],
+            reach * family.steepest(predictor - furthest, predictor + furthest),
+            size,
+        )
+
+    def member(self, k: int) -> LinearFit:
+        line, step = self.fit.line, self.basis.then(self.steps[k])
+        moved = Affine(line.origin, line.matrix + step.matrix, line.shift + step.at(line.origin))
+        return replace(self.fit, line=moved)
+
+    def with_refits(self, labels: Index, refits: list[Fit]) -> "LinearFits":
+        """These fits, but with `refits` for the folds in `labels`.
+
+        Each refit gets a coordinate of its own. Expressed in the others, it would lose the very
+        digits for which it was refitted.
+        """
+        if not refits:
+            return self
+        line, origin = self.fit.line, self.basis.origin
+        lines = [refit.line for refit in refits if isinstance(refit, LinearFit)]
+        slopes = np.column_stack([each.matrix - line.matrix for each in lines])
+        heights = np.array([each.at(origin) - line.at(origin) for each in lines])
+        # Any size is right. A large one keeps the new coordinates from weakening the bound.
+        size = 8 * len(lines) * max(self._sizes.max(), np.abs(heights).max()) or 1.0
+        steps = np.column_stack([self.steps, np.zeros((len(self.steps), len(lines)))])
+        steps[labels] = 0.0
+        steps[labels, self.steps.shape[1] + np.arange(len(lines))] = size
+        matrix = np.column_stack([self.basis.matrix, slopes / size])
+        basis = Affine(origin, matrix, np.append(self.basis.shift, heights / size))
+        return LinearFits(self.fit, basis, steps)

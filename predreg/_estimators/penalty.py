@@ -1,0 +1,80 @@
+"""The penalty of a GLM, and the step that minimises a penalised quadratic model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from predreg._core.errors import FitError
+from predreg._core.types import Array
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """ridge·‖b‖²/2 + lasso·‖b‖₁ + pseudo_huber·Σ 4(√(1 + bⱼ²/4) - 1)."""
+
+    ridge: float = 0.0
+    lasso: float = 0.0
+    pseudo_huber: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.ridge or self.lasso or self.pseudo_huber)
+
+    def total(self, b: Array) -> float:
+        smooth = self.ridge / 2 + self.pseudo_huber / (np.sqrt(1 + b**2 / 4) + 1)
+        return float(np.sum(smooth * b**2 + self.lasso * np.abs(b)))
+
+    def slope(self, b: Array) -> Array:
+        """The gradient of the smooth terms."""
+        return b * (self.ridge + self.pseudo_huber / np.sqrt(1 + b**2 / 4))
+
+    def curvature(self, b: Array) -> Array:
+        """The diagonal of their Hessian."""
+        return self.ridge + self.pseudo_huber * (1 + b**2 / 4) ** -1.5
+
+    def step(self, A: Array, gradient: Array, b: Array) -> Array:
+        """The d that minimises gradient·d + ‖Ad‖²/2 + the penalty's model at b + d."""
+        gradient, diagonal = gradient + self.slope(b), self.curvature(b)
+        if self.lasso:
+            return _lasso_step(A, diagonal, gradient, b, self.lasso)
+        if A.shape[1] > len(A) and diagonal.all():
+            scaled = A / diagonal
+            inner = np.linalg.solve(np.eye(len(A)) + scaled @ A.T, scaled @ gradient)
+            return np.asarray(inner @ scaled - gradient / diagonal)
+        return -_solve(A.T @ A + np.diag(diagonal), gradient)
+
+
+def _solve(hessian: Array, gradient: Array) -> Array:
+    # A touch of damping keeps a singular system solvable. It moves no stationary point.
+    scale = np.sqrt(np.maximum(np.diag(hessian), 1e-300))
+    scaled = hessian / scale / scale[:, None] + 1e-13 * np.eye(len(scale))
+    return np.asarray(np.linalg.solve(scaled, gradient / scale) / scale)
+
+
+def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso: float) -> Array:
+    """An active-set method: solve with the signs fixed, then drop or admit one column."""
+    b, signs = start.copy(), np.sign(start)
+    slope = gradient
+    for _ in range(100 + 20 * len(b)):
+        active = np.flatnonzero(signs)
+        part = A[:, active]
+        hessian = part.T @ part + np.diag(diagonal[active])
+        move = -_solve(hessian, slope[active] + lasso * signs[active])
+        crossing = np.flatnonzero(signs[active] * (b[active] + move) < 0)
+        if len(crossing):
+            fractions = -b[active[crossing]] / move[crossing]
+            b[active] += fractions.min() * move
+            leaving = active[crossing[fractions.argmin()]]
+            b[leaving] = signs[leaving] = 0.0
+        else:
+            b[active] += move
+        slope = gradient + (A @ (b - start)) @ A + diagonal * (b - start)
+        if len(crossing):
+            if fractions.min() == 0:  # A column that was just admitted, by rounding error.
+                return b - start
+            continue
+        excess = np.where(signs == 0, np.abs(slope), 0.0)
+        if excess.max(initial=0.0) <= lasso * (1 + 1e-10):
+            return b - start
+        entering = excess.argmax()
+        signs[entering] = -np.sign(slope[entering])
+    raise FitError("The lasso did not converge. Add a small ridge, or rescale the columns.")

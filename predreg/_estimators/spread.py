@@ -1,0 +1,140 @@
+"""Spreads s(x) that residuals are divided by, so that widths can follow the noise.
+
+A spread that is learned or depends on the fit has a held-out version s₋ₖ for each held-out fit.
+The guarantees need that: row i's score must not use row i anywhere.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from predreg._core.types import Array, Index
+from predreg._core.workers import Workers
+from predreg._estimators.base import Estimator, Fit, FitList, HeldOut, Shifts
+from predreg._estimators.losses import FamilyLoss
+from predreg._estimators.sample import Rows, Sample
+
+# A learned spread is kept above this share of the mean absolute residual.
+_FLOOR = 0.05
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """s₋ₖ(xⱼ) / s(xⱼ), on request from (rows, fits, the shifts of those), within 1 ± reach[j]."""
+
+    values: Callable[[Index, Index, Array], Array]
+    reach: Array
+
+
+class Spread(Protocol):
+    def at(self, rows: Rows, mean: Array) -> Array:
+        """s(x), where `mean` is μ(x)."""
+
+    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches | None:
+        """None if every held-out fit has the same spread. `own` is s(x)."""
+
+
+@dataclass(frozen=True)
+class KnownSpread:
+    """The spread that comes with the rows; 1 if none does."""
+
+    def at(self, rows: Rows, mean: Array) -> Array:
+        return np.ones(len(rows)) if rows.spread is None else rows.spread
+
+    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class FamilySpread:
+    """The square root of the family's variance function at the predicted mean."""
+
+    loss: FamilyLoss
+
+    def at(self, rows: Rows, mean: Array) -> Array:
+        return self.loss.spread(mean)
+
+    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches:
+        # Variance functions are monotone, but for the binomial's peak at 1/2.
+        furthest = shifts.reach * max(shifts.size.max(), 1e-300)
+        low, high = mean - furthest, mean + furthest
+        with np.errstate(over="ignore", invalid="ignore"):
+            ends = np.stack([self.loss.spread(at) for at in (low, high, np.clip(0.5, low, high))])
+        return Stretches(
+            lambda j, k, shift: self.loss.spread(mean[j, None] + shift) / own[j, None],
+            np.abs(ends / own - 1).max(axis=0),
+        )
+
+
+@dataclass(frozen=True)
+class FlooredFit:
+    """A regression of absolute residuals, kept positive."""
+
+    fit: Fit | None
+    floor: float
+
+    def predict(self, rows: Rows) -> Array:
+        if self.fit is None:
+            return np.ones(len(rows))
+        return np.maximum(self.fit.predict(Rows(rows.X)), self.floor)
+
+    def coefficients(self, intercept: bool) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class LearnedSpread:
+    full: FlooredFit
+    held_out: FitList | None
+
+    def at(self, rows: Rows, mean: Array) -> Array:
+        return self.full.predict(rows)
+
+    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches | None:
+        if self.held_out is None:
+            return None
+        table = self.held_out.predict(rows) / own[:, None]
+        return Stretches(lambda j, k, _: table[j].take(k, axis=1), np.abs(table - 1).max(axis=1))
+
+
+SpreadRule = KnownSpread | FamilySpread | Estimator
+
+
+def fit_spread(rule: SpreadRule, sample: Sample, fit: Fit) -> Spread:
+    """The spread that goes with one fit of `sample`."""
+    return LearnedSpread(_learn(rule, sample, fit), None) if isinstance(rule, Estimator) else rule
+
+
+def hold_out_spread(
+    rule: SpreadRule, sample: Sample, fold: Index, held: HeldOut, workers: Workers
+) -> tuple[Spread, Array]:
+    """The spreads that go with held-out fits, and each row's spread from its own."""
+    if not isinstance(rule, Estimator):
+        return rule, rule.at(sample.rows, sample.y - held.resid)
+    members = [(k, held.fits.member(k)) for k in range(fold.max() + 1)]
+    done = workers.map(partial(_learn_without, rule, sample, fold), members, "spreads")
+    own = np.ones(len(sample))
+    for k, (_, values) in enumerate(done):
+        own[fold == k] = values
+    fits = FitList([fit for fit, _ in done])
+    return LearnedSpread(_learn(rule, sample, held.fit), fits), own
+
+
+def _learn(regressor: Estimator, sample: Sample, fit: Fit) -> FlooredFit:
+    sizes = np.abs(sample.y - fit.predict(sample.rows))
+    if sizes.mean() <= 1e-10 * np.ptp(sample.y):  # An interpolating fit leaves nothing to learn.
+        return FlooredFit(None, 1.0)
+    # A gamma or log-link regressor cannot take a residual of exactly 0.
+    target = Sample(Rows(sample.rows.X), np.maximum(sizes, 1e-12 * sizes.mean()), intercept=True)
+    return FlooredFit(regressor._fit(target), _FLOOR * float(sizes.mean()))
+
+
+def _learn_without(
+    regressor: Estimator, sample: Sample, fold: Index, member: tuple[int, Fit]
+) -> tuple[FlooredFit, Array]:
+    label, fit = member
+    learned = _learn(regressor, sample.without(fold, label), fit)
+    return learned, learned.predict(sample.rows.take(np.flatnonzero(fold == label)))
