@@ -1,0 +1,1 @@
+"""From held-out fits to intervals. A method never asks which estimator it has."""

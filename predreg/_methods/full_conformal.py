@@ -1,0 +1,167 @@
+"""Full conformal prediction, equation (3.5) of Barber et al. (2021).
+
+A response y is accepted at x if, after refitting with the row (x, y) added, that row's residual
+is not among the largest.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from predreg._core.errors import InputError, warn
+from predreg._core.lines import residual_noise
+from predreg._core.ranks import Levels, lower_rank
+from predreg._core.regions import hulls, whole_line
+from predreg._core.types import Array, Bounds, Index
+from predreg._core.workers import Workers
+from predreg._estimators.base import Estimator, Fit, Projection
+from predreg._estimators.sample import Rows, Sample
+from predreg._methods.residual_ranks import ResidualRanks
+
+# The automatic grid reaches this many times the largest cross-validated residual to each side.
+_GRID_REACH = 1.5
+_GRID_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """Exact regions, for estimators whose residuals are linear in the trial response."""
+
+    projection: Projection
+
+    def _ranks(self, rows: Rows) -> ResidualRanks:
+        return ResidualRanks(self.projection.lines(rows), np.ones(len(rows)))
+
+    def p_values(self, rows: Rows, y: Array) -> Array:
+        return self._ranks(rows).p_values(y)
+
+    def regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
+        return self._ranks(rows).regions(levels.alpha)
+
+    def bounds(self, rows: Rows, levels: Levels) -> Bounds:
+        if levels.tails is None:
+            return self._ranks(rows).bounds(levels.alpha)
+        return self._ranks(rows).signed_bounds(*levels.tails)
+
+
+@dataclass(frozen=True)
+class OnGrid:
+    """Regions from one refit for each new row and trial response.
+
+    Attributes
+    ----------
+    grid : rising array of trial responses; or, if `relative`, of their distances from μ(x)
+    relative : whether the grid is the automatic one. That stands for a continuum, so a region
+        is widened to the rejected points next to it.
+    """
+
+    estimator: Estimator
+    sample: Sample
+    fit: Fit
+    grid: Array
+    relative: bool
+    workers: Workers
+
+    @classmethod
+    def of(
+        cls, estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers
+    ) -> "OnGrid":
+        if not isinstance(grid, int):
+            return cls(estimator, sample, estimator._fit(sample), grid, False, workers)
+        if len(sample) < 2:
+            raise InputError(
+                "An automatic grid needs at least 2 training rows. Pass the grid itself."
+            )
+        # Dealing out the rows in order of y makes the folds independent of the rows' order.
+        fold = np.argsort(np.argsort(sample.y, kind="stable")) % _GRID_FOLDS
+        held = estimator._hold_out(sample, fold, workers)
+        reach = _GRID_REACH * float(np.abs(held.resid).max()) or 1.0
+        return cls(estimator, sample, held.fit, np.linspace(-reach, reach, grid), True, workers)
+
+    def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:
+        """How many old residuals are as large as the trial's: in size, below and above."""
+        row, y = trial
+        sample = self.sample
+        grown = Sample(
+            sample.rows.followed_by(rows.take(slice(row, row + 1))),
+            np.append(sample.y, y),
+            sample.intercept,
+        )
+        resid = grown.y - self.estimator._fit(grown, self.fit).predict(grown.rows)
+        old, own = resid[:-1], resid[-1]
+        tie = residual_noise(100 * float(np.ptp(grown.y)), float(np.abs(grown.y).max()))
+        reached = np.abs(old) >= abs(own) - tie, old <= own + tie, old >= own - tie
+        return [int(np.count_nonzero(each)) for each in reached]
+
+    def _count_all(self, rows: Rows, trials: list[tuple[int, float]]) -> Index:
+        counts = self.workers.map(partial(self._counts, rows), trials)
+        return np.array(counts, dtype=np.intp).reshape(len(trials), 3)
+
+    def p_values(self, rows: Rows, y: Array) -> Array:
+        possible = np.flatnonzero(~self.estimator._loss.impossible(y)).tolist()
+        counts = self._count_all(rows, [(row, y[row]) for row in possible])
+        result = np.zeros(len(y))
+        result[possible] = (1 + counts[:, 0]) / (len(self.sample) + 1)
+        return result
+
+    def _trial_responses(self, mean: float) -> Array:
+        loss = self.estimator._loss
+        if not self.relative:
+            return self.grid
+        low, high = np.clip(mean + self.grid[[0, -1]], *loss.limits).tolist()
+        points: Array = np.linspace(low, high, len(self.grid))
+        if loss.impossible(points)[0]:  # The family excludes 0 itself.
+            points[0] = 1e-6 * points[1]
+        return points
+
+    def regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
+        below, above = (lower_rank(side, len(self.sample)) for side in levels.sides)
+        if not (below.any() or above.any()):
+            return [[whole_line() for _ in below] for _ in range(len(rows))]
+        grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
+        counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
+        if levels.tails is None:
+            accepted = counts[:, :1] >= below
+        else:
+            accepted = (counts[:, 1:2] >= below) & (counts[:, 2:] >= above)
+        result, cut = [], 0
+        for grid, kept in zip(grids, np.split(accepted, max(len(grids), 1)), strict=False):
+            found = [
+                self._runs(grid, column, need_below > 0, need_above > 0)
+                for column, need_below, need_above in zip(kept.T, below, above, strict=True)
+            ]
+            result.append([region for region, _ in found])
+            cut += any(touches for _, touches in found)
+        if cut:
+            warn(
+                f"For {cut} of {len(rows)} new rows the region touches the edge of the grid or "
+                "holds none of its points, so the true region may be larger. Pass a wider or "
+                "finer grid."
+            )
+        return result
+
+    def _runs(
+        self, grid: Array, accepted: Array, bounded_below: bool, bounded_above: bool
+    ) -> tuple[Array, bool]:
+        """The runs of accepted points, and whether the grid may have cut the region short."""
+        if not (bounded_below or bounded_above):
+            return whole_line(), False
+        changes = np.flatnonzero(np.diff(accepted, prepend=False, append=False))
+        first, last = changes[::2], changes[1::2] - 1
+        if not len(first):
+            return np.empty((0, 2)), True
+        if self.relative:
+            first, last = np.maximum(first - 1, 0), np.minimum(last + 1, len(grid) - 1)
+        region = np.column_stack([grid[first], grid[last]])
+        low, high = self.estimator._loss.limits
+        open_below = bounded_below and grid[0] > low + 1e-5 * (grid[-1] - grid[0])
+        open_above = bounded_above and grid[-1] < high
+        if not bounded_below or (accepted[0] and self.relative and not open_below):
+            region[0, 0] = -np.inf
+        if not bounded_above:
+            region[-1, 1] = np.inf
+        return region, bool((accepted[0] and open_below) or (accepted[-1] and open_above))
+
+    def bounds(self, rows: Rows, levels: Levels) -> Bounds:
+        return hulls(self.regions(rows, levels), len(levels.alpha))

@@ -1,0 +1,176 @@
+"""Conformal prediction from the rank of a trial row's least-squares residual.
+
+This is the IID predictor of Vovk, Nouretdinov and Gammerman (2009), and full conformal least
+squares. In the notation of `Lines`, old row i is at least as strange as the trial row on
+
+    Sᵢ = {t: |eᵢ - cᵢt| ≥ |t|},    and    p(t) = (1 + #{i: t ∈ Sᵢ}) / (n + 1).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.lines import Lines
+from predreg._core.ranks import allowance, lower_rank
+from predreg._core.regions import as_regions, covered, hull, whole_line
+from predreg._core.selection import order_statistic
+from predreg._core.types import Array, Bounds, Index, Mask
+from predreg._methods import r_counting
+from predreg._methods.sweep import SAME_SLOPE, Sets, strange_rays, strange_sets
+
+
+@dataclass(frozen=True)
+class ResidualRanks:
+    """Bounds, regions and p-values for the trials in `lines`; `tau` is 1 without smoothing."""
+
+    lines: Lines
+    tau: Array
+    r_counting: bool = False
+
+    def bounds(self, alpha: Array) -> Bounds:
+        """The hulls of the regions, as (m, levels) arrays."""
+        lines = self.lines
+        lower, upper, hard = self._selected(alpha)
+        for trial, sets in self._sets(hard):
+            lower[trial], upper[trial] = np.transpose([self._hull(trial, sets, a) for a in alpha])
+        mean, gain = lines.mean[:, None], lines.gain[:, None]
+        return mean + gain * lower, mean + gain * upper
+
+    def regions(self, alpha: Array) -> list[list[Array]]:
+        """regions[trial][level]."""
+        lower, upper, hard = self._selected(alpha)
+        found = as_regions(lower, upper)
+        for trial, sets in self._sets(hard):
+            found[trial] = [self._region(trial, sets, a) for a in alpha]
+        scales = zip(self.lines.mean, self.lines.gain, found, strict=True)
+        return [[mean + gain * region for region in row] for mean, gain, row in scales]
+
+    def signed_bounds(self, below: float, above: float) -> Bounds:
+        """Each bound from the rank of the signed residual, at a level of its own."""
+        lines = self.lines
+        ends = np.tile([-np.inf, np.inf], (len(lines.mean), 1))
+        for trial in np.flatnonzero(~lines.outside).tolist():
+            resid, slopes = (each[0] for each in lines.block(np.array([trial])))
+            for side, (sign, alpha) in enumerate([(-1, below), (1, above)]):
+                sets = strange_rays(sign * resid, slopes, lines.noise)
+                ends[trial, side] = sign * hull(self._region(trial, sets, alpha))[1]
+        ends = lines.mean[:, None] + lines.gain[:, None] * ends
+        return ends[:, :1], ends[:, 1:]
+
+    @cached_property
+    def _norms(self) -> Array:
+        return row_norms(self.lines.rows)
+
+    def _selected(self, alpha: Array) -> tuple[Array, Array, Index]:
+        """Bounds on t by selection, and the trials for which that does not apply.
+
+        While all |cᵢ| < 1, Sᵢ runs from -|eᵢ|/(1 - sᵢcᵢ) to |eᵢ|/(1 + sᵢcᵢ), with sᵢ the sign of
+        eᵢ. All of them hold 0, so the region is the interval between two order statistics.
+        """
+        lines, n = self.lines, len(self.lines.resid)
+        need = lower_rank(alpha, lines.seen[:, None], self.tau[:, None])
+        if self.r_counting:
+            need = r_counting.needed(alpha, lines.seen, need)
+        pull = row_norms(lines.direction)
+        steepest = pull * self._norms.max(initial=0.0)
+        easy = (steepest < 0.9) & ~lines.outside
+        doubtful = np.flatnonzero(~easy & ~lines.outside)
+        for block in blocks(len(doubtful), n):
+            trials = doubtful[block]
+            slopes = np.abs(lines.block(trials)[1]) * (np.arange(n) < lines.seen[trials, None])
+            easy[trials] = slopes.max(axis=1) < 1 - 1e3 * SAME_SLOPE
+
+        base, first_unseen = np.abs(lines.resid), lines.seen.min(initial=n)
+        if lines.drift is None:
+            reach, size = pull, self._norms * base
+        else:
+            typical = base.mean() or 1.0
+            reach = np.maximum(pull * typical, row_norms(lines.drift))
+            size = self._norms * (1 + base / typical)
+        reach = np.where(steepest < 0.9, reach / np.maximum(1 - steepest, 0.1), np.inf)
+        size[first_unseen:] = np.inf
+
+        def far_ends(side: int, rank: Index) -> Array:
+            def values(trials: Index, old: Index) -> Array:
+                resid, ends = lines.block(trials, old)
+                ends *= side * np.sign(resid if lines.drift is not None else resid[0])
+                ends += 1
+                with np.errstate(divide="ignore", invalid="ignore"):  # Only in unseen rows.
+                    np.divide(np.abs(resid), ends, out=ends)
+                if len(old) and old[-1] >= first_unseen:
+                    np.copyto(ends, -np.inf, where=old >= lines.seen[trials, None])
+                return ends
+
+            return order_statistic(values, rank, base, reach, size)
+
+        ranks = np.where(easy[:, None] & (need <= lines.seen[:, None]), n + 1 - need, 0)
+        lower = np.column_stack([-far_ends(-1, rank) for rank in ranks.T])
+        upper = np.column_stack([far_ends(1, rank) for rank in ranks.T])
+        return lower, upper, np.flatnonzero(~easy)
+
+    def _sets(self, trials: Index) -> Iterator[tuple[int, Sets]]:
+        lines = self.lines
+        for block in blocks(len(trials), len(lines.resid)):
+            for trial, resid, slopes in zip(
+                trials[block], *lines.block(trials[block]), strict=True
+            ):
+                resid, slopes = resid[: lines.seen[trial]], slopes[: lines.seen[trial]]
+                if lines.outside[trial]:
+                    ties = int(np.count_nonzero(np.abs(resid) <= lines.noise))
+                    everywhere = np.full(len(resid) - ties, np.inf)
+                    yield trial, Sets(-everywhere, everywhere, ties)
+                else:
+                    yield trial, strange_sets(resid, slopes, lines.noise)
+
+    def _region(self, trial: int, sets: Sets, alpha: float) -> Array:
+        own_weight = self.tau[trial] * (1 + sets.ties)
+        need = int(lower_rank(alpha, self.lines.seen[trial], own_weight))
+        return covered(sets.starts, sets.ends, need) if need > 0 else whole_line()
+
+    def _hull(self, trial: int, sets: Sets, alpha: float) -> tuple[float, float]:
+        n = self.lines.seen[trial]
+        if self.r_counting and allowance(alpha, n) % 1 == 0:
+            return r_counting.swept_hull(sets, alpha, n)
+        return hull(self._region(trial, sets, alpha))
+
+    def p_values(self, y: Array) -> Array:
+        """Equation (7).
+
+        Adding a trial moves the fit so little that only the old rows with |eᵢ| near |t| can
+        change sides. With the rows sorted, those are a short slice and the rest are counted.
+        """
+        lines = self.lines
+        own = lines.own_residual(y)
+        moves = lines.direction * own[:, None] + (0.0 if lines.drift is None else lines.drift)
+        tie = lines.noise + SAME_SLOPE * 1e-3 * np.abs(own)
+        low, high = np.abs(own) - tie, np.abs(own) + tie
+        above, level = np.zeros((2, len(y)), dtype=np.intp)
+
+        def count(trials: Index, rows: Array, resid: Array, seen: Mask | bool = True) -> None:
+            sizes = np.abs(resid - moves[trials] @ rows.T)
+            above[trials] += np.count_nonzero((sizes > high[trials, None]) & seen, axis=1)
+            level[trials] += np.count_nonzero((sizes >= low[trials, None]) & seen, axis=1)
+
+        n = int(lines.seen.min(initial=len(lines.resid)))
+        fresh = np.arange(n, len(lines.resid))
+        count(np.arange(len(y)), lines.rows[n:], lines.resid[n:], fresh < lines.seen[:, None])
+
+        order = np.argsort(np.abs(lines.resid[:n]))
+        rows, resid = lines.rows.take(order, axis=0), lines.resid[order]
+        slack = row_norms(moves) * self._norms[:n].max(initial=0.0)
+        first = np.searchsorted(np.abs(resid), low - slack, side="left")
+        last = np.searchsorted(np.abs(resid), high + slack, side="right")
+        by_size = np.argsort(low)
+        together = int(np.clip(np.sqrt(2**14 * len(y) / (n + 1)), 1, 256))
+        for block in blocks(len(y), 1, together):
+            trials = by_size[block]
+            start, stop = first[trials].min(), last[trials].max()
+            for part in blocks(stop - start, len(trials)):
+                window = slice(start + part.start, start + part.stop)
+                count(trials, rows[window], resid[window])
+            above[trials] += n - stop
+            level[trials] += n - stop
+        return (above + self.tau * (1 + level - above)) / (lines.seen + 1)

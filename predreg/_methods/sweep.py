@@ -1,0 +1,51 @@
+"""The sets Sᵢ of Appendix B of Vovk et al. (2009), in every shape that they can take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from predreg._core.types import Array
+
+# Slopes this close are equal. That is no accident: a category seen once pairs its row with a new
+# row of that category, and their residuals are then opposite whatever the response.
+SAME_SLOPE = 1e-9
+
+
+class Sets(NamedTuple):
+    """Closed intervals, as their sorted starts and their sorted ends.
+
+    `ties` counts the rows left out because they are exactly as strange as the trial for every t.
+    """
+
+    starts: Array
+    ends: Array
+    ties: int
+
+
+def strange_sets(resid: Array, slopes: Array, noise: float) -> Sets:
+    """The sets {t: |e - ct| ≥ |t|}. With c ≥ 0, their ends are e/(c + 1) and e/(c - 1)."""
+    e, c = np.where(slopes < 0, -resid, resid), np.abs(slopes)
+    e = np.where(np.abs(e) <= noise, 0.0, e)
+    equal = np.abs(c - 1) <= SAME_SLOPE
+    near = e / (c + 1)
+    # Equal slopes give a ray: an interval whose far end has gone to infinity.
+    far = np.where(equal, np.copysign(np.inf, -e), e / np.where(equal, 1.0, c - 1))
+    left, right = np.minimum(near, far), np.maximum(near, far)
+    tied = equal & (e == 0)
+    steep = (c > 1) & ~equal
+    one, two = ~steep & ~tied, steep & (e != 0)
+    from_below = np.full(np.count_nonzero(steep), -np.inf)
+    starts = np.concatenate([left[one], from_below, right[two]])
+    ends = np.concatenate([right[one], left[two], -from_below])
+    return Sets(np.sort(starts), np.sort(ends), int(np.count_nonzero(tied)))
+
+
+def strange_rays(resid: Array, slopes: Array, noise: float) -> Sets:
+    """The sets {t: e - ct ≥ t}, for signed residuals."""
+    flat = np.abs(1 + slopes) <= SAME_SLOPE
+    rising = ~flat & (slopes < -1)
+    edge = np.where(flat, np.inf, resid / np.where(flat, 1.0, 1 + slopes))
+    real = ~flat | (resid > noise)
+    starts, ends = np.where(rising, edge, -np.inf), np.where(rising, np.inf, edge)
+    ties = np.count_nonzero(flat & (np.abs(resid) <= noise))
+    return Sets(np.sort(starts[real]), np.sort(ends[real]), int(ties))

@@ -1,0 +1,1 @@
+"""The on-line predictors of Vovk, Nouretdinov and Gammerman (2009), on arrays."""

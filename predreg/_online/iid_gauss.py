@@ -1,0 +1,201 @@
+"""The IID-Gauss predictor, in closed form.
+
+Take all n rows, the trial among them. Let e be their residuals (5), r their least-squares residuals
+on all columns, h their leverages and ν = n - rank. Given the sufficient statistics, the last row is
+uniform over the bag of rows and r is uniform on a sphere, while e - r is fixed. So
+
+    p = (1/n) Σⱼ P(|eⱼ - rⱼ + ‖r‖·√(1 - hⱼ)·W| ≥ |eₙ|),    (W + 1)/2 ~ Beta((ν-1)/2, (ν-1)/2).
+
+For ν = 1, W is ±1. For ν = 0 this is the IID p-value.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.lines import Lines
+from predreg._core.regions import hulls
+from predreg._core.types import Array, Bounds
+from predreg._methods.residual_ranks import ResidualRanks
+from predreg._online.anchor import Trials, sums_before
+
+# p need not be monotone in y. It is scanned here, in units of a typical residual, for crossings.
+_ANGLES = np.tan(np.linspace(0, np.pi / 2, 50)[1:-1])
+_OUTWARD = np.append(_ANGLES, _ANGLES[-1] * 4.0 ** np.arange(1, 11))
+_SCAN = np.concatenate([-_OUTWARD[::-1], [0.0], _OUTWARD])
+# A row with 1 - h below this is fitted exactly, and rotation does not move its residual.
+_PINNED = 1e-11
+
+
+@dataclass(frozen=True)
+class IidGauss:
+    """`score` is the fit behind the residuals (5), and `full` is least squares on all columns."""
+
+    score: Trials
+    full: Trials
+    tau: Array
+
+    def bounds(self, alpha: Array) -> Bounds:
+        return hulls(self.regions(alpha), len(alpha))
+
+    def regions(self, alpha: Array) -> list[list[Array]]:
+        return [trial.regions(alpha) for trial in self._trials()]
+
+    def p_values(self, y: Array) -> Array:
+        return np.array([t.p_value(value) for t, value in zip(self._trials(), y, strict=True)])
+
+    def _trials(self) -> Iterator["_Discrete | _Continuous"]:
+        score, full = self.score.lines(), self.full.lines()
+        leverage = row_norms(full.rows) ** 2
+        if len(self.full.fresh_resid) and full.outside[0]:
+            leverage[full.seen[0] :] = 1.0
+        for block in blocks(len(self.tau), len(leverage)):
+            (e, c), (r, k) = score.block(block), full.block(block)
+            drops = np.where(full.outside[block, None], 0.0, k**2 / full.gain[block, None])
+            slack = 1 - leverage + drops
+            if full.drift is not None:
+                slack += sums_before(drops)
+                leverage = 1 - slack[-1]
+            for i, j in enumerate(range(block.start, block.stop)):
+                n = full.seen[j]
+                # Everything as a line in the trial's own residual t; the trial is the last row.
+                ratio = 0.0 if full.outside[j] else score.gain[j] / full.gain[j]
+                gap = 0.0 if full.outside[j] else (score.mean[j] - full.mean[j]) / full.gain[j]
+                slopes = np.append(k[i, :n], -1.0)
+                own_slack = 0.0 if full.outside[j] else 1 / full.gain[j]
+                trial = _Continuous(
+                    mean=score.mean[j],
+                    gain=score.gain[j],
+                    e=np.array([np.append(e[i, :n], 0.0), np.append(-c[i, :n], 1.0)]),
+                    r=np.array([np.append(r[i, :n], 0.0) - slopes * gap, -slopes * ratio]),
+                    slack=np.append(slack[i, :n], own_slack),
+                    rss=(self.full.rss[j], full.gain[j]),
+                    df=int(n + 1 - self.full.rank[j] - full.outside[j]),
+                    tau=self.tau[j],
+                    noise=score.noise,
+                )
+                yield trial if trial.df > 1 and not score.outside[j] else _Discrete(trial, score, j)
+
+
+@dataclass(frozen=True)
+class _Continuous:
+    """One trial. `e` and `r` hold the intercepts and slopes of the n residuals, as lines in t."""
+
+    mean: float
+    gain: float
+    e: Array
+    r: Array
+    slack: Array
+    rss: tuple[float, float]
+    df: int
+    tau: float
+    noise: float
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array, Array]:
+        """e - r and √(1 - h) for the rows that rotation moves, and e for those it does not."""
+        free = self.slack > _PINNED
+        return (self.e - self.r)[:, free], np.sqrt(self.slack[free]), self.e[:, ~free]
+
+    def _length(self, t: Array | float) -> Array:
+        """‖r‖."""
+        old, gain = self.rss
+        length = np.sqrt(old + gain * (self.r[0, -1] + self.r[1, -1] * t) ** 2)
+        return np.asarray(np.maximum(length, 1e-150))
+
+    def _tail(self, w: Array) -> Array:
+        """P(W ≥ w)."""
+        from scipy.special import stdtr
+
+        w = np.clip(w, -1.0, 1.0)
+        return np.asarray(stdtr(self.df - 1, -w * np.sqrt((self.df - 1) / (1 - w * w + 1e-200))))
+
+    def _pinned(self, t: Array) -> Array:
+        """The weight of the pinned rows that are as strange as the trial, at each t."""
+        pinned, own = self._parts[2], np.abs(t)[:, None]
+        excess = np.abs(pinned[0] + pinned[1] * t[:, None]) - own
+        tie = self.noise + 1e-9 * own
+        return np.asarray(np.where(excess > tie, 1.0, self.tau * (excess >= -tie)).sum(axis=1))
+
+    def _p(self, t: float) -> float:
+        fixed, root, pinned = self._parts
+        centre, radius = fixed[0] + fixed[1] * t, self._length(t) * root
+        total = self._tail((abs(t) + np.array([-centre, centre])) / radius).sum()
+        if pinned.size:
+            total += self._pinned(np.array([t]))[0]
+        return float(min(total / len(self.slack), 1.0))
+
+    def p_value(self, y: float) -> float:
+        return self._p((y - self.mean) / self.gain)
+
+    def _envelope(self, t: Array) -> Bounds:
+        """Bounds on p that cost no more for many rows than for one."""
+        fixed, root, _ = self._parts
+        furthest = np.abs(fixed[0]).max() + np.abs(fixed[1]).max() * np.abs(t)
+        if len(root) * len(t) <= 2**17:
+            furthest = np.abs(fixed[0] + fixed[1] * t[:, None]).max(axis=1)
+        length, pinned = self._length(t), self._pinned(t)
+        low = 2 * self._tail((np.abs(t) + furthest) / (length * root.min()))
+        high = 2 * self._tail(np.maximum(np.abs(t) - furthest, 0) / (length * root.max()))
+        low, high = ((len(root) * bound + pinned) / len(self.slack) for bound in (low, high))
+        return low, high
+
+    def regions(self, alpha: Array) -> list[Array]:
+        from scipy.optimize import brentq
+
+        unit = np.sqrt(np.mean(self.e[0] ** 2)) + np.sqrt(self.rss[0] / len(self.slack))
+        points = _SCAN * max(unit, self.noise, 1e-100)
+        low, high = self._envelope(points)
+        known: dict[float, float] = {}
+
+        def excess(t: float, level: float) -> float:
+            # The tail is close to Gaussian, so on this scale the search is close to linear.
+            if t not in known:
+                known[t] = self._p(t)
+            found = np.sqrt(-np.log(level)) - np.sqrt(-np.log(max(known[t], 1e-300)))
+            return float(found)
+
+        result = []
+        for level in alpha:
+            inside = low > level
+            for i in np.flatnonzero(~inside & (high > level)):
+                inside[i] = excess(points[i], level) > 0
+            crossings = [
+                brentq(excess, points[i], points[i + 1], (level,), 1e-11 * points[-1] / _SCAN[-1])
+                for i in np.flatnonzero(np.diff(inside))
+            ]
+            ends = [-np.inf] * int(inside[0]) + crossings + [np.inf] * int(inside[-1])
+            result.append(self.mean + self.gain * np.reshape(ends, (-1, 2)))
+        return result
+
+
+class _Discrete:
+    """A trial where the residual takes finitely many values, so that p is a count of lines."""
+
+    def __init__(self, trial: _Continuous, score: Lines, j: int) -> None:
+        lines = trial.e[:, :-1]
+        if trial.df == 1:  # The rotation either keeps r or reverses it.
+            lines = np.hstack([lines, trial.e - 2 * trial.r])
+        one = slice(j, j + 1)
+        self._ranks = ResidualRanks(
+            Lines(
+                -lines[1][:, None],
+                lines[0],
+                score.noise,
+                score.mean[one],
+                score.gain[one],
+                np.ones((1, 1)),
+                score.outside[one],
+                np.array([lines.shape[1]]),
+            ),
+            np.array([trial.tau]),
+        )
+
+    def regions(self, alpha: Array) -> list[Array]:
+        return self._ranks.regions(alpha)[0]
+
+    def p_value(self, y: float) -> float:
+        return float(self._ranks.p_values(np.array([y]))[0])

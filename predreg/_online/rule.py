@@ -1,0 +1,131 @@
+"""The four models as one rule: from a history to a predictor, for new rows or step by step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from predreg._core.blocks import blocks, check_size
+from predreg._core.ranks import rows_needed, smoothing_draws
+from predreg._core.types import Array, Bounds
+from predreg._methods.residual_ranks import ResidualRanks
+from predreg._online.anchor import Anchor, Trials
+from predreg._online.history import History
+from predreg._online.iid_gauss import IidGauss
+from predreg._online.student import Gauss, Mva
+
+MODELS = ("iid", "gauss", "mva", "iid-gauss")
+
+
+class Predictor(Protocol):
+    def bounds(self, alpha: Array) -> Bounds: ...
+
+    def regions(self, alpha: Array) -> list[list[Array]]: ...
+
+    def p_values(self, y: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A model with its settings.
+
+    Attributes
+    ----------
+    schedule : pairs (step, columns) in order: from that step on, so many leading columns are used
+    seed : for the τ of smoothing, or None for no smoothing
+    """
+
+    model: str
+    ridge: float
+    schedule: list[tuple[int, int]]
+    conventions: str
+    seed: int | None
+
+    def empty_history(self, columns: int) -> History:
+        check_size(columns + 2, columns + 2, "A stream keeps such a factor; use fewer columns.")
+        return History.empty(columns, keep_rows=self.model.startswith("iid"))
+
+    def anchors(self, history: History) -> list[Anchor]:
+        """The fits that the model needs before the next step."""
+        columns = every = len(history.origin) - 1
+        for step, count in self.schedule:
+            if step <= history.nobs + 1:
+                columns = count
+        score, full = (columns, self.ridge), (every, 0.0)
+        wanted = {"gauss": [full], "iid-gauss": [score, full]}.get(self.model, [score])
+        return [Anchor(history, *fit) for fit in dict.fromkeys(wanted)]
+
+    def rows_needed(self, anchors: list[Anchor], alpha: float) -> int:
+        """The fewest rows that can give a bounded interval: Table 1, less the new row."""
+        like_r = self.conventions == "r"
+
+        def to_span(anchor: Anchor) -> int:
+            if anchor.ridge:
+                return 0
+            rank = anchor.whitening.shape[1]
+            return rank if rank < anchor.history.nobs else anchor.columns + 1
+
+        by_rank, by_fit = rows_needed(alpha), to_span(anchors[-1]) + 1
+        least = {
+            "iid": by_rank,
+            "gauss": by_fit + like_r,
+            "mva": 2 + like_r,
+            "iid-gauss": min(by_rank, by_fit - (2 * by_fit * alpha >= 1)),
+        }
+        return max(least[self.model], to_span(anchors[0]))
+
+    def for_new_rows(
+        self, anchors: list[Anchor], X: Array
+    ) -> tuple[Array, list[tuple[slice, Predictor]]]:
+        """Point predictions, and the predictors for successive parts of X."""
+        tau = self._tau(anchors[0].history.nobs, len(X), in_turn=False)
+        mean, parts = np.empty(len(X)), []
+        for block in blocks(len(X), X.shape[1] + 1, 2**21):
+            trials = [anchor.new_rows(X[block]) for anchor in anchors]
+            mean[block] = trials[0].mean
+            parts.append((block, self._predictor(trials, tau[block])))
+        return mean, parts
+
+    def protocol(
+        self, X: Array, y: Array, alpha: Array, advance: Callable[[int], object]
+    ) -> tuple[History, Array, Array, Array, Array]:
+        """Predict each row from those before it: (history, mean, lower, upper, p-values)."""
+        history = self.empty_history(X.shape[1])
+        tau = self._tau(0, len(y), in_turn=True)
+        mean, p_values = np.empty((2, len(y)))
+        lower, upper = np.empty((2, len(y), len(alpha)))
+        while (n := history.nobs) < len(y):
+            anchors = self.anchors(history)
+            stop = min([n + self._run(n), *(step - 1 for step, _ in self.schedule if step > n + 1)])
+            trials = [anchor.steps(X[n:stop], y[n:stop]) for anchor in anchors]
+            run = slice(n, n + min(len(each.mean) for each in trials))
+            if len(trials[0].mean) != len(trials[-1].mean):
+                trials = [anchor.steps(X[run], y[run]) for anchor in anchors]
+            predictor = self._predictor(trials, tau[run])
+            mean[run], p_values[run] = trials[0].mean, predictor.p_values(y[run])
+            lower[run], upper[run] = predictor.bounds(alpha)
+            history = history.extended(X[run], y[run])
+            advance(run.stop - n)
+        return history, mean, lower, upper, p_values
+
+    def _run(self, n: int) -> int:
+        """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""
+        if not n:
+            return 1  # The first row sets the origin.
+        return int(np.clip(2 * np.sqrt(n), 100, 1024)) if self.model == "iid" else 100
+
+    def _tau(self, step: int, rows: int, in_turn: bool) -> Array:
+        if self.seed is None:
+            return np.ones(rows)
+        return smoothing_draws(self.seed, step, rows, in_turn=in_turn)
+
+    def _predictor(self, trials: list[Trials], tau: Array) -> Predictor:
+        like_r = self.conventions == "r"
+        if self.model == "iid":
+            return ResidualRanks(trials[0].lines(), tau, r_counting=like_r and self.seed is None)
+        if self.model == "gauss":
+            return Gauss(trials[0], tau, least_df=1 + like_r)
+        if self.model == "mva":
+            return Mva(trials[0], tau, least_rows=2 + like_r)
+        return IidGauss(trials[0], trials[-1], tau)

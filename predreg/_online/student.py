@@ -1,0 +1,165 @@
+"""The Gauss and MVA predictors. Both refer a ratio to Student's t, and need no old rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from predreg._core.regions import as_regions, joined
+from predreg._core.types import Array, Bounds, Mask
+from predreg._online.anchor import Trials
+
+
+def _critical(df: Array, alpha: Array) -> Array:
+    """(m, levels) upper α/2 points of t."""
+    from scipy.special import stdtrit
+
+    distinct, inverse = np.unique(np.maximum(df, 1), return_inverse=True)
+    return np.asarray(-stdtrit(distinct[:, None], alpha / 2)[inverse])
+
+
+def _two_sided(df: Array, error: Array, scale: Array, noise: float) -> Array:
+    from scipy.special import stdtr
+
+    ratio = np.where(np.abs(error) <= noise, 0.0, np.abs(error)) / np.maximum(scale, 1e-150)
+    return np.asarray(2 * stdtr(np.maximum(df, 1), -ratio))
+
+
+def _when_informative(known: Mask, tau: Array, alpha: Array, lower: Array, upper: Array) -> Bounds:
+    """Where the rows say nothing of the trial, every response ties and has the p-value τ."""
+    all_or_none = np.where(tau[:, None] > alpha, np.inf, -np.inf)
+    known = known[:, None]
+    return np.where(known, lower, -all_or_none), np.where(known, upper, all_or_none)
+
+
+@dataclass(frozen=True)
+class Gauss:
+    """The classical interval, equation (10): ŷ ± t·σ̂·√(1 + z'G⁻¹z)."""
+
+    trials: Trials
+    tau: Array
+    least_df: int = 1
+
+    @property
+    def _df(self) -> Array:
+        return 1.0 * (self.trials.seen - self.trials.rank)
+
+    @property
+    def _known(self) -> Mask:
+        return (self._df >= self.least_df) & ~self.trials.outside
+
+    @property
+    def _scale(self) -> Array:
+        return np.sqrt(self.trials.gain * self.trials.rss / np.maximum(self._df, 1))
+
+    def bounds(self, alpha: Array) -> Bounds:
+        mean = self.trials.mean[:, None]
+        half = _critical(self._df, alpha) * self._scale[:, None]
+        return _when_informative(self._known, self.tau, alpha, mean - half, mean + half)
+
+    def regions(self, alpha: Array) -> list[list[Array]]:
+        return as_regions(*self.bounds(alpha))
+
+    def p_values(self, y: Array) -> Array:
+        p = _two_sided(self._df, y - self.trials.mean, self._scale, self.trials.anchor.noise)
+        return np.where(self._known, p, self.tau)
+
+
+@dataclass(frozen=True)
+class Mva:
+    """Equation (13): the trial's residual against the mean and variance of the old ones.
+
+    With old residuals eᵢ - cᵢt and the trial's t, the region is a quadratic inequality in t:
+
+        ((1 + c̄)t - ē)² ≤ κ·Σ((eᵢ - ē) - (cᵢ - c̄)t)²,    κ = t²(n + 1) / (n(n - 1)).
+    """
+
+    trials: Trials
+    tau: Array
+    least_rows: int = 2
+
+    @property
+    def _known(self) -> Mask:
+        return (self.trials.seen >= self.least_rows) & ~self.trials.outside
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array, Array, Array, Array]:
+        """ē, c̄, and the centred sums of e², ec and c², over the rows before each trial."""
+        trials, anchor = self.trials, self.trials.anchor
+        factor = anchor.history.factor
+        # The factor stands in for the anchor's rows: its first row gives means, the others spread.
+        factor = np.vstack([factor[0] / (factor[0, 0] or 1.0), factor[1:]])
+        lines = trials.lines_over(factor @ anchor.whitening, factor @ anchor.residual, trials.seen)
+        e, c = lines.block(slice(None))
+        e_mean, c_mean, e, c = e[:, 0], c[:, 0], e[:, 1:], c[:, 1:]
+        if fresh := len(trials.fresh_resid):
+            before = np.tri(fresh, k=-1)
+            e, c = np.array(e), np.array(c)
+            e[:, -fresh:] = (e[:, -fresh:] - e_mean[:, None]) * before
+            c[:, -fresh:] = (c[:, -fresh:] - c_mean[:, None]) * before
+        n = np.maximum(trials.seen, 1)
+        e_move, c_move = (v[:, len(factor) - 1 :].sum(axis=1) / n for v in (e, c))
+        ee, ec, cc = (np.einsum("ij,ij->i", u, v) for u, v in ((e, e), (e, c), (c, c)))
+        return (
+            e_mean + e_move,
+            c_mean + c_move,
+            np.maximum(ee - n * e_move**2, 0.0),
+            ec - n * e_move * c_move,
+            np.maximum(cc - n * c_move**2, 0.0),
+        )
+
+    @property
+    def _inflation(self) -> Array:
+        n = np.maximum(self.trials.seen, 2)
+        return np.asarray((n + 1) / (n * (n - 1.0)))
+
+    def _solved(self, alpha: Array) -> tuple[Array, Array, Mask]:
+        """The roots in y, and whether the region lies outside them rather than between."""
+        e, c, ee, ec, cc = (each[:, None] for each in self._moments)
+        kappa = _critical(self.trials.seen - 1.0, alpha) ** 2 * self._inflation[:, None]
+        b = 1 + c
+        A, B, C = b**2 - kappa * cc, kappa * ec - b * e, e**2 - kappa * ee
+        # B² - AC, without the terms that cancel.
+        D = kappa * (b**2 * ee - 2 * b * e * ec + e**2 * cc) - kappa**2 * (ee * cc - ec**2)
+        lower, upper, outward = solve_quadratic(A, B, C, D)
+        mean, gain = self.trials.mean[:, None], self.trials.gain[:, None]
+        ends = mean + gain * lower, mean + gain * upper
+        lower, upper = _when_informative(self._known, self.tau, alpha, *ends)
+        return lower, upper, outward & self._known[:, None]
+
+    def bounds(self, alpha: Array) -> Bounds:
+        lower, upper, outward = self._solved(alpha)
+        return np.where(outward, -np.inf, lower), np.where(outward, np.inf, upper)
+
+    def regions(self, alpha: Array) -> list[list[Array]]:
+        def region(low: Array, high: Array, outward: bool) -> Array:
+            if outward:
+                return joined(np.array([-np.inf, high]), np.array([low, np.inf]))
+            return np.array([[low, high]]) if low <= high else np.empty((0, 2))
+
+        return [list(map(region, *row)) for row in zip(*self._solved(alpha), strict=True)]
+
+    def p_values(self, y: Array) -> Array:
+        e, c, ee, ec, cc = self._moments
+        t = (y - self.trials.mean) / self.trials.gain
+        scale = np.sqrt(np.maximum(ee - 2 * t * ec + t**2 * cc, 0.0) * self._inflation)
+        p = _two_sided(self.trials.seen - 1.0, (1 + c) * t - e, scale, self.trials.anchor.noise)
+        return np.where(self._known, p, self.tau)
+
+
+def solve_quadratic(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Mask]:
+    """{t: At² + 2Bt + C ≤ 0} as (lower, upper, outward), for D = B² - AC.
+
+    The set is [lower, upper], or with `outward` the two rays beyond those points. A > 0 with
+    D < 0 can only come from rounding here, because the set holds a zero of the left-hand side.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        q = -(B + np.copysign(np.sqrt(np.maximum(D, 0.0)), B))
+        far = q / A
+        near = np.where(D > 0, C / q, far)
+    lower, upper = np.minimum(near, far), np.maximum(near, far)
+    everywhere = ((A < 0) & (D <= 0)) | ((A == 0) & (B == 0) & (C <= 0))
+    nowhere = (A == 0) & (B == 0) & (C > 0)
+    lower = np.where(everywhere, -np.inf, np.where(nowhere, np.inf, lower))
+    upper = np.where(everywhere, np.inf, np.where(nowhere, -np.inf, upper))
+    return lower, upper, (A < 0) & (D > 0)
