@@ -1,0 +1,196 @@
+"""A design given as a matrix."""
+
+import sys
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.blocks import check_size
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Mask
+from predreg._design import columns, frames
+from predreg._design.encoded import Encoded, Source, complete_rows
+from predreg._estimators.sample import Rows
+
+_TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
+MISSING_REMEDY = "Drop or fill in such rows, or use a formula, which drops them."
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The arguments of from_arrays.
+
+    A front end that evaluates formulas itself can also say that the last column of X is an
+    offset, and what it calls the response.
+    """
+
+    X: Any
+    y: Any
+    intercept: bool = True
+    has_offset: bool = False
+    response: str = "y"
+    transform: str | None = None
+
+
+@dataclass(frozen=True)
+class ArrayDesign:
+    """How X looked in training.
+
+    Attributes
+    ----------
+    names : the columns of a data frame, which new frames are matched by; else None
+    container : "dense", or for scikit-learn "frame" or "sparse"
+    kinds : the kind of each column of a frame that is passed on as it is
+    """
+
+    width: int
+    names: list[Hashable] | None
+    container: str
+    kinds: list[str]
+    intercept: bool
+    has_offset: bool
+    response: str
+    transform: str | None
+
+    @property
+    def description(self) -> str:
+        return f"{self.width - self.has_offset} columns" + " and an intercept" * self.intercept
+
+    @property
+    def labels(self) -> list[Hashable] | None:
+        return self.names
+
+    def encode(self, new: Any, *, argument: str = "new") -> Encoded:
+        source, X, gaps = self._read(new, argument, copy=False)
+        complete = complete_rows(gaps, source.index)
+        return Encoded(source, np.ones_like(complete), self._rows(X)).only(complete)
+
+    def encode_training(self, X: Any, y: Any) -> Encoded:
+        """Rows with their responses, copied, and with nothing missing."""
+        source, values, gaps = self._read(X, "X", copy=True)
+        response = source.numbers(y, "y")
+        gaps = {**gaps, "y": np.isnan(response)}
+        complete = complete_rows(gaps, source.index, MISSING_REMEDY)
+        return Encoded(source, complete, self._rows(values), response)
+
+    def _rows(self, X: Any) -> Rows:
+        return Rows(X[:, :-1], X[:, -1]) if self.has_offset else Rows(X)
+
+    def _read(
+        self, given: Any, argument: str, copy: bool
+    ) -> tuple[Source, Any, Mapping[str, Mask]]:
+        if isinstance(given, pd.Series):
+            given = self._series_as_frame(given)
+        if _is_sparse(given):
+            self._check_width(given.shape[1], argument)
+            source = Source(pd.RangeIndex(given.shape[0]), False, None)
+            if self.container == "sparse":
+                return source, *_checked_sparse(given, argument)
+            check_size(
+                given.shape[0],
+                self.width,
+                "Pass a sparse matrix to a scikit-learn estimator instead.",
+            )
+            given = given.toarray()
+        if (frame := frames.to_frame(given)) is not None:
+            source = Source(frame.index, True, frame)
+            if self.names is None:
+                self._check_width(frame.shape[1], argument)
+                picked = [frame.iloc[:, i] for i in range(self.width)]
+            else:
+                picked = [frames.column(frame, name, argument) for name in self.names]
+        else:
+            array = self._as_matrix(given, argument)
+            source = Source(pd.RangeIndex(len(array)), False, None)
+            if array.dtype.kind in "fiub" and self.container != "frame":
+                X = array.astype(np.float64, order="C", copy=copy)
+                return source, self._contained(X), _matrix_gaps(X, argument, source.index)
+            names = self.names or range(self.width)
+            picked = [pd.Series(array[:, i], name=name) for i, name in enumerate(names)]
+        return source, *self._from_columns(picked, len(source.index))
+
+    def _from_columns(self, picked: list[pd.Series], n: int) -> tuple[Any, dict[str, Mask]]:
+        titles = [f"Column {each.name!r}" for each in picked]
+        gaps = {t: each.isna().to_numpy() for t, each in zip(titles, picked, strict=True)}
+        if self.container != "frame":
+            X = np.empty((n, self.width))
+            for i, (title, each) in enumerate(zip(titles, picked, strict=True)):
+                X[:, i] = columns.as_numbers(each, title, _TEXT_REMEDY)
+            return self._contained(X), gaps
+        for title, each, kind in zip(titles, picked, self.kinds, strict=True):
+            columns.check_same_kind(each, title, kind)
+            if kind == "number":
+                columns.as_numbers(each, title, "")
+        return pd.concat(picked, axis=1).infer_objects().copy(), gaps
+
+    def _contained(self, X: Array) -> Any:
+        return sys.modules["scipy.sparse"].csr_matrix(X) if self.container == "sparse" else X
+
+    def _series_as_frame(self, given: pd.Series) -> pd.DataFrame:
+        """One row, unless there is a single column and the labels do not name it."""
+        name = self.names[0] if self.names else 0
+        if self.width > 1 or (isinstance(name, str) and name in given.index):
+            return given.to_frame().T
+        return given.to_frame(name)
+
+    def _as_matrix(self, given: Any, argument: str) -> Any:
+        array = columns.as_array(given, argument)
+        if array.ndim < 2:
+            one_row = self.width != 1 and array.size > 0
+            array = array.reshape(1, -1) if one_row else array.reshape(array.size, self.width)
+        if array.ndim > 2:
+            raise InputError(f"{argument} must be a matrix; got shape {array.shape}.")
+        self._check_width(array.shape[1], argument)
+        return array
+
+    def _check_width(self, found: int, argument: str) -> None:
+        if found != self.width:
+            raise InputError(
+                f"{argument} has {found} column(s), but the training rows had {self.width}. "
+                "Give the same columns in the same order, without a column of ones."
+            )
+
+
+def design_for(given: Arrays, pass_on: bool = False) -> ArrayDesign:
+    """The design of a training matrix. With `pass_on`, frames and sparse matrices stay such."""
+    X, names, kinds, container = given.X, None, [], "dense"
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    if _is_sparse(X):
+        width, container = X.shape[1], "sparse" if pass_on else "dense"
+    elif (frame := frames.to_frame(X)) is not None:
+        width, names = frame.shape[1], frame.columns.tolist()
+        if pass_on:
+            found = [columns.kind_of(frames.column(frame, n, "X"), f"Column {n!r}") for n in names]
+            container, kinds = "frame", ["number" if k == "empty" else k for k in found]
+    else:
+        shape = columns.as_array(X, "X").shape
+        if len(shape) not in (1, 2):
+            raise InputError(f"X must be a matrix with a row for each observation; got {X!r:.60}.")
+        width = 1 if len(shape) == 1 else shape[1]
+    details = given.intercept, given.has_offset, given.response, given.transform
+    return ArrayDesign(width, names, container, kinds, *details)
+
+
+def _is_sparse(given: Any) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(given)
+
+
+def _matrix_gaps(X: Array, argument: str, index: pd.Index) -> dict[str, Mask]:
+    flat = X.ravel()
+    with np.errstate(all="ignore"):
+        if flat @ flat < 1e300:  # One fast pass shows that all is well.
+            return {}
+    for i in range(X.shape[1]):
+        columns.refuse_infinite(X[:, i], f"Column {i} of {argument}", index)
+    return {f"Column {i} of {argument}": np.isnan(X[:, i]) for i in range(X.shape[1])}
+
+
+def _checked_sparse(given: Any, argument: str) -> tuple[Any, dict[str, Mask]]:
+    X = given.tocsr().astype(np.float64, copy=True)
+    rows = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+    columns.refuse_infinite(X.data, argument, pd.Index(rows))
+    return X, {argument: np.isin(np.arange(X.shape[0]), rows[np.isnan(X.data)])}

@@ -1,0 +1,105 @@
+"""Values that go with each row without being predictors: a known spread, and a group."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Index, Mask
+from predreg._design import categories, columns, scope, syntax, text
+from predreg._design.encoded import Encoded, Source, complete_rows
+from predreg._design.expressions import Expressions
+
+
+@dataclass(frozen=True)
+class KnownScale:
+    """`scale=` as an expression; or, if `code` is None, as an array given with the rows."""
+
+    description: str
+    code: str | None = None
+    expressions: Expressions | None = None
+
+    @classmethod
+    def learn(cls, given: Any, source: Source) -> tuple["KnownScale", Array]:
+        if not isinstance(given, str):
+            scale = cls("known, given with the rows")
+            return scale, scale.read(source, given)
+        if source.frame is None:
+            source.per_row(given, "scale")
+        resolver = syntax.Resolver(source.frame, scope.callers_names())
+        is_name = given in resolver.frame.columns
+        code = resolver.alias(given) if is_name else resolver.rewrite(given).strip()
+        expressions = Expressions.of(resolver, [code])
+        table, gaps = expressions.read(resolver.frame, [code], "data")
+        expressions.learn(code, table.keep(complete_rows(gaps, source.index)))
+        scale = cls(given, code, expressions)
+        return scale, scale.read(replace(source, frame=resolver.frame), None)
+
+    def read(self, source: Source, given: Any) -> Array:
+        """The spread of every row, NaN where it is missing."""
+        if given is not None:
+            values = source.numbers(given, "scale")
+        elif self.code is None or self.expressions is None or source.frame is None:
+            raise InputError("The fit has a known spread, so pass scale= for the new rows too.")
+        else:
+            table, gaps = self.expressions.read(source.frame, [self.code], "new")
+            complete = complete_rows(gaps, source.index)
+            values = np.full(len(complete), np.nan)
+            if complete.any():
+                found = self.expressions.evaluate(self.code, table.keep(complete))
+                values[complete] = self.expressions.numbers(found, self.code, "scale")
+        if (bad := values <= 0).any():
+            raise InputError(
+                f"scale must be positive, but is {values[bad][0]:g} in row "
+                f"{columns.label(source.index, bad.argmax())}. Add a constant, or drop the row."
+            )
+        return values
+
+
+@dataclass(frozen=True)
+class Strata:
+    """`by=` as a column; or, if `column` is None, as an array given with the rows."""
+
+    column: str | None
+    levels: list[Any]
+
+    @classmethod
+    def learn(cls, given: Any, values: pd.Series) -> tuple["Strata", Index]:
+        strata = cls(given if isinstance(given, str) else None, categories.find_levels(values))
+        if not categories.is_declared(values):
+            text.refuse_misspelt(strata.levels, strata._title)
+        return strata, strata.codes(values)
+
+    @property
+    def _title(self) -> str:
+        return "by" if self.column is None else f"Column {self.column!r}"
+
+    def read(self, source: Source, given: Any) -> pd.Series:
+        if given is None and (self.column is None or source.frame is None):
+            raise InputError("The fit is calibrated by group, so pass by= for the new rows too.")
+        return source.per_row(self.column if given is None else given, "by")
+
+    def codes(self, values: pd.Series) -> Index:
+        return categories.level_codes(values, self.levels, self._title, values.index)
+
+
+def with_companions(
+    encoded: Encoded, scale: KnownScale | None, strata: Strata | None, spread: Any, by: Any
+) -> tuple[Encoded, Index | None]:
+    """New rows with their spreads and their groups. A row that lacks either is incomplete."""
+    for name, expected, given in (("scale", scale, spread), ("by", strata, by)):
+        if expected is None and given is not None:
+            raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
+    present: Mask = np.ones(len(encoded.complete), dtype=bool)
+    if scale is not None:
+        spread = scale.read(encoded.source, spread)
+        present &= ~np.isnan(spread)
+    if strata is not None:
+        by = strata.read(encoded.source, by)
+        present &= ~text.blank(by)
+    encoded = encoded.only(present)
+    if scale is not None:
+        encoded = replace(encoded, rows=replace(encoded.rows, spread=spread[encoded.complete]))
+    return encoded, None if strata is None else strata.codes(by[encoded.complete])

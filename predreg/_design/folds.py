@@ -1,0 +1,104 @@
+"""Which rows are held out together. Folds are numbered from 0, and -1 is never held out."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core import options
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.types import Index
+from predreg._design import columns
+from predreg._design.encoded import Encoded
+
+
+def _units(encoded: Encoded, subject: Index | None) -> tuple[Index, int, str]:
+    """What is dealt into folds: (the unit of each row, how many there are, what they are)."""
+    if subject is None:
+        return np.arange(len(encoded.rows)), len(encoded.rows), "rows"
+    return subject, int(subject.max()) + 1, "groups"
+
+
+def one_each(encoded: Encoded, subject: Index | None) -> Index:
+    unit, count, word = _units(encoded, subject)
+    if count < 2:
+        raise InputError(f"Holding out needs at least 2 {word}; the data has {count}.")
+    return unit
+
+
+def k_folds(
+    folds: Any,
+    encoded: Encoded,
+    subject: Index | None,
+    stratum: Index | None,
+    seed: int,
+    consecutive: bool,
+) -> Index:
+    if hasattr(folds, "split") and not isinstance(folds, str):
+        return _checked(_from_splitter(folds, encoded, subject), subject, "folds")
+    if np.ndim(folds) or isinstance(folds, str):
+        labels = encoded.source.per_row(folds, "folds")[encoded.complete]
+        remedy = "Use -1 for a row that is never held out."
+        columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
+        labels = labels.astype(object)
+        return _checked(pd.factorize(labels.where(labels != -1))[0], subject, "folds")
+    unit, count, word = _units(encoded, subject)
+    k = options.whole("folds", folds, 2)
+    if k > count:
+        raise InputError(f"folds={k} is more than the {count} {word} in the data. Use fewer folds.")
+    if consecutive:
+        fold = np.arange(count) // (count // k)
+        return np.where(fold < k, fold, -1)[unit]
+    order = np.random.default_rng(seed).permutation(count)
+    if stratum is not None and subject is None:
+        # The guarantee for a group needs folds of equal size within that group.
+        order = order[np.argsort(stratum[order], kind="stable")]
+    fold = np.empty(count, dtype=np.intp)
+    fold[order] = np.arange(count) % k
+    return fold[unit]
+
+
+def holdout_fold(holdout: Any, encoded: Encoded, subject: Index | None, seed: int) -> Index:
+    if np.ndim(holdout) or isinstance(holdout, str):
+        mask = encoded.source.per_row(holdout, "holdout")[encoded.complete]
+        if not mask.isin([0, 1]).all():
+            raise InputTypeError(
+                "holdout must be a share, or True or False for each row; found "
+                f"{mask[~mask.isin([0, 1])].tolist()[0]!r}."
+            )
+        return _checked(mask.to_numpy(dtype=np.intp) - 1, subject, "holdout")
+    unit = one_each(encoded, subject)
+    count = int(unit.max()) + 1
+    held = int(np.clip(np.floor(options.share("holdout", holdout) * count + 0.5), 1, count - 1))
+    return np.where(np.random.default_rng(seed).permutation(count) < held, 0, -1)[unit]
+
+
+def _from_splitter(splitter: Any, encoded: Encoded, subject: Index | None) -> Index:
+    n = len(encoded.rows)
+    fold = np.full(n, -1)
+    try:
+        given = () if subject is None else (subject,)
+        splits = list(splitter.split(encoded.rows.X, encoded.y, *given))
+    except ValueError as error:
+        raise InputError(f"folds={splitter!r} cannot split these rows. {error}") from error
+    for k, (train, test) in enumerate(splits):
+        if (fold[test] >= 0).any() or len(train) + len(test) != n or not len(test):
+            raise InputError(
+                f"folds={splitter!r} does not partition the rows. The guarantee needs test sets "
+                "that do not overlap, each trained on all other rows, as with KFold."
+            )
+        fold[test] = k
+    return fold
+
+
+def _checked(fold: Index, subject: Index | None, name: str) -> Index:
+    if fold.max() < 0:
+        raise InputError(f"{name} holds out no row, so there is nothing to calibrate with.")
+    if not fold.any():
+        raise InputError(f"{name} holds out all rows at once, so there is nothing to fit to.")
+    if subject is not None:
+        own = np.empty(subject.max() + 1, dtype=np.intp)
+        own[subject] = fold
+        if (own[subject] != fold).any():
+            raise InputError(f"{name} splits the rows of one group. Make it agree with groups.")
+    return fold

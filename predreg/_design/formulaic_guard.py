@@ -1,0 +1,120 @@
+"""Everything that predreg knows about formulaic.
+
+formulaic parses formulas, keeps the state of transforms, supplies contrasts and decides which
+factors need them. It never sees a data frame: missing values, unseen categories and changed dtypes
+all pass through its encoder in silence. It is imported on first use, being slow to load.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array
+
+# These belong to the formula language, so the caller's names never replace them.
+RESERVED = frozenset({"C", "I", "factor", "offset"})
+
+
+class Categories(NamedTuple):
+    """What C() returns."""
+
+    values: Any
+    contrasts: Any = None
+    levels: Any = None
+
+
+def _categories(values: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+    return Categories(values, contrasts, levels)
+
+
+def _factor(values: Any, levels: Any = None) -> Categories:
+    return Categories(values, None, levels)
+
+
+def _log(x: Any, base: float | None = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+@functools.cache
+def functions() -> dict[str, Any]:
+    """The names that every formula knows."""
+    from formulaic.transforms import TRANSFORMS
+
+    # Like R's, this basis goes on as a polynomial beyond the training range.
+    bs = functools.partial(TRANSFORMS["bs"], extrapolation="extend")
+    bs.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+    taken = "cc cr cs center poly scale standardize contr Treatment Poly Sum Helmert Diff"
+    from_numpy = "abs ceil cos exp exp2 expm1 floor log10 log1p log2 pi sign sin sqrt tan tanh"
+    return {
+        **{name: TRANSFORMS[name] for name in taken.split()},
+        **{name: getattr(np, name) for name in from_numpy.split()},
+        **{"bs": bs, "log": _log, "exp10": lambda x: 10.0**x, "np": np},
+        **{"C": _categories, "factor": _factor, "I": lambda x: x, "offset": lambda x: x},
+        **{"ifelse": np.where, "pmin": np.minimum, "pmax": np.maximum, "c": lambda *x: list(x)},
+        **{"TRUE": True, "FALSE": False, "float": float, "int": int, "str": str},
+    }
+
+
+def parse(right_side: str, dot: list[str]) -> tuple[bool, list[list[str]]]:
+    """(intercept, terms), each term a list of Python expressions. `dot` is what "." stands for."""
+    from formulaic import Formula, SimpleFormula
+
+    context = {"__formulaic_variables_available__": dot}
+    parsed = Formula.from_spec(right_side, context=context)
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError("it has several parts; write one ~ and no |")
+    terms = [[factor.expr for factor in term.factors] for term in parsed]
+    return ["1"] in terms, [term for term in terms if term != ["1"]]
+
+
+def evaluate(code: str, names: Mapping[str, Any], state: dict[str, Any]) -> Any:
+    """Evaluate an expression. Transforms read what they learned from `state`, or add to it."""
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    with np.errstate(all="ignore"):
+        value = stateful_eval(code, {**functions(), **names}, None, state, None)
+    labels = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
+    value = getattr(value, "__wrapped__", value)
+    if labels and isinstance(value, np.ndarray):
+        return pd.DataFrame(value, columns=labels)
+    return pd.DataFrame(value) if isinstance(value, dict) else value
+
+
+def full_rank_terms(
+    intercept: bool, terms: list[list[int]], categorical: set[int]
+) -> list[list[tuple[int, bool]]]:
+    """The blocks of columns that span the terms once: lists of (factor, whether it is reduced)."""
+    if not categorical:
+        return [[(factor, False) for factor in term] for term in terms]
+    from formulaic import Formula
+
+    # Two made-up rows are enough for formulaic to work the structure out.
+    frame = {
+        f"f{factor}": pd.Categorical(["a", "b"]) if factor in categorical else [0.0, 1.0]
+        for term in terms
+        for factor in term
+    }
+    spelt = ["1"] * intercept + [":".join(f"f{factor}" for factor in term) for term in terms]
+    spec = Formula(spelt).get_model_matrix(pd.DataFrame(frame)).model_spec
+    return [
+        [(int(part.factor.factor.expr[1:]), part.reduced) for part in scoped.factors]
+        for entry in spec.structure
+        for scoped in entry.scoped_terms
+        if scoped.factors
+    ]
+
+
+def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Array, list[str]]:
+    """The columns that stand for each level, and the suffixes that name them."""
+    from formulaic.transforms import encode_contrasts
+
+    coded = encode_contrasts(
+        pd.Series(levels), contrasts=contrasts, levels=levels, reduced_rank=reduced, output="numpy"
+    )
+    about = coded.__formulaic_metadata__
+    suffixes = [about.get_format().format(name="", field=each) for each in about.column_names]
+    return np.asarray(coded.__wrapped__, dtype=np.float64), suffixes

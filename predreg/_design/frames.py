@@ -1,0 +1,101 @@
+"""Tables in any of the usual containers, and finding columns in them."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError, listing
+
+
+def to_frame(data: Any) -> pd.DataFrame | None:
+    """A pandas frame, perhaps sharing memory, for anything with named columns; else None."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        single = all(np.ndim(value) == 0 for value in data.values())
+        try:
+            return pd.DataFrame([data] if single else dict(data))
+        except ValueError as error:
+            raise InputError(f"The dict does not make a table: {error}.") from error
+    if isinstance(data, np.ndarray):
+        return pd.DataFrame(data) if data.dtype.names else None
+    if isinstance(data, list | tuple):
+        return pd.DataFrame(list(data)) if data and isinstance(data[0], Mapping) else None
+    library = type(data).__module__.partition(".")[0]
+    if library.startswith("dask") or type(data).__name__ == "LazyFrame":
+        raise InputTypeError(
+            f"Got a lazy {type(data).__name__}. Compute or collect it first; for new rows in "
+            "Dask, use map_partitions."
+        )
+    if library in ("pandas", "scipy", "builtins"):
+        return None
+    import narwhals as nw
+
+    table = nw.from_native(data, eager_only=True, pass_through=True)
+    if not isinstance(table, nw.DataFrame):
+        return None
+    columns = {}
+    for name, dtype in table.schema.items():
+        column = table[name]
+        if dtype == nw.Categorical or dtype == nw.Enum:
+            columns[name] = pd.Categorical(column.to_list())
+        else:
+            columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
+    return pd.DataFrame(columns)
+
+
+def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -> pd.DataFrame:
+    """`data` as a frame. A Series is one row, unless it is the only column wanted."""
+    if isinstance(data, pd.Series):
+        is_column = list(wanted) == [data.name] and data.name not in data.index
+        return data.to_frame() if is_column else data.to_frame().T
+    if (frame := to_frame(data)) is None:
+        raise InputTypeError(
+            f"{argument} must be a data frame or a dict of columns, since the formula picks "
+            f"columns by name; got {type(data).__name__}. For plain arrays use from_arrays."
+        )
+    return frame
+
+
+def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    if name not in frame.columns:
+        raise missing_column(name, frame.columns, argument)
+    found = frame[name]
+    if isinstance(found, pd.DataFrame):
+        raise InputError(f"{argument} has {found.shape[1]} columns named {name!r}. Rename them.")
+    return found
+
+
+def _plain(name: Hashable) -> str:
+    text = unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").removeprefix("ï»¿")
+    return "".join(text.split()).strip("\"'").casefold()
+
+
+def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
+    """The known name that differs from `name` only in case, spaces or invisible marks."""
+    return next((other for other in known if _plain(other) == _plain(name)), None)
+
+
+def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
+    start = f"{argument} has no column {name!r}."
+    if (match := near_miss(name, known)) is not None:
+        return InputError(
+            f"{start} It has {match!r}, which differs only in case, spaces or invisible marks. "
+            "Rename that column, for example with data.rename(columns=str.strip)."
+        )
+    for other in known:
+        for separator in ";\t|,":
+            if separator in str(other) and _plain(name) in map(_plain, str(other).split(separator)):
+                return InputError(
+                    f"{start} It has {other!r}, so the file was split at the wrong separator. "
+                    f"Read it with sep={separator!r}."
+                )
+    close = difflib.get_close_matches(str(name), [str(other) for other in known], n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    if not close and any(str(other).startswith(("Unnamed: ", "sep=")) for other in known):
+        hint = " If the file has lines above its header, read it with skiprows=."
+    return InputError(f"{start}{hint} Its columns are {listing(known)}.")

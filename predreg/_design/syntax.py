@@ -1,0 +1,151 @@
+"""Resolving the names in a formula, and turning R's spellings into Python's."""
+
+import builtins
+import keyword
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._design import formulaic_guard, scope
+from predreg._design.columns import per_row
+from predreg._design.frames import missing_column, near_miss
+
+_LETTERS = r"[\w\u0300-\u036f]"
+_TOKEN = re.compile(
+    rf"""Q\(\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)")\s*\)|`(?P<ticked>[^`]*)`
+    |(?P<literal>'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|%in%)
+    |(?<![\w.])(?P<name>[^\W\d]{_LETTERS}*(?:\.{_LETTERS}+)*)
+    |(?P<mark>[()^~])""",
+    re.VERBOSE,
+)
+_ALIAS = re.compile(r"\b_[cr](\d+)_\b")
+_CATEGORY_CALLS = {"C": "C", "factor": "factor", "as.factor": "factor"}
+
+
+def aliases_in(code: str) -> list[str]:
+    return [match.group() for match in _ALIAS.finditer(code)]
+
+
+def is_raw(alias: str) -> bool:
+    """Whether the column stands inside C(), where it is taken as it is."""
+    return alias.startswith("_r")
+
+
+def spelt_out(code: str, names: Mapping[str, Hashable]) -> str:
+    """Code with the columns' own names back in place."""
+    return _ALIAS.sub(lambda match: str(names.get(match.group(), match.group())), code)
+
+
+def split_formula(formula: str) -> tuple[str, str]:
+    depth = 0
+    for match in _TOKEN.finditer(formula):
+        depth += {"(": 1, ")": -1}.get(match["mark"], 0)
+        if match["mark"] == "~" and not depth:
+            left, right = formula[: match.start()].strip(), formula[match.end() :].strip()
+            if left and right:
+                return left, right
+    raise InputError(f"The formula must have the form 'response ~ terms'; got {formula!r}.")
+
+
+class Resolver:
+    """Rewrites code so that each column goes by a plain alias.
+
+    That makes any column name legal anywhere, and lets a column share its name with a function.
+
+    Attributes
+    ----------
+    frame : the data, with any of the caller's vectors that the code uses as columns
+    names : alias -> column
+    captured : the caller's other variables and functions that the code uses
+    """
+
+    def __init__(self, frame: pd.DataFrame, callers: Mapping[str, Any]) -> None:
+        self.frame, self._callers = frame, callers
+        self._position = {str(name): i for i, name in enumerate(frame.columns)}
+        self.names: dict[str, Hashable] = {}
+        self.captured: dict[str, Any] = {}
+
+    def alias(self, name: str, raw: bool = False) -> str:
+        if name not in self._position:
+            raise missing_column(name, self.frame.columns, "data")
+        alias = f"_{'r' if raw else 'c'}{self._position[name]}_"
+        self.names[alias] = self.frame.columns[self._position[name]]
+        return alias
+
+    def rewrite(self, text: str) -> str:
+        open_calls: list[bool] = []  # For each open bracket, whether it belongs to C().
+        called = ""
+
+        def replace(match: re.Match[str]) -> str:
+            nonlocal called
+            after, before, called = text[match.end() :].lstrip(), called, ""
+            if mark := match["mark"]:
+                if mark == "(":
+                    open_calls.append(before in _CATEGORY_CALLS)
+                elif mark == ")" and open_calls:
+                    open_calls.pop()
+                # Before parsing: as XOR, ^ would bind more loosely than + does.
+                return "**" if mark == "^" else mark
+            if match["literal"]:
+                return match["literal"]
+            if not (name := match["name"]):
+                quoted = match["single"] or match["double"] or match["ticked"] or ""
+                return self.alias(quoted, any(open_calls))
+            if after.startswith("=") and not after.startswith("=="):
+                return name
+            if after.startswith("("):
+                called = name
+            return self._resolve(name, bool(called), any(open_calls), text)
+
+        return _TOKEN.sub(replace, text).replace("\n", " ")
+
+    def _resolve(self, name: str, called: bool, raw: bool, text: str) -> str:
+        if called and name in _CATEGORY_CALLS:
+            return _CATEGORY_CALLS[name]
+        parts = name.split(".")
+        if not (called and parts[0] in ("np", "contr")):
+            for stop in range(len(parts) - called, 0, -1):
+                if (prefix := ".".join(parts[:stop])) in self._position:
+                    return ".".join([self.alias(prefix, raw), *parts[stop:]])
+        head, is_function = parts[0], called and len(parts) == 1
+        if keyword.iskeyword(head) or (is_function and head in formulaic_guard.RESERVED):
+            return name
+        value = self._callers.get(head)
+        if head in self._callers and (callable(value) or not is_function):
+            if self._is_vector(value):
+                return ".".join([self._adopt(head, value, raw), *parts[1:]])
+            # The math module's functions take no arrays; the built-in ones of that name do.
+            from_math = getattr(value, "__module__", None) == "math"
+            if not (from_math and head in formulaic_guard.functions()):
+                self.captured[head] = scope.frozen(value)
+            return name
+        if head in formulaic_guard.functions() or (is_function and hasattr(builtins, head)):
+            return name
+        if is_function:
+            raise InputError(
+                f"The formula calls {name}(), which is not defined. Define or import it first."
+            )
+        for column in map(str, self.frame.columns):
+            if name in column != name and column.strip() != name and column in text:
+                raise InputError(f"Write the column {column!r} in backticks: `{column}`.")
+        raise missing_column(name, self.frame.columns, "data")
+
+    def _is_vector(self, value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return bool(value.shape == (len(self.frame),))
+        return isinstance(value, list | pd.Series | pd.Categorical) and len(value) == len(
+            self.frame
+        )
+
+    def _adopt(self, name: str, value: Any, raw: bool) -> str:
+        """Make a column of the caller's vector, so that new data must bring its own."""
+        if near_miss(name, self.frame.columns) is not None:
+            raise missing_column(name, self.frame.columns, "data")
+        self._position[name] = self.frame.shape[1]
+        self.frame = self.frame.copy(deep=False)
+        self.frame[name] = per_row(value, name, self.frame.index).array
+        return self.alias(name, raw)

@@ -1,0 +1,171 @@
+"""The columns of a design matrix: products of evaluated factors, coded as numbers."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.blocks import blocks, check_size
+from predreg._core.errors import InputError, warn
+from predreg._core.types import Array, Index
+from predreg._design import categories, formulaic_guard, syntax, text
+from predreg._design.expressions import Expressions, Table
+from predreg._design.formulaic_guard import Categories
+
+# A text column with more labels than this, most of them seen once, is probably an identifier.
+_MANY_LEVELS = 30
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An expression, with its levels if it is categorical."""
+
+    code: str
+    levels: list[object] | None
+
+    def values(self, expressions: Expressions, table: Table) -> Array | Index:
+        """A matrix of numbers, or each row's position among the levels."""
+        value, title = expressions.evaluate(self.code, table), expressions.title(self.code)
+        if isinstance(value, Categories) != (self.levels is not None):
+            raise InputError(f"{title} gives another kind of values than it did in training.")
+        if self.levels is None:
+            return np.asarray(value, dtype=np.float64)
+        return categories.level_codes(value.values, self.levels, title, table.index)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One factor's share in a block of columns.
+
+    Attributes
+    ----------
+    factor : its position among the factors
+    labels : a name for each of its columns
+    coding : (levels, columns) array of contrasts. None for numbers, and for plain indicators,
+        which are those of the last len(labels) levels.
+    """
+
+    factor: int
+    labels: list[str]
+    coding: Array | None = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    factors: list[Factor]
+    blocks: list[list[Part]]
+
+    @property
+    def codes(self) -> list[str]:
+        return [factor.code for factor in self.factors]
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            ":".join(reversed(names))
+            for block in self.blocks
+            for names in itertools.product(*(part.labels for part in reversed(block)))
+        ]
+
+    @classmethod
+    def learn(
+        cls,
+        terms: list[list[str]],
+        intercept: bool,
+        expressions: Expressions,
+        table: Table,
+        keep_unused: bool,
+    ) -> "Terms":
+        codes = list(dict.fromkeys(code for term in terms for code in term))
+        values = [expressions.learn(code, table) for code in codes]
+        position = {code: i for i, code in enumerate(codes)}
+        categorical = {i for i, value in enumerate(values) if isinstance(value, Categories)}
+        numbered = [[position[code] for code in term] for term in terms]
+        layout = formulaic_guard.full_rank_terms(intercept, numbered, categorical)
+
+        sizes = [
+            categories.count_levels(v.values) if isinstance(v, Categories) else v.shape[1]
+            for v in values
+        ]
+        if categorical:
+            widest = max(categorical, key=lambda i: sizes[i])
+            check_size(
+                len(table.index),
+                sum(math.prod(sizes[i] - reduced for i, reduced in block) for block in layout),
+                f"{expressions.title(codes[widest])} has {sizes[widest]:,} categories; "
+                "if it is an identifier, leave it out of the formula.",
+            )
+        factors = [
+            Factor(code, _levels(value, code, expressions, keep_unused))
+            if isinstance(value, Categories)
+            else Factor(code, None)
+            for code, value in zip(codes, values, strict=True)
+        ]
+
+        def part(i: int, reduced: bool) -> Part:
+            name, levels, value = (
+                syntax.spelt_out(codes[i], expressions.names),
+                factors[i].levels,
+                values[i],
+            )
+            if levels is None or not isinstance(value, Categories):
+                suffixes = list(pd.DataFrame(value).columns)
+                return Part(i, [name if each == "" else f"{name}[{each}]" for each in suffixes])
+            if value.contrasts is None:
+                return Part(i, [f"{name}[{'T.' * reduced}{each}]" for each in levels[reduced:]])
+            try:
+                matrix, suffixes = formulaic_guard.coding(value.contrasts, levels, reduced)
+            except (ValueError, TypeError) as error:
+                raise InputError(f"The contrasts of {name!r} cannot be used. {error}") from error
+            return Part(i, [name + suffix for suffix in suffixes], matrix)
+
+        return cls(factors, [[part(*each) for each in block] for block in layout])
+
+    def matrix(self, expressions: Expressions, table: Table) -> Array:
+        n = len(table.index)
+        widths = [math.prod(len(part.labels) for part in block) for block in self.blocks]
+        if sum(widths) > len(self.factors):
+            check_size(n, sum(widths), "Work on fewer rows at a time, or with fewer columns.")
+        X = np.empty((n, sum(widths)))
+        if not n:
+            return X
+        values = [factor.values(expressions, table) for factor in self.factors]
+        edges = np.cumsum([0, *widths])
+        for rows in blocks(n, X.shape[1], 2**18):
+            for block, start, stop in zip(self.blocks, edges, edges[1:], strict=False):
+                product, *others = (self._coded(part, values[part.factor][rows]) for part in block)
+                for other in others:
+                    product = (other[:, :, None] * product[:, None, :]).reshape(len(other), -1)
+                X[rows, start:stop] = product
+        return X
+
+    def _coded(self, part: Part, values: Array | Index) -> Array:
+        if (levels := self.factors[part.factor].levels) is None:
+            return np.asarray(values, dtype=np.float64)
+        if part.coding is not None:
+            return part.coding[values.astype(np.intp)]
+        indicated = np.arange(len(levels) - len(part.labels), len(levels))
+        return np.asarray(values[:, None] == indicated, dtype=np.float64)
+
+
+def _levels(
+    value: Categories, code: str, expressions: Expressions, keep_unused: bool
+) -> list[object]:
+    title = expressions.title(code)
+    levels = categories.find_levels(value.values, value.levels, keep_unused)
+    if not levels:
+        raise InputError(
+            f"{title} has no categories yet. Declare them, with a pandas Categorical or with "
+            "C(column, levels=[...])."
+        )
+    if value.levels is None and not categories.is_declared(value.values):
+        text.refuse_misspelt(levels, title)
+        if code in expressions.names and len(levels) > max(_MANY_LEVELS, len(value.values) / 2):
+            warn(
+                f"{title} has {len(levels)} categories in {len(value.values)} rows, such as "
+                f"{levels[0]!r}. If it is an identifier, or numbers that were read as text, leave "
+                "it out or convert it. To keep it as it is, wrap it in C()."
+            )
+    return levels
