@@ -1,0 +1,216 @@
+"""Comparing methods on repeated random splits of one data set."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core import options as check
+from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
+from predreg._core.ranks import Levels
+from predreg._core.types import Index, Mask
+from predreg._core.workers import Workers, progress_bar
+from predreg._design import frames
+from predreg._design.encoded import Encoded
+from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._design.training import read_training
+from predreg._intervals import Intervals, intervals_for
+from predreg._models import CVPlus, JackknifeMinmax, JackknifePlus, Model, SplitConformal
+from predreg._summary import as_html
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BASELINE = "classical"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """How each method did on held-out rows.
+
+    Attributes
+    ----------
+    table : a line for each method, with means over the splits: ``coverage``, ``mean_width``,
+        ``interval_score`` and ``seconds``, and standard errors for the first two. The splits
+        share rows, so those describe this data set and not new ones.
+    splits : a line for each method and split
+    """
+
+    table: pd.DataFrame
+    splits: pd.DataFrame
+    alpha: float
+
+    def __repr__(self) -> str:
+        return f"{self._title}\n{self.table.to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title, self.table.to_html(escape=True, float_format="{:.4g}".format))
+
+    @property
+    def _title(self) -> str:
+        return (
+            f"Held-out results over {self.splits['split'].nunique()} splits, alpha = {self.alpha:g}"
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each method's coverage against the target, with its mean width beside it."""
+        from predreg._plots import plot_comparison
+
+        return plot_comparison(self.table, self.alpha, ax)
+
+
+def compare(
+    formula: str,
+    data: Any,
+    methods: Sequence[Any] | Mapping[str, Any] | None = None,
+    *,
+    alpha: float = 0.1,
+    n_splits: int = 20,
+    test_size: float = 0.25,
+    random_state: Any = 0,
+    progress: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Held-out coverage, width and time of several methods, beside the classical interval.
+
+    Parameters
+    ----------
+    methods : list of classes, or dict from a name to anything called as ``method(formula, data)``
+        By default split conformal, CV+, jackknife+ and jackknife-minmax. To give one method
+        options of its own, use ``functools.partial(CVPlus, folds=5)``.
+    test_size : float
+        The share of rows that each split holds out. With ``groups=``, the share of groups.
+    **options
+        Passed to every method, such as ``estimator=``. The classical interval is always that of
+        ordinary least squares.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> compare("foodexp ~ income", data, [JackknifePlus]).table.index.tolist()
+    ['classical', 'JackknifePlus']
+    """
+    levels = Levels.parse(check.number("alpha", alpha))
+    count, test_size = check.whole("n_splits", n_splits, 1), check.share("test_size", test_size)
+    rng = np.random.default_rng(check.seed(random_state))
+    for name in ("scale", "by", "groups", "folds", "holdout"):
+        if np.ndim(options.get(name, 0)):
+            raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
+    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: _classical}
+    runs |= {
+        name: partial(_conformal, partial(m, **options)) for name, m in _named(methods).items()
+    }
+
+    # Bad input is reported once, for all the rows, before any split can hide it.
+    frame = frames.require_frame(data, "data")
+    keywords = {name: options.get(name) for name in ("by", "groups")}
+    missing = options.get("missing", "drop")
+    whole = read_training(formula, frame, missing=missing, pass_on=False, scale=None, **keywords)
+    frame = frame[whole.encoded.complete]
+    unit = np.arange(len(frame)) if whole.subject is None else whole.subject
+    units = int(unit.max()) + 1
+    if not 1 <= (held := round(test_size * units)) <= units - 2:
+        raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")
+
+    assert isinstance(whole.design, FormulaDesign)
+    labels = whole.design.category_codes(frame)
+    labels += [] if whole.stratum is None else [whole.stratum]
+
+    records, moved = [], 0
+    bar = progress_bar(count * len(runs), "fits", Workers.parse(None, progress).progress)
+    with bar, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PredregWarning)
+        for split in range(count):
+            drawn = (rng.permutation(units) < held)[unit]
+            tested = _with_categories_seen(drawn, unit, labels)
+            moved += int(np.count_nonzero(drawn != tested))
+            train, test = frame[~tested], frame[tested]
+            assert whole.encoded.y is not None
+            for name, run in runs.items():
+                start = time.perf_counter()
+                intervals = run(formula, train, test, levels)
+                seconds = time.perf_counter() - start
+                scores = intervals.evaluate(whole.encoded.y[tested]).iloc[0]
+                kept = scores[["coverage", "mean_width", "interval_score"]]
+                records.append({"method": name, "split": split, **kept, "seconds": seconds})
+                bar.update()
+    for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
+        warnings.warn(message, category, stacklevel=2)
+    if moved:
+        warn(
+            f"{moved} held-out row(s) over all splits were trained on instead, since their "
+            "category would not have been seen in training."
+        )
+    return Comparison(_averaged(splits := pd.DataFrame(records)), splits, float(alpha))
+
+
+def _named(methods: Any) -> dict[str, Any]:
+    if methods is None:
+        methods = [SplitConformal, CVPlus, JackknifePlus, JackknifeMinmax]
+    if isinstance(methods, Mapping):
+        pairs = list(methods.items())
+    else:
+        listed = methods if isinstance(methods, list | tuple) else [methods]
+        pairs = [(getattr(getattr(m, "func", m), "__name__", repr(m)), m) for m in listed]
+    for _, method in pairs:
+        if not callable(method):
+            raise InputTypeError(f"methods must be classes such as JackknifePlus; got {method!r}.")
+    if len({_BASELINE, *(name for name, _ in pairs)}) <= len(pairs):
+        raise InputError(f"Two methods share a name, or use {_BASELINE!r}. Name them with a dict.")
+    return dict(pairs)
+
+
+def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mask:
+    """The held-out rows, less those whose category no training row has."""
+    for codes in labels:
+        tested = tested & ~np.isin(unit, unit[~np.isin(codes, codes[~tested])])
+    if not tested.any():
+        raise InputError(
+            "No held-out row has a category that is seen in training. Leave identifiers, and the "
+            "column given as groups, out of the formula."
+        )
+    return tested
+
+
+def _conformal(
+    method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, levels: Levels
+) -> Intervals:
+    intervals: Intervals = method(formula, train).fit().predict_interval(test, levels.alpha[0])
+    return intervals
+
+
+def _classical(formula: str, train: Any, test: Any, levels: Levels) -> Intervals:
+    import statsmodels.api as sm
+
+    design, old = learn_formula(formula, train, "drop", {})
+    new = design.encode(test)
+
+    def columns(encoded: Encoded) -> Any:
+        X = encoded.rows.X
+        if not design.intercept:
+            return X
+        return np.column_stack([np.ones(len(X)), X - old.rows.X.mean(axis=0)])
+
+    offset = new.rows.plus_offset(np.zeros(len(new.rows)))
+    assert old.y is not None
+    fit = sm.OLS(old.y - old.rows.plus_offset(np.zeros(len(old.y))), columns(old)).fit()
+    mean = fit.predict(columns(new)) + offset
+    bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
+    if fit.df_resid > 0:
+        bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
+    bounds += offset[:, None]
+    return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]))
+
+
+def _averaged(splits: pd.DataFrame) -> pd.DataFrame:
+    by_method = splits.drop(columns="split").groupby("method", sort=False)
+    table, errors = by_method.agg(lambda values: values.to_numpy().mean()), by_method.sem()
+    table.insert(1, "coverage_se", errors["coverage"])
+    table.insert(3, "width_se", errors["mean_width"])
+    return table

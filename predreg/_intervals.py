@@ -1,0 +1,198 @@
+"""Prediction intervals for some rows, and how well they did."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, warn
+from predreg._core.ranks import Levels
+from predreg._core.regions import region_rounded_outward, rounded_outward
+from predreg._core.types import Array, Bounds
+from predreg._design import categories, text
+from predreg._design.encoded import Encoded, Source
+from predreg._summary import as_html
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Intervals:
+    """Prediction intervals for m rows.
+
+    An unbounded side is ∓inf, an empty interval is (inf, -inf), and a row with missing values is
+    NaN throughout.
+
+    Attributes
+    ----------
+    mean : (m,) array
+        The point predictions.
+    lower, upper : (m,) arrays, or (m, levels) if `alpha` was a sequence
+    """
+
+    mean: Array
+    lower: Array
+    upper: Array
+    _levels: Levels
+    _source: Source = field(compare=False)
+
+    @property
+    def alpha(self) -> float | Array:
+        """The probability of a miss that was asked for; with `tails`, their sum."""
+        return float(self._levels.alpha[0]) if self._levels.scalar else self._levels.alpha
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(alpha={self.alpha})\n{self.summary_frame()!r}"
+
+    def _repr_html_(self) -> str:
+        title = f"Prediction intervals, alpha = {self.alpha}"
+        return as_html(title, self.summary_frame().to_html(max_rows=20, escape=True))
+
+    @property
+    def _table(self) -> Bounds:
+        """The bounds, always with a column for each level."""
+        shape = len(self), len(self._levels.alpha)
+        return self.lower.reshape(shape), self.upper.reshape(shape)
+
+    @property
+    def _widths(self) -> Array:
+        lower, upper = self._table
+        return np.maximum(upper - lower, 0.0)
+
+    def summary_frame(self) -> pd.DataFrame:
+        """The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``, on the rows' own index.
+
+        For several levels each row comes once for each level, with an ``alpha`` column.
+        """
+        count, index = len(self._levels.alpha), self._source.index
+        table = {
+            "mean": self.mean.repeat(count),
+            "obs_ci_lower": self.lower.ravel(),
+            "obs_ci_upper": self.upper.ravel(),
+        }
+        if self._levels.scalar:
+            return pd.DataFrame(table, index=index)
+        alpha = np.tile(self._levels.alpha, len(self))
+        return pd.DataFrame({"alpha": alpha, **table}, index=index.repeat(count))
+
+    def evaluate(self, y: Any, by: Any = None) -> pd.DataFrame:
+        """Compare the intervals with the responses that came true.
+
+        Parameters
+        ----------
+        y : one response for each row, on the scale of the intervals; or the name of a column
+        by : a label for each row, or the name of a column, for a separate line for each label
+
+        Returns
+        -------
+        A frame with a line for each level: ``n`` (rows with nothing missing), ``coverage`` with
+        its 95% Clopper-Pearson interval ``coverage_lower`` and ``coverage_upper``,
+        ``mean_width``, ``median_width``, and ``interval_score``: the width plus 2/α times the
+        distance of a miss, averaged. Lower is better.
+        """
+        truth = self._source.numbers(y, "y")
+        usable = ~np.isnan(truth) & ~np.isnan(self.mean)
+        if not usable.any():
+            raise InputError("No row has both an interval and a response to compare it with.")
+        if by is None:
+            return self._scores(truth, np.flatnonzero(usable))
+        labels = self._source.per_row(by, "by")
+        rows = np.flatnonzero(usable & ~text.blank(labels))
+        labels = labels.iloc[rows]
+        levels = categories.find_levels(labels)
+        codes = categories.level_codes(labels, levels, "by", labels.index)
+        parts = {level: self._scores(truth, rows[codes == i]) for i, level in enumerate(levels)}
+        return pd.concat(parts, names=["by" if labels.name is None else labels.name])
+
+    def _scores(self, truth: Array, rows: Any) -> pd.DataFrame:
+        from scipy.special import betaincinv
+
+        lower, upper = (bound[rows] for bound in self._table)
+        y, width, n = truth[rows, None], self._widths[rows], len(rows)
+        hits = ((lower <= y) & (y <= upper)).sum(axis=0)
+        below, above = self._levels.tails or (self._levels.alpha / 2,) * 2
+        misses = [
+            np.divide(gap, tail, out=np.zeros_like(gap), where=(gap > 0) & (tail > 0))
+            for gap, tail in ((lower - y, below), (y - upper, above))
+        ]
+        table = {
+            "n": n,
+            "coverage": hits / n,
+            "coverage_lower": np.where(hits > 0, betaincinv(hits, n - hits + 1, 0.025), 0.0),
+            "coverage_upper": np.where(hits < n, betaincinv(hits + 1, n - hits, 0.975), 1.0),
+            "mean_width": width.mean(axis=0),
+            "median_width": np.median(width, axis=0),
+            "interval_score": (width + misses[0] + misses[1]).mean(axis=0),
+        }
+        return pd.DataFrame(table, index=pd.Index(self._levels.alpha, name="alpha"))
+
+    def plot(self, y: Any = None, x: Any = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the intervals: row by row, or as a band along `x`. With `y`, misses are marked.
+
+        `y` and `x` have a value for each row, or name a column of the new data.
+        """
+        from predreg._plots import plot_intervals
+
+        given = None if x is None else self._source.per_row(x, "x")
+        truth = None if y is None else self._source.numbers(y, "y")
+        name = y if isinstance(y, str) else getattr(y, "name", None)
+        return plot_intervals(self.mean, *self._table, self._levels.alpha, truth, name, given, ax)
+
+    def plot_coverage(self, y: Any, ax: "Axes | None" = None) -> "Axes":
+        """Draw the observed coverage against the nominal, for each level."""
+        from predreg._plots import plot_coverage
+
+        return plot_coverage(self.evaluate(y), ax)
+
+
+def finished_bounds(
+    mean: Array,
+    lower: Array,
+    upper: Array,
+    inflate: float = 0.0,
+    limits: tuple[float, float] = (-np.inf, np.inf),
+    keep_crossed: bool = False,
+) -> Bounds:
+    """A method's (m, levels) bounds as users get them: inflated, and cut to what is possible."""
+    lower, upper = rounded_outward(lower - inflate, upper + inflate, mean[:, None])
+    empty = (lower == np.inf) | (upper == -np.inf) | ((lower > upper) & (not keep_crossed))
+    if np.isfinite(limits).any():
+        lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
+    lower[empty], upper[empty] = np.inf, -np.inf
+    return lower, upper
+
+
+def intervals_for(encoded: Encoded, levels: Levels, mean: Array, bounds: Bounds) -> Intervals:
+    lower, upper = (encoded.restored(each[:, 0] if levels.scalar else each) for each in bounds)
+    return Intervals(encoded.restored(mean), lower, upper, levels, encoded.source)
+
+
+def regions_for(
+    encoded: Encoded,
+    levels: Levels,
+    mean: Array,
+    regions: list[list[Array]],
+    limits: tuple[float, float] = (-np.inf, np.inf),
+) -> list[Any]:
+    """A region for each row, or for several levels a list of them. A missing row gets NaN."""
+
+    def finished(region: Array, centre: float) -> Array:
+        region = region_rounded_outward(region, centre)
+        return np.clip(region[(region[:, 1] >= limits[0]) & (region[:, 0] <= limits[1])], *limits)
+
+    rows = [[np.full((1, 2), np.nan) for _ in levels.alpha] for _ in encoded.complete]
+    for row, centre, found in zip(np.flatnonzero(encoded.complete), mean, regions, strict=True):
+        rows[row] = [finished(region, centre) for region in found]
+    return [row[0] for row in rows] if levels.scalar else rows
+
+
+def warn_too_few(levels: Levels, needed: int, found: str) -> None:
+    warn(
+        f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
+        "Bounds that need more are infinite."
+    )

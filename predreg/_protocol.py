@@ -1,0 +1,102 @@
+"""The outcome of the on-line protocol."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.types import Array, Index, Mask
+from predreg._intervals import Intervals
+from predreg._online.rule import Rule
+from predreg._summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ASSUMPTIONS = {
+    "iid": "the rows are exchangeable",
+    "gauss": "the mean is linear and the noise is independent and Gaussian",
+    "mva": "the rows are independent draws from one multivariate Gaussian",
+    "iid-gauss": "the rows are exchangeable, with a linear mean and Gaussian noise",
+}
+
+
+def describe(rule: Rule, design: str, nobs: int, dropped: int) -> dict[str, str]:
+    """The lines of a summary."""
+    settings = f"ridge {rule.ridge:g}" + "".join(
+        f", {count} columns from step {step}" for step, count in rule.schedule
+    )
+    if rule.model == "gauss":
+        settings = "always all columns and no ridge"
+    return {
+        "Model": design,
+        "Predictor": f"{rule.model}, {settings}" + ", smoothed" * (rule.seed is not None),
+        "Rows": f"{nobs} used, {dropped} dropped for missing values",
+        "Guarantee": f"Coverage of at least 1 - alpha, on average, if {_ASSUMPTIONS[rule.model]}.",
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProtocolResults(Intervals):
+    """`Intervals` for each row from the rows before it, with how they fared.
+
+    `errors`, `cumulative_errors` and `median_width` have the shape of `lower`.
+
+    Attributes
+    ----------
+    p_values : (m,) array
+        The p-value of each true response.
+    """
+
+    p_values: Array
+    _y: Array
+    _facts: dict[str, str]
+
+    @property
+    def errors(self) -> Mask:
+        """Whether the response fell outside its interval."""
+        lower, upper = self._table
+        y = self._y[:, None]
+        return ((y < lower) | (y > upper)).reshape(self.lower.shape)
+
+    @property
+    def cumulative_errors(self) -> Index:
+        return np.cumsum(self.errors, axis=0, dtype=np.intp)
+
+    @cached_property
+    def median_width(self) -> Array:
+        """The median width of the intervals up to each step."""
+        huge = 1e300  # pandas would skip infinite values.
+        medians = pd.DataFrame(np.minimum(self._widths, huge)).expanding().median().to_numpy()
+        return np.where(medians > huge / 4, np.inf, medians).reshape(self.lower.shape)
+
+    def _by_level(self, values: Any) -> Array:
+        return np.asarray(values, dtype=np.float64).reshape(len(self), len(self._levels.alpha))
+
+    def summary(self) -> Summary:
+        """For each level: the errors, the first bounded step and the median width."""
+        if not len(self):
+            return Summary("On-line protocol", self._facts)
+        errors, bounded = self._by_level(self.errors), np.isfinite(self._widths)
+        table = {
+            "errors": errors.sum(axis=0).astype(int),
+            "error_rate": errors.mean(axis=0),
+            "first_bounded_step": np.where(bounded.any(axis=0), bounded.argmax(axis=0) + 1, np.nan),
+            "median_width": np.median(self._widths, axis=0),
+        }
+        index = pd.Index(self._levels.alpha, name="alpha")
+        return Summary("On-line protocol", self._facts, pd.DataFrame(table, index=index))
+
+    def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cumulative errors beside the number that each level allows."""
+        from predreg._plots import plot_errors
+
+        return plot_errors(self._by_level(self.cumulative_errors), self._levels.alpha, ax)
+
+    def plot_accuracy(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the running median width: the paper's median-accuracy plot."""
+        from predreg._plots import plot_accuracy
+
+        return plot_accuracy(self._by_level(self.median_width), self._levels.alpha, ax)

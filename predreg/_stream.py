@@ -1,0 +1,293 @@
+"""The on-line predictors: for new rows, for the on-line protocol, and as a live stream."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from predreg._core import options
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.ranks import Levels
+from predreg._core.types import Array
+from predreg._core.workers import Workers, progress_bar
+from predreg._design import frames
+from predreg._design.arrays import ArrayDesign, Arrays, design_for
+from predreg._design.encoded import Encoded
+from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._intervals import Intervals, finished_bounds, intervals_for, regions_for, warn_too_few
+from predreg._online.anchor import Anchor
+from predreg._online.history import History
+from predreg._online.rule import MODELS, Predictor, Rule
+from predreg._protocol import ProtocolResults, describe
+from predreg._summary import Summary
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a stream has learned. It is replaced whole, so a refused call changes nothing."""
+
+    rule: Rule
+    design: ArrayDesign | FormulaDesign
+    history: History
+    dropped: int = 0
+
+    @cached_property
+    def anchors(self) -> list[Anchor]:
+        return self.rule.anchors(self.history)
+
+    def extended(self, encoded: Encoded) -> "State":
+        history = self.history.extended(encoded.rows.X, _net_response(encoded))
+        dropped = self.dropped + int(np.count_nonzero(~encoded.complete))
+        return State(self.rule, self.design, history, dropped)
+
+
+def _net_response(encoded: Encoded) -> Array:
+    assert encoded.y is not None
+    return encoded.y - _offset(encoded)
+
+
+def _offset(encoded: Encoded) -> Array:
+    return encoded.rows.plus_offset(np.zeros(len(encoded.rows)))
+
+
+class OnlinePredictiveRegression:
+    """The conformal predictors of Vovk, Nouretdinov and Gammerman (2009) for linear regression.
+
+    A column of ones is always added, and the ridge covers it too.
+
+    Parameters
+    ----------
+    model : str
+        What is assumed. ``"iid"``: only that rows are independent and alike. ``"gauss"``: a linear
+        mean with Gaussian noise. ``"mva"``: that, with Gaussian columns. ``"iid-gauss"``: both of
+        the first two.
+    ridge : float, at least 0
+    n_features : int, or dict from step to int, optional
+        Use only so many leading columns: ``{1: 10, 103: 100}`` is 10 from step 1 and 100 from
+        step 103. ``"gauss"`` is valid only with all columns and no ridge, so it ignores both.
+    smoothed : bool
+        Break ties at random, which makes p-values exactly uniform and errors independent.
+    random_state : int, or None for a fresh seed
+    conventions : ``"paper"``, or ``"r"`` for the rounding and least sample sizes of the R package
+    missing : ``"drop"`` or ``"raise"``, for training rows read through a formula
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> stream = OnlinePredictiveRegression("gauss")
+    >>> stream = stream.fit([1, 2, 3], [2.01, 2.99, 4.01]).update([4], [4.99])
+    >>> stream.predict_interval([10], alpha=0.05).summary_frame().round(3)
+        mean  obs_ci_lower  obs_ci_upper
+    0  10.97        10.778        11.162
+    """
+
+    @options.checked_keywords
+    def __init__(
+        self,
+        model: str = "iid",
+        *,
+        ridge: float = 0.0,
+        n_features: int | Mapping[int, int] | None = None,
+        smoothed: bool = False,
+        random_state: Any = 0,
+        conventions: str = "paper",
+        missing: str = "drop",
+        progress: bool | None = None,
+    ) -> None:
+        seed = options.seed(random_state)
+        self._rule = Rule(
+            options.one_of("model", model, MODELS),
+            options.non_negative("ridge", ridge),
+            _parse_schedule(n_features),
+            options.one_of("conventions", conventions, ["paper", "r"]),
+            seed if options.flag("smoothed", smoothed) else None,
+        )
+        self._missing = options.one_of("missing", missing, ["drop", "raise"])
+        self._progress = Workers.parse(None, progress).progress
+        self._state: State | None = None
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows learned so far."""
+        return 0 if self._state is None else self._state.history.nobs
+
+    def __repr__(self) -> str:
+        return f"<OnlinePredictiveRegression: {self._rule.model}, {self.nobs} rows>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Copies must not share the spare rows that the next update writes in.
+        state = self._state and replace(self._state, history=self._state.history.trimmed())
+        return {**vars(self), "_state": state}
+
+    def summary(self) -> Summary:
+        """The model, its guarantee, and the rows learned."""
+        state = self._state
+        described = "none yet" if state is None else state.design.description
+        facts = describe(self._rule, described, self.nobs, 0 if state is None else state.dropped)
+        return Summary("On-line predictive regression", facts)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `predreg.load` opens, to go on exactly where this stream is."""
+        from predreg._storage import save
+
+        save(self, path)
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Start afresh, from ``fit(X, y)`` or ``fit(formula, data)``. Zero rows are enough."""
+        state, encoded = self._start(X, y)
+        self._state = state.extended(encoded)
+        return self
+
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Learn more rows: ``update(X, y)``, or ``update(data)`` after a fit from a formula."""
+        if (state := self._state) is None:
+            return self.fit(X, y)
+        from_formula = isinstance(state.design, FormulaDesign)
+        if from_formula != (y is None):
+            how = (
+                "a formula, so call update(data)"
+                if from_formula
+                else "arrays, so call update(X, y)"
+            )
+            raise InputTypeError(f"This stream was fitted from {how}.")
+        if isinstance(state.design, FormulaDesign):
+            encoded = state.design.encode(X, argument="data", missing=self._missing)
+        else:
+            encoded = state.design.encode_training(X, y)
+        self._state = state.extended(encoded)
+        return self
+
+    @options.checked_keywords
+    def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = 0.05) -> Any:
+        """Fit to (X, y) or to (formula, data), and predict.
+
+        With `X_new`, gives `Intervals` for those rows. Without, runs the on-line protocol: each
+        row is predicted from the rows before it, and the result is a `ProtocolResults`.
+        Either way the stream has then learned all the training rows.
+        """
+        levels = Levels.parse(alpha)
+        state, encoded = self._start(X, y)
+        result: Intervals
+        if X_new is None:
+            state, result = self._run_protocol(state, encoded, levels)
+        else:
+            state = state.extended(encoded)
+            result = _intervals(state, state.design.encode(X_new), levels)
+        self._state = state
+        return result
+
+    @options.checked_keywords
+    def predict_interval(self, X_new: Any, alpha: Any = 0.05) -> Intervals:
+        """Intervals for new rows, each taken as the very next one. The stream does not change."""
+        levels = Levels.parse(alpha)
+        return _intervals(*self._read(X_new), levels)
+
+    @options.checked_keywords
+    def predict_region(self, X_new: Any, alpha: Any = 0.05) -> list[Any]:
+        """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
+
+        For a sequence of levels, each row has a list of such arrays.
+        """
+        levels = Levels.parse(alpha)
+        state, encoded = self._read(X_new)
+        mean, predictors = _predictors(state, encoded, levels)
+        found = [row for _, each in predictors for row in each.regions(levels.alpha)]
+        moved = [
+            [region + by for region in row] for row, by in zip(found, _offset(encoded), strict=True)
+        ]
+        return regions_for(encoded, levels, mean, moved)
+
+    def p_value(self, X_new: Any, y: Any) -> Array:
+        """For each new row, how plausible the response `y` is."""
+        state, encoded = self._read(X_new)
+        trial = encoded.source.numbers(y, "y")[encoded.complete] - _offset(encoded)
+        result = np.empty(len(trial))
+        for part, predictor in _predictors(state, encoded)[1]:
+            result[part] = predictor.p_values(np.nan_to_num(trial[part]))
+        return encoded.restored(np.where(np.isnan(trial), np.nan, result))
+
+    def _start(self, X: Any, y: Any) -> tuple[State, Encoded]:
+        """A state with no rows yet, and the rows that it is to learn."""
+        design: ArrayDesign | FormulaDesign
+        if isinstance(X, str):
+            data = frames.require_frame(y, "data")
+            design, encoded = learn_formula(X, data, self._missing, {}, stream=True)
+            if not design.spans_constant:
+                raise InputError(
+                    f"The on-line predictors always have an intercept, but {X!r} removes it."
+                )
+        else:
+            if y is None:
+                raise InputTypeError("y is missing. Pass (X, y), or (formula, data).")
+            given = X if isinstance(X, Arrays) else Arrays(X, y)
+            design = design_for(given)
+            encoded = design.encode_training(given.X, y)
+        width = encoded.rows.X.shape[1]
+        if (most := max((count for _, count in self._rule.schedule), default=0)) > width:
+            raise InputError(f"n_features asks for {most} columns, but there are only {width}.")
+        return State(self._rule, design, self._rule.empty_history(width)), encoded
+
+    def _read(self, new: Any) -> tuple[State, Encoded]:
+        state = self._state
+        if state is None:  # With no rows, the columns do not matter.
+            design = design_for(Arrays(new, None))
+            state = State(
+                replace(self._rule, schedule=[]), design, self._rule.empty_history(design.width)
+            )
+        return state, state.design.encode(new)
+
+    def _run_protocol(
+        self, state: State, encoded: Encoded, levels: Levels
+    ) -> tuple[State, ProtocolResults]:
+        assert encoded.y is not None
+        with progress_bar(len(encoded.y), "steps", self._progress) as bar:
+            history, mean, lower, upper, p_values = self._rule.protocol(
+                encoded.rows.X, _net_response(encoded), levels.alpha, bar.update
+            )
+        dropped = int(np.count_nonzero(~encoded.complete))
+        offset = _offset(encoded)
+        mean = mean + offset
+        bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None])
+        found = intervals_for(encoded.without_incomplete(), levels, mean, bounds)
+        facts = describe(self._rule, state.design.description, history.nobs, dropped)
+        result = ProtocolResults(**vars(found), p_values=p_values, _y=encoded.y, _facts=facts)
+        return replace(state, history=history, dropped=dropped), result
+
+
+def _predictors(
+    state: State, encoded: Encoded, levels: Levels | None = None
+) -> tuple[Array, list[tuple[slice, Predictor]]]:
+    """Point predictions, and the predictors for successive parts of the rows."""
+    rule, nobs = state.rule, state.history.nobs
+    if levels is not None and nobs < (needed := rule.rows_needed(state.anchors, levels.smallest)):
+        warn_too_few(levels, needed, f"the stream has {nobs}")
+    mean, predictors = rule.for_new_rows(state.anchors, encoded.rows.X)
+    return encoded.rows.plus_offset(mean), predictors
+
+
+def _intervals(state: State, encoded: Encoded, levels: Levels) -> Intervals:
+    mean, predictors = _predictors(state, encoded, levels)
+    lower, upper = bounds = np.empty((2, len(mean), len(levels.alpha)))
+    for part, predictor in predictors:
+        lower[part], upper[part] = predictor.bounds(levels.alpha)
+    bounds += _offset(encoded)[:, None]
+    return intervals_for(encoded, levels, mean, finished_bounds(mean, lower, upper))
+
+
+def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:
+    if n_features is None:
+        return []
+    given = n_features if isinstance(n_features, Mapping) else {1: n_features}
+    schedule = sorted(
+        (options.whole("each step of n_features", step, 1), options.whole("n_features", count, 0))
+        for step, count in given.items()
+    )
+    if not schedule or schedule[0][0] != 1:
+        raise InputError(
+            f"n_features must say how many columns to use from step 1, as in {{1: 10, 103: 100}}; "
+            f"got {n_features!r}."
+        )
+    return schedule

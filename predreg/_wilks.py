@@ -1,0 +1,27 @@
+"""Wilks's interval: order statistics of the responses, with no columns at all."""
+
+from typing import Any
+
+from predreg._core.ranks import Levels, lower_rank, rows_needed
+from predreg._core.selection import smallest
+from predreg._design.columns import finite_vector
+from predreg._intervals import warn_too_few
+
+
+def wilks_interval(y: Any, alpha: Any = 0.05) -> tuple[Any, Any]:
+    """(lower, upper) for the next value of an exchangeable sequence, covering at least 1 - α.
+
+    The bounds are the r-th smallest and r-th largest of the n values, for r = ⌊α(n + 1)/2⌋.
+    They are numbers, or arrays if `alpha` is a sequence.
+
+    Examples
+    --------
+    >>> wilks_interval(range(1, 100), alpha=0.1)
+    (5.0, 95.0)
+    """
+    levels, values = Levels.parse(alpha), finite_vector(y, "y")
+    rank = lower_rank(levels.alpha / 2, len(values))
+    if rank.min() < 1:
+        warn_too_few(levels, rows_needed(levels.smallest / 2), f"y has {len(values)}")
+    lower, upper = smallest(values, rank), smallest(values, len(values) + 1 - rank)
+    return (float(lower[0]), float(upper[0])) if levels.scalar else (lower, upper)
