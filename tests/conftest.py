@@ -1,0 +1,41 @@
+import os
+
+# Test problems are small, and the test processes already share the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("PREDREG_EXAMPLES", "25")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20)
+
+
+@pytest.fixture
+def table(rng):
+    """A small, clean data set: y ~ x + z + g."""
+    n = 60
+    data = pd.DataFrame(
+        {
+            "x": rng.uniform(1, 5, n).round(2),
+            "z": rng.integers(1, 9, n).astype(float),
+            "g": np.resize(["a", "b", "c"], n).astype(object),
+        }
+    )
+    data["y"] = 10 + 2 * data.x - data.z / 2 + (data.g == "b") + rng.normal(size=n)
+    return data

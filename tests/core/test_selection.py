@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from predreg._core.blocks import repeated_rows
+from predreg._core.merging import SortedLists
+from predreg._core.regions import covered
+from predreg._core.selection import extremes, order_statistic
+
+seeds = st.integers(0, 2**32)
+
+
+class Product:
+    """base + W D', counting how much of it is asked for."""
+
+    def __init__(self, rng, m, n, scale):
+        self.W, self.D = rng.standard_t(4, (m, 4)) * scale, rng.standard_t(4, (n, 4))
+        self.base, self.asked = rng.normal(size=n), 0
+        self.reach, self.size = np.linalg.norm(self.W, axis=1), np.linalg.norm(self.D, axis=1)
+
+    def __call__(self, rows, columns):
+        self.asked += len(rows) * len(columns)
+        return self.base[columns] + self.W[rows] @ self.D[columns].T
+
+
+def by_sorting(matrix, rank):
+    infinite = np.full((len(matrix), 1), np.inf)
+    padded = np.hstack([-infinite, np.sort(matrix, axis=1), infinite])
+    return padded[np.arange(len(matrix)), rank]
+
+
+@given(seeds, st.sampled_from([0.0, 1e-3, 0.05, 10.0]), st.booleans())
+def test_pruned_selection_equals_sorting(seed, scale, ties):
+    rng = np.random.default_rng(seed)
+    product = Product(rng, 300, 200, scale)
+    if ties:
+        product.base = product.base.round()
+    rank = np.clip(rng.integers(0, 202) + rng.integers(0, 3, 300) * rng.integers(2), 0, 201)
+    found = order_statistic(product, rank, product.base, product.reach, product.size)
+    expected = by_sorting(product.base + product.W @ product.D.T, rank)
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
+
+
+def test_pruning_skips_most_of_the_matrix(rng):
+    product = Product(rng, 2000, 5000, 1e-3)
+    order_statistic(product, np.array(4500), product.base, product.reach, product.size)
+    assert product.asked < 0.02 * 2000 * 5000
+
+
+def test_extremes_stop_early_and_are_exact(rng):
+    product = Product(rng, 400, 5000, 1.0)
+    product.base[:] = 0
+    least, greatest = extremes(product, np.arange(5000), product.reach, product.size)
+    np.testing.assert_allclose(least, (product.W @ product.D.T).min(axis=1), rtol=1e-12)
+    np.testing.assert_allclose(greatest, (product.W @ product.D.T).max(axis=1), rtol=1e-12)
+    assert product.asked < 0.1 * 400 * 5000
+
+
+@given(seeds, st.integers(1, 12), st.sampled_from([0.0, 0.01, 1.0, 100.0]), st.booleans())
+def test_merged_lists_equal_sorting(seed, count, apart, ties):
+    rng = np.random.default_rng(seed)
+    owner = rng.permutation(np.append(np.arange(count), rng.integers(0, count, 600)))
+    values = rng.poisson(2, len(owner)) * 1.0 if ties else rng.standard_t(2, len(owner))
+    shift = apart * rng.normal(size=(80, count))
+    stretch = np.exp(min(apart, 1) * rng.normal(size=(80, count)))
+    rank = np.append(rng.integers(0, len(owner) + 2, 76), [0, 1, len(owner), len(owner) + 1])
+    found = SortedLists(values, owner).order_statistic(shift, stretch, rank)
+    expected = by_sorting(shift[:, owner] + stretch[:, owner] * values, rank)
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("need", range(8))
+def test_covered_points_are_those_counted(rng, need):
+    starts = rng.integers(0, 30, 15).astype(float)
+    stops = starts + rng.integers(0, 8, 15)
+    region = covered(np.sort(starts), np.sort(stops), need)
+    for point in np.arange(-1, 40, 0.5):
+        inside = ((region[:, 0] <= point) & (point <= region[:, 1])).sum()
+        assert inside == (np.sum((starts <= point) & (point <= stops)) >= need)
+
+
+def test_repeated_rows_are_merged_only_if_equal(rng):
+    X = rng.integers(0, 3, (1000, 2)).astype(float)
+    first, inverse = repeated_rows([X])
+    assert len(first) == 9
+    np.testing.assert_array_equal(X[first][inverse], X)
+    # The second column is lost to rounding in any projection of these rows.
+    assert repeated_rows([np.column_stack([np.full(1000, 1e30), X[:, 0]])]) is None

@@ -1,0 +1,73 @@
+"""Models that between them hold every stored type.
+
+``python -m tests.storage.examples`` writes them in the current format, with their answers, to a
+new folder. The folders of earlier formats are never written again.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import predreg
+from predreg import LeastSquares, OnlinePredictiveRegression, PenalizedGLM
+from predreg._storage.container import FORMAT_VERSION
+
+_STEPS = np.arange(30)
+DATA = pd.DataFrame(
+    {
+        "x": 2 + np.sin(_STEPS).round(3),
+        "a b": 1.0 + _STEPS % 5,
+        "g": np.resize(["é", "<b>"], 30),
+        "y": 1.0 + (7 * _STEPS) % 11,
+    },
+    index=pd.date_range("2020-01-01", periods=30, name="day"),
+)
+NEW = DATA[:3].assign(x=[1.5, 2.5, 3.5])
+POWER = 2
+
+
+def models():
+    arrays, poisson = (DATA[["x", "a b"]], DATA.y), PenalizedGLM("poisson", ridge=1)
+    tweedie = sm.families.Tweedie(sm.families.links.Power(0.5), 1.5, check_link=False)
+    batch = {
+        "jackknife_plus": predreg.JackknifePlus("log(y) ~ poly(x, 2) + C(g, Sum)", DATA),
+        "minmax": predreg.JackknifeMinmax("y ~ bs(x, df=4) + np.log(`a b`)", DATA, by="g"),
+        "jackknife": predreg.Jackknife.from_arrays(*arrays, scale="x^POWER", conventions="r"),
+        "naive": predreg.Naive("y ~ scale(x):g", DATA, estimator=PenalizedGLM("huber", lasso=1)),
+        "split": predreg.SplitConformal("y ~ cr(x, df=3)", DATA, estimator=PenalizedGLM(tweedie)),
+        "cv_plus": predreg.CVPlus("y ~ x", DATA, folds=3, scale=LeastSquares(1), groups="a b"),
+        "cross": predreg.CrossConformal("y ~ x", DATA, folds=3, estimator=poisson, smoothed=True),
+        "approximate": predreg.JackknifePlus(
+            "y ~ x + offset(log(`a b`) / 9)", DATA, estimator=poisson, scale="family"
+        ),
+        "full": predreg.FullConformal("y ~ x + I(2 * x)", DATA),
+        "grid": predreg.FullConformal("y ~ x", DATA, estimator=poisson, grid=range(16)),
+    }
+    return {
+        **{name: model.fit() for name, model in batch.items()},
+        "iid": OnlinePredictiveRegression(ridge=1, smoothed=True).fit("y ~ x + g", DATA),
+        "mva": OnlinePredictiveRegression("mva", n_features={1: 1, 31: 2}).fit(*arrays),
+    }
+
+
+def answers(model):
+    """Numbers that show the model to be whole. A stream is continued first."""
+    if isinstance(model, OnlinePredictiveRegression):
+        model.update(*([NEW] if "~" in str(model.summary()) else [NEW, NEW.y]))
+        parts = []
+    else:
+        parts = [model.params, model.resid, np.nan_to_num(model.held_out_resid)]
+    table = model.predict_interval(NEW, [0.2, 0.45]).summary_frame()
+    return np.concatenate([table.to_numpy().ravel(), [model.nobs], *parts]).tolist()
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
+    folder.mkdir()
+    for name, model in models().items():
+        model.save(folder / f"{name}.predreg")
+    found = {name: answers(model) for name, model in models().items()}
+    (folder / "answers.json").write_text(json.dumps(found) + "\n")

@@ -1,0 +1,156 @@
+"""Tables, HTML, plots and the comparison of methods."""
+
+import html
+import io
+import sys
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import predreg
+from predreg import CVPlus, JackknifePlus, OnlinePredictiveRegression, PredregError, PredregWarning
+from tests.support import assert_close, few_rows_are_fine
+
+HOSTILE = """<script>é $\\nonsense{$ "a" it's.x"""
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def results(table):
+    return JackknifePlus("y ~ x + z", table).fit()
+
+
+def test_summary_frames(results, table):
+    one = results.predict_interval(table[5:8], 0.1)
+    assert list(one.summary_frame()) == ["mean", "obs_ci_lower", "obs_ci_upper"]
+    assert one.alpha == 0.1
+    several = results.predict_interval(table[5:8], [0.2, 0.1]).summary_frame()
+    pd.testing.assert_frame_equal(several.query("alpha == 0.1").iloc[:, 1:], one.summary_frame())
+
+
+@pytest.mark.parametrize("tails", [None, (0.05, 0.15)])
+def test_evaluate(results, table, tails):
+    found = results.predict_interval(table, 0.2, tails=tails)
+    scores = found.evaluate(table.y.mask(table.index < 2)).iloc[0]
+    y, low, high = table.y[2:], found.lower[2:], found.upper[2:]
+    hits = int(y.between(low, high).sum())
+    below, above = tails or (0.1, 0.1)
+    score = high - low + (low - y).clip(lower=0) / below + (y - high).clip(lower=0) / above
+    binomial = stats.binomtest(hits, 58).proportion_ci()
+    widths = np.mean(high - low), np.median(high - low)
+    assert_close(scores, [58, hits / 58, *binomial, *widths, score.mean()])
+
+
+def test_evaluate_by_group(results, table):
+    scores = results.predict_interval(table, [0.1, 0.3]).evaluate("y", by="g")
+    part = table[table.g == "b"]
+    assert_close(scores.loc["b"], results.predict_interval(part, [0.1, 0.3]).evaluate(part.y))
+
+
+def labelled(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label)
+
+
+@pytest.mark.parametrize("x", [None, "x", "g", "when"])
+def test_a_plot_marks_the_misses(results, table, x):
+    table["when"] = pd.date_range("2020", periods=60)
+    found, own = results.predict_interval(table, [0.2, 0.5]), plt.subplots()[1]
+    assert found.plot("y", x, ax=own) is own
+    missed = table.y[(table.y < found.lower[:, 0]) | (table.y > found.upper[:, 0])]
+    assert sorted(labelled(own, "missed at 80%").get_ydata()) == sorted(missed)
+    own.figure.savefig(io.BytesIO())
+
+
+@few_rows_are_fine
+def test_unbounded_intervals_run_to_the_edge(results, table):
+    ax = results.predict_interval(table, tails=(0.1, 0)).plot()
+    assert (labelled(ax, "unbounded").get_ydata() == ax.get_ylim()[1]).all()
+    assert np.isfinite(results.predict_interval(table, 0.001).plot(x="x").get_ylim()).all()
+
+
+def test_coverage_and_protocol_plots(results, table):
+    found = results.predict_interval(table, [0.1, 0.5])
+    points = found.plot_coverage("y").containers[0][0]
+    assert_close(np.array(points.get_data(), float), [[0.9, 0.5], found.evaluate("y").coverage])
+    protocol = OnlinePredictiveRegression().fit_predict("y ~ x", table, alpha=0.2)
+    assert_close(labelled(protocol.plot_errors(), "80%").get_ydata(), protocol.cumulative_errors)
+    assert_close(
+        labelled(protocol.plot_accuracy(), "80%").get_ydata()[20:], protocol.median_width[20:]
+    )
+
+
+def test_users_text_stays_text(table):
+    data = table.assign(g=table.g.replace("b", HOSTILE)).rename(columns={"x": HOSTILE})
+    data = data.set_axis([HOSTILE] * 60).rename_axis(HOSTILE)
+    formula = f"y ~ `{HOSTILE}` + g"
+    results = JackknifePlus(formula, data).fit()
+    intervals = results.predict_interval(data)
+    protocol = OnlinePredictiveRegression().fit_predict(formula, data)
+    comparison = predreg.compare("y ~ z", data, {HOSTILE: JackknifePlus}, n_splits=2)
+    for shown in (results, results.summary(), intervals, protocol.summary(), comparison):
+        assert "<script>" not in shown._repr_html_()
+        assert "mathjax_ignore" in shown._repr_html_()
+        assert HOSTILE in html.unescape(shown._repr_html_())
+    assert HOSTILE in str(results.summary())
+    for ax in (intervals.plot(HOSTILE, HOSTILE), intervals.plot(x="g"), comparison.plot()):
+        ax.figure.savefig(io.BytesIO())  # As mathematics, the label would not parse.
+
+
+def test_a_missing_extra_says_how_to_get_it(results, table, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        results.predict_interval(table).plot()
+
+
+def test_compare_scores_each_method_on_the_same_held_out_rows(table):
+    trained = []
+
+    def spy(formula, data):
+        trained.append(data)
+        return JackknifePlus(formula, data)
+
+    methods = {"spy": spy, "five folds": partial(CVPlus, folds=5)}
+    found = predreg.compare("y ~ x + g", table, methods, alpha=0.2, n_splits=3)
+    assert found.table.index.tolist() == ["classical", "spy", "five folds"]
+    for split, train in enumerate(trained):
+        test = table.drop(train.index)
+        assert len(test) == 15
+        scores = found.splits[found.splits.split == split].set_index("method")
+        low, high = smf.ols("y ~ x + g", train).fit().get_prediction(test).conf_int(True, 0.2).T
+        assert_close(scores.loc["classical", "mean_width"], np.mean(high - low))
+        assert scores.loc["classical", "coverage"] == test.y.between(low, high).mean()
+        own = JackknifePlus("y ~ x + g", train).fit().predict_interval(test, 0.2).evaluate("y")
+        assert_close(scores.loc["spy", "interval_score"], own.interval_score.iloc[0])
+    assert_close(found.table.coverage["spy"], found.splits.query("method == 'spy'").coverage.mean())
+
+
+def test_compare_copes_with_rare_categories_missing_values_and_groups(table):
+    table.loc[0, "g"], table.loc[1, "x"], table["subject"] = "rare", np.nan, table.index // 3
+    with pytest.warns(PredregWarning, match="trained on instead"):
+        found = predreg.compare("log(y) ~ x + g", table, alpha=0.2, n_splits=8, groups="subject")
+    assert np.isfinite(found.table).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"methods": ["jackknife"]}, "must be classes"),
+        ({"methods": [CVPlus, CVPlus]}, "share a name"),
+        ({"test_size": 0.999}, "too few"),
+        ({"by": np.zeros(60)}, "must name a column"),
+        ({"nsplits": 3}, "no keyword 'nsplits'"),
+    ],
+)
+def test_compare_refuses(table, options, message):
+    with pytest.raises(PredregError, match=message):
+        predreg.compare("y ~ x", table, **options)
