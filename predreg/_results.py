@@ -95,14 +95,16 @@ class Results:
     def summary(self) -> Summary:
         """The method, the rows used, the guarantee in words, the held-out error and the fit."""
         facts = dict(self._record.facts)
-        resid = np.asarray(self.held_out_resid)
-        if len(resid := resid[~np.isnan(resid)]):
-            facts["Held-out error"] = (
-                f"RMSE {np.sqrt(np.mean(resid**2)):.4g}, mean absolute "
-                f"{np.abs(resid).mean():.4g}, on {len(resid)} rows"
-            )
+        if error := self._held_out_error():
+            facts["Held-out error"] = "RMSE {:.4g}, mean absolute {:.4g}, on {} rows".format(*error)
         table = None if (params := self.params) is None else pd.DataFrame({"coef": params})
         return Summary(f"{CATALOGUE[self._record.method].title} prediction intervals", facts, table)
+
+    def _held_out_error(self) -> tuple[float, float, int] | None:
+        resid = np.asarray(self.held_out_resid)
+        if not len(resid := resid[~np.isnan(resid)]):
+            return None
+        return float(np.sqrt(np.mean(resid**2))), float(np.abs(resid).mean()), len(resid)
 
     def __repr__(self) -> str:
         title = CATALOGUE[self._record.method].title

@@ -27,6 +27,13 @@ def row_norms(matrix: Array) -> Array:
     return norms
 
 
+def members(labels: Index, count: int) -> list[Index]:
+    """For each label from 0 to count - 1, the positions that have it. Negative labels are none."""
+    # Small integers are sorted by radix, in linear time.
+    order = np.argsort(labels.astype(np.min_scalar_type(-count)), kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
+
+
 def repeated_rows(columns: list[Array]) -> tuple[Index, Index] | None:
     """(first, inverse) with row j equal to row first[inverse[j]], or None if few rows repeat.
 

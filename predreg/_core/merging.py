@@ -6,12 +6,14 @@ The cost for a row is about K log n, however far the predictions are apart.
 
 import numpy as np
 
+from predreg._core.blocks import members
 from predreg._core.selection import beyond_ends
 from predreg._core.types import Array, Index
 
 # The search stops this close below the wanted rank, and the rest is walked.
-_CLOSE = 8
+_CLOSE = 12
 _SEARCH_ROUNDS = 12
+_CELLS_PER_VALUE = 16
 
 
 class SortedLists:
@@ -20,66 +22,109 @@ class SortedLists:
     def __init__(self, values: Array, owner: Index) -> None:
         self._pooled = np.sort(values)
         self._lengths = np.bincount(owner)
-        by_owner = np.split(values[np.argsort(owner)], np.cumsum(self._lengths)[:-1])
-        self._lists = [np.sort(part) for part in by_owner]
+        self._lists = [np.sort(values[each]) for each in members(owner, len(self._lengths))]
         self._flat = np.concatenate([np.append(part, np.inf) for part in self._lists])
-        self._starts = np.cumsum(self._lengths + 1) - self._lengths - 1
+        self._starts = (np.cumsum(self._lengths + 1) - self._lengths - 1)[:, None]
 
-    def order_statistic(self, shift: Array, stretch: Array, rank: Index) -> Array:
-        """For each row j, the rank[j]-th smallest of shift[j, k] + stretch[j, k] * list k."""
+        # A grid so fine that most cells hold no value. For a point in such a cell, the table
+        # gives the number of values below it, and the others (-1) need a binary search.
+        self._cells = min(_CELLS_PER_VALUE * len(values), 2**22) // len(self._lists) + 1
+        self._origin, top = self._pooled[[len(values) // 100, -1 - len(values) // 100]]
+        self._density = self._cells / max(top - self._origin, 1e-100)
+        self._table = np.empty((len(self._lists), self._cells), dtype=np.int32)
+        for row, part in zip(self._table, self._lists, strict=True):
+            cell = self._cell(part)
+            row[:] = np.repeat(np.arange(len(part) + 1), np.diff(cell, prepend=0, append=len(row)))
+            row[cell] = -1
+
+    def _cell(self, points: Array) -> Index:
+        place = points - self._origin
+        place *= self._density
+        return np.clip(place, 0, self._cells - 1, out=place).astype(np.intp)
+
+    def _count_below(self, k: int, points: Array) -> Index:
+        counts: Index = self._table[k].take(self._cell(points))
+        unknown = np.flatnonzero(counts < 0)
+        counts[unknown] = self._lists[k].searchsorted(points[unknown])
+        return counts
+
+    def order_statistic(self, shift: Array, stretch: Array | None, rank: Index) -> Array:
+        """For each column j, the rank[j]-th smallest of shift[k, j] + stretch[k, j] * list k."""
         result, rows = beyond_ends(rank, len(self._pooled))
         if len(rows) < len(rank):
-            shift, stretch, rank = shift[rows], stretch[rows], rank[rows]
-        result[rows] = self._walk(shift, stretch, rank, self._search(shift, stretch, rank))
+            shift, stretch, rank = shift[:, rows], _taken(stretch, rows), rank[rows]
+        passed = self._search(shift, stretch, rank)
+        to_go = self._stride(shift, stretch, passed, rank - passed.sum(axis=0))
+        result[rows] = self._walk(shift, stretch, passed, to_go)
         return result
 
-    def _search(self, shift: Array, stretch: Array, rank: Index) -> Index:
+    def _search(self, shift: Array, stretch: Array | None, rank: Index) -> Index:
         """How many values of each list lie below a point that falls just short of the answer."""
-        shift, stretch = np.ascontiguousarray(shift.T), np.ascontiguousarray(stretch.T)
+        slope = np.ones(len(rank)) if stretch is None else stretch.mean(axis=0)
         aim = self._pooled[np.maximum(rank - 1 - _CLOSE // 2, 0)]
-        ends = shift + stretch * self._pooled[rank - 1]
-        low, high, slope = np.full(len(rank), -np.inf), ends.max(axis=0), stretch.mean(axis=0)
-        point, floor = shift.mean(axis=0) + slope * aim, ends.min(axis=0)
-        passed = np.zeros(shift.shape[::-1], dtype=np.intp)
+        point = shift.mean(axis=0) + slope * aim
+        low, high = np.full(len(rank), -np.inf), np.full(len(rank), np.inf)
         rows: Index = np.arange(len(rank))
         for turn in range(_SEARCH_ROUNDS):
-            local = (point - shift) / stretch
-            counts = np.stack([v.searchsorted(t) for v, t in zip(self._lists, local, strict=True)])
+            local = point - shift if stretch is None else (point - shift) / stretch[:, rows]
+            counts = np.stack([self._count_below(k, points) for k, points in enumerate(local)])
             total = counts.sum(axis=0)
             short = total < rank
-            passed[rows[short]] = counts.T[short]
-            low, high = np.where(short, point, low), np.where(short, high, point)
-            # A Newton step on the pooled quantile function, safeguarded by bisection.
-            step = point + slope * (aim - self._pooled[np.minimum(total, len(self._pooled) - 1)])
-            usable = (low < step) & (step < high) & (turn % 3 != 2)
-            point = np.where(usable, step, np.where(low > -np.inf, (low + high) / 2, floor))
-            go_on = np.flatnonzero(~short | (rank - total > _CLOSE))
-            if not len(go_on):
+            if turn:
+                passed[:, rows[short]] = counts[:, short]
+            else:
+                passed: Index = counts * short
+            if not len(go_on := np.flatnonzero(~short | (rank - total > _CLOSE))):
                 break
-            shift, stretch = shift[:, go_on], stretch[:, go_on]
-            rows, rank = rows[go_on], rank[go_on]
-            aim, slope, point, floor, low, high = (
-                each[go_on] for each in (aim, slope, point, floor, low, high)
-            )
+            low, high = np.where(short, point, low)[go_on], np.where(short, high, point)[go_on]
+            shift, rows, rank = shift.take(go_on, axis=1), rows[go_on], rank[go_on]
+            aim, slope = aim[go_on], slope[go_on]
+            # A Newton step on the pooled quantile function, safeguarded by bisection.
+            reached = self._pooled[np.minimum(total[go_on], len(self._pooled) - 1)]
+            point = point[go_on] + slope * (aim - reached)
+            stray = ((point <= low) | (point >= high) | (turn % 3 == 2)) & (high - low < np.inf)
+            point[stray] = (low[stray] + high[stray]) / 2
         return passed
 
-    def _walk(self, shift: Array, stretch: Array, rank: Index, passed: Index) -> Array:
-        """Discard values from the front of the lists until the answer is the least one left.
+    def _values(self, shift: Array, stretch: Array | None, at: Index) -> Array:
+        found = self._flat.take(at)
+        if stretch is not None:
+            found *= stretch
+        found += shift
+        return found
+
+    def _stride(self, shift: Array, stretch: Array | None, passed: Index, to_go: Index) -> Index:
+        """Where ties kept the search far from the answer, pass many values at a time.
 
         With d values to go, look s = ⌊(d - 2)/K⌋ + 1 deep into each list. At most K(s - 1) + 1 < d
         values reach up to the least of those, so its list can lose s.
         """
-        result = np.empty(len(rank))
-        rows, to_go = np.arange(len(rank)), rank - passed.sum(axis=1)
-        while len(rows):
-            depth = np.maximum((to_go - 2) // len(self._lists), 0)
-            at = np.minimum(passed + depth[:, None], self._lengths) + self._starts
-            heads = shift + stretch * self._flat[at]
-            least = np.arange(len(rows)), heads.argmin(axis=1)
-            result[rows] = heads[least]
-            passed[least] += depth + 1
-            to_go -= depth + 1
-            if len(go_on := np.flatnonzero(to_go > 0)) < len(rows):
-                rows, to_go, passed = rows[go_on], to_go[go_on], passed[go_on]
-                shift, stretch = shift[go_on], stretch[go_on]
+        while len(rows := np.flatnonzero(to_go > len(self._lists) + _CLOSE)):
+            depth = (to_go[rows] - 2) // len(self._lists)
+            at = np.minimum(passed[:, rows] + depth, self._lengths[:, None]) + self._starts
+            least = self._values(shift[:, rows], _taken(stretch, rows), at).argmin(axis=0)
+            passed[least, rows] += depth + 1
+            to_go[rows] -= depth + 1
+        return to_go
+
+    def _walk(self, shift: Array, stretch: Array | None, passed: Index, to_go: Index) -> Array:
+        """Pass the least value that is left, one at a time, until it is the answer."""
+        order = np.argsort(-to_go.astype(np.int16), kind="stable")
+        shift, stretch = shift.take(order, axis=1), _taken(stretch, order)
+        at = passed.take(order, axis=1) + self._starts
+        heads = self._values(shift, stretch, at)
+        lists = np.arange(len(heads), dtype=np.min_scalar_type(len(heads)))[:, None]
+        for moving in np.cumsum(np.bincount(to_go)[:1:-1])[::-1]:
+            front = heads[:, :moving]
+            owner = ((front == front.min(axis=0)) * lists).max(axis=0)  # Faster than argmin.
+            least = owner.astype(np.intp) * len(order) + np.arange(moving)
+            at.ravel()[least] = following = at.take(least) + 1
+            factor = None if stretch is None else stretch.take(least)
+            heads.ravel()[least] = self._values(shift.take(least), factor, following)
+        result = np.empty(len(order))
+        result[order] = heads.min(axis=0)
         return result
+
+
+def _taken(stretch: Array | None, rows: Index) -> Array | None:
+    return None if stretch is None else stretch.take(rows, axis=1)

@@ -13,15 +13,23 @@ from typing import TypeAlias
 import numpy as np
 
 from predreg._core.blocks import blocks
-from predreg._core.types import Array, Bounds, Index
+from predreg._core.types import Array, Index
 
 Values: TypeAlias = Callable[[Index, Index], Array]
 
 
 def smallest(values: Array, rank: Index) -> Array:
-    """The rank-th smallest of a vector, counted from 1, and ∓inf for ranks beyond its ends."""
-    padded = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
-    return padded[np.clip(rank, 0, len(values) + 1)]
+    """The rank-th smallest, counted from 1, and ∓inf for ranks beyond the ends.
+
+    `values` is a vector; or a matrix, with a row of ranks for each of its rows.
+    """
+    n = values.shape[-1]
+    result = np.where(rank < 1, -np.inf, np.inf)
+    if not n:
+        return result
+    at, ordered = np.clip(rank - 1, 0, n - 1), np.sort(values)
+    found = ordered[at] if values.ndim == 1 else np.take_along_axis(ordered, at, axis=1)
+    return np.where((rank >= 1) & (rank <= n), found, result)
 
 
 def beyond_ends(rank: Index, n: int) -> tuple[Array, Index]:
@@ -75,25 +83,3 @@ def _by_falling_reach(rows: Index, reach: Array) -> Iterator[Index]:
         yield np.sort(ordered[start : start + length])
         start += length
         length = min(4 * length, max(512, len(ordered) // 8))
-
-
-def extremes(values: Values, columns: Index, reach: Array, size: Array) -> Bounds:
-    """The least and the greatest value of each row, where |value[j, i]| <= reach[j] * size[i].
-
-    Columns are visited by falling size, and a row is done once the bound cannot beat its best.
-    """
-    least, greatest = np.full(len(reach), np.inf), np.full(len(reach), -np.inf)
-    ordered = columns[np.argsort(-size[columns])]
-    rows, start = np.arange(len(reach)), 0
-    while len(rows) and start < len(ordered):
-        batch = ordered[start : start + max(256, min(start // 2, 4096))]
-        for block in blocks(len(rows), len(batch)):
-            part = rows[block]
-            found = values(part, batch)
-            least[part] = np.minimum(least[part], found.min(axis=1))
-            greatest[part] = np.maximum(greatest[part], found.max(axis=1))
-        start += len(batch)
-        if start < len(ordered):
-            bound = reach[rows] * max(size[ordered[start]], 1e-300)
-            rows = rows[(bound > greatest[rows]) | (-bound < least[rows])]
-    return least, greatest

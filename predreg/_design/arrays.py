@@ -24,14 +24,13 @@ class Arrays:
     """The arguments of from_arrays.
 
     A front end that evaluates formulas itself can also say that the last column of X is an
-    offset, and what it calls the response.
+    offset, and which transform the response has been through.
     """
 
     X: Any
     y: Any
     intercept: bool = True
     has_offset: bool = False
-    response: str = "y"
     transform: str | None = None
 
 
@@ -52,12 +51,15 @@ class ArrayDesign:
     kinds: list[str]
     intercept: bool
     has_offset: bool
-    response: str
     transform: str | None
 
     @property
     def description(self) -> str:
         return f"{self.width - self.has_offset} columns" + " and an intercept" * self.intercept
+
+    @property
+    def response(self) -> str:
+        return "y"
 
     @property
     def labels(self) -> list[Hashable] | None:
@@ -171,7 +173,7 @@ def design_for(given: Arrays, pass_on: bool = False) -> ArrayDesign:
         if len(shape) not in (1, 2):
             raise InputError(f"X must be a matrix with a row for each observation; got {X!r:.60}.")
         width = 1 if len(shape) == 1 else shape[1]
-    details = given.intercept, given.has_offset, given.response, given.transform
+    details = given.intercept, given.has_offset, given.transform
     return ArrayDesign(width, names, container, kinds, *details)
 
 

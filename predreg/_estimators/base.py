@@ -32,11 +32,13 @@ class Shifts:
     ----------
     values : (rows, fits) -> a fresh array
     reach, size : (m,) and (K,) arrays with |values[j, k]| <= reach[j] * size[k]
+    factors : (W, D) if the values are just WD', else None
     """
 
     values: Values
     reach: Array
     size: Array
+    factors: tuple[Array, Array] | None = None
 
 
 class HeldOutFits(Protocol):

@@ -6,7 +6,7 @@ import numpy as np
 
 from predreg._core import options
 from predreg._core.affine import Affine
-from predreg._core.blocks import row_norms
+from predreg._core.blocks import members, row_norms
 from predreg._core.factor import NEGLIGIBLE, Factorisation, Span, factorise
 from predreg._core.lines import Lines, residual_noise
 from predreg._core.types import Array, Index, Mask
@@ -134,13 +134,10 @@ class _Solution:
         """
         count, rank = fold.max() + 1, self.factors.rows.shape[1]
         steps, resid = np.zeros((count, rank)), np.full(len(fold), np.nan)
-        order = np.argsort(fold, kind="stable")
-        edges = np.searchsorted(fold[order], np.arange(count + 1))
         unsafe = []
-        for k in range(count):
-            members = order[edges[k] : edges[k + 1]]
-            rows, errors = self.factors.rows[members], self.resid[members]
-            few = len(members) < rank
+        for k, own in enumerate(members(fold, count)):
+            rows, errors = self.factors.rows.take(own, axis=0), self.resid[own]
+            few = len(own) < rank
             gram = rows @ rows.T if few else rows.T @ rows
             left = np.eye(len(gram)) - gram
             if np.trace(gram) > 1 - _CAREFUL and np.linalg.eigvalsh(left)[0] < _CAREFUL:
@@ -149,7 +146,7 @@ class _Solution:
                 steps[k] = -np.linalg.solve(left, errors) @ rows
             else:
                 steps[k] = -np.linalg.solve(left, errors @ rows)
-            resid[members] = errors - rows @ steps[k]
+            resid[own] = errors - rows @ steps[k]
         return steps, resid, np.array(unsafe, dtype=np.intp)
 
 

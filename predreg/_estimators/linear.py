@@ -62,7 +62,7 @@ class LinearFits:
             return coordinates.take(j, axis=0) @ self.steps.take(k, axis=0).T
 
         if (family := self.fit.family) is None:
-            return Shifts(moves, reach, size)
+            return Shifts(moves, reach, size, (coordinates, self.steps))
         predictor = self.fit.predictor(rows)
         furthest = reach * size.max()
         return Shifts(

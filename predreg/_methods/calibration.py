@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from predreg._core.blocks import blocks, repeated_rows
+from predreg._core.blocks import blocks, members, repeated_rows
 from predreg._core.ranks import Levels, Ranks
 from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
@@ -85,10 +85,10 @@ class Calibration:
         at_once = max(len(rows), 1) if self.fits is None else self.fits.rows_at_once
         if (learned := getattr(self.spread, "held_out", None)) is not None:
             at_once = min(at_once, learned.rows_at_once)
-        for members, scored in self._groups(stratum):
+        for own, scored in self._groups(stratum):
             scores, fold = self.scores[scored], self.fold[scored]
-            for block in blocks(len(rows if members is None else members), 1, at_once):
-                part = block if members is None else members[block]
+            for block in blocks(len(rows if own is None else own), 1, at_once):
+                part = block if own is None else own[block]
                 yield (
                     part,
                     Forecast(self.fit, self.fits, self.spread, rows.take(part), scores, fold),
@@ -101,7 +101,7 @@ class Calibration:
             yield None, slice(None) if len(scored) == len(self.fold) else scored
             return
         count = int(self.stratum.max()) + 1
-        pairs = zip(_members(stratum, count), _members(self.stratum[scored], count), strict=True)
+        pairs = zip(members(stratum, count), members(self.stratum[scored], count), strict=True)
         for new, old in pairs:
             yield new, scored[old]
 
@@ -131,8 +131,3 @@ class Calibration:
             mean[part] = new.mean
             lower[part], upper[part] = method(new, ranks)
         return mean[inverse], lower[inverse], upper[inverse]
-
-
-def _members(labels: Index, count: int) -> list[Index]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from predreg._core.blocks import BLOCK, blocks
+from predreg._core.extremes import extremes
 from predreg._core.merging import SortedLists
-from predreg._core.selection import extremes, order_statistic
+from predreg._core.selection import order_statistic
 from predreg._core.types import Array, Bounds, Index
 from predreg._estimators.base import Fit, HeldOutFits, Shifts
 from predreg._estimators.sample import Rows
@@ -81,13 +82,14 @@ class Forecast:
         return self._restored(self._pruned(margin, self.fold, ranks))
 
     def _fold_by_fold(self, margin: Array, ranks: Index) -> Array:
-        lists = SortedLists(margin, np.searchsorted(self._folds, self.fold))
+        lists = SortedLists(margin, (np.cumsum(np.bincount(self.fold) > 0) - 1)[self.fold])
         result = np.empty(ranks.shape)
         for block in blocks(len(ranks), len(self._folds), max(BLOCK, 2048 * len(self._folds))):
             shift, stretch = self._standardised(np.arange(block.start, block.stop), self._folds)
-            stretch = np.broadcast_to(stretch, shift.shape)
+            shift = np.ascontiguousarray(shift.T)
+            varying = np.ascontiguousarray(stretch.T) if isinstance(stretch, np.ndarray) else None
             for level, rank in enumerate(ranks[block].T):
-                result[block, level] = lists.order_statistic(shift, stretch, rank)
+                result[block, level] = lists.order_statistic(shift, varying, rank)
         return result
 
     def _pruned(self, margin: Array, fold: Index, ranks: Index) -> Array:
@@ -108,7 +110,9 @@ class Forecast:
         """(m, levels) arrays: minₖ μ₋ₖ(x) + s₋ₖ(x)·below, and maxₖ μ₋ₖ(x) + s₋ₖ(x)·above."""
         if len(self._folds) and self._stretches is None:
             shifts = self._shifts
-            least, greatest = extremes(shifts.values, self._folds, shifts.reach, shifts.size)
+            least, greatest = extremes(
+                shifts.values, self._folds, shifts.reach, shifts.size, shifts.factors
+            )
             return least[:, None] + self._restored(below), greatest[:, None] + self._restored(above)
 
         def extreme(margin: float, rank: int) -> Array:

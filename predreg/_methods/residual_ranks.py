@@ -12,12 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from predreg._core.blocks import blocks, row_norms
+from predreg._core.blocks import BLOCK, blocks, row_norms
 from predreg._core.lines import Lines
 from predreg._core.ranks import allowance, lower_rank
 from predreg._core.regions import as_regions, covered, hull, whole_line
-from predreg._core.selection import order_statistic
-from predreg._core.types import Array, Bounds, Index, Mask
+from predreg._core.selection import order_statistic, smallest
+from predreg._core.types import Array, Bounds, Index
 from predreg._methods import r_counting
 from predreg._methods.sweep import SAME_SLOPE, Sets, strange_rays, strange_sets
 
@@ -74,42 +74,56 @@ class ResidualRanks:
         need = lower_rank(alpha, lines.seen[:, None], self.tau[:, None])
         if self.r_counting:
             need = r_counting.needed(alpha, lines.seen, need)
-        pull = row_norms(lines.direction)
-        steepest = pull * self._norms.max(initial=0.0)
-        easy = (steepest < 0.9) & ~lines.outside
-        doubtful = np.flatnonzero(~easy & ~lines.outside)
-        for block in blocks(len(doubtful), n):
-            trials = doubtful[block]
-            slopes = np.abs(lines.block(trials)[1]) * (np.arange(n) < lines.seen[trials, None])
-            easy[trials] = slopes.max(axis=1) < 1 - 1e3 * SAME_SLOPE
+        ranks = np.where(need <= lines.seen[:, None], np.minimum(n + 1 - need, n + 1), 0)
+        steepest = row_norms(lines.direction) * self._norms.max(initial=0.0)
+        pruned = (steepest < 0.5) & ~lines.outside & (len(need) * n > BLOCK)
+        ends = np.full((2, *need.shape), -np.inf)
+        if pruned.any():
+            ends = self._by_pruning(ranks * pruned[:, None], np.minimum(steepest, 0.5))
 
-        base, first_unseen = np.abs(lines.resid), lines.seen.min(initial=n)
-        if lines.drift is None:
-            reach, size = pull, self._norms * base
-        else:
-            typical = base.mean() or 1.0
-            reach = np.maximum(pull * typical, row_norms(lines.drift))
-            size = self._norms * (1 + base / typical)
-        reach = np.where(steepest < 0.9, reach / np.maximum(1 - steepest, 0.1), np.inf)
-        size[first_unseen:] = np.inf
+        hard, others = lines.outside.copy(), np.flatnonzero(~pruned & ~lines.outside)
+        for block in blocks(len(others), n):
+            trials = others[block]
+            resid, slopes = self._seen_block(trials, np.arange(n))
+            hard[trials] = np.abs(slopes).max(axis=1, initial=0.0) >= 1 - 1e3 * SAME_SLOPE
+            for side, sign in zip(ends, (-1, 1), strict=True):
+                with np.errstate(divide="ignore", invalid="ignore"):  # Only in hard trials.
+                    side[trials] = smallest(resid / (1 + sign * slopes), ranks[trials])
+        return -ends[0], ends[1], np.flatnonzero(hard)
 
-        def far_ends(side: int, rank: Index) -> Array:
+    def _seen_block(self, trials: Index, old: Index) -> tuple[Array, Array]:
+        """(|e|, sc), with -inf and 0 for the rows that a trial has not seen yet."""
+        resid, slopes = self.lines.block(trials, old)
+        if self.lines.drift is None:
+            resid = resid[:1]
+        slopes *= np.copysign(1.0, resid)
+        resid, seen = np.abs(resid), self.lines.seen[trials, None]
+        if (first := int(np.searchsorted(old, seen.min()))) < len(old):
+            resid = resid if len(resid) == len(trials) else resid.repeat(len(trials), axis=0)
+            unseen = old[first:] >= seen
+            np.copyto(resid[:, first:], -np.inf, where=unseen)
+            np.copyto(slopes[:, first:], 0.0, where=unseen)
+        return resid, slopes
+
+    def _by_pruning(self, ranks: Index, steepest: Array) -> Array:
+        """(2, m, levels) order statistics of the far ends, which stay close to |eᵢ|."""
+        lines, base = self.lines, np.abs(self.lines.resid)
+        reach, size = row_norms(lines.direction), self._norms * base
+        if lines.drift is not None:
+            large = 3 * base.mean() or 1.0
+            reach = reach * large + row_norms(lines.drift)
+            size = np.maximum(self._norms, size / large)
+        size[lines.seen.min() :] = np.inf
+
+        def far_ends(sign: int, rank: Index) -> Array:
             def values(trials: Index, old: Index) -> Array:
-                resid, ends = lines.block(trials, old)
-                ends *= side * np.sign(resid if lines.drift is not None else resid[0])
-                ends += 1
-                with np.errstate(divide="ignore", invalid="ignore"):  # Only in unseen rows.
-                    np.divide(np.abs(resid), ends, out=ends)
-                if len(old) and old[-1] >= first_unseen:
-                    np.copyto(ends, -np.inf, where=old >= lines.seen[trials, None])
-                return ends
+                resid, slopes = self._seen_block(trials, old)
+                (np.add if sign > 0 else np.subtract)(1, slopes, out=slopes)
+                return np.divide(resid, slopes, out=slopes)
 
-            return order_statistic(values, rank, base, reach, size)
+            return order_statistic(values, rank, base, reach / (1 - steepest), size)
 
-        ranks = np.where(easy[:, None] & (need <= lines.seen[:, None]), n + 1 - need, 0)
-        lower = np.column_stack([-far_ends(-1, rank) for rank in ranks.T])
-        upper = np.column_stack([far_ends(1, rank) for rank in ranks.T])
-        return lower, upper, np.flatnonzero(~easy)
+        return np.array([np.column_stack([far_ends(s, rank) for rank in ranks.T]) for s in (-1, 1)])
 
     def _sets(self, trials: Index) -> Iterator[tuple[int, Sets]]:
         lines = self.lines
@@ -149,20 +163,25 @@ class ResidualRanks:
         low, high = np.abs(own) - tie, np.abs(own) + tie
         above, level = np.zeros((2, len(y)), dtype=np.intp)
 
-        def count(trials: Index, rows: Array, resid: Array, seen: Mask | bool = True) -> None:
-            sizes = np.abs(resid - moves[trials] @ rows.T)
-            above[trials] += np.count_nonzero((sizes > high[trials, None]) & seen, axis=1)
-            level[trials] += np.count_nonzero((sizes >= low[trials, None]) & seen, axis=1)
+        def count(trials: Index, sizes: Array) -> None:
+            above[trials] += (sizes > high[trials, None]).sum(axis=1, dtype=np.int32)
+            level[trials] += (sizes >= low[trials, None]).sum(axis=1, dtype=np.int32)
 
-        n = int(lines.seen.min(initial=len(lines.resid)))
-        fresh = np.arange(n, len(lines.resid))
-        count(np.arange(len(y)), lines.rows[n:], lines.resid[n:], fresh < lines.seen[:, None])
+        def sizes_after(trials: Index, rows: Array, resid: Array) -> Array:
+            after: Array = moves[trials] @ rows.T
+            after -= resid
+            return np.abs(after, out=after)
+
+        n, every = int(lines.seen.min(initial=len(lines.resid))), np.arange(len(y))
+        seen = np.arange(n, len(lines.resid)) < lines.seen[:, None]
+        count(every, np.where(seen, sizes_after(every, lines.rows[n:], lines.resid[n:]), -np.inf))
 
         order = np.argsort(np.abs(lines.resid[:n]))
         rows, resid = lines.rows.take(order, axis=0), lines.resid[order]
+        sizes = np.abs(resid)
         slack = row_norms(moves) * self._norms[:n].max(initial=0.0)
-        first = np.searchsorted(np.abs(resid), low - slack, side="left")
-        last = np.searchsorted(np.abs(resid), high + slack, side="right")
+        first = np.searchsorted(sizes, low - slack, side="left")
+        last = np.searchsorted(sizes, high + slack, side="right")
         by_size = np.argsort(low)
         together = int(np.clip(np.sqrt(2**14 * len(y) / (n + 1)), 1, 256))
         for block in blocks(len(y), 1, together):
@@ -170,7 +189,7 @@ class ResidualRanks:
             start, stop = first[trials].min(), last[trials].max()
             for part in blocks(stop - start, len(trials)):
                 window = slice(start + part.start, start + part.stop)
-                count(trials, rows[window], resid[window])
+                count(trials, sizes_after(trials, rows[window], resid[window]))
             above[trials] += n - stop
             level[trials] += n - stop
         return (above + self.tau * (1 + level - above)) / (lines.seen + 1)

@@ -177,12 +177,20 @@ class Anchor:
 
 
 def _whitened_in_turn(rows: Array, resid: Array) -> tuple[Array, Array]:
-    """(diagonal of L, L⁻¹[W, e]) for LL' = I + WW'."""
-    from scipy.linalg import cholesky, solve_triangular
+    """(diagonal of L, L⁻¹[W, e]) for LL' = I + WW'.
 
-    lower = cholesky(np.eye(len(rows)) + rows @ rows.T, lower=True, check_finite=False)
-    both = np.column_stack([rows, resid])
-    return np.diag(lower), solve_triangular(lower, both, lower=True, check_finite=False)
+    Bordered by [W, e], the Cholesky factor holds that solution below L. SciPy's triangular solver
+    would do too, but NumPy and SciPy each bring a BLAS, and their threads slow each other down.
+    """
+    m, length = len(rows), np.linalg.norm(resid) or 1.0
+    both = np.column_stack([rows, resid / length])
+    bordered = np.eye(m + both.shape[1])
+    bordered[:m, :m] += rows @ rows.T
+    bordered[m:, :m] = both.T
+    bordered[m:, m:] *= 4  # Enough to keep it positive definite.
+    lower = np.linalg.cholesky(bordered)
+    lower[-1] *= length
+    return np.diag(lower)[:m], np.ascontiguousarray(lower[m:, :m].T)
 
 
 def sums_before(values: Array) -> Array:

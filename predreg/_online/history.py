@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from predreg._core.blocks import blocks
 from predreg._core.types import Array
 
 
@@ -42,15 +43,13 @@ class History:
         return rows
 
     def extended(self, X: Array, y: Array) -> "History":
-        from scipy.linalg.lapack import dtpqrt
-
         if not len(y):
             return self
         start = self if self.nobs else History(0, np.append(X[0], y[0]), self.factor, self.table)
         rows, nobs = start.shifted(X, y), self.nobs + len(y)
         factor = self.factor
-        for first in range(0, len(y), 1024):
-            factor = dtpqrt(0, min(8, len(factor)), factor, rows[first : first + 1024])[0]
+        for block in blocks(len(y), 1, max(256, 4 * len(factor))):
+            factor = _with_rows(factor, rows[block])
         if (table := self.table) is not None:
             if nobs > len(table):
                 spare = np.empty((max(len(y), self.nobs), len(factor)))
@@ -62,3 +61,11 @@ class History:
         """The same history, sharing no spare rows."""
         table = None if self.table is None else self.table[: self.nobs]
         return History(self.nobs, self.origin, self.factor, table)
+
+
+def _with_rows(factor: Array, rows: Array) -> Array:
+    if len(rows) > 4:
+        return np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
+    from scipy.linalg.lapack import dtpqrt  # Uses the triangle: O(p²) for a row, and not O(p³).
+
+    return np.asarray(dtpqrt(0, 1, factor, rows)[0])

@@ -113,7 +113,7 @@ class Rule:
         """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""
         if not n:
             return 1  # The first row sets the origin.
-        return int(np.clip(2 * np.sqrt(n), 100, 1024)) if self.model == "iid" else 100
+        return int(np.clip(np.sqrt(n), 100, 1024)) if self.model == "iid" else 100
 
     def _tau(self, step: int, rows: int, in_turn: bool) -> Array:
         if self.seed is None:

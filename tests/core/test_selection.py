@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from predreg._core.blocks import repeated_rows
+from predreg._core.extremes import extremes
 from predreg._core.merging import SortedLists
 from predreg._core.regions import covered
-from predreg._core.selection import extremes, order_statistic
+from predreg._core.selection import order_statistic
 
 seeds = st.integers(0, 2**32)
 
@@ -57,6 +58,19 @@ def test_extremes_stop_early_and_are_exact(rng):
     assert product.asked < 0.1 * 400 * 5000
 
 
+@given(seeds, st.sampled_from([0, 1e-9, 1e-7]), st.sampled_from([1e-120, 1.0, 1e120]))
+def test_screening_in_single_precision_loses_nothing(seed, jitter, unit):
+    rng = np.random.default_rng(seed)
+    product = Product(rng, 300, 1500, unit)
+    # Near ties that single precision cannot order, and one column that dwarfs all others.
+    product.D[700:] = product.D[rng.integers(0, 20, 800)] * (1 + jitter * rng.normal(size=(800, 4)))
+    product.D[0] *= 10.0 ** rng.choice([0, 60])
+    product.base[:], product.W[0], size = 0, 0, np.linalg.norm(product.D, axis=1)
+    reach, matrix = np.linalg.norm(product.W, axis=1), product.W @ product.D.T
+    found = extremes(product, np.arange(1500), reach, size, (product.W, product.D))
+    np.testing.assert_allclose(found, [matrix.min(axis=1), matrix.max(axis=1)], rtol=1e-12)
+
+
 @given(seeds, st.integers(1, 12), st.sampled_from([0.0, 0.01, 1.0, 100.0]), st.booleans())
 def test_merged_lists_equal_sorting(seed, count, apart, ties):
     rng = np.random.default_rng(seed)
@@ -65,7 +79,7 @@ def test_merged_lists_equal_sorting(seed, count, apart, ties):
     shift = apart * rng.normal(size=(80, count))
     stretch = np.exp(min(apart, 1) * rng.normal(size=(80, count)))
     rank = np.append(rng.integers(0, len(owner) + 2, 76), [0, 1, len(owner), len(owner) + 1])
-    found = SortedLists(values, owner).order_statistic(shift, stretch, rank)
+    found = SortedLists(values, owner).order_statistic(shift.T, stretch.T, rank)
     expected = by_sorting(shift[:, owner] + stretch[:, owner] * values, rank)
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
 

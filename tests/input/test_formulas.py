@@ -123,9 +123,8 @@ def test_the_callers_scope_is_kept_for_prediction(table):
         from math import sqrt  # noqa: F401
 
         scale = 3.0  # noqa: F841
-        return [JackknifePlus(f, table).fit() for f in ["y ~ bend(x) + scale(sqrt(z^power))"]][
-            0
-        ], OnlinePredictiveRegression().fit("y ~ bend(x) + z", table)
+        batch = {f: JackknifePlus(f, table).fit() for f in ["y ~ bend(x) + scale(sqrt(z^power))"]}
+        return *batch.values(), OnlinePredictiveRegression().fit("y ~ bend(x) + z", table)
 
     batch, stream = build()
     assert_close(batch.predict(table), fitted("y ~ I(x^2) + z", table).fittedvalues)

@@ -310,7 +310,7 @@ def test_forms_of_arrays(fit, table):
 
 UNDER_A_CAP = """
 import resource, numpy as np, pandas as pd, predreg
-data = pd.DataFrame({"id": [f"key-{i}" for i in range(10**6)], "y": np.arange(1e6), "k": range(10**6)})
+data = pd.DataFrame({"id": [f"key-{i}" for i in range(10**6)], "y": 1.0, "k": range(10**6)})
 resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
 for build in (predreg.JackknifePlus, predreg.OnlinePredictiveRegression().fit):
     for formula in ("y ~ id", "y ~ C(k)"):
@@ -324,7 +324,8 @@ for build in (predreg.JackknifePlus, predreg.OnlinePredictiveRegression().fit):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on address space")
 def test_an_id_column_is_refused_before_it_is_allocated():
     run = subprocess.run([sys.executable, "-c", UNDER_A_CAP], capture_output=True, text=True)
-    assert len(lines := run.stdout.splitlines()) == 4, run.stderr
+    lines = run.stdout.splitlines()
+    assert len(lines) == 4, run.stderr
     for line in lines:
         assert "limit of 2 GB" in line
         assert "1,000,000 categories" in line

@@ -115,5 +115,5 @@ def test_large_offsets_cost_no_accuracy(model, rng):
     X = np.column_stack([rng.integers(0, 10**5, 80), rng.normal(size=80)]).astype(float)
     y = (X[:, 1] + rng.normal(size=80) + 1e9) - 1e9
     expected = OnlinePredictiveRegression(model).fit_predict(X, y, alpha=0.2)
-    found = OnlinePredictiveRegression(model).fit_predict(X + [1.7e9, 0], y + 1e9, alpha=0.2)
+    found = OnlinePredictiveRegression(model).fit_predict(np.add(X, [1.7e9, 0]), y + 1e9, alpha=0.2)
     np.testing.assert_allclose(ends(found) - 1e9, ends(expected), atol=1e-6, rtol=1e-8)

@@ -1,7 +1,6 @@
 """R through rpy2. A test that cannot run skips with its reason, unless it is required."""
 
 import os
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -46,9 +45,10 @@ class R:
 
 
 def _start(variable):
-    # rpy2 puts R's libraries on the search path, where child Pythons would find the wrong libpython.
+    # rpy2 puts R's libraries on the search path, where child Pythons find the wrong libpython.
     try:
-        with mock.patch.dict(os.environ):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("LD_LIBRARY_PATH", os.environ.get("LD_LIBRARY_PATH", ""))
             return R()
     except Exception as error:
         unavailable(f"R or rpy2 is not available ({type(error).__name__})", variable)
