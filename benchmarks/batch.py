@@ -1,0 +1,84 @@
+"""Least squares: the jackknife family beside MAPIE and statsmodels."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from mapie.regression import CrossConformalRegressor
+from sklearn.linear_model import LinearRegression
+
+from benchmarks.harness import (
+    ALPHA,
+    faster,
+    gaussian,
+    intervals,
+    megabytes,
+    peak_bytes,
+    timed,
+    within,
+)
+from predreg import CVPlus, JackknifeMinmax, JackknifePlus
+
+
+def mapie(estimator, X, y, new, cv=-1):
+    peer = CrossConformalRegressor(estimator, confidence_level=1 - ALPHA, cv=cv)
+    return peer.fit_conformalize(X, y).predict_interval(new)[1][:, :, 0]
+
+
+def classical(X, y, new):
+    """The seconds that statsmodels takes, given its column of ones ready-made."""
+    X, new = sm.add_constant(X), sm.add_constant(new)
+    return timed(lambda: sm.OLS(y, X).fit().get_prediction(new).conf_int(obs=True, alpha=ALPHA))[0]
+
+
+def against_mapie():
+    data = gaussian(2000, 1000)
+    ours, found = timed(partial(intervals, JackknifePlus, *data))
+    theirs, expected = timed(partial(mapie, LinearRegression(), *data))
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
+    faster("Jackknife+, n = 2,000, m = 1,000", ours, "MAPIE", theirs, 1000)
+
+
+def a_million_rows():
+    data = gaussian(10**6, 10**6)
+    large, small = (partial(intervals, JackknifePlus, *d) for d in (data, gaussian(10**5, 10**5)))
+    ours, memory = timed(large, budget=6)[0], peak_bytes(large)
+    name = "Jackknife+, n = m = 10⁶"
+    within(name, ours, "statsmodels", classical(*data), 1)
+    within(f"{name}, extra memory", memory, "the input", sum(a.nbytes for a in data), 3, megabytes)
+    within(f"{name}, growth in time", ours, "itself at 10⁵", timed(small)[0], 12)
+    within(f"{name}, growth in memory", memory, "itself at 10⁵", peak_bytes(small), 12, megabytes)
+
+
+def from_a_formula():
+    X, y, new = gaussian(10**6, 10**6)
+    data, new = pd.DataFrame(X).add_prefix("x").assign(y=y), pd.DataFrame(new).add_prefix("x")
+    formula = "y ~ " + " + ".join(new.columns)
+    ours = timed(lambda: JackknifePlus(formula, data).fit().predict_interval(new, ALPHA))[0]
+    theirs = timed(lambda: smf.ols(formula, data).fit().get_prediction(new).conf_int(True, ALPHA))[
+        0
+    ]
+    within("Jackknife+ from a formula, n = m = 10⁶", ours, "`smf.ols`", theirs, 1)
+
+
+def other_methods():
+    data = gaussian(10**5, 10**5)
+    theirs = classical(*data)
+    for name, cls in (("Minmax", JackknifeMinmax), ("10-fold CV+", CVPlus)):
+        ours = timed(partial(intervals, cls, *data))[0]
+        within(f"{name}, n = m = 10⁵", ours, "statsmodels", theirs, 3)
+
+
+def tied_residuals():
+    rng = np.random.default_rng(0)
+    X, new = (np.eye(21)[rng.integers(0, 21, 10**5), 1:] for _ in range(2))
+    data = X, rng.poisson(3, 10**5).astype(float), new
+    ours = timed(partial(intervals, JackknifePlus, *data))[0]
+    within(
+        "Jackknife+, counts on one factor, n = m = 10⁵", ours, "statsmodels", classical(*data), 5
+    )
+
+
+CASES = [against_mapie, a_million_rows, from_a_formula, other_methods, tied_residuals]
