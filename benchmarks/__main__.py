@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from benchmarks.harness import line
 
-GROUPS = ["batch", "online", "any_model", "start_up"]
+GROUPS = ["batch", "online", "any_model", "from_r", "start_up"]
 LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "mapie", "online-cp"]
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()},", end=" ")

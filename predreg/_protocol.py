@@ -77,8 +77,9 @@ class ProtocolResults(Intervals):
 
     def summary(self) -> Summary:
         """For each level: the errors, the first bounded step and the median width."""
-        if not len(self):
-            return Summary("On-line protocol", self._facts)
+        return Summary("On-line protocol", self._facts, self._by_level_table())
+
+    def _by_level_table(self) -> pd.DataFrame:
         errors, bounded = self._by_level(self.errors), np.isfinite(self._widths)
         table = {
             "errors": errors.sum(axis=0).astype(int),
@@ -86,8 +87,7 @@ class ProtocolResults(Intervals):
             "first_bounded_step": np.where(bounded.any(axis=0), bounded.argmax(axis=0) + 1, np.nan),
             "median_width": np.median(self._widths, axis=0),
         }
-        index = pd.Index(self._levels.alpha, name="alpha")
-        return Summary("On-line protocol", self._facts, pd.DataFrame(table, index=index))
+        return pd.DataFrame(table, index=pd.Index(self._levels.alpha, name="alpha"))
 
     def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cumulative errors beside the number that each level allows."""

@@ -243,6 +243,8 @@ class OnlinePredictiveRegression:
         self, state: State, encoded: Encoded, levels: Levels
     ) -> tuple[State, ProtocolResults]:
         assert encoded.y is not None
+        if not len(encoded.y):
+            raise InputError("The on-line protocol needs at least one row.")
         with progress_bar(len(encoded.y), "steps", self._progress) as bar:
             history, mean, lower, upper, p_values = self._rule.protocol(
                 encoded.rows.X, _net_response(encoded), levels.alpha, bar.update

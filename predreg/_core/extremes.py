@@ -66,8 +66,8 @@ class _Screen:
         low, high = np.empty((2, len(runs), len(rows)), dtype=np.float32)
         for block in blocks(len(rows), len(steps), len(self._space)):
             directions = self._directions.take(rows[block], axis=0)
-            rough = self._space[: len(steps) * len(directions)].reshape(len(steps), -1)
-            rough = np.matmul(steps, directions.T, out=rough).reshape(*runs.shape, -1)
+            space = self._space[: len(steps) * len(directions)].reshape(len(steps), -1)
+            rough = np.matmul(steps, directions.T, out=space).reshape(*runs.shape, -1)
             rough.min(axis=1, out=low[:, block])
             rough.max(axis=1, out=high[:, block])
         scale = self._reach[rows] * unit

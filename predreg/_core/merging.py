@@ -40,7 +40,7 @@ class SortedLists:
     def _cell(self, points: Array) -> Index:
         place = points - self._origin
         place *= self._density
-        return np.clip(place, 0, self._cells - 1, out=place).astype(np.intp)
+        return np.asarray(np.clip(place, 0, self._cells - 1, out=place), dtype=np.intp)
 
     def _count_below(self, k: int, points: Array) -> Index:
         counts: Index = self._table[k].take(self._cell(points))
@@ -60,6 +60,7 @@ class SortedLists:
 
     def _search(self, shift: Array, stretch: Array | None, rank: Index) -> Index:
         """How many values of each list lie below a point that falls just short of the answer."""
+        passed = np.empty(shift.shape, dtype=np.intp)
         slope = np.ones(len(rank)) if stretch is None else stretch.mean(axis=0)
         aim = self._pooled[np.maximum(rank - 1 - _CLOSE // 2, 0)]
         point = shift.mean(axis=0) + slope * aim
@@ -73,7 +74,7 @@ class SortedLists:
             if turn:
                 passed[:, rows[short]] = counts[:, short]
             else:
-                passed: Index = counts * short
+                np.multiply(counts, short, out=passed)
             if not len(go_on := np.flatnonzero(~short | (rank - total > _CLOSE))):
                 break
             low, high = np.where(short, point, low)[go_on], np.where(short, high, point)[go_on]

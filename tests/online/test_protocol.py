@@ -58,7 +58,7 @@ def test_the_first_bounded_step_of_table_1(alpha, k, rng):
     first = {}
     for model in MODELS:
         protocol = OnlinePredictiveRegression(model, ridge=1e4).fit_predict(X, y, alpha=alpha)
-        first[model] = protocol.summary()._table["first_bounded_step"].iloc[0]
+        first[model] = protocol._by_level_table()["first_bounded_step"].iloc[0]
     by_rank = round(1 / alpha)
     # At step K + 2 the IID-Gauss p-value can already be as small as 1/(2n).
     both = k + 2 if (alpha, k) == (0.01, 60) else min(by_rank, k + 3)
