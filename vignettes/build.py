@@ -1,0 +1,72 @@
+"""Run the pages in source/, and write them with their output and figures.
+
+In a page, each ```python block is run and followed by what it prints and draws, and each
+{{ expression }} is replaced by its value. QUICK is true when a reduced size is asked for.
+"""
+
+import argparse
+import contextlib
+import io
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+HERE = Path(__file__).parent
+PIECE = re.compile(r"```python\n(?P<code>.*?)```\n|\{\{ (?P<value>.*?) \}\}", re.DOTALL)
+
+
+def build(source, target, quick):
+    names, figures = {"__name__": "vignette", "QUICK": quick}, []
+
+    def run(match):
+        if match["value"]:
+            return eval(f'f"""{{{match["value"]}}}"""', names)
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(compile(match["code"], source.name, "exec"), names)
+        text = match.group()
+        if printed.getvalue():
+            lines = [line.rstrip() for line in printed.getvalue().splitlines()]
+            text += "\n```text\n" + "\n".join(lines) + "\n```\n"
+        for number in plt.get_fignums():
+            figures.append(f"figures/{source.stem}-{len(figures) + 1}.png")
+            plt.figure(number).savefig(target / figures[-1], dpi=90, metadata={"Software": None})
+            text += f"\n![Figure {len(figures)}]({figures[-1]})\n"
+        plt.close("all")
+        return text
+
+    page = PIECE.sub(run, source.read_text(encoding="utf-8"))
+    (target / source.name).write_text(page, encoding="utf-8")
+
+
+def knit(source, target):
+    needs = "for (p in c('predreg', 'knitr')) loadNamespace(p)"
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", needs]).returncode:
+        print(f"{source.name} was NOT built: that needs R with predreg and knitr.")
+        return
+    code = (
+        "knitr::opts_chunk$set(error = FALSE); page <- knitr::knit(commandArgs(TRUE), quiet = TRUE)"
+    )
+    subprocess.run(["Rscript", "-e", code, source.resolve()], cwd=target, check=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pages", nargs="*", help="names without a suffix; by default all")
+    parser.add_argument("--quick", action="store_true", help="run at a reduced size")
+    parser.add_argument("--into", type=Path, default=HERE, help="the folder to write to")
+    arguments = parser.parse_args()
+    plt.switch_backend("Agg")
+    plt.rcParams["figure.constrained_layout.use"] = True
+    pd.set_option("display.width", 100, "display.max_columns", 20)
+    (arguments.into / "figures").mkdir(parents=True, exist_ok=True)
+    for source in sorted((HERE / "source").iterdir()):
+        if source.stem in (arguments.pages or [source.stem]):
+            print(source.name, flush=True)
+            if source.suffix == ".Rmd":
+                knit(source, arguments.into)
+            else:
+                build(source, arguments.into, arguments.quick)
