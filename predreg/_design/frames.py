@@ -70,14 +70,16 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     return found
 
 
-def _plain(name: Hashable) -> str:
-    text = unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").removeprefix("ï»¿")
-    return "".join(text.split()).strip("\"'").casefold()
+def folded(name: Hashable) -> str:
+    """A name without what typing and exporting add: case, spaces, invisible and stray marks."""
+    text = unicodedata.normalize("NFKC", str(name).removeprefix("ï»¿"))
+    visible = "".join(c for c in text if unicodedata.category(c)[0] not in "CZ")
+    return visible.strip("\"'*").rstrip(".,;").casefold() or visible
 
 
 def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
     """The known name that differs from `name` only in case, spaces or invisible marks."""
-    return next((other for other in known if _plain(other) == _plain(name)), None)
+    return next((other for other in known if folded(other) == folded(name)), None)
 
 
 def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
@@ -89,7 +91,7 @@ def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -
         )
     for other in known:
         for separator in ";\t|,":
-            if separator in str(other) and _plain(name) in map(_plain, str(other).split(separator)):
+            if separator in str(other) and folded(name) in map(folded, str(other).split(separator)):
                 return InputError(
                     f"{start} It has {other!r}, so the file was split at the wrong separator. "
                     f"Read it with sep={separator!r}."

@@ -1,7 +1,6 @@
 """Text that is not what it seems: numbers, dates, missing values, or one label spelt twice."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Mask
+from predreg._design.frames import folded
 
 _DIGITS = r"[.,]?\d[\d\s.,'’_]*(?:[eE][-+]?\d+)?"
 _SIGNS = r"""[-+−–(<>=~≈≤≥$€£¥₹'"\s]*"""
@@ -22,7 +22,7 @@ _DATE = re.compile(
     r"|\d\d?:\d\d(?::[\d.]+)?)\s*",
     re.IGNORECASE,
 )
-_SURELY_MISSING = {"n/a", "#n/a", "n.a.", "nan", "null", "<na>", "#value!", "#div/0!"}
+_SURELY_MISSING = {"n/a", "#n/a", "n.a", "n.a.", "nan", "null", "<na>", "#value!", "#div/0!"}
 _MAYBE_MISSING = _SURELY_MISSING | {"", "na", "none", "missing", "-", "--", "–", "—", ".", "?"}
 # A column is taken for numbers or dates when this share of it looks like them.
 _NEARLY_ALL = 0.75
@@ -79,13 +79,13 @@ def _offence(values: pd.Series, labels: Iterable[Any]) -> str:
 
 
 def refuse_misspelt(levels: list[Any], name: str) -> None:
-    """Refuse labels that differ only in case or spaces, and marks of a missing value."""
+    """Refuse labels that differ only by slips of typing, and marks of a missing value."""
     keep = "If that is intended, make the column a pandas Categorical."
     seen: dict[str, str] = {}
     for level in levels:
         if not isinstance(level, str):
             continue
-        key = " ".join(unicodedata.normalize("NFKC", level).split()).casefold()
+        key = folded(level)
         if key in _SURELY_MISSING or (key == "na" and level != level.strip()):
             raise InputError(
                 f"{name} has the category {level!r}, which looks like a missing value. Read the "
@@ -93,6 +93,6 @@ def refuse_misspelt(levels: list[Any], name: str) -> None:
             )
         if seen.setdefault(key, level) != level:
             raise InputError(
-                f"{name} has both {seen[key]!r} and {level!r}, which differ only in case or "
-                f"spaces. Merge them with .str.strip().str.lower(). {keep}"
+                f"{name} has both {seen[key]!r} and {level!r}, which differ only in case, "
+                f"spaces or stray marks. Merge them, as with .str.strip().str.lower(). {keep}"
             )

@@ -64,6 +64,8 @@ def test_the_clean_answer(fit, table, save):
         ),
         (lambda d: cell(d, "g", "A"), "both 'A' and 'a'"),
         (lambda d: cell(d, "g", "a "), "both 'a' and 'a '"),
+        (lambda d: cell(d, "g", "a."), "both 'a' and 'a.'"),
+        (lambda d: cell(d, "g", "a\u200b"), "stray marks"),
         (lambda d: cell(d, "g", "n/a "), "looks like a missing value"),
     ],
 )
@@ -86,6 +88,11 @@ def test_trailing_separators(fit, table):
 def test_saved_row_numbers(fit, table):
     with pytest.warns(PredregWarning, match="index_col=0"):
         fit("y ~ .", read(table.to_csv()))
+
+
+def test_signs_tell_labels_apart(fit, table):
+    table["g"] = table.g.map({"a": "A", "b": "A+", "c": "A-"})
+    assert fit("y ~ g", table).nobs == 60
 
 
 def test_labels_that_differ_in_case_on_purpose(fit, table):
