@@ -9,7 +9,7 @@ uniform over the bag of rows and r is uniform on a sphere, while e - r is fixed.
 For ν = 1, W is ±1. For ν = 0 this is the IID p-value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +21,7 @@ from predreg._core.regions import hulls
 from predreg._core.types import Array, Bounds
 from predreg._methods.residual_ranks import ResidualRanks
 from predreg._online.anchor import Trials, sums_before
+from predreg._online.sphere import Coordinate
 
 # p need not be monotone in y. It is scanned here, in units of a typical residual, for crossings.
 _ANGLES = np.tan(np.linspace(0, np.pi / 2, 50)[1:-1])
@@ -106,12 +107,9 @@ class _Continuous:
         length = np.sqrt(old + gain * (self.r[0, -1] + self.r[1, -1] * t) ** 2)
         return np.asarray(np.maximum(length, 1e-150))
 
-    def _tail(self, w: Array) -> Array:
-        """P(W ≥ w)."""
-        from scipy.special import stdtr
-
-        w = np.clip(w, -1.0, 1.0)
-        return np.asarray(stdtr(self.df - 1, -w * np.sqrt((self.df - 1) / (1 - w * w + 1e-200))))
+    @cached_property
+    def _tail(self) -> Callable[[Array], Array]:
+        return Coordinate(self.df).tail
 
     def _pinned(self, t: Array) -> Array:
         """The weight of the pinned rows that are as strange as the trial, at each t."""

@@ -11,6 +11,7 @@ from scipy import stats
 
 from predreg import OnlinePredictiveRegression, PredregWarning, wilks_interval
 from predreg._methods.sweep import strange_sets
+from predreg._online.sphere import Coordinate
 from predreg._online.student import solve_quadratic
 from tests import oracles
 from tests.support import MODELS, assert_close, awkward, designs, ends, few_rows_are_fine, linear
@@ -105,6 +106,14 @@ def test_iid_gauss_against_sampling(shape, n, ridge, columns, rng):
             return stream.p_value(x, [trial])[0]
 
         oracles.assert_region_is(stream.predict_region(x, 0.3)[0], p_value, 0.3, found.mean[0], 3.0)
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 4, 9, 100, 5000])
+def test_a_coordinate_on_the_sphere_has_the_beta_tail(dimension, rng):
+    w = np.append(rng.uniform(-1.2, 1.2, 2000), rng.uniform(-9, 9, 2000) / np.sqrt(dimension))
+    expected = stats.beta.sf((w + 1) / 2, (dimension - 1) / 2, (dimension - 1) / 2)
+    found = Coordinate(dimension).tail(w)
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-20)
 
 
 def test_iid_gauss_is_iid_while_columns_outnumber_rows():
