@@ -24,9 +24,9 @@ class Coordinate:
         place = np.clip(w / self._step, -_NODES - 1, _NODES + 1)
         node = np.rint(place)
         place -= node
-        result: Array
-        result, *others = self._series.take(node.astype(np.intp) + _NODES, axis=1, mode="clip")
-        for coefficient in others:
+        series = self._series.take(node.astype(np.intp) + _NODES, axis=1, mode="clip")
+        result: Array = series[0]
+        for coefficient in series[1:]:
             result *= place
             result += coefficient
         if (far := np.abs(node) > _NODES).any():
