@@ -12,10 +12,15 @@ from predreg._online.anchor import Trials
 
 def _critical(df: Array, alpha: Array) -> Array:
     """(m, levels) upper α/2 points of t."""
-    from scipy.special import stdtrit
+    from scipy.special import beta, stdtr, stdtrit
 
     distinct, inverse = np.unique(np.maximum(df, 1), return_inverse=True)
-    return np.asarray(-stdtrit(distinct[:, None], alpha / 2)[inverse])
+    df = distinct[:, None]
+    t = -stdtrit(df, alpha / 2)
+    # Older versions of SciPy give 8 digits. One Newton step gives the rest.
+    density = np.hypot(1, t / np.sqrt(df)) ** -(df + 1) / (np.sqrt(df) * beta(0.5, df / 2))
+    step = (stdtr(df, -t) - alpha / 2) / np.maximum(density, 1e-300)
+    return np.asarray(np.where(np.abs(step) < 1e-6 * t, t + step, t)[inverse])
 
 
 def _two_sided(df: Array, error: Array, scale: Array, noise: float) -> Array:

@@ -158,7 +158,9 @@ as_fit <- function(reply, call, frame, design, expressions, strata) {
     names(reply$coefficients) <- c(if (reply$intercept) "(Intercept)", design$columns)
   }
   facts <- in_own_words(reply$facts, design, nrow(frame), length(attr(frame, "na.action")))
-  facts[["Scale"]] <- sub("for y,", "for the response,", facts[["Scale"]], fixed = TRUE)
+  facts[["Scale"]] <- paste0(
+    "intervals are for ", deparse1(design$terms[[2]]), sub("^[^,]*", "", facts[["Scale"]])
+  )
   if (!is.null(expressions$scale)) facts[["Spread"]] <- deparse1(expressions$scale[[2]])
   if (!is.null(strata)) facts[["Calibrated by"]] <- toString(strata, width = 200)
   fit <- list(

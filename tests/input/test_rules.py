@@ -105,7 +105,8 @@ def test_missing_values_in_training(fit, table):
         fit(FORMULA, holed, missing="raise")
     with refused("Column 'unused' is missing in 60 of 60"):
         fit("y ~ .", holed)
-    for X in (holed[["x"]], holed[["x"]].to_numpy(), np.ma.masked_equal(table.x, table.x[1])):
+    masked = np.ma.masked_array(table.x.to_numpy(), table.index == 1)
+    for X in (holed[["x"]], holed[["x"]].to_numpy(), masked):
         with refused("missing value.* row 1"):
             fit(X, table.y)
 
