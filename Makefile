@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# In pip's default editable mode, any folder named predreg in the working directory hides the package.
+INSTALL := $(BIN)/python -m pip install -q --config-settings editable_mode=compat -e
 HAVE_R := $(shell command -v Rscript)
 # The R package is installed inside the virtual environment, and uses its Python.
 R_LIBRARY := $(abspath $(VENV))/r-library
@@ -38,15 +40,15 @@ r-package: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) .
 	@touch $@
 
 # rpy2 is compiled against R. Where that fails, its tests skip and say so.
 $(VENV)/.installed-test: $(VENV)/.installed
-	$(BIN)/python -m pip install -q -e ".[test]"
-	$(if $(HAVE_R),-$(BIN)/python -m pip install -q -e ".[r]")
+	$(INSTALL) ".[test]"
+	$(if $(HAVE_R),-$(INSTALL) ".[r]")
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install -q -e ".[dev]"
+	$(INSTALL) ".[dev]"
 	@touch $@

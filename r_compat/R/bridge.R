@@ -9,7 +9,9 @@ bridge <- function() {
       cause <- grep("Error", strsplit(conditionMessage(module), "\n")[[1]], value = TRUE)
       abort_python("cannot be imported", utils::tail(cause, 1))
     }
-    found <- if (reticulate::py_has_attr(module, "__version__")) module$`__version__` else "none"
+    # Any folder named predreg in the working directory imports, as an empty package.
+    if (!reticulate::py_has_attr(module, "__version__")) abort_python("is not installed")
+    found <- module$`__version__`
     wanted <- paste0(utils::packageVersion("predreg")[, 1:2], ".")
     if (!startsWith(found, wanted)) {
       abort_python(paste0("has version ", found, ", but this R package needs ", wanted, "x"))
