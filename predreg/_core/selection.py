@@ -7,12 +7,12 @@ The matrix is known through `values(rows, columns)`, which computes a block of i
 The bound rules out most columns without looking at them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
-from predreg._core.blocks import blocks
+from predreg._core.blocks import blocks, members
 from predreg._core.types import Array, Index
 
 Values: TypeAlias = Callable[[Index, Index], Array]
@@ -75,11 +75,15 @@ def order_statistic(values: Values, rank: Index, base: Array, reach: Array, size
     return result
 
 
-def _by_falling_reach(rows: Index, reach: Array) -> Iterator[Index]:
+def _by_falling_reach(rows: Index, reach: Array) -> list[Index]:
     """Groups that start small, because the few rows of largest reach keep the most columns."""
-    ordered = rows[np.argsort(-reach[rows])]
-    start, length = 0, 32
-    while start < len(ordered):
-        yield np.sort(ordered[start : start + length])
-        start += length
-        length = min(4 * length, max(512, len(ordered) // 8))
+    stops, length = [32], 32
+    while stops[-1] < len(rows):
+        length = min(4 * length, max(512, len(rows) // 8))
+        stops.append(stops[-1] + length)
+    if len(stops) == 1:
+        return [rows]
+    # Placing rows between a few borders is several times faster than an argsort.
+    keys = -reach[rows]
+    labels = np.sort(keys)[stops[:-1]].searchsorted(keys, side="right")
+    return [rows[group] for group in members(labels, len(stops)) if len(group)]

@@ -82,7 +82,8 @@ class PenalizedGLM(Estimator):
         warm = start.line if isinstance(start, LinearFit) else None
         if self._penalty:
             origin = X.mean(axis=0) if sample.intercept else np.zeros(X.shape[1])
-            columns, basis = X - origin, None
+            # Newton's passes over a tall matrix are faster when it is stored by columns.
+            columns, basis = np.subtract(X, origin, order="F"), None
             b = np.zeros(X.shape[1]) if warm is None else warm.matrix
             if warm is not None and sample.intercept:
                 level = float(warm.at(origin))
