@@ -17,6 +17,7 @@ from benchmarks.harness import (
     faster,
     gaussian,
     in_new_process,
+    in_turn,
     intervals,
     megabytes,
     skipped,
@@ -45,8 +46,9 @@ def poisson():
 
     X, y, new = counts(10**5, 10**5)
     Z = sm.add_constant(X)
-    theirs = timed(lambda: sm.GLM(y, Z, sm.families.Poisson()).fit())[0]
-    ours = timed(partial(work, X, y, new))[0]
+    ours, theirs = in_turn(
+        partial(work, X, y, new), lambda: sm.GLM(y, Z, sm.families.Poisson()).fit()
+    )
     within("Poisson jackknife+, n = m = 10⁵", ours, "one statsmodels GLM fit", theirs, 2)
 
 

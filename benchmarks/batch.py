@@ -13,6 +13,8 @@ from benchmarks.harness import (
     ALPHA,
     faster,
     gaussian,
+    growth,
+    in_turn,
     intervals,
     megabytes,
     peak_bytes,
@@ -28,9 +30,9 @@ def mapie(estimator, X, y, new, cv=-1):
 
 
 def classical(X, y, new):
-    """The seconds that statsmodels takes, given its column of ones ready-made."""
+    """The same work for statsmodels, given its column of ones ready-made."""
     X, new = sm.add_constant(X), sm.add_constant(new)
-    return timed(lambda: sm.OLS(y, X).fit().get_prediction(new).conf_int(obs=True, alpha=ALPHA))[0]
+    return lambda: sm.OLS(y, X).fit().get_prediction(new).conf_int(obs=True, alpha=ALPHA)
 
 
 def against_mapie():
@@ -44,11 +46,12 @@ def against_mapie():
 def a_million_rows():
     data = gaussian(10**6, 10**6)
     large, small = (partial(intervals, JackknifePlus, *d) for d in (data, gaussian(10**5, 10**5)))
-    ours, memory = timed(large, budget=6)[0], peak_bytes(large)
+    (ours, theirs), memory = in_turn(large, classical(*data)), peak_bytes(large)
     name = "Jackknife+, n = m = 10⁶"
-    within(name, ours, "statsmodels", classical(*data), 1)
+    within(name, ours, "statsmodels", theirs, 1)
     within(f"{name}, extra memory", memory, "the input", sum(a.nbytes for a in data), 3, megabytes)
-    within(f"{name}, growth in time", ours, "itself at 10⁵", timed(small)[0], 12)
+    long, short = growth(large, small)
+    within(f"{name}, growth in time", long, "itself at 10⁵", short, 12)
     within(f"{name}, growth in memory", memory, "itself at 10⁵", peak_bytes(small), 12, megabytes)
 
 
@@ -56,18 +59,17 @@ def from_a_formula():
     X, y, new = gaussian(10**6, 10**6)
     data, new = pd.DataFrame(X).add_prefix("x").assign(y=y), pd.DataFrame(new).add_prefix("x")
     formula = "y ~ " + " + ".join(new.columns)
-    ours = timed(lambda: JackknifePlus(formula, data).fit().predict_interval(new, ALPHA))[0]
-    theirs = timed(lambda: smf.ols(formula, data).fit().get_prediction(new).conf_int(True, ALPHA))[
-        0
-    ]
+    ours, theirs = in_turn(
+        lambda: JackknifePlus(formula, data).fit().predict_interval(new, ALPHA),
+        lambda: smf.ols(formula, data).fit().get_prediction(new).conf_int(True, ALPHA),
+    )
     within("Jackknife+ from a formula, n = m = 10⁶", ours, "`smf.ols`", theirs, 1)
 
 
 def other_methods():
     data = gaussian(10**5, 10**5)
-    theirs = classical(*data)
     for name, cls in (("Minmax", JackknifeMinmax), ("10-fold CV+", CVPlus)):
-        ours = timed(partial(intervals, cls, *data))[0]
+        ours, theirs = in_turn(partial(intervals, cls, *data), classical(*data))
         within(f"{name}, n = m = 10⁵", ours, "statsmodels", theirs, 3)
 
 
@@ -75,10 +77,8 @@ def tied_residuals():
     rng = np.random.default_rng(0)
     X, new = (np.eye(21)[rng.integers(0, 21, 10**5), 1:] for _ in range(2))
     data = X, rng.poisson(3, 10**5).astype(float), new
-    ours = timed(partial(intervals, JackknifePlus, *data))[0]
-    within(
-        "Jackknife+, counts on one factor, n = m = 10⁵", ours, "statsmodels", classical(*data), 5
-    )
+    ours, theirs = in_turn(partial(intervals, JackknifePlus, *data), classical(*data))
+    within("Jackknife+, counts on one factor, n = m = 10⁵", ours, "statsmodels", theirs, 5)
 
 
 CASES = [against_mapie, a_million_rows, from_a_formula, other_methods, tied_residuals]

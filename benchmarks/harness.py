@@ -38,6 +38,28 @@ def timed(work, budget=3.0, most=30):
     return min(times), result
 
 
+def in_turn(*works, budget=8.0):
+    """The least seconds of each, in 5 or more rounds, so that a busy spell slows them all."""
+    rounds = []
+    while len(rounds) < 5 or np.sum(rounds) < budget:
+        rounds.append([timed(work, most=1)[0] for work in works])
+    return np.min(rounds, axis=0)
+
+
+def growth(large, small):
+    """The seconds of each, for work 10 times apart in size.
+
+    The small work is timed 10 runs at a time. One short run can dodge noise that a long one cannot.
+    """
+
+    def ten_small():
+        for _ in range(10):
+            small()
+
+    long, short = in_turn(large, ten_small)
+    return long, short / 10
+
+
 def peak_bytes(work):
     """The most memory that Python and NumPy hold at once, beyond what they held before."""
     tracemalloc.start()

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from online_cp import ConformalRidgeRegressor
 
-from benchmarks.harness import ALPHA, faster, gaussian, in_r, r_has, skipped, timed, within
+from benchmarks.harness import ALPHA, faster, gaussian, growth, in_r, r_has, skipped, timed, within
 from predreg import OnlinePredictiveRegression
 
 LEVELS = [0.05, 0.01, 0.005]
@@ -83,7 +83,7 @@ def the_papers_protocol():
 def long_protocols():
     X, y, _ = gaussian(50_000, 0, p=10)
     for model, name, target in (("gauss", "Gauss", 12), ("mva", "MVA", 12), ("iid", "IID", 20)):
-        short, long = (timed(partial(run, model, X[:n], y[:n]))[0] for n in (5000, 50_000))
+        long, short = growth(*(partial(run, model, X[:n], y[:n]) for n in (50_000, 5000)))
         within(f"{name} protocol, 50,000 steps, p = 10", long, "itself at 5,000", short, target)
         if model != "iid":
             streams = (OnlinePredictiveRegression(model).fit(X[:n], y[:n]) for n in (5000, 50_000))
