@@ -6,7 +6,18 @@ from functools import partial
 import numpy as np
 from online_cp import ConformalRidgeRegressor
 
-from benchmarks.harness import ALPHA, faster, gaussian, growth, in_r, r_has, skipped, timed, within
+from benchmarks.harness import (
+    ALPHA,
+    faster,
+    gaussian,
+    growth,
+    in_r,
+    in_turn,
+    r_has,
+    skipped,
+    timed,
+    within,
+)
 from predreg import OnlinePredictiveRegression
 
 LEVELS = [0.05, 0.01, 0.005]
@@ -54,10 +65,9 @@ def the_papers_protocol():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(600, 100))
     y = 100 + X @ (np.resize([1, -1], 100) * np.repeat([10, 1], [10, 90])) + rng.normal(size=600)
-    ours = {}
     for model, name in (("iid", "IID"), ("mva", "MVA"), ("gauss", "Gauss")):
         work = f"{name} protocol, 600 × 100, three levels"
-        ours[model], found = timed(partial(run, model, X, y, alpha=LEVELS))
+        ours, found = timed(partial(run, model, X, y, alpha=LEVELS))
         if not r_has(ORIGINALS):
             skipped(work, f"R lacks {ORIGINALS}")
             continue
@@ -67,7 +77,7 @@ def the_papers_protocol():
         # R solves the normal equations, which costs it digits while the design is nearly square.
         bounds = np.hstack([found.lower, found.upper])[1:]
         np.testing.assert_allclose(bounds[110:], np.reshape(expected, (-1, 6))[110:], 1e-7, 1e-7)
-        faster(work, ours[model], f"a loop over `{model}pred`", theirs, 20)
+        faster(work, ours, f"a loop over `{model}pred`", theirs, 20)
 
     def peer():
         predictor = ConformalRidgeRegressor(a=RIDGE, warnings=False)
@@ -75,9 +85,10 @@ def the_papers_protocol():
             predictor.predict(x, epsilon=np.array(LEVELS))
             predictor.learn_one(x, response)
 
-    faster("IID protocol, 600 × 100, three levels", ours["iid"], "online-cp", timed(peer)[0], 10)
-    both = timed(partial(run, "iid-gauss", X, y, alpha=LEVELS))[0]
-    within("IID-Gauss protocol, 600 × 100, three levels", both, "our IID", ours["iid"], 100)
+    protocols = (partial(run, model, X, y, alpha=LEVELS) for model in ("iid", "iid-gauss"))
+    iid, both, theirs = in_turn(*protocols, peer)
+    faster("IID protocol, 600 × 100, three levels", iid, "online-cp", theirs, 10)
+    within("IID-Gauss protocol, 600 × 100, three levels", both, "our IID", iid, 100)
 
 
 def long_protocols():
