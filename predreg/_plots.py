@@ -140,10 +140,15 @@ def plot_accuracy(medians: Array, alpha: Array, ax: "Axes | None") -> "Axes":
             steps, np.where(np.isfinite(widths), widths, np.nan), label=_percent(level)
         )
         if len(unbounded := steps[np.isinf(widths)]):
-            height = top * (1 - 0.015 * (1 + np.sum(alpha < level)))
+            # Along the top of the frame, so that no change of limits makes it read as a width.
+            height = 1 - 0.015 * (1 + np.sum(alpha < level))
+            style: dict[str, Any] = {
+                "color": line.get_color(),
+                "transform": ax.get_xaxis_transform(),
+            }
             marks = np.where(np.isinf(widths), height, np.nan)
-            ax.plot(steps, marks, ":", color=line.get_color())
-            ax.plot(unbounded[-1], height, "^", color=line.get_color(), ms=4)
+            ax.plot(steps, marks, ":", **style)
+            ax.plot(unbounded[-1], height, "^", ms=4, **style)
     if len(finite) < medians.size:
         ax.plot([], [], ":^", color="0.4", ms=4, label="infinite")
     ax.set(xlabel="step", ylabel="median width", ylim=(0, top))

@@ -89,6 +89,14 @@ def test_coverage_and_protocol_plots(results, table):
     )
 
 
+def test_an_infinite_median_stays_at_the_top_when_the_limits_change(table):
+    ax = OnlinePredictiveRegression().fit_predict("y ~ x", table, alpha=0.2).plot_accuracy()
+    ax.set_ylim(0, 1e4)
+    (mark,) = (line for line in ax.lines if line.get_marker() == "^" and len(line.get_xdata()))
+    in_frame = (mark.get_transform() - ax.transAxes).transform(mark.get_xydata())
+    assert 0.95 < in_frame[0, 1] < 1
+
+
 def test_users_text_stays_text(table):
     data = table.assign(g=table.g.replace("b", HOSTILE)).rename(columns={"x": HOSTILE})
     data = data.set_axis([HOSTILE] * 60).rename_axis(HOSTILE)
