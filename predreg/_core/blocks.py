@@ -72,7 +72,7 @@ def check_size(rows: int, columns: int, cause: str) -> None:
     size = rows * columns * 8 / 1e9
     if size > limit:
         raise InputError(
-            f"A matrix of {rows:,} rows and {columns:,} columns would take {round(size, 3):,g} "
-            f"GB, over the limit of {limit:g} GB. {cause} To raise the limit, set the environment "
+            f"A matrix of {rows:,} rows and {columns:,} columns would take {size:,g} GB, over "
+            f"the limit of {limit:g} GB. {cause} To raise the limit, set the environment "
             f"variable {_LIMIT_VARIABLE}."
         )
