@@ -28,20 +28,20 @@ def intervals(cls, X, y, new, **options):
     return ends(cls.from_arrays(X, y, **options).fit().predict_interval(new, ALPHA))
 
 
-def timed(work, budget=3.0, most=30):
+def timed(work, most=30):
     """(the least seconds, the result) over 3 or more runs; one run if it alone takes 10 s."""
     times = []
-    while len(times) < most and sum(times) < (budget if len(times) >= 3 else 10):
+    while len(times) < most and sum(times) < (3 if len(times) >= 3 else 10):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
 
 
-def in_turn(*works, budget=8.0):
+def in_turn(*works):
     """The least seconds of each, in 5 or more rounds, so that a busy spell slows them all."""
     rounds = []
-    while len(rounds) < 5 or np.sum(rounds) < budget:
+    while len(rounds) < 5 or np.sum(rounds) < 8:
         rounds.append([timed(work, most=1)[0] for work in works])
     return np.min(rounds, axis=0)
 
