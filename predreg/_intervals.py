@@ -8,7 +8,8 @@ import pandas as pd
 
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels
-from predreg._core.regions import region_rounded_outward, rounded_outward
+from predreg._core.regions import region_rounded_outward
+from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import categories, text
 from predreg._design.encoded import Encoded, Source
@@ -154,12 +155,13 @@ def finished_bounds(
     mean: Array,
     lower: Array,
     upper: Array,
+    noise: Array | float,
     inflate: float = 0.0,
     limits: tuple[float, float] = (-np.inf, np.inf),
     keep_crossed: bool = False,
 ) -> Bounds:
     """A method's (m, levels) bounds as users get them: inflated, and cut to what is possible."""
-    lower, upper = rounded_outward(lower - inflate, upper + inflate, mean[:, None])
+    lower, upper = rounded_outward(lower - inflate, upper + inflate, mean[:, None], noise)
     empty = (lower == np.inf) | (upper == -np.inf) | ((lower > upper) & (not keep_crossed))
     if np.isfinite(limits).any():
         lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
@@ -177,12 +179,13 @@ def regions_for(
     levels: Levels,
     mean: Array,
     regions: list[list[Array]],
+    noise: float,
     limits: tuple[float, float] = (-np.inf, np.inf),
 ) -> list[Any]:
     """A region for each row, or for several levels a list of them. A missing row gets NaN."""
 
     def finished(region: Array, centre: float) -> Array:
-        region = region_rounded_outward(region, centre)
+        region = region_rounded_outward(region, centre, noise)
         return np.clip(region[(region[:, 1] >= limits[0]) & (region[:, 0] <= limits[1])], *limits)
 
     rows = [[np.full((1, 2), np.nan) for _ in levels.alpha] for _ in encoded.complete]

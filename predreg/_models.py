@@ -336,11 +336,22 @@ class FullConformal(Model[ConformalResults]):
     grid : int or array
         The responses to try, or how many to spread around each prediction.
         Not used where there is a closed form.
+    random_state : int, or None for a fresh seed
+        Seeds the estimator, and the order in which each refit sees the rows.
     """
 
     _method, _results, _lacks = "full", ConformalResults, ("scale", "by", "groups")
 
-    def __init__(self, formula: str, data: Any = None, *, grid: Any = 100, **options: Any) -> None:
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        grid: Any = 100,
+        random_state: Any = 0,
+        **options: Any,
+    ) -> None:
+        self._seed = check.seed(random_state)
         super().__init__(formula, data, **options)
         self._grid: int | Array
         if np.ndim(grid) == 0:
@@ -354,5 +365,5 @@ class FullConformal(Model[ConformalResults]):
     def _calibrate(self, sample: Sample) -> tuple[Fit, Engine]:
         if (projection := self._estimator._projection(sample)) is not None:
             return projection.fit, ClosedForm(projection)
-        on_grid = OnGrid.of(self._estimator, sample, self._grid, self._workers)
+        on_grid = OnGrid.of(self._estimator, sample, self._grid, self._workers, self._seed)
         return on_grid.fit, on_grid

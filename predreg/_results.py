@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from predreg._catalogue import CATALOGUE
 from predreg._core import options
 from predreg._core.errors import InputError, listing
 from predreg._core.ranks import Levels, Ranks, rows_needed, smoothing_draws
-from predreg._core.types import Array, Index
+from predreg._core.rounding import fit_noise, rounded_outward
+from predreg._core.types import EPS, Array, Index
 from predreg._design import transforms
 from predreg._design.companions import KnownScale, Strata, with_companions
 from predreg._design.encoded import Design, Encoded
@@ -87,6 +89,12 @@ class Results:
         if isinstance(engine, Calibration) and self._record.method != "naive":
             return self._by_row(engine.resid)
         return self._by_row(np.full(self.nobs, np.nan))
+
+    @cached_property
+    def _noise(self) -> float:
+        linear = self._fit.coefficients(False) is not None
+        centred = self._design.intercept or not linear
+        return fit_noise(self._record.y, self._record.fitted, centred=centred, mixing=linear)
 
     def _by_row(self, values: Array) -> Any:
         index = self._record.index
@@ -190,15 +198,18 @@ class Results:
             assert method is not None
             tau = self._tau(encoded)
             mean, lower, upper = engine.bounds(
-                method, rows, stratum, levels, record.conventions, tau
+                method, rows, stratum, levels, record.conventions, self._noise, tau
             )
         else:
             mean, (lower, upper) = self._fit.predict(rows), engine.bounds(rows, levels)
         like_r = record.conventions == "r"
-        lower, upper = finished_bounds(mean, lower, upper, inflate, record.loss.limits, like_r)
+        limits = record.loss.limits
+        lower, upper = finished_bounds(mean, lower, upper, self._noise, inflate, limits, like_r)
         if undo is not None:
             with np.errstate(over="ignore"):
                 empty = lower == np.inf
+                # The transform rounds too: exp(log(5)) is below 5.
+                lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
                 mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
         return intervals_for(encoded, levels, mean, (lower, upper))
 
@@ -253,7 +264,7 @@ class ConformalResults(Results):
             tau = self._tau(encoded)
             tau = np.ones(len(trial)) if tau is None else tau
             result: Array = np.empty(len(trial))
-            for part, forecast in self._engine.forecasts(encoded.rows, stratum):
+            for part, forecast in self._engine.forecasts(encoded.rows, stratum, self._noise):
                 result[part] = cross_conformal.p_values(forecast, trial[part], tau[part])
         else:
             result = self._engine.p_values(encoded.rows, trial)
@@ -274,7 +285,7 @@ class ConformalResults(Results):
         rows, tau = encoded.rows, self._tau(encoded)
         if isinstance(self._engine, Calibration):
             regions: list[list[Array]] = [[]] * len(rows)
-            for part, forecast in self._engine.forecasts(rows, stratum):
+            for part, forecast in self._engine.forecasts(rows, stratum, self._noise):
                 own = None if tau is None else tau[part]
                 ranks = Ranks.of(levels, len(forecast.scores), record.conventions, own)
                 found = cross_conformal.regions(forecast, ranks)
@@ -282,7 +293,8 @@ class ConformalResults(Results):
                     regions[row] = region
         else:
             regions = self._engine.regions(rows, levels)
-        return regions_for(encoded, levels, self._fit.predict(rows), regions, record.loss.limits)
+        mean = self._fit.predict(rows)
+        return regions_for(encoded, levels, mean, regions, self._noise, record.loss.limits)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

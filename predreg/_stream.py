@@ -1,6 +1,7 @@
 """The on-line predictors: for new rows, for the on-line protocol, and as a live stream."""
 
 import os
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -120,7 +121,13 @@ class OnlinePredictiveRegression:
     def __getstate__(self) -> dict[str, Any]:
         # Copies must not share the spare rows that the next update writes in.
         state = self._state and replace(self._state, history=self._state.history.trimmed())
-        return {**vars(self), "_state": state}
+        kept = {name: value for name, value in vars(self).items() if name != "_mutex"}
+        return {**kept, "_state": state}
+
+    @property
+    def _lock(self) -> Any:
+        """Held while the state is replaced. Readers take the state whole, and need no lock."""
+        return vars(self).setdefault("_mutex", threading.RLock())
 
     def summary(self) -> Summary:
         """The model, its guarantee, and the rows learned."""
@@ -138,13 +145,19 @@ class OnlinePredictiveRegression:
     def fit(self, X: Any, y: Any) -> Self:
         """Start afresh, from ``fit(X, y)`` or ``fit(formula, data)``. Zero rows are enough."""
         state, encoded = self._start(X, y)
-        self._state = state.extended(encoded)
+        with self._lock:
+            self._state = state.extended(encoded)
         return self
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Learn more rows: ``update(X, y)``, or ``update(data)`` after a fit from a formula."""
-        if (state := self._state) is None:
-            return self.fit(X, y)
+        with self._lock:
+            if self._state is None:
+                return self.fit(X, y)
+            self._state = self._state.extended(self._read_more(self._state, X, y))
+        return self
+
+    def _read_more(self, state: State, X: Any, y: Any) -> Encoded:
         from_formula = isinstance(state.design, FormulaDesign)
         if from_formula != (y is None):
             how = (
@@ -154,11 +167,8 @@ class OnlinePredictiveRegression:
             )
             raise InputTypeError(f"This stream was fitted from {how}.")
         if isinstance(state.design, FormulaDesign):
-            encoded = state.design.encode(X, argument="data", missing=self._missing)
-        else:
-            encoded = state.design.encode_training(X, y)
-        self._state = state.extended(encoded)
-        return self
+            return state.design.encode(X, argument="data", missing=self._missing)
+        return state.design.encode_training(X, y)
 
     @options.checked_keywords
     def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = 0.05) -> Any:
@@ -176,7 +186,8 @@ class OnlinePredictiveRegression:
         else:
             state = state.extended(encoded)
             result = _intervals(state, state.design.encode(X_new), levels)
-        self._state = state
+        with self._lock:
+            self._state = state
         return result
 
     @options.checked_keywords
@@ -198,7 +209,7 @@ class OnlinePredictiveRegression:
         moved = [
             [region + by for region in row] for row, by in zip(found, _offset(encoded), strict=True)
         ]
-        return regions_for(encoded, levels, mean, moved)
+        return regions_for(encoded, levels, mean, moved, state.anchors[0].noise)
 
     def p_value(self, X_new: Any, y: Any) -> Array:
         """For each new row, how plausible the response `y` is."""
@@ -252,7 +263,7 @@ class OnlinePredictiveRegression:
         dropped = int(np.count_nonzero(~encoded.complete))
         offset = _offset(encoded)
         mean = mean + offset
-        bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None])
+        bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None], 0.0)
         found = intervals_for(encoded.without_incomplete(), levels, mean, bounds)
         facts = describe(self._rule, state.design.description, history.nobs, dropped)
         result = ProtocolResults(**vars(found), p_values=p_values, _y=encoded.y, _facts=facts)
@@ -276,7 +287,8 @@ def _intervals(state: State, encoded: Encoded, levels: Levels) -> Intervals:
     for part, predictor in predictors:
         lower[part], upper[part] = predictor.bounds(levels.alpha)
     bounds += _offset(encoded)[:, None]
-    return intervals_for(encoded, levels, mean, finished_bounds(mean, lower, upper))
+    noise = state.anchors[0].noise
+    return intervals_for(encoded, levels, mean, finished_bounds(mean, lower, upper, noise))
 
 
 def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:

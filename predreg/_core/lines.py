@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from predreg._core.types import EPS, Array, Index, Mask
+from predreg._core.types import Array, Index, Mask
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Lines:
     ----------
     rows : (n, r) array of whitened coordinates
     resid : (n,) array
-    noise : residuals closer than this are equal but for rounding
+    noise : (m,) array; residuals closer than this are equal but for rounding
     mean, gain : (m,) arrays; the prediction, and 1 + z'G⁻¹z
     direction : (m, r) array
     outside : (m,) mask of trials outside the span of the old rows. They are fitted exactly
@@ -32,7 +32,7 @@ class Lines:
 
     rows: Array
     resid: Array
-    noise: float
+    noise: Array
     mean: Array
     gain: Array
     direction: Array
@@ -51,8 +51,3 @@ class Lines:
     def own_residual(self, y: Array) -> Array:
         """t for these responses."""
         return np.where(self.outside, 0.0, (y - self.mean) / self.gain)
-
-
-def residual_noise(spread: float, level: float) -> float:
-    """The rounding error of residuals, for responses that vary by `spread` around `level`."""
-    return 1e-12 * spread + 2 * EPS * abs(level)

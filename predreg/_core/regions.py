@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from predreg._core.types import EPS, Array, Bounds
+from predreg._core.rounding import rounded_outward
+from predreg._core.types import Array, Bounds
 
 
 def whole_line() -> Array:
@@ -50,19 +51,5 @@ def hulls(regions: list[list[Array]], levels: int) -> Bounds:
     return ends[..., 0], ends[..., 1]
 
 
-def rounded_outward(lower: Array, upper: Array, centre: Array | float) -> Bounds:
-    """Bounds moved out by their rounding error.
-
-    With a discrete response a bound often equals a possible value exactly. Computed as
-    5.999999999999999, it would lose all the probability that sits at 6.
-    """
-
-    def margin(bound: Array) -> Array:
-        error = 1e-12 * np.abs(bound - centre) + 2 * EPS * np.abs(bound)
-        return np.where(np.isfinite(bound), error, 0.0)
-
-    return lower - margin(lower), upper + margin(upper)
-
-
-def region_rounded_outward(region: Array, centre: float) -> Array:
-    return joined(*rounded_outward(region[:, 0], region[:, 1], centre))
+def region_rounded_outward(region: Array, centre: float, noise: float) -> Array:
+    return joined(*rounded_outward(region[:, 0], region[:, 1], centre, noise))

@@ -8,7 +8,8 @@ from predreg._core import options
 from predreg._core.affine import Affine
 from predreg._core.blocks import members, row_norms
 from predreg._core.factor import NEGLIGIBLE, Factorisation, Span, factorise
-from predreg._core.lines import Lines, residual_noise
+from predreg._core.lines import Lines
+from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, HeldOut, leaves_one_out
@@ -64,7 +65,8 @@ class LeastSquares(Estimator):
     def _projection(self, sample: Sample) -> "RidgeProjection":
         solution = _Solution(sample, self.ridge)
         factors = solution.factors
-        noise = residual_noise(float(np.abs(solution.y).max()), float(np.abs(sample.y).max()))
+        fitted = sample.y - solution.resid
+        noise = fit_noise(sample.y, fitted, centred=sample.intercept, mixing=True)
         return RidgeProjection(
             solution.fit, factors.basis, factors.rows, solution.resid, noise, factors.span, self
         )
@@ -189,5 +191,5 @@ class RidgeProjection:
             else:
                 outside = departs
         seen = np.full(len(rows), len(self.resid))
-        mean = self.fit.predict(rows)
-        return Lines(self.rows, self.resid, self.noise, mean, gain, direction, outside, seen)
+        mean, noise = self.fit.predict(rows), np.full(len(rows), self.noise)
+        return Lines(self.rows, self.resid, noise, mean, gain, direction, outside, seen)

@@ -4,8 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from predreg._core.types import Array, Index
+
+
+def _hashed(values: Any) -> Any:
+    return pd.util.hash_array(values.ravel()).reshape(values.shape)
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,6 @@ class Rows:
         if isinstance(self.X, np.ndarray):
             X: Any = np.vstack([self.X, other.X])
         elif hasattr(self.X, "iloc"):
-            import pandas as pd
-
             X = pd.concat([self.X, other.X], ignore_index=True)
         else:
             from scipy import sparse
@@ -48,6 +51,19 @@ class Rows:
         if self.offset is None or other.offset is None:
             return Rows(X)
         return Rows(X, np.append(self.offset, other.offset))
+
+    def fingerprints(self) -> Any:
+        """A 64-bit hash of each row's values."""
+        if hasattr(self.X, "iloc"):
+            keys = pd.util.hash_pandas_object(self.X, index=False).to_numpy()
+        elif isinstance(self.X, np.ndarray):
+            columns = np.arange(self.X.shape[1], dtype=np.uint64)
+            keys = _hashed(self.X.view(np.uint64) + _hashed(columns)).sum(axis=1)
+        else:
+            cells, keys = self.X.tocoo(), np.zeros(len(self), dtype=np.uint64)
+            hashes = _hashed(cells.data.view(np.uint64) + _hashed(cells.col.astype(np.uint64)))
+            np.add.at(keys, cells.row, hashes)
+        return keys if self.offset is None else _hashed(keys) + _hashed(self.offset)
 
     def plus_offset(self, values: Array) -> Array:
         return values if self.offset is None else values + self.offset
@@ -66,6 +82,14 @@ class Sample:
 
     def take(self, which: Index) -> "Sample":
         return Sample(self.rows.take(which), self.y[which], self.intercept)
+
+    def shuffled(self, seed: int) -> "Sample":
+        """The rows in a random order that follows from their values, and not from their places.
+
+        Any algorithm that is given them in this order treats its rows symmetrically.
+        """
+        keys = _hashed(self.rows.fingerprints() + np.uint64(seed % 2**64))
+        return self.take(np.lexsort([self.y, keys]))
 
     def without(self, fold: Index, label: int) -> "Sample":
         return self.take(np.flatnonzero(fold != label))

@@ -79,7 +79,7 @@ class Calibration:
         return np.bincount(self.stratum[self.fold >= 0], minlength=self.stratum.max() + 1)
 
     def forecasts(
-        self, rows: Rows, stratum: Index | None
+        self, rows: Rows, stratum: Index | None, noise: float
     ) -> Iterator[tuple[Index | slice, Forecast]]:
         """The new rows in parts, each from one group and small enough for memory."""
         at_once = max(len(rows), 1) if self.fits is None else self.fits.rows_at_once
@@ -89,10 +89,8 @@ class Calibration:
             scores, fold = self.scores[scored], self.fold[scored]
             for block in blocks(len(rows if own is None else own), 1, at_once):
                 part = block if own is None else own[block]
-                yield (
-                    part,
-                    Forecast(self.fit, self.fits, self.spread, rows.take(part), scores, fold),
-                )
+                fits = self.fit, self.fits, self.spread
+                yield part, Forecast(*fits, rows.take(part), scores, fold, noise)
 
     def _groups(self, stratum: Index | None) -> Iterator[tuple[Index | None, Index | slice]]:
         """Pairs (new rows, scored training rows) of one group; None for all the new rows."""
@@ -112,6 +110,7 @@ class Calibration:
         stratum: Index | None,
         levels: Levels,
         conventions: str,
+        noise: float,
         tau: Array | None = None,
     ) -> tuple[Array, Array, Array]:
         """(mean, lower, upper), the last two with a column for each level."""
@@ -124,7 +123,7 @@ class Calibration:
                 rows, stratum = rows.take(first), None if stratum is None else stratum[first]
         mean = np.empty(len(rows))
         lower, upper = np.empty((2, len(rows), len(levels.alpha)))
-        for part, new in self.forecasts(rows, stratum):
+        for part, new in self.forecasts(rows, stratum, noise):
             ranks = Ranks.of(
                 levels, len(new.scores), conventions, tau if tau is None else tau[part]
             )

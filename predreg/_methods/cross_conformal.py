@@ -11,7 +11,8 @@ import numpy as np
 
 from predreg._core.blocks import blocks
 from predreg._core.ranks import Ranks
-from predreg._core.regions import as_regions, covered, hulls, rounded_outward
+from predreg._core.regions import as_regions, covered, hulls
+from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds, Index
 from predreg._methods.forecast import Forecast
 from predreg._methods.jackknife import jackknife_plus
@@ -21,7 +22,8 @@ def p_values(new: Forecast, y: Array, tau: Array) -> Array:
     result = np.empty(len(y))
     for rows, starts, ends in _intervals(new, np.arange(len(y))):
         trial, mean = y[rows, None], new.mean[rows, None]
-        wide, narrow = rounded_outward(starts, ends, mean), rounded_outward(ends, starts, mean)
+        wide = rounded_outward(starts, ends, mean, new.noise)
+        narrow = rounded_outward(ends, starts, mean, new.noise)
         reached = ((wide[0] <= trial) & (trial <= wide[1])).sum(axis=1)
         inside = ((narrow[1] < trial) & (trial < narrow[0])).sum(axis=1)
         result[rows] = inside + tau[rows] * (1 + reached - inside)
@@ -68,7 +70,7 @@ def _swept(new: Forecast, ranks: Ranks, rows: Index) -> list[list[Array]]:
     result = []
     for part, starts, ends in _intervals(new, rows):
         starts, ends = np.sort(starts, axis=1), np.sort(ends, axis=1)
-        starts, ends = rounded_outward(starts, ends, new.mean[part, None])
+        starts, ends = rounded_outward(starts, ends, new.mean[part, None], new.noise)
         for row, start, end in zip(part, starts, ends, strict=True):
             result.append([covered(start, end, need) for need in needs[row]])
     return result

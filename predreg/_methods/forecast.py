@@ -25,6 +25,7 @@ class Forecast:
     mean, spread : (m,) arrays, μ(x) and s(x)
     scores : (n,) array of signed residuals, each divided by its spread
     fold : (n,) array, the held-out fit behind each score
+    noise : the rounding error of the fits
     """
 
     def __init__(
@@ -35,9 +36,10 @@ class Forecast:
         rows: Rows,
         scores: Array,
         fold: Index,
+        noise: float,
     ) -> None:
         self._fits, self._spread, self._rows = fits, spread, rows
-        self.scores, self.fold = scores, fold
+        self.scores, self.fold, self.noise = scores, fold, noise
         self.mean = fit.predict(rows)
         self.spread = spread.at(rows, self.mean)
 

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from predreg._core.errors import InputError, warn
-from predreg._core.lines import residual_noise
 from predreg._core.ranks import Levels, lower_rank
 from predreg._core.regions import hulls, whole_line
+from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, Projection
@@ -54,6 +54,7 @@ class OnGrid:
     grid : rising array of trial responses; or, if `relative`, of their distances from μ(x)
     relative : whether the grid is the automatic one. That stands for a continuum, so a region
         is widened to the rejected points next to it.
+    seed : for the order in which the estimator sees the rows
     """
 
     estimator: Estimator
@@ -62,13 +63,14 @@ class OnGrid:
     grid: Array
     relative: bool
     workers: Workers
+    seed: int = 0
 
     @classmethod
     def of(
-        cls, estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers
+        cls, estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers, seed: int
     ) -> "OnGrid":
         if not isinstance(grid, int):
-            return cls(estimator, sample, estimator._fit(sample), grid, False, workers)
+            return cls(estimator, sample, estimator._fit(sample), grid, False, workers, seed)
         if len(sample) < 2:
             raise InputError(
                 "An automatic grid needs at least 2 training rows. Pass the grid itself."
@@ -77,7 +79,8 @@ class OnGrid:
         fold = np.argsort(np.argsort(sample.y, kind="stable")) % _GRID_FOLDS
         held = estimator._hold_out(sample, fold, workers)
         reach = _GRID_REACH * float(np.abs(held.resid).max()) or 1.0
-        return cls(estimator, sample, held.fit, np.linspace(-reach, reach, grid), True, workers)
+        distances = np.linspace(-reach, reach, grid)
+        return cls(estimator, sample, held.fit, distances, True, workers, seed)
 
     def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:
         """How many old residuals are as large as the trial's: in size, below and above."""
@@ -88,9 +91,13 @@ class OnGrid:
             np.append(sample.y, y),
             sample.intercept,
         )
-        resid = grown.y - self.estimator._fit(grown, self.fit).predict(grown.rows)
+        # A forest treats each place in its data differently, so the trial must not always be last.
+        fit = self.estimator._fit(grown.shuffled(self.seed), self.fit)
+        fitted = fit.predict(grown.rows)
+        resid = grown.y - fitted
         old, own = resid[:-1], resid[-1]
-        tie = residual_noise(100 * float(np.ptp(grown.y)), float(np.abs(grown.y).max()))
+        linear = fit.coefficients(False) is not None
+        tie = 100 * fit_noise(grown.y, fitted, centred=True, mixing=linear)
         reached = np.abs(old) >= abs(own) - tie, old <= own + tie, old >= own - tie
         return [int(np.count_nonzero(each)) for each in reached]
 
@@ -113,7 +120,8 @@ class OnGrid:
         points: Array = np.linspace(low, high, len(self.grid))
         if loss.impossible(points)[0]:  # The family excludes 0 itself.
             points[0] = 1e-6 * points[1]
-        return points
+        # Among tied responses the region may be little more than the prediction itself.
+        return np.sort(np.append(points, np.clip(mean, points[0], points[-1])))
 
     def regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
         below, above = (lower_rank(side, len(self.sample)) for side in levels.sides)

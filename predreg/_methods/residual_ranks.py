@@ -55,7 +55,7 @@ class ResidualRanks:
         for trial in np.flatnonzero(~lines.outside).tolist():
             resid, slopes = (each[0] for each in lines.block(np.array([trial])))
             for side, (sign, alpha) in enumerate([(-1, below), (1, above)]):
-                sets = strange_rays(sign * resid, slopes, lines.noise)
+                sets = strange_rays(sign * resid, slopes, lines.noise[trial])
                 ends[trial, side] = sign * hull(self._region(trial, sets, alpha))[1]
         ends = lines.mean[:, None] + lines.gain[:, None] * ends
         return ends[:, :1], ends[:, 1:]
@@ -133,11 +133,11 @@ class ResidualRanks:
             ):
                 resid, slopes = resid[: lines.seen[trial]], slopes[: lines.seen[trial]]
                 if lines.outside[trial]:
-                    ties = int(np.count_nonzero(np.abs(resid) <= lines.noise))
+                    ties = int(np.count_nonzero(np.abs(resid) <= lines.noise[trial]))
                     everywhere = np.full(len(resid) - ties, np.inf)
                     yield trial, Sets(-everywhere, everywhere, ties)
                 else:
-                    yield trial, strange_sets(resid, slopes, lines.noise)
+                    yield trial, strange_sets(resid, slopes, lines.noise[trial])
 
     def _region(self, trial: int, sets: Sets, alpha: float) -> Array:
         own_weight = self.tau[trial] * (1 + sets.ties)

@@ -7,7 +7,8 @@ import numpy as np
 
 from predreg._core.blocks import row_norms
 from predreg._core.factor import Span, factorise_centred, triangular
-from predreg._core.lines import Lines, residual_noise
+from predreg._core.lines import Lines
+from predreg._core.rounding import residual_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._online.history import History
 
@@ -22,12 +23,13 @@ class Trials:
     Attributes
     ----------
     anchor : the fit to the rows that all trials have before them
-    mean, gain, direction, outside, seen, drift : as in `Lines`
+    noise, mean, gain, direction, outside, seen, drift : as in `Lines`
     rss, rank : (m,) arrays, of the fit before each trial
     fresh_rows, fresh_resid : rows after the anchor that later trials see, as in `Lines`
     """
 
     anchor: "Anchor"
+    noise: Array
     mean: Array
     gain: Array
     direction: Array
@@ -44,7 +46,7 @@ class Trials:
         if len(self.fresh_resid):
             rows, resid = np.vstack([rows, self.fresh_rows]), np.append(resid, self.fresh_resid)
         fields = self.mean, self.gain, self.direction, self.outside, seen, self.drift
-        return Lines(rows, resid, self.anchor.noise, *fields)
+        return Lines(rows, resid, self.noise, *fields)
 
     def lines(self) -> Lines:
         return self.lines_over(*self.anchor.old_rows, self.seen)
@@ -69,8 +71,14 @@ class Anchor:
         self.residual = -self.whitening @ weights
         self.residual[-1] = 1.0
         self.rss = float(np.sum((history.factor @ self.residual) ** 2))
-        spread = float(np.linalg.norm(used[:, -1])) / np.sqrt(max(history.nobs, 1))
-        self.noise = residual_noise(10 * spread, history.origin[-1])
+        self.noise = float(self._noise_in_turn(np.zeros(1))[0])
+
+    def _noise_in_turn(self, y: Array) -> Array:
+        """The rounding error at each of some further steps, from the responses before it."""
+        history, level = self.history, self.history.origin[-1]
+        squares = np.sum(history.factor[:, -1] ** 2) + sums_before((y - level) ** 2)
+        spread = np.sqrt(squares / np.maximum(history.nobs + np.arange(len(y)), 1))
+        return residual_noise(10 * spread, 8 * level)
 
     def _ridge(self, used: Array, ridge: float) -> tuple[Array, Array]:
         # The penalty as extra rows. It covers the intercept at x = 0, not the one at the origin.
@@ -110,6 +118,7 @@ class Anchor:
         direction = shifted @ self.whitening
         return Trials(
             self,
+            noise=np.full(m, self.noise),
             mean=self.history.origin[-1] - shifted @ self.residual,
             gain=1 + row_norms(direction) ** 2,
             direction=direction,
@@ -140,6 +149,7 @@ class Anchor:
         moves, errors = solved[:, :-1], solved[:, -1]
         return Trials(
             self,
+            noise=self._noise_in_turn(y[:m]),
             mean=y[:m] - root * errors,
             gain=root**2,
             direction=root[:, None] * moves,
@@ -163,6 +173,7 @@ class Anchor:
         still = np.zeros((m, self.whitening.shape[1]))
         return Trials(
             self,
+            noise=self._noise_in_turn(y[:m]),
             mean=y[:m] - errors,
             gain=np.ones(m),
             direction=still,

@@ -76,7 +76,7 @@ class IidGauss:
                     rss=(self.full.rss[j], full.gain[j]),
                     df=int(n + 1 - self.full.rank[j] - full.outside[j]),
                     tau=self.tau[j],
-                    noise=score.noise,
+                    noise=score.noise[j],
                 )
                 yield trial if trial.df > 1 and not score.outside[j] else _Discrete(trial, score, j)
 
@@ -111,19 +111,28 @@ class _Continuous:
     def _tail(self) -> Callable[[Array], Array]:
         return Coordinate(self.df).tail
 
-    def _pinned(self, t: Array) -> Array:
-        """The weight of the pinned rows that are as strange as the trial, at each t."""
-        pinned, own = self._parts[2], np.abs(t)[:, None]
-        excess = np.abs(pinned[0] + pinned[1] * t[:, None]) - own
+    def _as_strange(self, lines: Array, t: Array) -> Array:
+        """The weight of the residuals in `lines` that are as large as the trial's, at each t."""
+        own = np.abs(t)[:, None]
+        excess = np.abs(lines[0] + lines[1] * t[:, None]) - own
         tie = self.noise + 1e-9 * own
         return np.asarray(np.where(excess > tie, 1.0, self.tau * (excess >= -tie)).sum(axis=1))
 
+    @cached_property
+    def _perfect(self) -> float | None:
+        """The t at which least squares fits every row. There rotation moves nothing."""
+        if self.rss[0] > len(self.slack) * self.noise**2:
+            return None
+        return float(-self.r[0, -1] / self.r[1, -1]) if self.r[1, -1] else np.nan
+
     def _p(self, t: float) -> float:
+        if self._perfect is not None and not abs(t - self._perfect) * self.gain > self.noise:
+            return float(self._as_strange(self.e, np.array([t]))[0]) / len(self.slack)
         fixed, root, pinned = self._parts
         centre, radius = fixed[0] + fixed[1] * t, self._length(t) * root
         total = self._tail((abs(t) + np.array([-centre, centre])) / radius).sum()
         if pinned.size:
-            total += self._pinned(np.array([t]))[0]
+            total += self._as_strange(pinned, np.array([t]))[0]
         return float(min(total / len(self.slack), 1.0))
 
     def p_value(self, y: float) -> float:
@@ -135,7 +144,7 @@ class _Continuous:
         furthest = np.abs(fixed[0]).max() + np.abs(fixed[1]).max() * np.abs(t)
         if len(root) * len(t) <= 2**17:
             furthest = np.abs(fixed[0] + fixed[1] * t[:, None]).max(axis=1)
-        length, pinned = self._length(t), self._pinned(t)
+        length, pinned = self._length(t), self._as_strange(self._parts[2], t)
         low = 2 * self._tail((np.abs(t) + furthest) / (length * root.min()))
         high = 2 * self._tail(np.maximum(np.abs(t) - furthest, 0) / (length * root.max()))
         low, high = ((len(root) * bound + pinned) / len(self.slack) for bound in (low, high))
@@ -147,6 +156,10 @@ class _Continuous:
         unit = np.sqrt(np.mean(self.e[0] ** 2)) + np.sqrt(self.rss[0] / len(self.slack))
         points = _SCAN * max(unit, self.noise, 1e-100)
         low, high = self._envelope(points)
+        if self._perfect is not None:
+            # The response is sure to be at that one point, so the scan must not pass it by.
+            points = np.unique(np.append(points, np.nan_to_num(self._perfect)))
+            low, high = np.zeros(len(points)), np.ones(len(points))
         known: dict[float, float] = {}
 
         def excess(t: float, level: float) -> float:
@@ -182,7 +195,7 @@ class _Discrete:
             Lines(
                 -lines[1][:, None],
                 lines[0],
-                score.noise,
+                score.noise[one],
                 score.mean[one],
                 score.gain[one],
                 np.ones((1, 1)),

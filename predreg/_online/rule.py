@@ -104,7 +104,8 @@ class Rule:
                 trials = [anchor.steps(X[run], y[run]) for anchor in anchors]
             predictor = self._predictor(trials, tau[run])
             mean[run], p_values[run] = trials[0].mean, predictor.p_values(y[run])
-            lower[run], upper[run] = predictor.bounds(alpha)
+            bounds, noise = predictor.bounds(alpha), trials[0].noise[:, None]
+            lower[run], upper[run] = bounds[0] - noise, bounds[1] + noise
             history = history.extended(X[run], y[run])
             advance(run.stop - n)
         return history, mean, lower, upper, p_values

@@ -23,7 +23,7 @@ def _critical(df: Array, alpha: Array) -> Array:
     return np.asarray(np.where(np.abs(step) < 1e-6 * t, t + step, t)[inverse])
 
 
-def _two_sided(df: Array, error: Array, scale: Array, noise: float) -> Array:
+def _two_sided(df: Array, error: Array, scale: Array, noise: Array) -> Array:
     from scipy.special import stdtr
 
     ratio = np.where(np.abs(error) <= noise, 0.0, np.abs(error)) / np.maximum(scale, 1e-150)
@@ -66,7 +66,7 @@ class Gauss:
         return as_regions(*self.bounds(alpha))
 
     def p_values(self, y: Array) -> Array:
-        p = _two_sided(self._df, y - self.trials.mean, self._scale, self.trials.anchor.noise)
+        p = _two_sided(self._df, y - self.trials.mean, self._scale, self.trials.noise)
         return np.where(self._known, p, self.tau)
 
 
@@ -148,7 +148,7 @@ class Mva:
         e, c, ee, ec, cc = self._moments
         t = (y - self.trials.mean) / self.trials.gain
         scale = np.sqrt(np.maximum(ee - 2 * t * ec + t**2 * cc, 0.0) * self._inflation)
-        p = _two_sided(self.trials.seen - 1.0, (1 + c) * t - e, scale, self.trials.anchor.noise)
+        p = _two_sided(self.trials.seen - 1.0, (1 + c) * t - e, scale, self.trials.noise)
         return np.where(self._known, p, self.tau)
 
 

@@ -152,6 +152,8 @@ def decode(tree: Any, arrays: list[Any]) -> Any:
         if tag not in _CLASSES:
             return foreign.rebuild(tag, parts)
         built: Any = object.__new__(_CLASSES[tag])
+        if tag == "on_grid":
+            parts.setdefault("seed", 0)
         vars(built).update({name: parts[name.lstrip("_")] for name in _attributes(type(built))})
         return built
 

@@ -1,0 +1,261 @@
+"""The rotation test: every guarantee, checked by counting misses.
+
+The theorems hold for each data set, not only on average. Let each of n + 1 rows in turn be the new
+one, and the rest train. The share of rows that are missed is then at most the printed bound, with
+no sampling noise and no tolerance.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, reject
+from hypothesis import strategies as st
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.tree import DecisionTreeRegressor
+
+import predreg
+from predreg import (
+    CrossConformal,
+    CVPlus,
+    FullConformal,
+    JackknifeMinmax,
+    JackknifePlus,
+    LeastSquares,
+    OnlinePredictiveRegression,
+    PenalizedGLM,
+    SplitConformal,
+)
+from predreg._core.errors import FitError
+from tests.guarantees.tables import table, tables
+
+pytestmark = pytest.mark.filterwarnings("ignore::predreg.PredregWarning")
+
+ALPHAS = np.array([0.05, 0.1, 0.2, 0.25, 0.4, 0.5])
+ZEROS = table("dummy", "zeros but for one group", 60, seed=0)
+
+closed_forms = st.sampled_from(
+    [LeastSquares(), LeastSquares(), LeastSquares(1e-3), LeastSquares(2), PenalizedGLM(ridge=1)]
+)
+refitted = st.sampled_from(
+    [
+        DecisionTreeRegressor(max_depth=3),
+        KNeighborsRegressor(3),
+        make_pipeline(LinearRegression()),
+        PenalizedGLM("poisson", ridge=1, loo="exact"),
+        PenalizedGLM("huber", loo="exact"),
+        PenalizedGLM(lasso=0.5, loo="exact"),
+    ]
+)
+requests = st.sampled_from(
+    [{"alpha": ALPHAS}] * 3 + [{"tails": tails} for tails in [(0.1, 0.1), (0, 0.2), (0.15, 0)]]
+)
+per_row_options = st.sets(st.sampled_from(["scale", "by"]))
+shared_options = st.fixed_dictionaries(
+    {}, optional={"intercept": st.just(False), "conventions": st.just("r")}
+)
+
+
+def asked(request):
+    """The probabilities of a miss that a request allows."""
+    return np.atleast_1d(request["alpha"] if "alpha" in request else sum(request["tails"]))
+
+
+def outside(intervals, y):
+    """(rows, levels) mask. An interval of NaN misses."""
+    lower, upper = (np.reshape(end, (len(y), -1)) for end in (intervals.lower, intervals.upper))
+    return ~((lower <= y[:, None]) & (y[:, None] <= upper))
+
+
+def values_for(data, rows, per_row):
+    known = {"scale": data.spread, "by": data.group}
+    return {name: known[name][rows] for name in per_row}
+
+
+def rotate(cls, data, turns, request, per_row=(), own=lambda rows: {}, **options):
+    """Which rows are missed, when each turn's rows are new and all the others train.
+
+    `own` gives the options that follow from the training rows, such as their folds.
+    """
+    missed = []
+    for new in map(np.atleast_1d, turns):
+        old = np.setdiff1d(np.arange(len(data)), new)
+        if "by" in per_row and not np.isin(data.group[new], data.group[old]).all():
+            missed.append(np.zeros((len(new), len(asked(request))), dtype=bool))  # It is refused.
+            continue
+        given_too = values_for(data, old, per_row) | own(old) | options
+        try:
+            results = cls.from_arrays(data.X[old], data.y[old], **given_too).fit()
+        except FitError:
+            reject()
+        found = results.predict_interval(data.X[new], **request, **values_for(data, new, per_row))
+        missed.append(outside(found, data.y[new]))
+    return np.vstack(missed)
+
+
+def assert_share_is_at_most(missed, bound, group=None):
+    group = np.zeros(len(missed)) if group is None else group
+    for label in np.unique(group):
+        misses, rows = missed[group == label].sum(axis=0), np.sum(group == label)
+        assert (misses <= np.floor(bound * rows + 1e-9)).all(), f"{misses} of {rows} are missed"
+
+
+def check_leave_one_out(cls, data, request, per_row=(), **options):
+    own = {"own": lambda rows: {"folds": len(rows)}} if cls in (CVPlus, CrossConformal) else {}
+    missed = rotate(cls, data, range(len(data)), request, per_row, **own, **options)
+    factor = 1 if cls in (JackknifeMinmax, FullConformal) else 2
+    assert_share_is_at_most(
+        missed, factor * asked(request), data.group if "by" in per_row else None
+    )
+
+
+@pytest.mark.parametrize("cls", [JackknifePlus, JackknifeMinmax, CrossConformal])
+@given(tables(), closed_forms, requests, per_row_options, shared_options)
+@example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, set(), {})
+@example(ZEROS, LeastSquares(), {"tails": (0.1, 0.1)}, {"by", "scale"}, {})
+def test_leaving_one_out(cls, data, estimator, request_, per_row, options):
+    check_leave_one_out(cls, data, request_, per_row, estimator=estimator, **options)
+
+
+@given(st.sampled_from([JackknifePlus, JackknifeMinmax]), tables(12), refitted, requests)
+def test_leaving_one_out_by_refits(cls, data, estimator, request_):
+    check_leave_one_out(cls, data, request_, estimator=estimator)
+
+
+@given(st.sampled_from([JackknifePlus, JackknifeMinmax]), tables(12), st.booleans(), requests)
+def test_spreads_that_follow_the_fit(cls, data, learned, request_):
+    poisson = PenalizedGLM("poisson", ridge=1, loo="exact")
+    options = {"scale": LeastSquares(1)} if learned else {"scale": "family", "estimator": poisson}
+    check_leave_one_out(cls, data, request_, **options)
+
+
+@given(tables(), closed_forms, requests, shared_options)
+@example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, {})
+def test_full_conformal(data, estimator, request_, options):
+    check_leave_one_out(FullConformal, data, request_, estimator=estimator, **options)
+
+
+@given(tables(16), refitted | st.just(RandomForestRegressor(2)), st.integers(0, 9))
+@example(table("normal", "heavy tails", 30, seed=1), RandomForestRegressor(2), 0)
+def test_full_conformal_by_refits(data, estimator, seed):
+    p_values = []
+    for new in range(len(data)):
+        old = np.arange(len(data)) != new
+        options = {"estimator": estimator, "grid": [0, 1], "random_state": seed}
+        try:
+            results = FullConformal.from_arrays(data.X[old], data.y[old], **options).fit()
+            p_values.append(results.p_value(data.X[[new]], data.y[[new]]))
+        except FitError:
+            reject()
+    assert_share_is_at_most(np.array(p_values) <= ALPHAS, ALPHAS)
+
+
+@given(
+    tables(),
+    closed_forms | refitted,
+    requests,
+    per_row_options,
+    st.sampled_from([{}, {}, {"conventions": "r"}, {"scale": DecisionTreeRegressor(max_depth=2)}]),
+)
+def test_split(data, estimator, request_, per_row, options):
+    fitting, per_row = len(data) // 3, per_row - set(options)
+    turns = range(fitting, len(data))
+
+    def own(rows):
+        return {"holdout": rows >= fitting}
+
+    missed = rotate(
+        SplitConformal, data, turns, request_, per_row, own, estimator=estimator, **options
+    )
+    group = data.group[fitting:] if "by" in per_row else None
+    assert_share_is_at_most(missed, asked(request_), group)
+
+
+@given(
+    st.sampled_from([CVPlus, CrossConformal]),
+    tables().filter(lambda data: len(data) % 2 == 0),
+    closed_forms,
+    requests,
+    st.sets(st.just("scale")),
+)
+def test_whole_folds(cls, data, estimator, request_, per_row):
+    """Theorem 4 of Barber et al. is proved by rotating K + 1 folds of equal size."""
+    fold, k = np.arange(len(data)) // 2, len(data) // 2 - 1
+    turns = np.arange(len(data)).reshape(-1, 2)
+    missed = rotate(
+        cls, data, turns, request_, per_row, lambda rows: {"folds": fold[rows]}, estimator=estimator
+    )
+    sides = max(np.count_nonzero(request_.get("tails", 0)), 1)
+    assert_share_is_at_most(missed, 2 * asked(request_) + sides * (1 - 1 / 2) / (k + 1))
+
+
+@given(st.sampled_from([CrossConformal, FullConformal]), tables(), closed_forms)
+@example(CrossConformal, ZEROS, LeastSquares())
+@example(FullConformal, ZEROS, LeastSquares())
+def test_p_values_and_regions(cls, data, estimator):
+    small, beyond = [], []
+    for new in range(len(data)):
+        old, (x, y) = np.arange(len(data)) != new, (data.X[[new]], data.y[new])
+        own = {"folds": len(data) - 1} if cls is CrossConformal else {}
+        results = cls.from_arrays(data.X[old], data.y[old], estimator=estimator, **own).fit()
+        small.append(results.p_value(x, [y]) <= ALPHAS)
+        regions = results.predict_region(x, ALPHAS)[0]
+        beyond.append([not ((each[:, 0] <= y) & (y <= each[:, 1])).any() for each in regions])
+    for missed in (small, beyond):
+        assert_share_is_at_most(np.array(missed), ALPHAS * (1 + (cls is CrossConformal)))
+
+
+@given(
+    tables(20),
+    st.sampled_from(["log(y)", "log1p(y)", "sqrt(y)", "log10(y)", "y"]),
+    st.sampled_from(["x", "x + offset(z)"]),
+)
+def test_transformed_responses_and_offsets(data, left, right):
+    frame = pd.DataFrame({"x": data.X[:, 0], "z": data.spread, "y": data.y})
+    frame["y"] += 0.7 * (left in ("log(y)", "log10(y)"))
+    missed = []
+    for new in frame.index:
+        results = JackknifeMinmax(f"{left} ~ {right}", frame.drop(new)).fit()
+        found = results.predict_interval(frame.loc[[new]], ALPHAS, original_scale=left != "y")
+        missed.append(outside(found, frame.y.to_numpy()[[new]]))
+    assert_share_is_at_most(np.vstack(missed), ALPHAS)
+
+
+stream_options = st.fixed_dictionaries(
+    {},
+    optional={
+        "ridge": st.sampled_from([1e-3, 1.0]),
+        "conventions": st.just("r"),
+        "n_features": st.just(1),
+    },
+)
+
+
+@given(tables(), stream_options, st.booleans())
+@example(ZEROS, {}, False)
+@example(ZEROS, {}, True)
+def test_the_iid_predictor(data, options, in_protocol):
+    missed, small = [], []
+    for new in range(len(data)):
+        order = np.append(np.delete(np.arange(len(data)), new), new)
+        X, y, stream = data.X[order], data.y[order], OnlinePredictiveRegression(**options)
+        if in_protocol:
+            protocol = stream.fit_predict(X, y, alpha=ALPHAS)
+            missed.append(outside(protocol, y)[-1])
+            small.append(protocol.p_values[-1] <= ALPHAS)
+        else:
+            missed.append(outside(stream.fit_predict(X[:-1], y[:-1], X[-1:], ALPHAS), y[-1:])[0])
+            small.append(stream.p_value(X[-1:], y[-1:]) <= ALPHAS)
+    assert_share_is_at_most(np.array(missed), ALPHAS)
+    assert_share_is_at_most(np.array(small), ALPHAS)
+
+
+@given(tables())
+def test_wilks(data):
+    ends = np.array(
+        [predreg.wilks_interval(np.delete(data.y, i), ALPHAS) for i in range(len(data))]
+    )
+    y = data.y[:, None]
+    assert_share_is_at_most((y < ends[:, 0]) | (y > ends[:, 1]), ALPHAS)
