@@ -51,6 +51,7 @@ def call(action: str, arguments: dict[str, Any], rows: Any = None) -> dict[str, 
     reply: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", predreg.PredregWarning)
+        warnings.filterwarnings("ignore", "alpha is the probability")  # R asks for a level.
         try:
             reply["value"] = _for_r(_ACTIONS[action](**_from_r(arguments)))
         except Exception as error:

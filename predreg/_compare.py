@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,11 @@ from predreg._core.errors import InputError, InputTypeError, PredregWarning, war
 from predreg._core.ranks import Levels
 from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers, progress_bar
-from predreg._design import frames
-from predreg._design.encoded import Encoded
+from predreg._design import frames, transforms
+from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._design.training import read_training
+from predreg._estimators.sample import Rows
 from predreg._intervals import Intervals, intervals_for
 from predreg._models import CVPlus, JackknifeMinmax, JackknifePlus, Model, SplitConformal
 from predreg._summary import as_html
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BASELINE = "classical"
+_HOLD_OUT_OPTIONS = {"folds", "holdout", "grid", "smoothed"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +76,7 @@ def compare(
     test_size: float = 0.25,
     random_state: Any = 0,
     progress: bool | None = None,
+    original_scale: bool = False,
     **options: Any,
 ) -> Comparison:
     """Held-out coverage, width and time of several methods, beside the classical interval.
@@ -85,9 +88,11 @@ def compare(
         options of its own, use ``functools.partial(CVPlus, folds=5)``.
     test_size : float
         The share of rows that each split holds out. With ``groups=``, the share of groups.
+    original_scale : bool
+        Judge the intervals with the response's transform undone.
     **options
-        Passed to every method, such as ``estimator=``. The classical interval is always that of
-        ordinary least squares.
+        Passed to every method that has them, such as ``estimator=`` or ``folds=``. The classical
+        interval is always that of ordinary least squares.
 
     Examples
     --------
@@ -99,19 +104,19 @@ def compare(
     levels = Levels.parse(check.number("alpha", alpha))
     count, test_size = check.whole("n_splits", n_splits, 1), check.share("test_size", test_size)
     rng = np.random.default_rng(check.seed(random_state))
+    frame = frames.require_frame(data, "data")
+    source = Source(frame.index, True, frame)
     for name in ("scale", "by", "groups", "folds", "holdout"):
-        if np.ndim(options.get(name, 0)):
+        if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
-    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: _classical}
-    runs |= {
-        name: partial(_conformal, partial(m, **options)) for name, m in _named(methods).items()
-    }
+    family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
+    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, family)}
+    runs |= {name: partial(_conformal, m) for name, m in _given(_named(methods), options).items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
-    frame = frames.require_frame(data, "data")
     keywords = {name: options.get(name) for name in ("by", "groups")}
     missing = options.get("missing", "drop")
-    whole = read_training(formula, frame, missing=missing, pass_on=False, scale=None, **keywords)
+    whole = read_training(formula, frame, missing=missing, pass_on=None, scale=None, **keywords)
     frame = frame[whole.encoded.complete]
     unit = np.arange(len(frame)) if whole.subject is None else whole.subject
     units = int(unit.max()) + 1
@@ -122,6 +127,12 @@ def compare(
     labels = whole.design.category_codes(frame)
     labels += [] if whole.stratum is None else [whole.stratum]
 
+    assert whole.encoded.y is not None
+    y, undo = whole.encoded.y, None
+    if check.flag("original_scale", original_scale):
+        undo = transforms.inverse(whole.design.transform, whole.design.response)
+        y = undo(y)
+
     records, moved = [], 0
     bar = progress_bar(count * len(runs), "fits", Workers.parse(None, progress).progress)
     with bar, warnings.catch_warnings(record=True) as caught:
@@ -131,12 +142,14 @@ def compare(
             tested = _with_categories_seen(drawn, unit, labels)
             moved += int(np.count_nonzero(drawn != tested))
             train, test = frame[~tested], frame[tested]
-            assert whole.encoded.y is not None
             for name, run in runs.items():
                 start = time.perf_counter()
                 intervals = run(formula, train, test, levels)
                 seconds = time.perf_counter() - start
-                scores = intervals.evaluate(whole.encoded.y[tested]).iloc[0]
+                if undo is not None:
+                    ends = undo(intervals.lower), undo(intervals.upper)
+                    intervals = replace(intervals, lower=ends[0], upper=ends[1])
+                scores = replace(intervals, _design=None).evaluate(y[tested]).iloc[0]
                 kept = scores[["coverage", "mean_width", "interval_score"]]
                 records.append({"method": name, "split": split, **kept, "seconds": seconds})
                 bar.update()
@@ -166,6 +179,20 @@ def _named(methods: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
+def _given(methods: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The methods with their options. One that only says how rows are held out may pass some by."""
+    result, unused = {}, _HOLD_OUT_OPTIONS & set(options)
+    for name, method in methods.items():
+        cls, taken = getattr(method, "func", method), dict(options)
+        if isinstance(cls, type) and issubclass(cls, Model):
+            for option in _HOLD_OUT_OPTIONS - set(cls._keywords()):
+                taken.pop(option, None)
+        result[name], unused = partial(method, **taken), unused - set(taken)
+    if unused:
+        raise InputTypeError(f"None of these methods has the keyword {min(unused)!r}.")
+    return result
+
+
 def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mask:
     """The held-out rows, less those whose category no training row has."""
     for codes in labels:
@@ -181,15 +208,15 @@ def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mas
 def _conformal(
     method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, levels: Levels
 ) -> Intervals:
-    intervals: Intervals = method(formula, train).fit().predict_interval(test, levels.alpha[0])
+    intervals: Intervals = method(formula, train).fit().predict_interval(test, levels.alpha)
     return intervals
 
 
-def _classical(formula: str, train: Any, test: Any, levels: Levels) -> Intervals:
+def _classical(family: Any, formula: str, train: Any, test: Any, levels: Levels) -> Intervals:
     import statsmodels.api as sm
 
     design, old = learn_formula(formula, train, "drop", {})
-    new = design.encode(test)
+    old, new = _without_link(old, family), _without_link(design.encode(test), family)
 
     def columns(encoded: Encoded) -> Any:
         X = encoded.rows.X
@@ -205,7 +232,20 @@ def _classical(formula: str, train: Any, test: Any, levels: Levels) -> Intervals
     if fit.df_resid > 0:
         bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
     bounds += offset[:, None]
-    return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]))
+    return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]), None)
+
+
+def _without_link(encoded: Encoded, family: Any) -> Encoded:
+    """Rows for least squares. An offset on the scale of a link cannot be added to the response.
+
+    It becomes a column instead; and under the log link, an exposure that multiplies the others.
+    """
+    X, offset = encoded.rows.X, encoded.rows.offset
+    link = "Identity" if family is None else type(family.link).__name__
+    if offset is None or link == "Identity":
+        return encoded
+    more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "Log" else [offset]
+    return replace(encoded, rows=Rows(np.column_stack([X, *more])))
 
 
 def _averaged(splits: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import categories, text
-from predreg._design.encoded import Encoded, Source
+from predreg._design.encoded import Design, Encoded, Source
 from predreg._summary import as_html
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ class Intervals:
     upper: Array
     _levels: Levels
     _source: Source = field(compare=False)
+    # The design whose left side a column of responses goes through; None on the original scale.
+    _design: Design | None = field(default=None, kw_only=True)
 
     @property
     def alpha(self) -> float | Array:
@@ -65,6 +67,11 @@ class Intervals:
         lower, upper = self._table
         return np.maximum(upper - lower, 0.0)
 
+    def _responses(self, y: Any) -> Array:
+        if self._design is None:
+            return self._source.numbers(y, "y")
+        return self._design.responses(self._source, y)
+
     def summary_frame(self) -> pd.DataFrame:
         """The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``, on the rows' own index.
 
@@ -86,8 +93,9 @@ class Intervals:
 
         Parameters
         ----------
-        y : one response for each row, on the scale of the intervals; or the name of a column
-        by : a label for each row, or the name of a column, for a separate line for each label
+        y : one response for each row, on the scale of the intervals; or the response's
+            column, or its name, which then goes through the left side of the formula
+        by : a label for each row, or one or more columns, for a separate line for each label
 
         Returns
         -------
@@ -96,13 +104,13 @@ class Intervals:
         ``mean_width``, ``median_width``, and ``interval_score``: the width plus 2/α times the
         distance of a miss, averaged. Lower is better.
         """
-        truth = self._source.numbers(y, "y")
+        truth = self._responses(y)
         usable = ~np.isnan(truth) & ~np.isnan(self.mean)
         if not usable.any():
             raise InputError("No row has both an interval and a response to compare it with.")
         if by is None:
             return self._scores(truth, np.flatnonzero(usable))
-        labels = self._source.per_row(by, "by")
+        labels = self._source.labels(by, "by")
         rows = np.flatnonzero(usable & ~text.blank(labels))
         labels = labels.iloc[rows]
         levels = categories.find_levels(labels)
@@ -140,7 +148,7 @@ class Intervals:
         from predreg._plots import plot_intervals
 
         given = None if x is None else self._source.per_row(x, "x")
-        truth = None if y is None else self._source.numbers(y, "y")
+        truth = None if y is None else self._responses(y)
         name = y if isinstance(y, str) else getattr(y, "name", None)
         return plot_intervals(self.mean, *self._table, self._levels.alpha, truth, name, given, ax)
 
@@ -169,9 +177,12 @@ def finished_bounds(
     return lower, upper
 
 
-def intervals_for(encoded: Encoded, levels: Levels, mean: Array, bounds: Bounds) -> Intervals:
+def intervals_for(
+    encoded: Encoded, levels: Levels, mean: Array, bounds: Bounds, design: Design | None
+) -> Intervals:
     lower, upper = (encoded.restored(each[:, 0] if levels.scalar else each) for each in bounds)
-    return Intervals(encoded.restored(mean), lower, upper, levels, encoded.source)
+    source = encoded.source.snapshot()
+    return Intervals(encoded.restored(mean), lower, upper, levels, source, _design=design)
 
 
 def regions_for(

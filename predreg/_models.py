@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
+from predreg import _cautions
 from predreg._catalogue import guarantee
 from predreg._core import options as check
 from predreg._core.errors import InputError
@@ -14,8 +15,10 @@ from predreg._core.workers import Workers
 from predreg._design import columns
 from predreg._design.arrays import Arrays
 from predreg._design.folds import holdout_fold, k_folds, one_each
+from predreg._design.presentation import suited_to
 from predreg._design.training import check_response, read_training
 from predreg._estimators.base import Estimator, Fit
+from predreg._estimators.domain import flag_held_out_means
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Sample
@@ -58,6 +61,7 @@ class Model(Generic[R]):
     _lacks: ClassVar[tuple[str, ...]] = ()
     _seed = 0
     _smoothed = False
+    _frozen = False
     _fold: Index | None = None
 
     def __init__(
@@ -89,13 +93,22 @@ class Model(Generic[R]):
             formula,
             data,
             missing=check.one_of("missing", missing, ["drop", "raise"]),
-            pass_on=isinstance(self._estimator, ScikitEstimator) and shortcut is None,
+            pass_on=getattr(self._estimator, "template", None) if shortcut is None else None,
             **extras,
         )
+        if isinstance(self._estimator, ScikitEstimator):
+            model = self._estimator.template
+            self._frozen |= _cautions.warn_if_frozen("estimator", model)
+            _cautions.warn_of_intercept(model, training.design, isinstance(formula, str))
+            if training.encoded.rows.offset is not None:
+                _cautions.warn_of_offset(model, training.design)
         if shortcut is not None:
             self._estimator, intercept = shortcut
             training = replace(training, design=replace(training.design, intercept=intercept))  # type: ignore[type-var]
         check_response(training, self._estimator._loss)
+        self._estimator = suited_to(self._estimator, training.design, training.encoded.rows)
+        if isinstance(self._rule, Estimator):
+            self._rule = suited_to(self._rule, training.design, training.encoded.rows)
         self._training = training
 
     @classmethod
@@ -127,6 +140,8 @@ class Model(Generic[R]):
         if isinstance(scale, Estimator) or hasattr(scale, "fit"):
             regressor = parse_estimator("scale", scale, self._seed)
             self._facts["Spread"] = f"learned by {regressor!r}"
+            if isinstance(regressor, ScikitEstimator):
+                self._frozen |= _cautions.warn_if_frozen("scale", regressor.template)
             shortcut = closed_form(regressor)
             return shortcut[0] if shortcut and shortcut[1] else regressor, None
         return KnownSpread(), scale
@@ -158,6 +173,7 @@ class Model(Generic[R]):
             calibration = Calibration.by_one_fit(*given)
         else:
             calibration = Calibration.by_folds(*given, self._workers)
+        flag_held_out_means(self._estimator._loss, sample.y - calibration.resid)
         return calibration.fit, calibration
 
     def _describe(self, engine: Engine) -> dict[str, str]:
@@ -183,9 +199,11 @@ class Model(Generic[R]):
             grouped=training.subject is not None,
             on_grid=isinstance(engine, OnGrid),
         )
+        if self._frozen:
+            facts["Guarantee"] += " That needs the frozen model to have seen none of these rows."
         if found is not None:
             facts["Approximation"] = (
-                f"refits of the {found.rows} rows with the most leverage found an error of at most "
+                f"refits of the {found.rows} most doubtful rows found an error of at most "
                 f"{found.largest_error:.3g}, beside a mean absolute residual of "
                 f"{found.typical_residual:.3g}"
             )

@@ -1,6 +1,7 @@
 """What a batch method's fit() returns."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,19 +11,23 @@ import pandas as pd
 
 from predreg._catalogue import CATALOGUE
 from predreg._core import options
-from predreg._core.errors import InputError, listing
+from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._core.ranks import Levels, Ranks, rows_needed, smoothing_draws
+from predreg._core.regions import whole_line
 from predreg._core.rounding import fit_noise, rounded_outward
-from predreg._core.types import EPS, Array, Index
+from predreg._core.types import EPS, Array, Index, Mask
 from predreg._design import transforms
 from predreg._design.companions import KnownScale, Strata, with_companions
 from predreg._design.encoded import Design, Encoded
 from predreg._estimators.base import Fit
+from predreg._estimators.domain import flag_new_rows
 from predreg._estimators.losses import Loss
+from predreg._estimators.sample import Rows
 from predreg._intervals import Intervals, finished_bounds, intervals_for, regions_for, warn_too_few
 from predreg._methods import cross_conformal
 from predreg._methods.calibration import Calibration
 from predreg._methods.full_conformal import ClosedForm, OnGrid
+from predreg._methods.jackknife import around_fit
 from predreg._methods.stability import stability
 from predreg._summary import Summary
 
@@ -93,7 +98,8 @@ class Results:
     @cached_property
     def _noise(self) -> float:
         linear = self._fit.coefficients(False) is not None
-        centred = self._design.intercept or not linear
+        has_link = getattr(self._fit, "family", None) is not None
+        centred = not linear or (self._design.intercept and not has_link)
         return fit_noise(self._record.y, self._record.fitted, centred=centred, mixing=linear)
 
     def _by_row(self, values: Array) -> Any:
@@ -121,15 +127,28 @@ class Results:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def predict(self, new: Any) -> Any:
-        """Point predictions, on the modelled scale."""
+    @options.checked_keywords
+    def predict(self, new: Any = None, *, original_scale: bool = False) -> Any:
+        """Point predictions; without `new`, for the training rows.
+
+        They are on the modelled scale, unless `original_scale` undoes the response's transform.
+        """
+        undo = self._inverse(original_scale) or np.asarray
+        if new is None:
+            return self._by_row(undo(self._record.fitted))
         encoded = self._design.encode(new)
-        return encoded.labelled(self._fit.predict(encoded.rows))
+        flag_new_rows(encoded.rows, self._fit)
+        return encoded.labelled(undo(self._fit.predict(encoded.rows)))
+
+    def _inverse(self, original_scale: bool) -> Callable[[Array], Array] | None:
+        if not options.flag("original_scale", original_scale):
+            return None
+        return transforms.inverse(self._design.transform, self._design.response)
 
     @options.checked_keywords
     def predict_interval(
         self,
-        new: Any,
+        new: Any = None,
         alpha: Any = 0.05,
         *,
         tails: tuple[float, float] | None = None,
@@ -151,7 +170,7 @@ class Results:
         inflate : float
             Widens each side by this much, on the modelled scale.
         original_scale : bool
-            Undo a response of log, log1p, log2, log10 or sqrt.
+            Undo a response of log, log1p, log2, log10 or sqrt, also as in log(y + 1).
         scale, by : one value for each new row
             Needed only if the fit was given that argument as an array.
         """
@@ -161,7 +180,7 @@ class Results:
         return self._intervals(encoded, stratum, levels, inflate, original_scale)
 
     @options.checked_keywords
-    def get_prediction(self, new: Any, *, scale: Any = None, by: Any = None) -> "Prediction":
+    def get_prediction(self, new: Any = None, *, scale: Any = None, by: Any = None) -> "Prediction":
         """The same intervals, as statsmodels spells it."""
         encoded, stratum = self._read(new, scale, by)
         return Prediction(self, encoded.copied(), stratum)
@@ -173,7 +192,18 @@ class Results:
         save(self, path)
 
     def _read(self, new: Any, scale: Any, by: Any) -> tuple[Encoded, Index | None]:
+        if new is None:
+            raise InputTypeError(
+                "Give the new rows as the first argument. The guarantee is for rows that the fit "
+                "has not seen, so the training rows are not the default."
+            )
         return with_companions(self._design.encode(new), self._scale, self._strata, scale, by)
+
+    def _outside_link(self, rows: Rows) -> Mask:
+        """The rows where a fit that the method uses has no valid mean. Warns of them."""
+        engine, method = self._engine, CATALOGUE[self._record.method].bounds
+        fits = engine.fits if isinstance(engine, Calibration) and method is not around_fit else None
+        return flag_new_rows(rows, self._fit, fits)
 
     def _tau(self, encoded: Encoded) -> Array | None:
         if self._record.seed is None:
@@ -189,9 +219,7 @@ class Results:
         original_scale: bool = False,
     ) -> Intervals:
         record, engine, rows = self._record, self._engine, encoded.rows
-        undo = None
-        if options.flag("original_scale", original_scale):
-            undo = transforms.inverse(self._design.transform, self._design.response)
+        undo = self._inverse(original_scale)
         self._warn_if_too_few(levels, stratum)
         if isinstance(engine, Calibration):
             method = CATALOGUE[record.method].bounds
@@ -202,6 +230,8 @@ class Results:
             )
         else:
             mean, (lower, upper) = self._fit.predict(rows), engine.bounds(rows, levels)
+        outside = self._outside_link(rows)
+        lower[outside], upper[outside] = -np.inf, np.inf
         like_r = record.conventions == "r"
         limits = record.loss.limits
         lower, upper = finished_bounds(mean, lower, upper, self._noise, inflate, limits, like_r)
@@ -211,7 +241,7 @@ class Results:
                 # The transform rounds too: exp(log(5)) is below 5.
                 lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
                 mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
-        return intervals_for(encoded, levels, mean, (lower, upper))
+        return intervals_for(encoded, levels, mean, (lower, upper), None if undo else self._design)
 
     def _warn_if_too_few(self, levels: Levels, stratum: Index | None) -> None:
         engine = self._engine
@@ -258,7 +288,7 @@ class ConformalResults(Results):
     def p_value(self, new: Any, y: Any, *, scale: Any = None, by: Any = None) -> Array:
         """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
         encoded, stratum = self._read(new, scale, by)
-        trial = encoded.source.numbers(y, "y")[encoded.complete]
+        trial = self._design.responses(encoded.source, y)[encoded.complete]
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=self._record.y[0])
         if isinstance(self._engine, Calibration):
             tau = self._tau(encoded)
@@ -268,6 +298,7 @@ class ConformalResults(Results):
                 result[part] = cross_conformal.p_values(forecast, trial[part], tau[part])
         else:
             result = self._engine.p_values(encoded.rows, trial)
+        result[self._outside_link(encoded.rows)] = 1.0
         result[self._record.loss.impossible(trial)] = 0.0
         return encoded.restored(np.where(missing, np.nan, result))
 
@@ -293,6 +324,8 @@ class ConformalResults(Results):
                     regions[row] = region
         else:
             regions = self._engine.regions(rows, levels)
+        for row in np.flatnonzero(self._outside_link(rows)):
+            regions[row] = [whole_line() for _ in levels.alpha]
         mean = self._fit.predict(rows)
         return regions_for(encoded, levels, mean, regions, self._noise, record.loss.limits)
 
@@ -307,6 +340,7 @@ class Prediction:
 
     @property
     def predicted_mean(self) -> Array:
+        flag_new_rows(self._encoded.rows, self._results._fit)
         return self._encoded.restored(self._results._fit.predict(self._encoded.rows))
 
     def _intervals(self, alpha: Any) -> Intervals:

@@ -214,7 +214,7 @@ class OnlinePredictiveRegression:
     def p_value(self, X_new: Any, y: Any) -> Array:
         """For each new row, how plausible the response `y` is."""
         state, encoded = self._read(X_new)
-        trial = encoded.source.numbers(y, "y")[encoded.complete] - _offset(encoded)
+        trial = state.design.responses(encoded.source, y)[encoded.complete] - _offset(encoded)
         result = np.empty(len(trial))
         for part, predictor in _predictors(state, encoded)[1]:
             result[part] = predictor.p_values(np.nan_to_num(trial[part]))
@@ -264,7 +264,7 @@ class OnlinePredictiveRegression:
         offset = _offset(encoded)
         mean = mean + offset
         bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None], 0.0)
-        found = intervals_for(encoded.without_incomplete(), levels, mean, bounds)
+        found = intervals_for(encoded.without_incomplete(), levels, mean, bounds, state.design)
         facts = describe(self._rule, state.design.description, history.nobs, dropped)
         result = ProtocolResults(**vars(found), p_values=p_values, _y=encoded.y, _facts=facts)
         return replace(state, history=history, dropped=dropped), result
@@ -288,7 +288,8 @@ def _intervals(state: State, encoded: Encoded, levels: Levels) -> Intervals:
         lower[part], upper[part] = predictor.bounds(levels.alpha)
     bounds += _offset(encoded)[:, None]
     noise = state.anchors[0].noise
-    return intervals_for(encoded, levels, mean, finished_bounds(mean, lower, upper, noise))
+    finished = finished_bounds(mean, lower, upper, noise)
+    return intervals_for(encoded, levels, mean, finished, state.design)
 
 
 def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:

@@ -86,12 +86,13 @@ def jackknifeplusCV_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: float, K:
 @contextmanager
 def _quietly() -> Iterator[None]:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Too few rows", PredregWarning)
+        warnings.filterwarnings("ignore", "Too few rows|alpha is the prob", PredregWarning)
         yield
 
 
 def _online(model: str, train: Any, test: Any, epsilons: Any, ridge: float) -> Output:
-    alpha = Levels.parse(epsilons).alpha
+    with _quietly():
+        alpha = Levels.parse(epsilons).alpha
     predictor = OnlinePredictiveRegression(model, ridge=ridge, conventions="r")
     train, test = as_array(train, "train"), as_array(test, "test")
     for name, matrix in (("train", train), ("test", test)):

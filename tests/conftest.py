@@ -39,3 +39,21 @@ def table(rng):
     )
     data["y"] = 10 + 2 * data.x - data.z / 2 + (data.g == "b") + rng.normal(size=n)
     return data
+
+
+@pytest.fixture
+def mixed():
+    """200 rows with floats, integers, booleans, text, counts and gaps."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "x": rng.lognormal(size=200),
+            "e": rng.uniform(1, 50, 200),
+            "b": rng.random(200) > 0.5,
+            "g": rng.choice(list("abc"), 200),
+            "code": rng.choice([101, 102], 200),
+        }
+    )
+    data["y"] = 10 + 3 * data.x + 5 * (data.code == 102) + rng.normal(size=200)
+    data["n"], data["holed"] = rng.poisson(2 * data.e) + 5, data.x.where(rng.random(200) > 0.1)
+    return data

@@ -15,6 +15,24 @@ from predreg._core.errors import InputError, InputTypeError, listing
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_AS_ALPHA = "For a 90% interval, call predict_interval(new, alpha=0.1)."
+_AS_NEW = "Give the new rows as the first argument."
+_AS_FOLDS = "Use CVPlus(..., folds=5), which also takes a scikit-learn splitter."
+_NO_WEIGHTS = 'The fit takes no weights; for wider intervals on light rows, use scale="1/sqrt(w)".'
+# Keywords that people bring from statsmodels, scikit-learn, MAPIE and R, with the spelling here.
+_HABITS = {
+    "family": 'Use estimator=PenalizedGLM("poisson"), or PenalizedGLM with a statsmodels family.',
+    "exposure": 'Write "n ~ x + offset(log(e))", with estimator=PenalizedGLM("poisson").',
+    "offset": 'Put it in the formula, as in "y ~ x + offset(z)".',
+    "subset": "Select the rows first, as in data[mask].",
+    "prefit": "The estimator is always refitted. For a trained model, use SplitConformal with "
+    "estimator=FrozenEstimator(model), on rows that it has not seen.",
+    **dict.fromkeys(["confidence_level", "confidence", "level", "coverage"], _AS_ALPHA),
+    **dict.fromkeys(["cv", "n_folds", "n_splits"], _AS_FOLDS),
+    **dict.fromkeys(["exog", "newdata", "new_data"], _AS_NEW),
+    **dict.fromkeys(["sample_weight", "weights", "freq_weights", "var_weights"], _NO_WEIGHTS),
+}
+
 
 def suggestion(word: object, known: Collection[str]) -> str:
     close = difflib.get_close_matches(str(word).lower(), known, n=1)
@@ -36,9 +54,9 @@ def checked_keywords(function: Callable[P, T]) -> Callable[P, T]:
 def check_keywords(given: Collection[str], known: Collection[str], owner: str) -> None:
     for name in given:
         if name not in known:
+            hint = f" {_HABITS[name]}" if name in _HABITS else suggestion(name, known)
             raise InputTypeError(
-                f"{owner} has no keyword {name!r}.{suggestion(name, known)} "
-                f"It takes {listing(known, 20)}."
+                f"{owner} has no keyword {name!r}.{hint} It takes {listing(known, 30)}."
             )
 
 

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from predreg._core import options
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.types import EPS, Array, Index
+
+# A single alpha this large is nearly always a confidence level, as MAPIE and R take it.
+_PROBABLY_A_LEVEL = 0.8
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,14 @@ class Levels:
         given = np.asarray(alpha, dtype=object)
         if given.ndim > 1 or given.size == 0:
             raise InputError(f"alpha must be a number or a flat, non-empty list; got {alpha!r}.")
-        return cls(np.array([_parse_alpha(value) for value in given.ravel()]), given.ndim == 0)
+        parsed = np.array([_parse_alpha(value) for value in given.ravel()])
+        if given.ndim == 0 and parsed[0] >= _PROBABLY_A_LEVEL:
+            warn(
+                f"alpha is the probability of a miss, so {parsed[0]:g} asks for an interval that "
+                f"covers {100 * (1 - parsed[0]):.6g}%. For {100 * parsed[0]:.6g}%, pass "
+                f"{1 - parsed[0]:.6g}. If it is meant, pass it in a list."
+            )
+        return cls(parsed, given.ndim == 0)
 
     @property
     def sides(self) -> tuple[Array, Array]:

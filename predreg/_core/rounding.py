@@ -32,7 +32,8 @@ def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool) -> float:
         reach = _GROSS * np.median(np.abs(y - centre)[y != centre]) if np.ptp(y) else 0.0
         low, high = max(low, centre - reach), min(high, centre + reach)
     level = max(abs(low), abs(high))
-    return float(residual_noise(high - low if centred else level, 8 * level))
+    # A centred linear fit adds the level once, at the end. Others sum it up row by row.
+    return float(residual_noise(high - low if centred else level, level * (0.5 if mixing else 8)))
 
 
 def rounded_outward(

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from predreg._core import options
@@ -28,6 +29,14 @@ def progress_bar(total: int, label: str, progress: bool | None) -> Any:
     )
 
 
+def _configured(config: dict[str, Any], work: Callable[[T], R], item: T) -> R:
+    """scikit-learn keeps its settings for each thread, so a worker does not inherit them."""
+    from sklearn import config_context
+
+    with config_context(**config):
+        return work(item)
+
+
 @dataclass(frozen=True)
 class Workers:
     n_jobs: int | None = None
@@ -48,10 +57,16 @@ class Workers:
             return []
         from joblib import Parallel, delayed
 
+        if "sklearn" in sys.modules:
+            work = partial(_configured, sys.modules["sklearn"].get_config(), work)
+        try:
+            parallel = Parallel(n_jobs=self.n_jobs, return_as="generator")
+        except ValueError:  # Some back ends, such as multiprocessing, give all results at once.
+            parallel = Parallel(n_jobs=self.n_jobs)
         tasks = (delayed(work)(item) for item in items)
         results = []
         with progress_bar(len(items), label, self.progress) as bar:
-            for result in Parallel(n_jobs=self.n_jobs, return_as="generator")(tasks):
+            for result in parallel(tasks):
                 results.append(result)
                 bar.update()
         return results

@@ -13,7 +13,10 @@ from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design import columns, frames
 from predreg._design.encoded import Encoded, Source, complete_rows
+from predreg._design.passing import PassedColumn
+from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
+from predreg._estimators.scikit import takes_unseen
 
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
 MISSING_REMEDY = "Drop or fill in such rows, or use a formula, which drops them."
@@ -42,13 +45,13 @@ class ArrayDesign:
     ----------
     names : the columns of a data frame, which new frames are matched by; else None
     container : "dense", or for scikit-learn "frame" or "sparse"
-    kinds : the kind of each column of a frame that is passed on as it is
+    passed : the columns of a frame that is passed on as it is
     """
 
     width: int
     names: list[Hashable] | None
     container: str
-    kinds: list[str]
+    passed: list[PassedColumn]
     intercept: bool
     has_offset: bool
     transform: str | None
@@ -64,6 +67,16 @@ class ArrayDesign:
     @property
     def labels(self) -> list[Hashable] | None:
         return self.names
+
+    @property
+    def spans_constant(self) -> bool:
+        return self.intercept
+
+    def coded_columns(self) -> dict[Hashable, Coded]:
+        return {}
+
+    def responses(self, source: Source, given: Any) -> Array:
+        return source.numbers(given, "y")
 
     def encode(self, new: Any, *, argument: str = "new") -> Encoded:
         source, X, gaps = self._read(new, argument, copy=False)
@@ -122,11 +135,9 @@ class ArrayDesign:
             for i, (title, each) in enumerate(zip(titles, picked, strict=True)):
                 X[:, i] = columns.as_numbers(each, title, _TEXT_REMEDY)
             return self._contained(X), gaps
-        for title, each, kind in zip(titles, picked, self.kinds, strict=True):
-            columns.check_same_kind(each, title, kind)
-            if kind == "number":
-                columns.as_numbers(each, title, "")
-        return pd.concat(picked, axis=1).infer_objects().copy(), gaps
+        pairs = zip(self.passed, picked, titles, strict=True)
+        frame = pd.concat([column.restored(each, title) for column, each, title in pairs], axis=1)
+        return frame.set_axis(self.names or range(self.width), axis=1).copy(), gaps
 
     def _contained(self, X: Array) -> Any:
         return sys.modules["scipy.sparse"].csr_matrix(X) if self.container == "sparse" else X
@@ -156,25 +167,32 @@ class ArrayDesign:
             )
 
 
-def design_for(given: Arrays, pass_on: bool = False) -> ArrayDesign:
-    """The design of a training matrix. With `pass_on`, frames and sparse matrices stay such."""
-    X, names, kinds, container = given.X, None, [], "dense"
-    if isinstance(X, pd.Series):
-        X = X.to_frame()
+def design_for(given: Arrays, pass_on: Any = None) -> ArrayDesign:
+    """The design of a training matrix.
+
+    For a scikit-learn model `pass_on`, frames, text and sparse matrices stay what they are.
+    """
+    X, names, passed, container = given.X, None, [], "dense"
+    frame = X.to_frame() if isinstance(X, pd.Series) else frames.to_frame(X)
     if _is_sparse(X):
-        width, container = X.shape[1], "sparse" if pass_on else "dense"
-    elif (frame := frames.to_frame(X)) is not None:
+        width, container = X.shape[1], "dense" if pass_on is None else "sparse"
+    elif frame is not None:
         width, names = frame.shape[1], frame.columns.tolist()
-        if pass_on:
-            found = [columns.kind_of(frames.column(frame, n, "X"), f"Column {n!r}") for n in names]
-            container, kinds = "frame", ["number" if k == "empty" else k for k in found]
     else:
-        shape = columns.as_array(X, "X").shape
-        if len(shape) not in (1, 2):
+        array = columns.as_array(X, "X")
+        if array.ndim not in (1, 2):
             raise InputError(f"X must be a matrix with a row for each observation; got {X!r:.60}.")
-        width = 1 if len(shape) == 1 else shape[1]
+        width = 1 if array.ndim == 1 else array.shape[1]
+        if array.dtype == object and any(isinstance(cell, str) for cell in array.flat):
+            frame = pd.DataFrame(array)
+    if frame is not None and pass_on is not None:
+        container, lenient = "frame", takes_unseen(pass_on)
+        passed = [
+            PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
+            for name in frame.columns
+        ]
     details = given.intercept, given.has_offset, given.transform
-    return ArrayDesign(width, names, container, kinds, *details)
+    return ArrayDesign(width, names, container, passed, *details)
 
 
 def _is_sparse(given: Any) -> bool:

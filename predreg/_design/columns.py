@@ -8,7 +8,7 @@ from pandas.api import types
 
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
-from predreg._design import text
+from predreg._design import dictionaries, text
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
@@ -100,6 +100,7 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
     """
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
+    given = dictionaries.as_categorical(given)
     if isinstance(given, pd.Series):
         values = given
         if labelled and len(given) == len(index) and _same_labels_reordered(given.index, index):
@@ -112,7 +113,10 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
     else:
         array = as_array(given, name)
         if array.ndim > 2 or (array.ndim == 2 and array.shape[1] != 1):
-            raise InputError(f"{name} must have one value for each row; got shape {array.shape}.")
+            hint = " An interval is for one response; fit a model for each." * (name == "y")
+            raise InputError(
+                f"{name} must have one value for each row; got shape {array.shape}.{hint}"
+            )
         values = pd.Series(array.ravel())
     if len(values) != len(index):
         raise InputError(

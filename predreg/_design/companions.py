@@ -9,6 +9,7 @@ import pandas as pd
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
 from predreg._design import categories, columns, scope, syntax, text
+from predreg._design.crossing import crossed
 from predreg._design.encoded import Encoded, Source, complete_rows
 from predreg._design.expressions import Expressions
 
@@ -60,16 +61,19 @@ class KnownScale:
 
 @dataclass(frozen=True)
 class Strata:
-    """`by=` as a column; or, if `column` is None, as an array given with the rows."""
+    """`by=` as one or more columns; or, if `column` is None, as labels given with the rows."""
 
-    column: str | None
+    column: str | list[str] | None
     levels: list[Any]
 
     @classmethod
-    def learn(cls, given: Any, values: pd.Series) -> tuple["Strata", Index]:
-        strata = cls(given if isinstance(given, str) else None, categories.find_levels(values))
-        if not categories.is_declared(values):
-            text.refuse_misspelt(strata.levels, strata._title)
+    def learn(cls, given: Any, source: Source, used: Mask) -> tuple["Strata", Index]:
+        values, names = source.labels(given, "by")[used], source.column_names(given)
+        strata = cls(given if isinstance(given, str) else names, categories.find_levels(values))
+        parts = {f"Column {name!r}": source.per_row(name, "by")[used] for name in names or ()}
+        for title, part in (parts or {strata._title: values}).items():
+            if not categories.is_declared(part):
+                text.refuse_misspelt(categories.find_levels(part), title)
         return strata, strata.codes(values)
 
     @property
@@ -79,7 +83,9 @@ class Strata:
     def read(self, source: Source, given: Any) -> pd.Series:
         if given is None and (self.column is None or source.frame is None):
             raise InputError("The fit is calibrated by group, so pass by= for the new rows too.")
-        return source.per_row(self.column if given is None else given, "by")
+        if given is None and isinstance(self.column, list):
+            return crossed([source.per_row(name, "by") for name in self.column])
+        return source.labels(self.column if given is None else given, "by")
 
     def codes(self, values: pd.Series) -> Index:
         return categories.level_codes(values, self.levels, self._title, values.index)

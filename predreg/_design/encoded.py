@@ -10,7 +10,11 @@ import pandas as pd
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design import columns, frames
+from predreg._design.crossing import crossed
+from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
+
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,44 @@ class Source:
                 "Pass one value for each row."
             )
         return frames.column(self.frame, given, "The data")
+
+    def column_names(self, given: Any) -> list[str] | None:
+        """`given` as the names of several columns, unless it is a label for each row."""
+        if self.frame is None or not isinstance(given, list | tuple) or not given:
+            return None
+        if len(given) == len(self.index) or len(given) > self.frame.shape[1]:
+            return None
+        return list(given) if all(isinstance(each, str) for each in given) else None
+
+    def labels(self, given: Any, name: str) -> pd.Series:
+        """As `per_row`; and several columns give a label for each of their combinations."""
+        if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
+            return crossed([self.per_row(values, name) for _, values in given.items()])
+        if (names := self.column_names(given)) is not None:
+            return crossed([self.per_row(each, name) for each in names])
+        return self.per_row(given, name)
+
+    def is_column(self, given: Any, name: Hashable) -> bool:
+        """Whether `given` is this column of the rows, by its name or by its values."""
+        if isinstance(given, str):
+            return given == name
+        if self.frame is None or name not in self.frame.columns:
+            return False
+        values, column = self.per_row(given, "y"), frames.column(self.frame, name, "The data")
+        # One value, such as a trial response, may equal the column by chance.
+        if not isinstance(given, pd.Series) and values.nunique() < 2:
+            return False
+        if any(columns.kind_of(each, "y") != "number" for each in (values, column)):
+            return bool(values.equals(column))
+        one, other = (columns.as_numbers(each, "y", "") for each in (values, column))
+        return np.array_equal(one, other, equal_nan=True)
+
+    def snapshot(self) -> "Source":
+        """The same rows, safe from what the caller does to theirs later."""
+        if self.frame is None:
+            return self
+        frame = self.frame.copy(deep=not _COPY_ON_WRITE)
+        return replace(self, index=frame.index, frame=frame)
 
     def numbers(self, given: Any, name: str) -> Array:
         """The same, as a float64 copy with NaN for missing values."""
@@ -89,7 +131,8 @@ class Encoded:
 
     def copied(self) -> "Encoded":
         """The same rows, safe from what the caller does to theirs later."""
-        return replace(self, rows=self.rows.take(np.arange(len(self.rows))))
+        rows = self.rows.take(np.arange(len(self.rows)))
+        return replace(self, source=self.source.snapshot(), rows=rows)
 
     def labelled(self, values: Array) -> Any:
         """Results for all rows: a Series if the caller's rows had labels."""
@@ -100,6 +143,9 @@ class Encoded:
 class Design(Protocol):
     @property
     def intercept(self) -> bool: ...
+
+    @property
+    def spans_constant(self) -> bool: ...
 
     @property
     def description(self) -> str: ...
@@ -116,6 +162,12 @@ class Design(Protocol):
         """The names of the columns of X."""
 
     def encode(self, new: Any) -> Encoded: ...
+
+    def coded_columns(self) -> dict[Hashable, Coded]:
+        """The categorical columns of the data that can be read back from X."""
+
+    def responses(self, source: Source, given: Any) -> Array:
+        """Responses for new rows, on the modelled scale. A column goes through the left side."""
 
 
 def complete_rows(missing: Mapping[str, Mask], index: pd.Index, remedy: str | None = None) -> Mask:

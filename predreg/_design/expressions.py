@@ -1,6 +1,5 @@
 """Python expressions over the columns of a table, evaluated alike in training and afterwards."""
 
-import ast
 import copy
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -9,27 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError, InputTypeError, PredregError
+from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
-from predreg._design import columns, formulaic_guard, frames, scope, syntax, text
+from predreg._design import (
+    columns,
+    evaluation,
+    formulaic_guard,
+    frames,
+    gaps,
+    locality,
+    scope,
+    syntax,
+)
 from predreg._design.formulaic_guard import Categories
+from predreg._design.table import (
+    WHOLE_KINDS,
+    Table,
+    fits_kind,
+    read_column,
+    training_kind,
+    with_gaps,
+)
 
-
-@dataclass(frozen=True)
-class Table:
-    """Columns by alias, numbered from 0, and the labels of their rows."""
-
-    values: dict[str, pd.Series]
-    index: pd.Index
-
-    def take(self, rows: Any) -> "Table":
-        taken = {
-            alias: each.iloc[rows].reset_index(drop=True) for alias, each in self.values.items()
-        }
-        return Table(taken, self.index[rows])
-
-    def keep(self, mask: Mask) -> "Table":
-        return self if mask.all() else self.take(np.flatnonzero(mask))
+_OR_MISSING = " or missing"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Expressions:
 
     Attributes
     ----------
-    names, kinds : for each alias, the column and the kind of values that it had in training
+    names : for each alias, the column
+    kinds : for each alias, what it held in training: "number", "integer", "boolean", "text",
+        "category" or "date"; followed by " or missing" if all code that uses it sees its gaps
     captured : the caller's variables and functions
     state : what transforms such as poly() learned in training
     """
@@ -50,15 +53,22 @@ class Expressions:
 
     @classmethod
     def of(cls, resolver: syntax.Resolver, codes: Iterable[str]) -> "Expressions":
-        used = dict.fromkeys(alias for code in codes for alias in syntax.aliases_in(code))
-        names, kinds = {alias: resolver.names[alias] for alias in used}, {}
+        codes = list(codes)
+        names = {a: resolver.names[a] for code in codes for a in syntax.aliases_in(code)}
+        expressions = cls(names, {}, dict(resolver.captured), {})
+        needed_complete = {alias for code in codes for alias in expressions._needs_complete(code)}
         for alias, name in names.items():
             values = frames.column(resolver.frame, name, "data")
-            kind = columns.kind_of(values, f"Column {name!r}")
-            if kind == "text" and not syntax.is_raw(alias):
-                text.refuse_disguised(values, f"Column {name!r}")
-            kinds[alias] = "number" if kind == "empty" else kind
-        return cls(names, kinds, dict(resolver.captured), {})
+            kind = training_kind(values, f"Column {name!r}", syntax.is_raw(alias))
+            if alias not in needed_complete:
+                # Only floats have a NaN that NumPy's functions know.
+                kind = ("number" if kind == "integer" else kind) + _OR_MISSING
+            expressions.kinds[alias] = kind
+        return expressions
+
+    def scope(self) -> dict[str, Any]:
+        """All that code can name, other than columns."""
+        return {**formulaic_guard.functions(), **scope.thawed(self.captured)}
 
     def wanted(self, codes: Iterable[str]) -> dict[str, Hashable]:
         return {alias: self.names[alias] for code in codes for alias in syntax.aliases_in(code)}
@@ -66,25 +76,26 @@ class Expressions:
     def read(
         self, frame: pd.DataFrame, codes: Iterable[str], argument: str
     ) -> tuple[Table, dict[str, Mask]]:
-        """The columns that `codes` use, and where each is missing."""
-        values, missing = {}, {}
+        """The columns that `codes` use, and the rows that each column or term leaves missing."""
+        codes = list(codes)
+        values, missing, seen_gaps = {}, {}, {}
         for alias, name in self.wanted(codes).items():
-            found, title = frames.column(frame, name, argument), f"Column {name!r}"
-            kind, raw = self.kinds[alias], syntax.is_raw(alias)
-            # Inside C() a change of container is harmless, since labels are matched one by one.
-            if not (raw and columns.kind_of(found, title) == "category"):
-                columns.check_same_kind(found, title, kind)
-            if kind == "number" and not raw:
-                # Floats throughout: integers would overflow, and booleans would not add up.
-                found = pd.Series(columns.as_numbers(found, title, ""), copy=False)
-            elif kind == "number" and found.dtype.kind == "f":
-                columns.as_numbers(found, title, "")
-            elif found.dtype == object:
-                found = found.infer_objects()
-            values[alias] = found.reset_index(drop=True)
-            is_text = kind in ("text", "category")
-            missing[title] = text.blank(found) if is_text else found.isna().to_numpy()
-        return Table(values, frame.index), missing
+            title, kind = f"Column {name!r}", self._kind(alias)
+            column = frames.column(frame, name, argument)
+            values[alias], absent = read_column(column, title, kind, syntax.is_raw(alias))
+            if self._sees_gaps(alias):
+                values[alias], seen_gaps[alias] = with_gaps(values[alias], absent, kind), absent
+            else:
+                missing[title] = absent
+        table = Table(values, frame.index)
+        if not any(absent.any() for absent in seen_gaps.values()):
+            return table, missing
+        usable = ~np.any([np.zeros(len(frame), dtype=bool), *missing.values()], axis=0)
+        for code in codes:
+            seen = [seen_gaps[alias] for alias in syntax.aliases_in(code) if alias in seen_gaps]
+            if (holed := usable & np.any(seen, axis=0)).any():
+                missing[self.title(code)] = holed & self._unfilled(code, table, usable)
+        return table, missing
 
     def title(self, code: str) -> str:
         if code in self.names:
@@ -93,39 +104,36 @@ class Expressions:
 
     def learn(self, code: str, table: Table, by_row: bool = True) -> Categories | pd.DataFrame:
         """Evaluate on the training rows. With `by_row`, refuse code that mixes rows."""
-        value = self._run(code, table, self.state)
-        if by_row and code not in table.values and len(table.index) > 1:
-            for rows in ([0], [len(table.index) // 2, len(table.index) - 1]):
-                if not self._repeats(code, value, table, rows):
-                    raise InputError(
-                        f"{self.title(code)} depends on other rows than its own, so it would mean "
-                        "something else on new data. Use center() or scale(), which remember the "
-                        "training rows, or make it a column of the data."
-                    )
-        return value
-
-    def _repeats(self, code: str, value: Any, table: Table, rows: list[int]) -> bool:
-        try:
-            again = self.evaluate(code, table.take(rows))
-        except PredregError:
-            return False
-        if isinstance(value, Categories):
-            return isinstance(again, Categories) and (
-                list(map(str, again.values)) == list(map(str, value.values.iloc[rows]))
+        if code in self.names:
+            return self._column(code, table)
+        value = self._compute(code, table, self.state)
+        if by_row:
+            self._refuse_mixing(code, table, value)
+        value = self._checked(code, table, value)
+        if any(map(self._sees_gaps, syntax.aliases_in(code))) and _holds_nan(self.state):
+            raise InputError(
+                f"{self.title(code)} applies a transform to missing values. Fill them in first, "
+                "as in center(x.fillna(0))."
             )
-        whole = value.to_numpy()
-        return not isinstance(again, Categories) and bool(
-            again.shape[1] == whole.shape[1]
-            and np.allclose(again, whole[rows], rtol=1e-9, atol=1e-12 * np.abs(whole).max())
-        )
-
-    def evaluate(self, code: str, table: Table) -> Categories | pd.DataFrame:
-        """Categories in a Series, or finite numbers in a frame."""
-        state = copy.copy(self.state)
-        value = self._run(code, table, state)
-        if len(state) != len(self.state):
-            raise InputError(f"{self.title(code)} has lost what it learned. Fit the model again.")
         return value
+
+    def evaluate(self, code: str, table: Table, check: bool = False) -> Categories | pd.DataFrame:
+        """Categories in a Series, or finite numbers in a frame. A condition stays boolean.
+
+        With `check`, refuse code that mixes rows.
+        """
+        if code in self.names:
+            return self._column(code, table)
+        value = self._recompute(code, table)
+        if check:
+            self._refuse_mixing(code, table, value)
+        return self._checked(code, table, value)
+
+    def is_condition(self, code: str, value: Categories | pd.DataFrame) -> bool:
+        """Whether evaluated code is one column of booleans."""
+        if code in self.names:
+            return self.kinds[code] == "boolean"
+        return not isinstance(value, Categories) and _is_condition(value)
 
     def numbers(self, value: Categories | pd.DataFrame, code: str, role: str) -> Array:
         """An evaluated expression that has to be one column of numbers."""
@@ -134,25 +142,92 @@ class Expressions:
             return columns.as_numbers(value.values.astype("category"), self.title(code), remedy)
         if value.shape[1] != 1:
             raise InputError(f"{self.title(code)} is the {role}, so it must be a single column.")
-        return np.array(value.to_numpy()[:, 0])
+        return np.array(value.to_numpy()[:, 0], dtype=np.float64)
 
-    def _run(self, code: str, table: Table, state: dict[str, Any]) -> Categories | pd.DataFrame:
+    def _kind(self, alias: str) -> str:
+        return self.kinds[alias].removesuffix(_OR_MISSING)
+
+    def _sees_gaps(self, alias: str) -> bool:
+        return self.kinds[alias].endswith(_OR_MISSING)
+
+    def _needs_complete(self, code: str) -> set[str]:
+        if code in self.names:
+            return {code}
+        try:
+            return set(syntax.aliases_in(code)) - gaps.asked_about(code, self.scope())
+        except SyntaxError as error:
+            raise self._failure(code, error) from error
+
+    def _unfilled(self, code: str, table: Table, usable: Mask) -> Mask:
+        """The usable rows where code that sees missing values gives one itself."""
+        plain = gaps.without_transforms(code, self.scope())
+        value = self._compute(plain, table.keep(usable), {})
+        unfilled = np.zeros(len(usable), dtype=bool)
+        unfilled[usable] = _as_frame(value).isna().any(axis=1)
+        return unfilled
+
+    def _refuse_mixing(self, code: str, table: Table, value: Categories | pd.DataFrame) -> None:
+        def compute(rows: Table) -> pd.DataFrame:
+            return _as_frame(self._recompute(code, rows))
+
+        holed = set(filter(self._sees_gaps, syntax.aliases_in(code)))
+        if locality.mixes_rows(code, self.scope(), table, _as_frame(value), compute, holed):
+            remedy = (
+                "Write the column itself, or C(column), which remembers the training categories."
+                if "get_dummies" in code
+                else "Use center() or scale(), which remember the training rows; or work out the "
+                "constant beforehand; or make it a column of the data."
+            )
+            raise InputError(
+                f"{self.title(code)} depends on other rows than its own, so it would mean "
+                f"something else on new data. {remedy}"
+            )
+
+    def _column(self, alias: str, table: Table) -> Categories | pd.DataFrame:
+        values, kind = table.values[alias], self.kinds[alias]
+        if kind == "number":
+            return values.to_frame("")
+        if kind in WHOLE_KINDS:
+            return values.astype(np.float64).to_frame("")
+        values = values.astype("category") if kind == "category" else values
+        return self._checked(alias, table, self._shaped(alias, table, values))
+
+    def _recompute(self, code: str, table: Table) -> Categories | pd.DataFrame:
+        state = copy.copy(self.state)
+        value = self._compute(code, table, state)
+        if len(state) != len(self.state):
+            raise InputError(f"{self.title(code)} has lost what it learned. Fit the model again.")
+        return value
+
+    def _compute(self, code: str, table: Table, state: dict[str, Any]) -> Categories | pd.DataFrame:
+        """The value for each row, which may yet be missing or infinite."""
+        values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
+        for alias, column in values.items():
+            if (kind := self.kinds[alias]) not in WHOLE_KINDS:
+                continue
+            if (fits := fits_kind(column, kind)).all():
+                values[alias] = column.astype(WHOLE_KINDS[kind])
+            elif fits.any():
+                # A fraction in one row must not turn the integers of the others into floats.
+                parts = [self._compute(code, table.keep(rows), state) for rows in (fits, ~fits)]
+                return _interleaved(parts, fits)
+        guard_integers = any(self.kinds[a] in WHOLE_KINDS or self._sees_gaps(a) for a in values)
+        try:
+            tree = evaluation.parse(code)
+            value = evaluation.run(tree, self.scope(), values, state, guard_integers)
+        except Exception as error:
+            raise self._failure(code, error) from error
+        return self._shaped(code, table, value)
+
+    def _failure(self, code: str, error: Exception) -> InputError:
+        cause = syntax.spelt_out(f"{type(error).__name__}: {error}", self.names)
+        return InputError(f"{self.title(code)} cannot be evaluated. {cause}")
+
+    def _shaped(self, code: str, table: Table, value: Any) -> Categories | pd.DataFrame:
         title = self.title(code)
-        if code in table.values:
-            value = table.values[code]
-            if self.kinds[code] == "number":
-                return value.to_frame("")
-            if self.kinds[code] == "category":
-                value = value.astype("category")
-        else:
-            names = {**scope.thawed(self.captured), **table.values}
-            try:
-                value = formulaic_guard.evaluate(_with_counted_conditions(code), names, state)
-            except Exception as error:
-                cause = syntax.spelt_out(f"{type(error).__name__}: {error}", self.names)
-                raise InputError(f"{title} cannot be evaluated. {cause}") from error
         inner = value.values if isinstance(value, Categories) else value
-        if np.ndim(inner) not in (1, 2) or len(inner) != len(table.index):
+        dimensions = (1,) if isinstance(value, Categories) else (1, 2)
+        if np.ndim(inner) not in dimensions or len(inner) != len(table.index):
             raise InputTypeError(
                 f"{title} must give one value for each row, but gave a {type(inner).__name__} of "
                 f"shape {np.shape(inner)}. Is the name of a column misspelt?"
@@ -160,10 +235,41 @@ class Expressions:
         if isinstance(value, Categories):
             return value._replace(values=pd.Series(inner).reset_index(drop=True))
         frame = pd.DataFrame(value) if np.ndim(value) == 2 else pd.Series(value).to_frame("")
+        if not frame.shape[1]:
+            raise InputError(f"{title} gives no columns. For categories, write C(column).")
         first = frame.iloc[:, 0]
         if frame.shape[1] == 1 and columns.kind_of(first, title) in ("text", "category"):
             return Categories(first.reset_index(drop=True))
-        return _finite(frame.set_axis(table.index), title)
+        return frame
+
+    def _checked(
+        self, code: str, table: Table, value: Categories | pd.DataFrame
+    ) -> Categories | pd.DataFrame:
+        if isinstance(value, Categories):
+            return value
+        numbers = _finite(value.set_axis(table.index), self.title(code))
+        return numbers.astype(bool) if _is_condition(value) else numbers
+
+
+def _as_frame(value: Categories | pd.DataFrame) -> pd.DataFrame:
+    return value.values.to_frame("") if isinstance(value, Categories) else value
+
+
+def _is_condition(frame: pd.DataFrame) -> bool:
+    return list(frame.columns) == [""] and pd.api.types.infer_dtype(frame[""]) == "boolean"
+
+
+def _interleaved(parts: list[Any], in_first: Mask) -> Categories | pd.DataFrame:
+    """The values of two sets of rows, back in the order of the rows."""
+    origin = np.concatenate([np.flatnonzero(in_first), np.flatnonzero(~in_first)])
+    joined = pd.concat(map(_as_frame, parts)).iloc[np.argsort(origin)].reset_index(drop=True)
+    return parts[0]._replace(values=joined[""]) if isinstance(parts[0], Categories) else joined
+
+
+def _holds_nan(state: Any) -> bool:
+    if isinstance(state, dict):
+        return any(map(_holds_nan, state.values()))
+    return state is not None and bool(np.any(pd.isna(state)))
 
 
 def _finite(frame: pd.DataFrame, title: str) -> pd.DataFrame:
@@ -177,17 +283,3 @@ def _finite(frame: pd.DataFrame, title: str) -> pd.DataFrame:
                 "Drop that row, or change the transform."
             )
     return pd.DataFrame(numbers)
-
-
-class _CountConditions(ast.NodeTransformer):
-    """In R (a > 0) + (b > 0) counts, where NumPy would take the logical or."""
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.Add | ast.Sub) and isinstance(node.left, ast.Compare):
-            node.left = ast.BinOp(ast.Constant(1.0), ast.Mult(), node.left)
-        return node
-
-
-def _with_counted_conditions(code: str) -> str:
-    return ast.unparse(_CountConditions().visit(ast.parse(code.strip(), mode="eval")))

@@ -1,5 +1,6 @@
 """Which rows are held out together. Folds are numbered from 0, and -1 is never held out."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Index
 from predreg._design import columns
 from predreg._design.encoded import Encoded
+from predreg._estimators.scikit import seeded
 
 
 def _units(encoded: Encoded, subject: Index | None) -> tuple[Index, int, str]:
@@ -34,14 +36,19 @@ def k_folds(
     seed: int,
     consecutive: bool,
 ) -> Index:
+    if isinstance(folds, Iterator):
+        folds = list(folds)
     if hasattr(folds, "split") and not isinstance(folds, str):
-        return _checked(_from_splitter(folds, encoded, subject), subject, "folds")
+        splits = _splits(seeded(folds, seed), encoded, subject)
+        return _checked(_from_splits(splits, len(encoded.rows), f"={folds!r}"), subject, "folds")
+    if _is_list_of_splits(folds):
+        fold = _from_splits(folds, len(encoded.complete), "")[encoded.complete]
+        return _checked(_renumbered(pd.Series(fold)), subject, "folds")
     if np.ndim(folds) or isinstance(folds, str):
         labels = encoded.source.per_row(folds, "folds")[encoded.complete]
         remedy = "Use -1 for a row that is never held out."
         columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
-        labels = labels.astype(object)
-        return _checked(pd.factorize(labels.where(labels != -1))[0], subject, "folds")
+        return _checked(_renumbered(labels.astype(object)), subject, "folds")
     unit, count, word = _units(encoded, subject)
     k = options.whole("folds", folds, 2)
     if k > count:
@@ -73,19 +80,37 @@ def holdout_fold(holdout: Any, encoded: Encoded, subject: Index | None, seed: in
     return np.where(np.random.default_rng(seed).permutation(count) < held, 0, -1)[unit]
 
 
-def _from_splitter(splitter: Any, encoded: Encoded, subject: Index | None) -> Index:
-    n = len(encoded.rows)
-    fold = np.full(n, -1)
+def _renumbered(labels: pd.Series) -> Index:
+    return np.asarray(pd.factorize(labels.where(labels != -1))[0], dtype=np.intp)
+
+
+def _is_list_of_splits(folds: Any) -> bool:
+    if not isinstance(folds, list | tuple) or not folds:
+        return False
+    return isinstance(folds[0], list | tuple) and len(folds[0]) == 2 and np.ndim(folds[0][0]) == 1
+
+
+def _splits(splitter: Any, encoded: Encoded, subject: Index | None) -> list[Any]:
     try:
-        given = () if subject is None else (subject,)
-        splits = list(splitter.split(encoded.rows.X, encoded.y, *given))
+        groups = () if subject is None else (subject,)
+        return list(splitter.split(encoded.rows.X, encoded.y, *groups))
     except ValueError as error:
         raise InputError(f"folds={splitter!r} cannot split these rows. {error}") from error
-    for k, (train, test) in enumerate(splits):
-        if (fold[test] >= 0).any() or len(train) + len(test) != n or not len(test):
+
+
+def _from_splits(splits: Any, n: int, shown: str) -> Index:
+    """From pairs (positions that train, positions held out) among n rows."""
+    fold = np.full(n, -1)
+    for k, pair in enumerate(splits):
+        train, test = (np.flatnonzero(p) if p.dtype == bool else p for p in map(np.asarray, pair))
+        whole = np.array_equal(np.sort(np.append(train, test)), np.arange(n))
+        if not whole or not len(test) or (fold[test] >= 0).any():
+            in_time = len(train) and len(test) and train.max() < test.min()
             raise InputError(
-                f"folds={splitter!r} does not partition the rows. The guarantee needs test sets "
-                "that do not overlap, each trained on all other rows, as with KFold."
+                f"folds{shown} does not partition the rows. The guarantee needs test sets that "
+                f"do not overlap, each trained on all other of the {n} rows, as with KFold."
+                + " To predict each row from those before it, use OnlinePredictiveRegression."
+                * bool(in_time)
             )
         fold[test] = k
     return fold

@@ -1,5 +1,6 @@
 """A design given by a formula."""
 
+import ast
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -9,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError, warn
-from predreg._core.types import Index, Mask
-from predreg._design import columns, formulaic_guard, frames, scope, syntax
+from predreg._core.types import Array, Index, Mask
+from predreg._design import columns, evaluation, formulaic_guard, frames, scope, syntax, transforms
 from predreg._design.encoded import Encoded, Source, complete_rows, refuse_no_rows_left
-from predreg._design.expressions import Expressions, Table
+from predreg._design.expressions import Expressions
+from predreg._design.table import Table
 from predreg._design.terms import Terms
-from predreg._design.transforms import INVERSES
+from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
 
 _DROP_REMEDY = 'Fill it in, or use missing="drop".'
+_RANDOM_EFFECT = re.compile(r"(?<![\w)\]])\((?:[^()|]|\([^()]*\))*\|\|?(?P<group>[^()|]+)\)")
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,7 @@ class FormulaDesign:
     @property
     def spans_constant(self) -> bool:
         """Whether there is an intercept, or a set of indicators that adds up to one."""
-        factors = self.terms.factors
-        return self.intercept or any(
-            all(len(part.labels) == len(factors[part.factor].levels or ()) for part in block)
-            for block in self.terms.blocks
-        )
+        return self.intercept or self.terms.has_full_indicators
 
     def encode(self, new: Any, *, argument: str = "new", missing: str | None = None) -> Encoded:
         """New rows; or, with a policy for `missing`, further training rows with their responses."""
@@ -56,6 +55,33 @@ class FormulaDesign:
         table, gaps = self.expressions.read(frame, codes, argument)
         complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
         return self._encoded(frame, complete, table.keep(complete), missing is not None)
+
+    def responses(self, source: Source, given: Any) -> Array:
+        code, expressions, frame = self.response_code, self.expressions, source.frame
+        names = expressions.wanted([code]).values()
+        is_plain = code in expressions.names
+        if is_plain or frame is None or not any(source.is_column(given, name) for name in names):
+            return source.numbers(given, "y")
+        table, gaps = expressions.read(frame, [code], "new")
+        complete = complete_rows(gaps, frame.index)
+        values = np.full(len(frame), np.nan)
+        if complete.any():
+            # A batch fit allows y / y.max() on the left, which other rows cannot reproduce.
+            evaluated = expressions.evaluate(code, table.keep(complete), check=True)
+            values[complete] = expressions.numbers(evaluated, code, "response")
+        return values
+
+    def coded_columns(self) -> dict[Hashable, Coded]:
+        """Where X holds each categorical column of the data that is a term by itself."""
+        coded = {}
+        for block, columns_of_x in zip(self.terms.blocks, self.terms.slices, strict=True):
+            factor = self.terms.factors[block[0].factor]
+            aliases = syntax.aliases_in(factor.code)
+            if len(block) == 1 and factor.levels is not None and len(aliases) == 1:
+                coding = self.terms.coded(block[0], np.arange(len(factor.levels)))
+                name = self.expressions.names[aliases[0]]
+                coded[name] = Coded(columns_of_x, coding, factor.levels)
+        return coded
 
     def category_codes(self, frame: pd.DataFrame) -> list[Index]:
         """For each categorical factor, the level of each of these complete rows."""
@@ -113,7 +139,7 @@ def learn_formula(
             f"{formula!r} has a transform that learns from the training rows, but there are only "
             f"{len(table.index)}. Start from more rows, or use fixed terms such as I(x^2)."
         )
-    transform = _response_transform(response, expressions)
+    transform = transforms.recognise(response, expressions.scope())
     design = FormulaDesign(formula, intercept, response, offsets, learned, expressions, transform)
     encoded = design._encoded(frame, complete, table, with_y=True)
     if any(len(block) > 1 for block in learned.blocks):
@@ -123,12 +149,21 @@ def learn_formula(
 
 def _parse(formula: str, resolver: syntax.Resolver) -> tuple[str, bool, list[list[str]], list[str]]:
     """(response, intercept, terms, offsets). As in R, the left side is plain arithmetic."""
-    left, right = (resolver.rewrite(side) for side in syntax.split_formula(formula))
+    written_left, written_right = syntax.split_formula(formula)
+    _refuse_several_responses(formula, written_left)
+    left, right = resolver.rewrite(written_left), resolver.rewrite(written_right)
     in_response = {resolver.names[alias] for alias in syntax.aliases_in(left)}
     dot = [resolver.alias(str(name)) for name in resolver.frame.columns if name not in in_response]
     try:
-        intercept, terms = formulaic_guard.parse(right, dot)
+        intercept, terms = formulaic_guard.parse(syntax.with_chains_quoted(right), dot)
     except Exception as error:
+        if effect := _RANDOM_EFFECT.search(written_right):
+            group = effect["group"].strip()
+            raise InputError(
+                f"{effect.group()} in {formula!r} is a random effect, which predreg does not fit. "
+                f"Leave it out and pass groups={group!r}, which holds out each group's rows "
+                f"together, to predict for new groups; or write C({group}) for the known ones."
+            ) from error
         cause = syntax.spelt_out(str(error).splitlines()[0], resolver.names).rstrip(".")
         raise InputError(f"The formula {formula!r} cannot be read: {cause}.") from error
 
@@ -154,10 +189,15 @@ def _parse(formula: str, resolver: syntax.Resolver) -> tuple[str, bool, list[lis
     return left, intercept, terms, offsets
 
 
-def _response_transform(code: str, expressions: Expressions) -> str | None:
-    match = re.fullmatch(r"(?:(np|numpy)\.)?(\w+)\(\s*(\w+)\s*\)", code)
-    if not match or match[2] not in INVERSES or match[3] not in expressions.names:
-        return None
-    standard = getattr(np, match[2])
-    is_standard = match[1] or expressions.captured.get(match[2], standard) is standard
-    return match[2] if is_standard else None
+def _refuse_several_responses(formula: str, left: str) -> None:
+    try:
+        # Quoted names need not be Python, and only the shape matters here.
+        tree = evaluation.parse(re.sub(r"`[^`]*`", "name", left))
+    except SyntaxError:
+        return
+    is_bound = isinstance(tree, ast.Call) and ast.unparse(tree.func) in ("cbind", "c")
+    if is_bound or isinstance(tree, ast.List | ast.Tuple):
+        raise InputError(
+            f"{formula!r} has several responses, but an interval is for one. Fit a model for each "
+            "response. For successes and failures, model the share: s / (s + f) ~ x."
+        )

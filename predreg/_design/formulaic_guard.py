@@ -6,7 +6,7 @@ all pass through its encoder in silence. It is imported on first use, being slow
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array
+from predreg._design.contrasts import Sum, Treatment
 
 # These belong to the formula language, so the caller's names never replace them.
 RESERVED = frozenset({"C", "I", "factor", "offset"})
@@ -39,6 +40,21 @@ def _log(x: Any, base: float | None = None) -> Any:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
+def _tensor_product(*bases: Any, constraints: Any = None, _state: dict[str, Any]) -> Array:
+    """patsy's te(): every product of one column from each basis."""
+    product, *others = (pd.DataFrame(unwrapped(basis)).to_numpy(np.float64) for basis in bases)
+    for other in others:
+        product = (product[:, :, None] * other[:, None, :]).reshape(len(product), -1)
+    if "constraints" not in _state:
+        if isinstance(constraints, str) and constraints == "center":
+            constraints = product.mean(axis=0)
+        given = constraints is not None
+        _state["constraints"] = np.array(constraints, dtype=np.float64, ndmin=2) if given else None
+    if (constraints := _state["constraints"]) is not None:
+        product = product @ np.linalg.qr(constraints.T, mode="complete")[0][:, len(constraints) :]
+    return np.asarray(product)
+
+
 @functools.cache
 def functions() -> dict[str, Any]:
     """The names that every formula knows."""
@@ -47,12 +63,13 @@ def functions() -> dict[str, Any]:
     # Like R's, this basis goes on as a polynomial beyond the training range.
     bs = functools.partial(TRANSFORMS["bs"], extrapolation="extend")
     bs.__is_stateful_transform__ = True  # type: ignore[attr-defined]
-    taken = "cc cr cs center poly scale standardize contr Treatment Poly Sum Helmert Diff"
+    taken = "cc cr cs center poly scale standardize contr Poly Helmert Diff"
     from_numpy = "abs ceil cos exp exp2 expm1 floor log10 log1p log2 pi sign sin sqrt tan tanh"
     return {
         **{name: TRANSFORMS[name] for name in taken.split()},
         **{name: getattr(np, name) for name in from_numpy.split()},
         **{"bs": bs, "log": _log, "exp10": lambda x: 10.0**x, "np": np},
+        **{"te": _tensor_product, "Treatment": Treatment, "Sum": Sum},
         **{"C": _categories, "factor": _factor, "I": lambda x: x, "offset": lambda x: x},
         **{"ifelse": np.where, "pmin": np.minimum, "pmax": np.maximum, "c": lambda *x: list(x)},
         **{"TRUE": True, "FALSE": False, "float": float, "int": int, "str": str},
@@ -71,12 +88,22 @@ def parse(right_side: str, dot: list[str]) -> tuple[bool, list[list[str]]]:
     return ["1"] in terms, [term for term in terms if term != ["1"]]
 
 
-def evaluate(code: str, names: Mapping[str, Any], state: dict[str, Any]) -> Any:
-    """Evaluate an expression. Transforms read what they learned from `state`, or add to it."""
-    from formulaic.utils.stateful_transforms import stateful_eval
+def is_stateful(function: Any) -> bool:
+    return function is _tensor_product or hasattr(function, "__is_stateful_transform__")
 
-    with np.errstate(all="ignore"):
-        value = stateful_eval(code, {**functions(), **names}, None, state, None)
+
+def transform(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    keywords: dict[str, Any],
+    learned: dict[str, Any],
+) -> Any:
+    """Apply a stateful transform, which fills `learned` if that is empty and else reads it."""
+    return function(*arguments, **keywords, _state=learned)
+
+
+def unwrapped(value: Any) -> Any:
+    """A transform's result as a plain array, or as a frame if its columns have names."""
     labels = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
     value = getattr(value, "__wrapped__", value)
     if labels and isinstance(value, np.ndarray):
@@ -112,6 +139,17 @@ def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Array, lis
     """The columns that stand for each level, and the suffixes that name them."""
     from formulaic.transforms import encode_contrasts
 
+    if isinstance(contrasts, type):
+        contrasts = contrasts()
+    if isinstance(contrasts, Treatment | Sum):
+        return contrasts.columns(levels, reduced)
+    if hasattr(contrasts, "code_without_intercept"):  # patsy's protocol
+        code = contrasts.code_without_intercept if reduced else contrasts.code_with_intercept
+        contrasts = code(levels)
+    if hasattr(contrasts, "column_suffixes"):
+        if len(contrasts.matrix) != len(levels):
+            raise ValueError(f"They need a row for each of the {len(levels)} levels.")
+        return np.array(contrasts.matrix, dtype=np.float64), list(contrasts.column_suffixes)
     coded = encode_contrasts(
         pd.Series(levels), contrasts=contrasts, levels=levels, reduced_rank=reduced, output="numpy"
     )

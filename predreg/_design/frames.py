@@ -1,6 +1,8 @@
 """Tables in any of the usual containers, and finding columns in them."""
 
 import difflib
+import html
+import re
 import unicodedata
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
@@ -9,6 +11,12 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._design import dictionaries
+
+# HTML tags, Markdown, terminal colours, and tabs and line breaks as exports spell them out.
+_MARKUP = re.compile(
+    r"</?[A-Za-z][A-Za-z0-9]*(?:\s[^<>]*)?/?>|\*\*|`|\x1b\[[\d;]*m|\\[tnr]|_x000[9AD]_"
+)
 
 
 def to_frame(data: Any) -> pd.DataFrame | None:
@@ -17,8 +25,9 @@ def to_frame(data: Any) -> pd.DataFrame | None:
         return data
     if isinstance(data, Mapping):
         single = all(np.ndim(value) == 0 for value in data.values())
+        declared = {name: dictionaries.as_categorical(value) for name, value in data.items()}
         try:
-            return pd.DataFrame([data] if single else dict(data))
+            return pd.DataFrame([data] if single else declared)
         except ValueError as error:
             raise InputError(f"The dict does not make a table: {error}.") from error
     if isinstance(data, np.ndarray):
@@ -42,7 +51,9 @@ def to_frame(data: Any) -> pd.DataFrame | None:
     for name, dtype in table.schema.items():
         column = table[name]
         if dtype == nw.Categorical or dtype == nw.Enum:
-            columns[name] = pd.Categorical(column.to_list())
+            declared = dictionaries.as_categorical(column.to_native())
+            has_order = isinstance(declared, pd.Categorical)
+            columns[name] = declared if has_order else pd.Categorical(column.to_list())
         else:
             columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
     return pd.DataFrame(columns)
@@ -67,12 +78,13 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     found = frame[name]
     if isinstance(found, pd.DataFrame):
         raise InputError(f"{argument} has {found.shape[1]} columns named {name!r}. Rename them.")
-    return found
+    return dictionaries.as_categorical(found)
 
 
 def folded(name: Hashable) -> str:
     """A name without what typing and exporting add: case, spaces, invisible and stray marks."""
-    text = unicodedata.normalize("NFKC", str(name).removeprefix("ï»¿"))
+    text = unicodedata.normalize("NFKC", html.unescape(str(name).removeprefix("ï»¿")))
+    text = _MARKUP.sub("", text) or text
     visible = "".join(c for c in text if unicodedata.category(c)[0] not in "CZ")
     return visible.strip("\"'*").rstrip(".,;").casefold() or visible
 

@@ -38,7 +38,7 @@ def frozen(value: Any) -> Any:
         return value
     try:
         return copy.deepcopy(value)
-    except TypeError:
+    except (TypeError, NotImplementedError):  # The second is how patsy's objects decline.
         return value
 
 

@@ -4,6 +4,7 @@ import builtins
 import keyword
 import re
 from collections.abc import Hashable, Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ALIAS = re.compile(r"\b_[cr](\d+)_\b")
+_BOUND = re.compile(r"\blambda\s([\w\s,]*):|\bfor\s([\w\s,]*?)\sin\b")
+_WORD = re.compile(r"[\w.]+|\{")
+_ATTRIBUTE = re.compile(r"\.[\w.]+")
+_BRACKET_OR_TEXT = re.compile(r"""[()\[\]{}]|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 _CATEGORY_CALLS = {"C": "C", "factor": "factor", "as.factor": "factor"}
 
 
@@ -49,6 +54,19 @@ def split_formula(formula: str) -> tuple[str, str]:
             if left and right:
                 return left, right
     raise InputError(f"The formula must have the form 'response ~ terms'; got {formula!r}.")
+
+
+def _instead_of_patsy(value: Any, attributes: list[str]) -> str | None:
+    """The built-in name for a transform or contrast of patsy's, which works only inside patsy."""
+    if isinstance(value, ModuleType) and value.__name__.partition(".")[0] == "patsy":
+        for attribute in attributes:
+            value = getattr(value, attribute, None)
+    if not str(getattr(value, "__module__", "")).startswith("patsy."):
+        return None
+    name = getattr(value, "__name__", "")
+    # Its transforms bear the names of their classes, such as BS and Center.
+    name = name.lower() if hasattr(value, "__patsy_stateful_transform__") else name
+    return name if name in formulaic_guard.functions() else None
 
 
 class Resolver:
@@ -79,6 +97,10 @@ class Resolver:
     def rewrite(self, text: str) -> str:
         open_calls: list[bool] = []  # For each open bracket, whether it belongs to C().
         called = ""
+        # The variables of lambdas and comprehensions, which are nobody's to look up.
+        bound = {
+            name for each in _BOUND.findall(text) for name in re.findall(r"\w+", "".join(each))
+        }
 
         def replace(match: re.Match[str]) -> str:
             nonlocal called
@@ -96,6 +118,8 @@ class Resolver:
                 quoted = match["single"] or match["double"] or match["ticked"] or ""
                 return self.alias(quoted, any(open_calls))
             if after.startswith("=") and not after.startswith("=="):
+                return name
+            if (head := name.partition(".")[0]) in bound and head not in self._position:
                 return name
             if after.startswith("("):
                 called = name
@@ -116,6 +140,8 @@ class Resolver:
             return name
         value = self._callers.get(head)
         if head in self._callers and (callable(value) or not is_function):
+            if built_in := _instead_of_patsy(value, parts[1:]):
+                return built_in
             if self._is_vector(value):
                 return ".".join([self._adopt(head, value, raw), *parts[1:]])
             # The math module's functions take no arrays; the built-in ones of that name do.
@@ -149,3 +175,29 @@ class Resolver:
         self.frame = self.frame.copy(deep=False)
         self.frame[name] = per_row(value, name, self.frame.index).array
         return self.alias(name, raw)
+
+
+def with_chains_quoted(text: str) -> str:
+    """Terms such as x.fillna(0).abs() in braces, without which formulaic ends them too soon."""
+    pieces, position = [], 0
+    while name := _WORD.search(text, position):
+        end, is_chain = name.end(), False
+        while end < len(text) and text[end] in "([":
+            end = _after_brackets(text, end)
+            if attribute := _ATTRIBUTE.match(text, end):
+                end, is_chain = attribute.end(), True
+        if name.group() == "{":
+            end = _after_brackets(text, name.start())
+        term = text[name.start() : end]
+        pieces += [text[position : name.start()], f"{{{term}}}" if is_chain else term]
+        position = end
+    return "".join(pieces) + text[position:]
+
+
+def _after_brackets(text: str, start: int) -> int:
+    depth = 0
+    for mark in _BRACKET_OR_TEXT.finditer(text, start):
+        depth += (mark.group() in "([{") - (mark.group() in ")]}")
+        if not depth:
+            return mark.end()
+    return len(text)

@@ -11,8 +11,9 @@ from predreg._core.blocks import blocks, check_size
 from predreg._core.errors import InputError, warn
 from predreg._core.types import Array, Index
 from predreg._design import categories, formulaic_guard, syntax, text
-from predreg._design.expressions import Expressions, Table
+from predreg._design.expressions import Expressions
 from predreg._design.formulaic_guard import Categories
+from predreg._design.table import Table
 
 # A text column with more labels than this, most of them seen once, is probably an identifier.
 _MANY_LEVELS = 30
@@ -44,7 +45,8 @@ class Part:
     factor : its position among the factors
     labels : a name for each of its columns
     coding : (levels, columns) array of contrasts. None for numbers, and for plain indicators,
-        which are those of the last len(labels) levels.
+        which are those of the last len(labels) levels. A boolean factor has no levels: it is
+        the number 0 or 1, or else has a coding with a row for False and one for True.
     """
 
     factor: int
@@ -69,6 +71,23 @@ class Terms:
             for names in itertools.product(*(part.labels for part in reversed(block)))
         ]
 
+    @property
+    def slices(self) -> list[slice]:
+        """The columns of the matrix that each block fills."""
+        widths = (math.prod(len(part.labels) for part in block) for block in self.blocks)
+        return [slice(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(widths)])]
+
+    @property
+    def has_full_indicators(self) -> bool:
+        """Whether the columns of some block add up to one."""
+
+        def is_full(part: Part) -> bool:
+            if (levels := self.factors[part.factor].levels) is None:
+                return part.coding is not None
+            return len(part.labels) == len(levels)
+
+        return any(all(map(is_full, block)) for block in self.blocks)
+
     @classmethod
     def learn(
         cls,
@@ -82,13 +101,15 @@ class Terms:
         values = [expressions.learn(code, table) for code in codes]
         position = {code: i for i, code in enumerate(codes)}
         categorical = {i for i, value in enumerate(values) if isinstance(value, Categories)}
+        boolean = {i for i, code in enumerate(codes) if expressions.is_condition(code, values[i])}
         numbered = [[position[code] for code in term] for term in terms]
-        layout = formulaic_guard.full_rank_terms(intercept, numbered, categorical)
+        layout = formulaic_guard.full_rank_terms(intercept, numbered, categorical | boolean)
 
         sizes = [
             categories.count_levels(v.values) if isinstance(v, Categories) else v.shape[1]
             for v in values
         ]
+        sizes = [2 if i in boolean else size for i, size in enumerate(sizes)]
         if categorical:
             widest = max(categorical, key=lambda i: sizes[i])
             check_size(
@@ -110,6 +131,8 @@ class Terms:
                 factors[i].levels,
                 values[i],
             )
+            if i in boolean and not reduced:
+                return Part(i, [f"{name}[False]", f"{name}[True]"], np.eye(2))
             if levels is None or not isinstance(value, Categories):
                 suffixes = list(pd.DataFrame(value).columns)
                 return Part(i, [name if each == "" else f"{name}[{each}]" for each in suffixes])
@@ -117,33 +140,35 @@ class Terms:
                 return Part(i, [f"{name}[{'T.' * reduced}{each}]" for each in levels[reduced:]])
             try:
                 matrix, suffixes = formulaic_guard.coding(value.contrasts, levels, reduced)
-            except (ValueError, TypeError) as error:
+            except Exception as error:  # The caller's own contrasts may raise anything.
                 raise InputError(f"The contrasts of {name!r} cannot be used. {error}") from error
             return Part(i, [name + suffix for suffix in suffixes], matrix)
 
         return cls(factors, [[part(*each) for each in block] for block in layout])
 
     def matrix(self, expressions: Expressions, table: Table) -> Array:
-        n = len(table.index)
-        widths = [math.prod(len(part.labels) for part in block) for block in self.blocks]
-        if sum(widths) > len(self.factors):
-            check_size(n, sum(widths), "Work on fewer rows at a time, or with fewer columns.")
-        X = np.empty((n, sum(widths)))
+        n, slices = len(table.index), self.slices
+        width = slices[-1].stop if slices else 0
+        if width > len(self.factors):
+            check_size(n, width, "Work on fewer rows at a time, or with fewer columns.")
+        X = np.empty((n, width))
         if not n:
             return X
         values = [factor.values(expressions, table) for factor in self.factors]
-        edges = np.cumsum([0, *widths])
-        for rows in blocks(n, X.shape[1], 2**18):
-            for block, start, stop in zip(self.blocks, edges, edges[1:], strict=False):
-                product, *others = (self._coded(part, values[part.factor][rows]) for part in block)
+        for rows in blocks(n, width, 2**18):
+            for block, columns in zip(self.blocks, slices, strict=True):
+                product, *others = (self.coded(part, values[part.factor][rows]) for part in block)
                 for other in others:
                     product = (other[:, :, None] * product[:, None, :]).reshape(len(other), -1)
-                X[rows, start:stop] = product
+                X[rows, columns] = product
         return X
 
-    def _coded(self, part: Part, values: Array | Index) -> Array:
+    def coded(self, part: Part, values: Array | Index) -> Array:
         if (levels := self.factors[part.factor].levels) is None:
-            return np.asarray(values, dtype=np.float64)
+            numbers = np.asarray(values, dtype=np.float64)
+            return (
+                numbers if part.coding is None else np.hstack([1 - numbers, numbers]) @ part.coding
+            )
         if part.coding is not None:
             return part.coding[values.astype(np.intp)]
         indicated = np.arange(len(levels) - len(part.labels), len(levels))

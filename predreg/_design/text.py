@@ -82,10 +82,12 @@ def refuse_misspelt(levels: list[Any], name: str) -> None:
     """Refuse labels that differ only by slips of typing, and marks of a missing value."""
     keep = "If that is intended, make the column a pandas Categorical."
     seen: dict[str, str] = {}
-    for level in levels:
-        if not isinstance(level, str):
-            continue
-        key = folded(level)
+    labels = {level: folded(level) for level in levels if isinstance(level, str)}
+    keys = set(labels.values())
+    for level, key in labels.items():
+        # A note after a tab or a line break does not make another category.
+        if len(parts := re.split(r"[\t\r\n]", level.strip())) > 1 and folded(parts[0]) in keys:
+            key = folded(parts[0])
         if key in _SURELY_MISSING or (key == "na" and level != level.strip()):
             raise InputError(
                 f"{name} has the category {level!r}, which looks like a missing value. Read the "

@@ -28,7 +28,7 @@ class Training:
 
 
 def read_training(
-    given: Any, data: Any, *, missing: str, pass_on: bool, scale: Any, by: Any, groups: Any
+    given: Any, data: Any, *, missing: str, pass_on: Any, scale: Any, by: Any, groups: Any
 ) -> Training:
     """`given` is a formula, or the arguments of from_arrays."""
     design: Design
@@ -42,7 +42,7 @@ def read_training(
 
     known, spread = (None, None) if scale is None else KnownScale.learn(scale, source)
     named = {"by": by, "groups": groups}
-    labels = {name: source.per_row(each, name) for name, each in named.items() if each is not None}
+    labels = {name: source.labels(each, name) for name, each in named.items() if each is not None}
     gaps = {name: text.blank(values) for name, values in labels.items()}
     if spread is not None:
         gaps["scale"] = np.isnan(spread)
@@ -56,7 +56,7 @@ def read_training(
     used = encoded.complete
     if spread is not None:
         encoded = replace(encoded, rows=replace(encoded.rows, spread=spread[used]))
-    strata, stratum = (None, None) if by is None else Strata.learn(by, labels["by"][used])
+    strata, stratum = (None, None) if by is None else Strata.learn(by, source, used)
     subject = None if groups is None else pd.factorize(labels["groups"][used])[0]
     return Training(design, encoded, known, strata, stratum, subject)
 

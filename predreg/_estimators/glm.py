@@ -7,22 +7,23 @@ import numpy as np
 
 from predreg._core import options
 from predreg._core.affine import Affine
-from predreg._core.errors import FitError, warn
+from predreg._core.blocks import row_norms
+from predreg._core.errors import FitError
 from predreg._core.factor import factorise
-from predreg._core.types import Array, Index
+from predreg._core.types import Index
 from predreg._core.workers import Workers
-from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut, leaves_one_out
-from predreg._estimators.linear import LinearFit, LinearFits
-from predreg._estimators.losses import FamilyLoss, Loss, parse_loss
-from predreg._estimators.newton import minimise
+from predreg._estimators.approximate import leave_one_out
+from predreg._estimators.base import Estimator, Fit, HeldOut, Projection, leaves_one_out
+from predreg._estimators.least_squares import LeastSquares
+from predreg._estimators.linear import LinearFit
+from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss, parse_loss
+from predreg._estimators.newton import Objective, Point, minimise
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.sample import Sample
+from predreg._estimators.ties import central_minimiser
 
-_CHECKED_ROWS = 3
-# The check warns at this share of the mean absolute held-out residual.
-_LARGE_ERROR = 0.25
-# Where 1 - leverage is smaller, the Newton step is close to 0/0 and the row is refitted.
-_LEAST_SLACK = 1e-6
+# A row is remote if its leverage is this many times the average.
+_REMOTE = 5
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -40,7 +41,8 @@ class PenalizedGLM(Estimator):
     ridge, lasso, pseudo_huber : float, at least 0
     loo : ``"approx"`` or ``"exact"``
         How single rows are left out: by one Newton step each, or by refitting.
-        Larger folds are always refitted.
+        Larger folds are always refitted, and so are rows whose step is unsafe. Squared loss with
+        at most a ridge is `LeastSquares`, and exact either way.
 
     Examples
     --------
@@ -76,32 +78,65 @@ class PenalizedGLM(Estimator):
     def _loss(self) -> Loss:
         return self._objective
 
+    @property
+    def _least_squares(self) -> LeastSquares | None:
+        """The same estimator in closed form, if there is one."""
+        penalty = self._penalty
+        if type(self._loss) is not SquaredLoss or penalty.lasso or penalty.pseudo_huber:
+            return None
+        return LeastSquares(penalty.ridge)
+
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
-        X, loss = sample.rows.X, self._loss
-        level = self._null_level(sample) if sample.intercept else None
+        if (closed_form := self._least_squares) is not None:
+            return closed_form._fit(sample)
+        if self._loss.convex:
+            return self._descend(sample, start)[0]
+        # The start would choose among local minima, so it must come from these rows alone.
+        found = [self._descend(sample, None), *self._descend_from_the_bulk(sample)]
+        return min(found, key=lambda pair: pair[1].at(pair[2]))[0]
+
+    def _descend(self, sample: Sample, start: Fit | None) -> tuple[LinearFit, Objective, Point]:
+        """The fit, and the same as a point of the objective that was minimised."""
+        X, loss, intercept = sample.rows.X, self._loss, sample.intercept
+        null_level = self._null_level(sample) if intercept else 0.0
         warm = start.line if isinstance(start, LinearFit) else None
+        starts = []
         if self._penalty:
-            origin = X.mean(axis=0) if sample.intercept else np.zeros(X.shape[1])
+            origin = X.mean(axis=0) if intercept else np.zeros(X.shape[1])
             # Newton's passes over a tall matrix are faster when it is stored by columns.
             columns, basis = np.subtract(X, origin, order="F"), None
-            b = np.zeros(X.shape[1]) if warm is None else warm.matrix
-            if warm is not None and sample.intercept:
-                level = float(warm.at(origin))
+            if warm is not None:
+                starts.append(Point(float(warm.at(origin)) if intercept else 0.0, warm.matrix))
         else:
             # Orthonormal columns make any design well conditioned, and give the shortest b.
-            factors = factorise(X, sample.intercept)
-            rank = factors.rows.shape[1] - sample.intercept
+            factors = factorise(X, intercept)
+            rank = factors.rows.shape[1] - intercept
             columns = factors.rows[:, :rank]
             basis = factors.basis.then(np.eye(factors.rows.shape[1], rank))
-            b = np.zeros(rank)
             if warm is not None:
                 heights = warm(X)
-                level = float(heights.mean()) if sample.intercept else None
-                b = (heights - (level or 0.0)) @ columns
+                level = float(heights.mean()) if intercept else 0.0
+                starts.append(Point(level, (heights - level) @ columns))
+        starts.append(Point(null_level, np.zeros(columns.shape[1])))
         offset = 0.0 if sample.rows.offset is None else sample.rows.offset
-        level, b = minimise(columns, sample.y, offset, loss, self._penalty, level, b)
-        line = Affine(origin, b, np.asarray(level)) if basis is None else basis.then(b, level)
-        return LinearFit(line, loss if isinstance(loss, FamilyLoss) else None)
+        objective = Objective(columns, sample.y, offset, intercept, loss, self._penalty)
+        best = central_minimiser(objective, minimise(objective, starts))
+        if basis is None:
+            line = Affine(origin, best.b, np.asarray(best.level))
+        else:
+            line = basis.then(best.b, best.level)
+        return LinearFit(line, loss if isinstance(loss, FamilyLoss) else None), objective, best
+
+    def _descend_from_the_bulk(self, sample: Sample) -> list[tuple[LinearFit, Objective, Point]]:
+        """A second try, from a fit without the remote rows, which can trap the first near b = 0."""
+        leverage = row_norms(factorise(sample.rows.X, sample.intercept).rows) ** 2
+        bulk = np.flatnonzero(leverage <= _REMOTE * leverage.mean())
+        if len(bulk) == len(sample):
+            return []
+        try:
+            return [self._descend(sample, self._descend(sample.take(bulk), None)[0])]
+        except FitError:
+            return []
 
     def _null_level(self, sample: Sample) -> float:
         """An intercept to start from."""
@@ -117,65 +152,12 @@ class PenalizedGLM(Estimator):
         return float(loss.family.link(mean) - offset)
 
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
+        if (closed_form := self._least_squares) is not None:
+            return closed_form._hold_out(sample, fold, workers)
         if self.loo == "exact" or not leaves_one_out(fold):
             return super()._hold_out(sample, fold, workers)
-        fit = self._fit(sample)
-        basis, steps, resid, leverage = self._newton_steps(sample, fit)
-        labels = fold[1 - leverage < _LEAST_SLACK]
-        refits = self._refit(sample, fold, labels, fit, resid, workers)
-        if (np.diff(fold) != 1).any():
-            steps = steps[np.argsort(fold)]
-        fits = LinearFits(fit, basis, steps).with_refits(labels, refits)
-        if len(labels) == len(sample):
-            return HeldOut(fit, fits, resid)
-        return HeldOut(fit, fits, resid, self._check(sample, fit, resid, leverage))
+        return leave_one_out(self, self._penalty, sample, self._fit(sample), fold, workers)
 
-    def _newton_steps(self, sample: Sample, fit: LinearFit) -> tuple[Affine, Array, Array, Array]:
-        """(basis, steps, held-out residuals, leverages) by equation (2.13).
-
-        In coordinates zᵢ where the Hessian is the identity, leaving out row i moves the fit by
-        zᵢ ℓ'ᵢ / (1 - ‖zᵢ‖² ℓ''ᵢ). There are at most n coordinates, however many columns there are.
-        The lasso keeps its active columns.
-        """
-        b, predictor = fit.line.matrix, fit.predictor(sample.rows)
-        slope, curvature, fallback = self._loss.derivatives(sample.y, predictor)
-        weights = np.where(curvature >= 0, curvature, fallback)
-        bends = self._penalty.curvature(b)
-        # In these units the penalty's Hessian is the identity, or 0.
-        units = np.where(bends > 0, bends, 1.0) ** -0.5 * ((b != 0) | (not self._penalty.lasso))
-        origin = fit.line.origin
-        factors = factorise((sample.rows.X - origin) * units, sample.intercept)
-        factors = factors.penalised(float(bends.any()), weights)
-        basis = Affine(origin, factors.basis.matrix * units[:, None], factors.basis.at(0 * origin))
-
-        norms = np.einsum("ij,ij->i", factors.rows, factors.rows)
-        leverage = norms * weights
-        pull = np.where(1 - leverage < _LEAST_SLACK, 0.0, slope) / np.maximum(
-            1 - leverage, _LEAST_SLACK
-        )
-        resid = sample.y - fit.mean(predictor + norms * pull)
-        # A step that leaves the link's domain approximates nothing: have the row refitted.
-        failed = ~np.isfinite(resid)
-        leverage[failed], pull[failed] = 1.0, 0.0
-        return basis, factors.rows * pull[:, None], resid, leverage
-
-    def _check(
-        self, sample: Sample, fit: LinearFit, resid: Array, leverage: Array
-    ) -> ApproximationCheck:
-        approximated = np.flatnonzero(1 - leverage >= _LEAST_SLACK)
-        rows = approximated[np.argsort(-leverage[approximated])[:_CHECKED_ROWS]]
-        own = np.arange(len(sample))
-        try:
-            exact = np.array([self._fit_without(sample, own, fit, row)[2][0] for row in rows])
-            error = float(np.abs(exact - resid[rows]).max())
-        except FitError:
-            error = np.inf
-        typical = float(np.abs(resid).mean())
-        if error > _LARGE_ERROR * typical + 1e-9 * np.abs(sample.y).max():
-            found = f"differ by up to {error:.3g}" if error < np.inf else "do not all exist"
-            warn(
-                f"Approximate leave-one-out is poor here: refits of the {len(rows)} rows with the "
-                f"most leverage {found}, beside a mean absolute residual of {typical:.3g}. "
-                'Use loo="exact", a larger ridge, or CVPlus.'
-            )
-        return ApproximationCheck(len(rows), error, typical)
+    def _projection(self, sample: Sample) -> Projection | None:
+        closed_form = self._least_squares
+        return None if closed_form is None else closed_form._projection(sample)

@@ -8,7 +8,8 @@ import numpy as np
 
 from predreg._core.affine import Affine
 from predreg._core.blocks import row_norms
-from predreg._core.types import Array, Index
+from predreg._core.extremes import extremes
+from predreg._core.types import Array, Bounds, Index
 from predreg._estimators.base import Fit, Shifts
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Rows
@@ -70,6 +71,18 @@ class LinearFits:
             reach * family.steepest(predictor - furthest, predictor + furthest),
             size,
         )
+
+    def predictor_range(self, rows: Rows) -> Bounds:
+        """The least and the greatest held-out linear predictor at each row."""
+        coordinates = self.basis(rows.X)
+        least, greatest = extremes(
+            lambda j, k: coordinates[j] @ self.steps[k].T,
+            np.arange(len(self.steps)),
+            row_norms(coordinates),
+            self._sizes,
+        )
+        predictor = self.fit.predictor(rows)
+        return predictor + least, predictor + greatest
 
     def member(self, k: int) -> LinearFit:
         line, step = self.fit.line, self.basis.then(self.steps[k])

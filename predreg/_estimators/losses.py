@@ -1,14 +1,22 @@
-"""Losses ℓ(y, η) of the linear predictor η, with their derivatives."""
+"""Losses ℓ(y, η) of the linear predictor η, with their derivatives, row by row."""
 
 import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from predreg._core import options
 from predreg._core.errors import InputTypeError
 from predreg._core.types import Array, Mask
+from predreg._estimators.deviances import (
+    DISTRIBUTIONS,
+    Derivatives,
+    deviance_of,
+    is_convex,
+    link_name,
+)
 
 _FAMILIES = {"logistic": "Binomial", "poisson": "Poisson", "gamma": "Gamma"}
 # Links whose inverse is steepest at the ends of an interval or at 0.
@@ -16,14 +24,8 @@ _PLAIN_LINKS = frozenset(
     {"Identity", "Log", "Logit", "Probit", "Cauchy", "CLogLog", "LogLog"}
     | {"Power", "Sqrt", "InversePower", "InverseSquared"}
 )
-
-
-class Derivatives(NamedTuple):
-    """ℓ' and ℓ'' in η, and a positive stand-in for ℓ'' where that is flat or negative."""
-
-    slope: Array
-    curvature: Array
-    fallback: Array
+# Larger means count as overflow, and are cut to this so that their powers stay finite.
+_LARGEST_MEAN = 1e100
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,20 @@ class SquaredLoss:
     def limits(self) -> tuple[float, float]:
         return -np.inf, np.inf
 
+    @property
+    def convex(self) -> bool:
+        return True
+
+    @property
+    def bend_length(self) -> float | None:
+        """A change of η over which ℓ'' changes a good deal, if that is the same for all rows."""
+        return None
+
     def impossible(self, y: Array) -> Mask:
         return np.zeros(len(y), dtype=bool)
 
-    def total(self, y: Array, predictor: Array) -> float:
-        return float(np.sum((y - predictor) ** 2) / 2)
+    def values(self, y: Array, predictor: Array) -> Array:
+        return (y - predictor) ** 2 / 2
 
     def derivatives(self, y: Array, predictor: Array) -> Derivatives:
         return Derivatives(predictor - y, np.ones(len(y)), np.ones(len(y)))
@@ -58,17 +69,23 @@ class HuberLoss(SquaredLoss):
     def name(self) -> str:
         return f"huber at {self.threshold:g}"
 
-    def _norm(self) -> Any:
-        from statsmodels.robust.norms import HuberT
+    @property
+    def bend_length(self) -> float | None:
+        return self.threshold
 
-        return HuberT(self.threshold)
-
-    def total(self, y: Array, predictor: Array) -> float:
-        return float(self._norm().rho(y - predictor).sum())
+    def values(self, y: Array, predictor: Array) -> Array:
+        size = np.abs(y - predictor)
+        capped = np.minimum(size, self.threshold)
+        return np.asarray(capped * (size - capped / 2))
 
     def derivatives(self, y: Array, predictor: Array) -> Derivatives:
-        norm, resid = self._norm(), y - predictor
-        return Derivatives(-norm.psi(resid), 1.0 * norm.psi_deriv(resid), norm.weights(resid))
+        excess, threshold = predictor - y, self.threshold
+        size = np.abs(excess)
+        return Derivatives(
+            np.clip(excess, -threshold, threshold),
+            1.0 * (size <= threshold),
+            threshold / np.maximum(size, threshold),
+        )
 
 
 @dataclass(frozen=True)
@@ -97,9 +114,60 @@ class FamilyLoss:
         positive = self._is("Gamma", "InverseGaussian") or getattr(self.family, "var_power", 0) >= 2
         return (y <= low if positive else y < low) | (y > high)
 
-    def mean(self, predictor: Array) -> Array:
-        with np.errstate(over="ignore"):
+    @property
+    def convex(self) -> bool:
+        return is_convex(deviance_of(self.family))
+
+    @property
+    def bend_length(self) -> float | None:
+        return 1.0 if link_name(self.family.link) in ("log", *DISTRIBUTIONS) else None
+
+    @cached_property
+    def restricted(self) -> bool:
+        """Whether some linear predictors of moderate size give no mean in the family's range."""
+        return not self.valid(np.array([-30.0, -0.5, 0.0, 0.5, 30.0])).all()
+
+    @property
+    def _one_sided(self) -> bool:
+        """Whether the link is a power of μ that is never negative."""
+        return getattr(self.family.link, "power", 1) not in (1, -1)
+
+    def _inverse(self, predictor: Array) -> Array:
+        with np.errstate(all="ignore"):
             return np.asarray(self.family.link.inverse(predictor), dtype=np.float64)
+
+    def valid(self, predictor: Array) -> Mask:
+        """Where the link gives a mean in the family's range."""
+        mean, (low, high) = self._inverse(predictor), self.limits
+        inside = (mean >= max(low, -_LARGEST_MEAN)) & (mean <= min(high, _LARGEST_MEAN))
+        return inside & (predictor >= 0) if self._one_sided else inside
+
+    def mean(self, predictor: Array) -> Array:
+        """The inverse link. It is finite even where it is not `valid`, so every row has a score.
+
+        A root of a negative number is continued as an odd function, as 1/η is.
+        """
+        mean = self._inverse(predictor)
+        if self._one_sided:
+            mean = np.where(np.isnan(mean), -self._inverse(np.abs(predictor)), mean)
+        return np.clip(mean, -_LARGEST_MEAN, _LARGEST_MEAN)
+
+    def escapes(self, y: Array) -> Array:
+        """±1 for rows whose loss falls for ever as η → ±∞, and 0 for the others."""
+        left, right = self._inverse(np.array([-np.inf, np.inf]))
+        return np.asarray(1.0 * (y >= right) - (y <= left) if left < right else 1.0 * (y == right))
+
+    def with_barrier(self, y: Array, share: float) -> Array:
+        """The responses, with those that could draw a mean out of the range moved into it.
+
+        A count of 0 does not resist a negative mean under the identity link. Moving it this share
+        of the way to the average adds a logarithmic barrier to its loss. Returns `y` itself if
+        no row needs one.
+        """
+        if not self.restricted or getattr(self.family.link, "power", 1) == 0.5:
+            return y
+        exposed = np.isin(y, self.limits) & (self.escapes(y) == 0)
+        return np.where(exposed, y + share * (y.mean() - y), y) if exposed.any() else y
 
     def spread(self, mean: Array) -> Array:
         """The square root of the variance function, kept above 0."""
@@ -115,26 +183,23 @@ class FamilyLoss:
             slopes = [np.abs(link.inverse_deriv(at)) for at in (low, high, np.clip(0, low, high))]
         return np.asarray(np.nan_to_num(np.max(slopes, axis=0), nan=np.inf, posinf=np.inf))
 
-    def total(self, y: Array, predictor: Array) -> float:
+    def values(self, y: Array, predictor: Array) -> Array:
+        """inf for a row whose mean is out of range."""
         with np.errstate(all="ignore"):
-            mean = self.mean(predictor)
-            if mean.min() < self.limits[0] or mean.max() > self.limits[1]:
-                return np.inf
-            return float(self.family.deviance(y, mean) / 2)
+            values = deviance_of(self.family).values(y, predictor)
+        if self._one_sided:
+            # Beyond the pole of log μ lies a mirror image of the loss. A 0 has no pole.
+            values[(predictor < 0) & (y != 0)] = np.inf
+        if self.restricted:
+            mean = self._inverse(predictor)
+            values[(mean < self.limits[0]) | (mean > self.limits[1])] = np.inf
+        values[np.isnan(values)] = np.inf
+        return values
 
     def derivatives(self, y: Array, predictor: Array) -> Derivatives:
-        family, link, mean = self.family, self.family.link, self.mean(predictor)
-        pair = type(family).__name__, type(link).__name__
-        if pair in (("Poisson", "Log"), ("Binomial", "Logit")):
-            # With a canonical link dμ/dη cancels the variance, which may be all but 0.
-            weights = np.maximum(family.variance(mean), 1e-300)
-            return Derivatives(mean - y, weights, weights)
-        if pair == ("Gamma", "Log"):
-            return Derivatives(1 - y / mean, y / mean, np.ones(len(y)))
-        variance, rise = family.variance(mean), link.inverse_deriv(predictor)
-        expected = rise**2 / variance
-        bend = (link.inverse_deriv2(predictor) - expected * family.variance.deriv(mean)) / variance
-        return Derivatives((mean - y) * rise / variance, expected + (mean - y) * bend, expected)
+        with np.errstate(all="ignore"):
+            slope, curvature, fallback = deviance_of(self.family).derivatives(y, predictor)
+        return Derivatives(slope, curvature, np.maximum(fallback, 1e-300))
 
 
 Loss = SquaredLoss | FamilyLoss

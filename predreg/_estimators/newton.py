@@ -1,5 +1,7 @@
 """Newton's method for a penalised GLM."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from predreg._core.errors import FitError
@@ -8,72 +10,130 @@ from predreg._estimators.losses import FamilyLoss, Loss
 from predreg._estimators.penalty import Penalty
 
 _MOST_STEPS = 500
+# How many steps may fail to shrink, once rounding error hides their gain.
+_MOST_STALLS = 3
+# The barrier that keeps means in range is lowered through these shares.
+BARRIERS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 
 
-def minimise(
-    X: Array,
-    y: Array,
-    offset: Array | float,
-    loss: Loss,
-    penalty: Penalty,
-    level: float | None,
-    b: Array,
-) -> tuple[float, Array]:
-    """Minimise Σℓ(y, level + Xb + offset) + penalty(b) from the given start.
+@dataclass(frozen=True)
+class Point:
+    """An intercept, which stays 0 in a model without one, and slopes."""
 
-    A `level` of None means that there is no intercept.
-    """
-    free = level is not None
-    level = level or 0.0
-    predictor = level + X @ b + offset
-    value = loss.total(y, predictor) + penalty.total(b)
-    if not np.isfinite(value):
+    level: float
+    b: Array
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Σℓ(y, level + Xb + offset) + penalty(b)."""
+
+    X: Array
+    y: Array
+    offset: Array | float
+    intercept: bool
+    loss: Loss
+    penalty: Penalty
+
+    def predictor(self, point: Point) -> Array:
+        return point.level + self.X @ point.b + self.offset
+
+    def value(self, predictor: Array, b: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.loss.values(self.y, predictor).sum()) + self.penalty.total(b)
+
+    def at(self, point: Point) -> float:
+        return self.value(self.predictor(point), point.b)
+
+
+def minimise(objective: Objective, starts: list[Point]) -> Point:
+    """The minimiser that is reached from the best of the starts."""
+    loss, y = objective.loss, objective.y
+    values = [objective.at(start) for start in starts]
+    if not np.isfinite(min(values)):
         raise FitError(
             f"The fit ({loss.name}) has no valid starting point: the link gives means outside "
             "the family's range. Add an intercept, or use the log link."
         )
-    damping, last, runaway, unit = 1e-3, np.inf, 0, value
-    for _ in range(_MOST_STEPS):
-        slope, curvature, fallback = loss.derivatives(y, predictor)
-        weights = np.where(curvature > 0, curvature, damping * fallback)
-        # Centring on the weighted mean separates the intercept from the slopes.
-        centre = weights @ X / weights.sum() if free else np.zeros(len(b))
-        A = X - centre
-        gradient = slope @ A
-        A *= np.sqrt(weights)[:, None]
-        step = penalty.step(A, gradient, b)
-        rise = float(-slope.sum() / weights.sum() - centre @ step) if free else 0.0
-        move = X @ step + rise
-        decrement = float(weights @ move**2 + penalty.curvature(b) @ step**2)
-        longest = np.abs(move).max()
+    if not isinstance(loss, FamilyLoss) or loss.with_barrier(y, BARRIERS[0]) is y:
+        return _descend(objective, starts[int(np.argmin(values))], min(values))
+    for share in BARRIERS:
+        stage = replace(objective, y=loss.with_barrier(y, share))
+        start = min(starts, key=stage.at)
+        starts = [start, _descend(stage, start, stage.at(start))]
+    return starts[-1]
 
-        # Without a minimum the loss flattens out while the steps stay long.
-        runaway = runaway + 1 if decrement < 1e-9 * unit and longest > 0.02 else 0
-        if runaway >= 3 and not penalty and isinstance(loss, FamilyLoss):
-            raise _separation(loss)
-        if (
-            decrement <= 1e-18 * value
-            or longest <= 8 * EPS * np.abs(predictor).max()
-            or last <= decrement <= 1e-13 * unit
-        ):
-            return level + rise, b + step
+
+def _descend(objective: Objective, start: Point, value: float) -> Point:
+    """Damped Newton steps.
+
+    Convergence is judged by the moves of single rows and by rounding error. A share of the total
+    loss would let rows with large responses hide those with small ones.
+    """
+    loss, penalty = objective.loss, objective.penalty
+    point, predictor = start, objective.predictor(start)
+    escapes = loss.escapes(objective.y) if isinstance(loss, FamilyLoss) and not penalty else None
+    # Any threshold of Huber's may dwarf the residuals, so only a link gives η a unit.
+    close_enough = 1e-9 * (loss.bend_length or 0.0) if isinstance(loss, FamilyLoss) else 0.0
+    best, least_decrement = start, np.inf
+    damping, last_decrement, stalls = 1e-3, np.inf, 0
+    for _ in range(_MOST_STEPS):
+        slope, curvature, fallback = loss.derivatives(objective.y, predictor)
+        weights = np.where(curvature > 0, curvature, damping * fallback)
+        step = _newton_step(objective, point.b, slope, weights)
+        move = objective.X @ step.b + step.level
+        longest, grain = np.abs(move).max(), 8 * EPS * np.abs(predictor).max()
+        if longest <= max(grain, close_enough):
+            return Point(point.level + step.level, point.b + step.b)
+        if escapes is not None and _runs_away(move, escapes, 1e-8):
+            break
+
+        decrement = float(weights @ move**2 + penalty.curvature(point.b) @ step.b**2)
+        rounding = 32 * EPS * abs(value) + grain * (np.abs(slope).sum() + grain * weights.sum())
+        if decrement < least_decrement:
+            best, least_decrement = point, decrement
+        stalls += bool(last_decrement / 2 <= decrement <= rounding)
+        if stalls >= _MOST_STALLS and escapes is not None and _runs_away(move, escapes, 1e-3):
+            break
+        if stalls >= _MOST_STALLS and last_decrement <= decrement <= rounding:
+            return best
 
         length = 1.0
-        rounding = 1e-12 * unit + 8 * EPS * float(np.abs(slope) @ np.abs(predictor))
-        while length > 1e-18:
-            trial = loss.total(y, predictor + length * move) + penalty.total(b + length * step)
+        while length > 1e-30:
+            trial = objective.value(predictor + length * move, point.b + length * step.b)
             if trial <= value - 1e-4 * length * decrement + rounding:
                 break
             length /= 2
         else:
             break
-        level, b, value, last = level + length * rise, b + length * step, trial, decrement
-        predictor = predictor + length * move
+        point = Point(point.level + length * step.level, point.b + length * step.b)
+        predictor, value, last_decrement = predictor + length * move, trial, decrement
         damping = max(damping / 4, 1e-12) if length == 1 else min(damping * 4, 1.0)
+    if isinstance(loss, FamilyLoss) and escapes is not None and _runs_away(move, escapes, 1e-3):
+        raise _separation(loss)
     raise FitError(
         f"The fit ({loss.name}) did not converge. Add a ridge, rescale the response and the "
         "columns, or choose a link that suits the data."
     )
+
+
+def _newton_step(objective: Objective, b: Array, slope: Array, weights: Array) -> Point:
+    X, total = objective.X, weights.sum()
+    # Centring on the weighted mean separates the intercept from the slopes.
+    centre = weights @ X / total if objective.intercept else np.zeros(len(b))
+    A = X - centre
+    gradient = slope @ A
+    A *= np.sqrt(weights)[:, None]
+    step = objective.penalty.step(A, gradient, b)
+    rise = float(-slope.sum() / total - centre @ step) if objective.intercept else 0.0
+    return Point(rise, step)
+
+
+def _runs_away(move: Array, escapes: Array, negligible: float) -> bool:
+    """Whether the loss falls for ever along `move`: each row stays, or goes where it escapes."""
+    size = np.abs(move)
+    moving = size > negligible * size.max()
+    return bool(size.max() > 1e-4 and (move * escapes > 0)[moving].all())
 
 
 def _separation(loss: FamilyLoss) -> FitError:

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from predreg._core.errors import FitError
+from predreg._core.factor import triangular
 from predreg._core.types import Array
+
+_LEAST_DAMPING = 1e-26
+# The lasso's active columns may be collinear, so its systems can be truly singular.
+_LASSO_DAMPING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,10 @@ class Penalty:
 
     def __bool__(self) -> bool:
         return bool(self.ridge or self.lasso or self.pseudo_huber)
+
+    @property
+    def strictly_convex(self) -> bool:
+        return bool(self.ridge or self.pseudo_huber)
 
     def total(self, b: Array) -> float:
         smooth = self.ridge / 2 + self.pseudo_huber / (np.sqrt(1 + b**2 / 4) + 1)
@@ -40,14 +49,23 @@ class Penalty:
             scaled = A / diagonal
             inner = np.linalg.solve(np.eye(len(A)) + scaled @ A.T, scaled @ gradient)
             return np.asarray(inner @ scaled - gradient / diagonal)
-        return -_solve(A.T @ A + np.diag(diagonal), gradient)
+        return -_solve(A, diagonal, gradient, _LEAST_DAMPING)
 
 
-def _solve(hessian: Array, gradient: Array) -> Array:
-    # A touch of damping keeps a singular system solvable. It moves no stationary point.
+def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:
+    """Solve (A'A + diagonal)d = gradient.
+
+    A touch of damping keeps a singular system solvable. It moves no stationary point.
+    """
+    hessian = A.T @ A + np.diag(diagonal)
     scale = np.sqrt(np.maximum(np.diag(hessian), 1e-300))
-    scaled = hessian / scale / scale[:, None] + 1e-13 * np.eye(len(scale))
-    return np.asarray(np.linalg.solve(scaled, gradient / scale) / scale)
+    scaled = hessian / scale / scale[:, None] + damping * np.eye(len(scale))
+    if damping >= _LASSO_DAMPING or np.linalg.eigvalsh(scaled).min(initial=1.0) > 1e-10:
+        return np.asarray(np.linalg.solve(scaled, gradient / scale) / scale)
+    # Forming A'A has rounded away the rows of small weight. A QR factorisation keeps them.
+    root = triangular(np.vstack([A / scale, np.diag(np.sqrt(diagonal / scale**2 + damping))]))
+    inverse = np.linalg.inv(root)
+    return np.asarray(inverse @ ((gradient / scale) @ inverse) / scale)
 
 
 def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso: float) -> Array:
@@ -56,9 +74,8 @@ def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso:
     slope = gradient
     for _ in range(100 + 20 * len(b)):
         active = np.flatnonzero(signs)
-        part = A[:, active]
-        hessian = part.T @ part + np.diag(diagonal[active])
-        move = -_solve(hessian, slope[active] + lasso * signs[active])
+        pull = slope[active] + lasso * signs[active]
+        move = -_solve(A[:, active], diagonal[active], pull, _LASSO_DAMPING)
         crossing = np.flatnonzero(signs[active] * (b[active] + move) < 0)
         if len(crossing):
             fractions = -b[active[crossing]] / move[crossing]

@@ -16,6 +16,7 @@ from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, Projection
+from predreg._estimators.domain import outside_link
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods.residual_ranks import ResidualRanks
 
@@ -127,6 +128,9 @@ class OnGrid:
         below, above = (lower_rank(side, len(self.sample)) for side in levels.sides)
         if not (below.any() or above.any()):
             return [[whole_line() for _ in below] for _ in range(len(rows))]
+        if (outside := outside_link(rows, self.fit)).any():  # No mean to lay a grid around.
+            rest = iter(self.regions(rows.take(np.flatnonzero(~outside)), levels))
+            return [[whole_line() for _ in below] if lost else next(rest) for lost in outside]
         grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
         if levels.tails is None:

@@ -20,6 +20,7 @@ from predreg._design.expressions import Expressions
 from predreg._design.formula import FormulaDesign
 from predreg._design.terms import Factor, Part, Terms
 from predreg._estimators.base import ApproximationCheck, FitList
+from predreg._estimators.containers import Converted, ConvertedFit
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
@@ -122,7 +123,7 @@ def encode(model: Any) -> tuple[Any, list[Any]]:
 
 
 def _refusal(value: Any) -> InputTypeError:
-    if isinstance(value, ScikitFit | ScikitEstimator):
+    if isinstance(value, ScikitFit | ScikitEstimator | Converted | ConvertedFit):
         what, instead = "a scikit-learn estimator", "Use LeastSquares or PenalizedGLM"
     elif callable(value):
         what = f"the function {getattr(value, '__name__', value)!r}"
@@ -154,6 +155,8 @@ def decode(tree: Any, arrays: list[Any]) -> Any:
         built: Any = object.__new__(_CLASSES[tag])
         if tag == "on_grid":
             parts.setdefault("seed", 0)
+        if tag == "array_design":
+            parts.setdefault("passed", [])
         vars(built).update({name: parts[name.lstrip("_")] for name in _attributes(type(built))})
         return built
 

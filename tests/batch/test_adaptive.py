@@ -177,7 +177,7 @@ def test_the_original_scale(name, inverse, rng):
     assert f"intervals are for {name}(y), the modelled scale" in str(results.summary())
 
 
-@pytest.mark.parametrize("response", ["y", "log(y + 1)", "log(y, 3)", "log1p(y)"])
+@pytest.mark.parametrize("response", ["y", "log(99 - y)", "log(y + x)", "log(y, 3)", "log1p(y)"])
 def test_other_responses_have_no_original_scale(table, response):
     def log1p(values):  # The caller's own, which predreg cannot undo.
         return values / 2

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
+from statsmodels.robust.norms import HuberT
 
 from predreg import (
     CrossConformal,
@@ -24,6 +25,7 @@ from tests.support import assert_close, designs, ends, few_rows_are_fine, linear
 pytestmark = few_rows_are_fine
 
 
+@pytest.mark.filterwarnings("ignore:alpha is the probability")
 @given(designs, st.sampled_from([0.02, 0.2, 0.45, 0.8]))
 def test_cross_conformal_is_equation_3_2(design, alpha):
     X, y, new = design
@@ -133,7 +135,8 @@ def test_a_given_grid_keeps_the_points_that_are_accepted(rng):
 def test_the_automatic_grid_encloses_the_exact_region(rng, request_):
     X, y, new = linear(rng, 40, 2, m=2)
     exact = FullConformal.from_arrays(X, y, estimator=LeastSquares(1)).fit()
-    grid = FullConformal.from_arrays(X, y, estimator=PenalizedGLM(ridge=1), grid=200).fit()
+    refitted = PenalizedGLM(HuberT(1e6), ridge=1)  # Squared loss, without the closed form.
+    grid = FullConformal.from_arrays(X, y, estimator=refitted, grid=200).fit()
     inner, outer = (ends(each.predict_interval(new, **request_)) for each in (exact, grid))
     assert (outer[:, 0] <= inner[:, 0]).all()
     assert (inner[:, 1] <= outer[:, 1]).all()
@@ -143,6 +146,6 @@ def test_the_automatic_grid_encloses_the_exact_region(rng, request_):
 @pytest.mark.parametrize("grid", [[2.9, 3.0, 3.1], [100, 101]])
 def test_a_grid_that_is_too_small_warns(rng, grid):
     X, y, _ = linear(rng, 30, 2)
-    results = FullConformal.from_arrays(X, y, estimator=PenalizedGLM(), grid=grid).fit()
+    results = FullConformal.from_arrays(X, y, estimator=PenalizedGLM("huber"), grid=grid).fit()
     with pytest.warns(PredregWarning, match="edge of the grid"):
         results.predict_interval([0, 0], 0.2)

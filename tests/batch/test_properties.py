@@ -83,6 +83,7 @@ def test_inflate_widens_each_side(cls, rng):
     assert_close(ends(found), bounds(cls, X, y, new) + np.array([-0.5, 0.5]))
 
 
+@pytest.mark.filterwarnings("ignore:alpha is the probability")
 def test_crossed_bounds_are_reported_as_empty(rng):
     X, y, new = linear(rng, 30, 25, m=40)
     found = JackknifePlus.from_arrays(X, y).fit().predict_interval(10 * new, 0.9)

@@ -110,8 +110,8 @@ def test_derivatives_against_differences(name, rng):
     _, y, _ = draw(name, rng, 12)
     z = rng.uniform(0.2, 1.2, 12)
     slope, curvature, _ = loss.derivatives(y, z)
-    rises = [loss.total(y, z + e) - loss.total(y, z - e) for e in step * np.eye(12)]
-    assert_close(slope, np.array(rises) / (2 * step), 1e-6)
+    rises = loss.values(y, z + step) - loss.values(y, z - step)
+    assert_close(slope, rises / (2 * step), 1e-6)
     bends = loss.derivatives(y, z + step).slope - loss.derivatives(y, z - step).slope
     assert_close(curvature, bends / (2 * step), 1e-6)
 
@@ -174,7 +174,9 @@ def test_exact_refits_with_an_offset(name, scale, rng):
 @pytest.mark.parametrize(("n", "p"), [(2000, 3), (40, 70)])
 @pytest.mark.parametrize("name", ["poisson", "logistic"])
 @pytest.mark.filterwarnings("ignore:Approximate leave-one-out is poor")
-def test_the_approximation_is_equation_2_13(name, n, p, scale, rng):
+def test_the_approximation_is_equation_2_13(name, n, p, scale, rng, monkeypatch):
+    for limit in ("_UNSAFE_SHARE", "_UNSAFE_MOVE"):  # No step is to be replaced by a refit.
+        monkeypatch.setattr(f"predreg._estimators.approximate.{limit}", 1e9)
     X, y, new = draw(name, rng, n, p, m=200)
     new[:20] *= 4
     family, ridge = FAMILIES[name], 5.0
@@ -235,7 +237,7 @@ def test_the_summary_is_honest_about_the_approximation(rng):
     results = JackknifePlus("mdvis ~ .", data, estimator=PenalizedGLM("poisson", ridge=1)).fit()
     text = " ".join(str(results.summary()).split())
     assert "asymptotic" in text
-    assert "3 rows with the most leverage" in text
+    assert "3 most doubtful rows" in text
     found = results.predict_interval(data[:2000], 0.1)
     assert found.lower.min() == 0
     exact = JackknifePlus(
@@ -244,10 +246,12 @@ def test_the_summary_is_honest_about_the_approximation(rng):
     assert "asymptotic" not in str(exact.fit().summary())
 
 
-def test_a_poor_approximation_warns(rng):
+def test_a_poor_approximation_warns(monkeypatch, rng):
+    for limit in ("_UNSAFE_SHARE", "_UNSAFE_MOVE"):  # Otherwise the row is simply refitted.
+        monkeypatch.setattr(f"predreg._estimators.approximate.{limit}", 1e9)
     X, y, _ = draw("poisson", rng, 30, 2)
     X[0], y[0] = [7, 0], 0
-    with pytest.warns(PredregWarning, match='is poor here.*loo="exact"'):
+    with pytest.warns(PredregWarning, match='is poor here.*differ by.*loo="exact"'):
         JackknifePlus.from_arrays(X, y, estimator=PenalizedGLM("poisson")).fit()
 
 

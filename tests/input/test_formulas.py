@@ -177,3 +177,63 @@ def test_a_vector_of_the_callers_must_come_with_new_data(table):
 def test_formulas_that_are_refused(table, formula, message):
     with pytest.raises(PredregError, match=message):
         fitted(formula, table.assign(**{"my column": 1.0}))
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "x:b",
+        "b - 1",
+        'I(code.astype(str) == "102")',
+        "I(~b)",
+        "x.where(b, 0)",
+        "holed.fillna(0) + holed.isna()",
+        "C(g, Treatment) + C(code, Treatment(1))",
+        'C(g, Sum(omit="a"))',
+        "I(center(x) * center(x))",
+        "te(cr(x, df=3), cr(e, df=3))",
+    ],
+)
+def test_booleans_integers_gaps_and_contrasts_are_read_as_by_statsmodels(mixed, right):
+    expected, found = smf.ols(f"y ~ {right}", mixed).fit(), fitted(f"y ~ {right}", mixed)
+    assert found.nobs == 200
+    assert_close(found.fittedvalues, expected.fittedvalues)
+    assert_close(found.predict(mixed.iloc[7]), expected.fittedvalues[7])
+
+
+def test_a_plain_boolean_keeps_its_label(mixed):
+    assert fitted("y ~ b", mixed).params.index.tolist() == ["Intercept", "b"]
+
+
+def test_integers_do_not_overflow(mixed):
+    mixed["small"] = mixed.code.astype("int8")
+    expected = fitted("y ~ code", mixed).fittedvalues
+    for term in ("I(small * small)", "I(code ** 12)", "np.square(small)", "small.pow(11)"):
+        assert_close(fitted(f"y ~ {term}", mixed).fittedvalues, expected)
+
+
+def test_names_imported_from_patsy(mixed):
+    from patsy import bs, center  # noqa: F401
+    from patsy.contrasts import Sum, Treatment  # noqa: F401
+
+    formula = 'y ~ C(g, Treatment("b")) + C(code, Sum) + bs(x, df=4) + center(e)'
+    expected = smf.ols(formula, mixed).fit()
+    assert_close(JackknifePlus(formula, mixed).fit().fittedvalues, expected.fittedvalues)
+
+
+@pytest.mark.parametrize("library", ["polars", "arrow", "arrow in pandas"])
+def test_declared_levels_of_other_libraries(mixed, library):
+    import polars as pl
+    import pyarrow as pa
+
+    levels, columns = ["c", "unused", "a", "b"], {"y": mixed.y.to_numpy()}
+    codes = pd.Categorical(mixed.g, levels).codes
+    dictionary = pa.DictionaryArray.from_arrays(codes, levels)
+    data = {
+        "polars": pl.DataFrame({**columns, "g": pl.Series(list(mixed.g), dtype=pl.Enum(levels))}),
+        "arrow": pa.table({**columns, "g": dictionary}),
+        "arrow in pandas": mixed.assign(g=pd.arrays.ArrowExtensionArray(dictionary)),
+    }[library]
+    assert fitted("y ~ g", data).params.index.tolist() == ["Intercept", "g[T.a]", "g[T.b]"]
+    stream = OnlinePredictiveRegression().fit("y ~ g", data)
+    assert stream.update({"g": "unused", "y": 1.0}).nobs == 201

@@ -1,5 +1,6 @@
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -103,3 +104,14 @@ def test_smoothing_can_give_an_empty_region():
 def test_formulas_that_a_stream_cannot_use(table, formula, rows, message):
     with pytest.raises(PredregError, match=message):
         OnlinePredictiveRegression().fit(formula, table.astype({"g": "string"})[:rows])
+
+
+@pytest.mark.parametrize("model", ["iid", "gauss"])
+def test_updates_from_several_threads_lose_no_row(model, rng):
+    X, y, new = linear(rng, 800, 2)
+    stream = OnlinePredictiveRegression(model).fit(X[:0], y[:0])
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(stream.update, np.split(X, 400), np.split(y, 400)))
+    assert stream.nobs == 800
+    expected = OnlinePredictiveRegression(model).fit_predict(X, y, new)
+    assert_close(ends(stream.predict_interval(new)), ends(expected))

@@ -1,14 +1,17 @@
 import datetime
+import decimal
 import hashlib
 import json
 import re
 import subprocess
 import sys
 import tracemalloc
+import uuid
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 from sklearn.tree import DecisionTreeRegressor
@@ -83,6 +86,17 @@ INDEXES = [
     pd.Index([1, "a", None, 2.5, (1, 2), datetime.date(2020, 1, 1)] * 10),
     pd.Index([1, None] * 30, dtype="Int64"),
     pd.date_range("2020-03-01", periods=60, tz="Europe/Paris"),
+    pd.date_range("2020-03-01", periods=60, tz="dateutil/Europe/Paris"),
+    pd.date_range("2020-03-01", periods=60, tz=datetime.timezone(datetime.timedelta(hours=2), "x")),
+    pd.date_range("2020-03-01", periods=60).astype("timestamp[us][pyarrow]"),
+    pd.date_range("2020-03-01", periods=60, tz="UTC").astype("timestamp[ns, tz=UTC][pyarrow]"),
+    pd.Index([datetime.date(2020, 1, 1), None] * 30, dtype="date32[pyarrow]"),
+    pd.Index(["a", None] * 30, dtype=pd.ArrowDtype(pa.string())),
+    pd.Index([decimal.Decimal("1.5")] * 60, dtype=pd.ArrowDtype(pa.decimal128(4, 1))),
+    pd.Index(pd.arrays.ArrowExtensionArray(pa.array(["b", "a"] * 30).dictionary_encode())),
+    pd.Index([[1, 2]] * 60, dtype=pd.ArrowDtype(pa.list_(pa.int8()))),
+    pd.Index([uuid.UUID(int=7), b"\0", datetime.time(1, 2)] * 20),
+    pd.MultiIndex.from_arrays([[1, None] * 30, range(60)]),
     pd.period_range("2020-01", periods=60, freq="M"),
     pd.timedelta_range(0, periods=60, freq="h"),
     pd.interval_range(0, 60),

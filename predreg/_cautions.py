@@ -1,0 +1,59 @@
+"""Where a scikit-learn estimator and the rest of a call mean different things."""
+
+from typing import Any
+
+from predreg._core.errors import warn
+from predreg._design.encoded import Design
+from predreg._estimators.scikit import parts_of
+
+_LOG_LINKS = ("poisson", "gamma", "tweedie")
+
+
+def frozen_parts(model: Any) -> list[str]:
+    """The parts that cloning does not reset, so that they are never refitted."""
+    from sklearn.base import clone
+
+    fresh = {id(part) for part in parts_of(clone(model))}
+    return [type(part).__name__ for part in parts_of(model) if id(part) in fresh]
+
+
+def warn_if_frozen(name: str, model: Any) -> bool:
+    if frozen := frozen_parts(model):
+        warn(
+            f"{name} holds a {frozen[0]}, which is never refitted, so nothing is held out from it. "
+            "The guarantee is void if it was trained on any of these rows."
+        )
+    return bool(frozen)
+
+
+def warn_of_intercept(model: Any, design: Design, from_formula: bool) -> None:
+    final = model.steps[-1][1] if hasattr(model, "steps") else model
+    fits_one = getattr(final, "fit_intercept", None)
+    name = type(final).__name__
+    if fits_one and not design.spans_constant:
+        warn(
+            f"The model is to have no intercept, but {name} fits one of its own. Give it "
+            "fit_intercept=False."
+        )
+    # An earlier step of a pipeline may add the column of ones.
+    if fits_one is False and design.intercept and from_formula and final is model:
+        warn(
+            f"The formula has an intercept, but {name} has fit_intercept=False and is given no "
+            "column of ones. Let it fit one, or end the formula with - 1."
+        )
+
+
+def warn_of_offset(model: Any, design: Design) -> None:
+    logged = "offset(log(" in design.description.replace(" ", "").replace("np.", "")
+    if (logged and "log" not in design.response) or any(map(_has_log_link, parts_of(model))):
+        warn(
+            "A scikit-learn estimator has no offset, so this one is subtracted from the response "
+            "and added to the prediction, whatever the link. For an exposure, use "
+            'estimator=PenalizedGLM("poisson"), which adds it to the linear predictor.'
+        )
+
+
+def _has_log_link(model: Any) -> bool:
+    settings = (getattr(model, name, "") for name in ("loss", "objective", "criterion"))
+    described = " ".join([type(model).__name__, *map(str, settings)]).lower()
+    return any(word in described for word in _LOG_LINKS)

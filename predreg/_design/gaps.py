@@ -1,0 +1,79 @@
+"""Which columns an expression asks about missing values, as x.fillna(0) does of x."""
+
+import ast
+import dis
+from collections.abc import Mapping
+from typing import Any
+
+from predreg._design import evaluation, syntax
+
+_ASKING = frozenset(
+    {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
+    | {"fillna", "nan_to_num", "combine_first", "ffill", "bfill", "interpolate"}
+    | {"fmax", "fmin", "nanmax", "nanmin", "nanmean", "nanmedian", "nansum"}
+)
+_ASKING_KEYWORDS = frozenset({"fill_value", "na"})
+_CHOOSING = frozenset({"where", "ifelse", "mask"})
+_SPELLINGS_OF_MISSING = frozenset({"np.nan", "numpy.nan", "nan", "pd.NA", "None", "float('nan')"})
+
+
+def asked_about(code: str, names: Mapping[str, Any]) -> set[str]:
+    """The aliases whose missing values the code deals with itself."""
+    nodes = list(ast.walk(evaluation.parse(code)))
+    asking = [node for node in nodes if _asks(node, names)]
+    if not asking:
+        return set()
+    # In where(a.isna(), b, a), a gap in b matters only if it is chosen, and then it shows.
+    branches = [
+        branch
+        for node in nodes
+        if isinstance(node, ast.Call) and _called(node) in _CHOOSING
+        for branch in node.args[1:]
+        if isinstance(branch, ast.Name)
+    ]
+    return {alias for node in asking + branches for alias in syntax.aliases_in(ast.unparse(node))}
+
+
+def without_transforms(code: str, names: Mapping[str, Any]) -> str:
+    """The code with center(x) and its kin replaced by x: missing in the same rows, unlearned."""
+
+    class Unwrap(ast.NodeTransformer):
+        def visit_Call(self, node: ast.Call) -> ast.AST:
+            self.generic_visit(node)
+            return node.args[0] if evaluation.remembers(node, names) and node.args else node
+
+    return ast.unparse(Unwrap().visit(evaluation.parse(code)))
+
+
+def _called(node: ast.Call) -> str:
+    return ast.unparse(node.func).rpartition(".")[2]
+
+
+def _asks(node: ast.AST, names: Mapping[str, Any]) -> bool:
+    if isinstance(node, ast.Compare):  # x != x
+        return ast.dump(node.left) == ast.dump(node.comparators[0])
+    if not isinstance(node, ast.Call):
+        return False
+    if _called(node) == "replace" and node.args:
+        replaced = node.args[0].keys if isinstance(node.args[0], ast.Dict) else node.args[:1]
+        return any(each and ast.unparse(each) in _SPELLINGS_OF_MISSING for each in replaced)
+    return (
+        _called(node) in _ASKING
+        or any(keyword.arg in _ASKING_KEYWORDS for keyword in node.keywords)
+        or any(_function_asks(evaluation.referent(each, names)) for each in [node.func, *node.args])
+    )
+
+
+def _function_asks(function: Any) -> bool:
+    """Whether it is, or itself calls, one of the asking functions."""
+    if not callable(function):
+        return False
+    if getattr(function, "__name__", None) in _ASKING:
+        return True
+    library = str(getattr(function, "__module__", "")).partition(".")[0]
+    body = getattr(function, "__code__", None)
+    if body is None or library in ("numpy", "pandas", "scipy", "formulaic", "predreg"):
+        return False
+    # A function that can raise probably looks for missing values in order to refuse them.
+    can_raise = any(step.opname == "RAISE_VARARGS" for step in dis.get_instructions(body))
+    return not can_raise and not _ASKING.isdisjoint(body.co_names)

@@ -1,0 +1,247 @@
+"""Leave-one-out by one Newton step for each row (Cong and Liu 2025), and refits where it fails."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.errors import FitError, warn
+from predreg._core.factor import factorise
+from predreg._core.types import Array, Index, Mask
+from predreg._core.workers import Workers
+from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut
+from predreg._estimators.linear import LinearFit, LinearFits
+from predreg._estimators.losses import Loss
+from predreg._estimators.newton import BARRIERS
+from predreg._estimators.penalty import Penalty
+from predreg._estimators.sample import Sample
+
+_CHECKED_ROWS = 3
+# The check warns at this share of the mean absolute held-out residual.
+_LARGE_ERROR = 0.25
+# Where 1 - leverage is smaller, the Newton step is close to 0/0 and the row is refitted.
+_LEAST_SLACK = 1e-6
+# A step is unsafe if a second one would change the row's residual by this share of a typical
+# residual, or its linear predictor by this share of the loss's bend length.
+_UNSAFE_SHARE = 0.1
+_UNSAFE_MOVE = 0.15
+_TRUSTED_LENGTH = 4
+# A second step costs a pass over the rows. Beyond the long steps, this many values are spent.
+_SPARE_WORK = 2**14
+
+
+def leave_one_out(
+    estimator: Estimator,
+    penalty: Penalty,
+    sample: Sample,
+    fit: LinearFit,
+    fold: Index,
+    workers: Workers,
+) -> HeldOut:
+    """The held-out fits, where `fit` is the estimator's fit and each row is its own fold."""
+    newton = NewtonSteps(sample, fit, estimator._loss, penalty)
+    resid = newton.resid.copy()
+    refitted = newton.undefined.copy()
+    rows = np.flatnonzero(refitted).tolist()
+    refits = estimator._refit(sample, fold, fold[refitted], fit, resid, workers)
+
+    risk = newton.risks()
+    unsafe = np.flatnonzero(risk > 1).tolist()
+    refit_row = partial(_refit_if_possible, estimator, sample, fit)
+    lacking = 0
+    for row, (refit, residual) in zip(unsafe, workers.map(refit_row, unsafe), strict=True):
+        if refit is None:  # As under separation. The step at least goes the right way.
+            lacking += 1
+            continue
+        rows.append(row)
+        refits.append(refit)
+        resid[row], refitted[row] = residual, True
+
+    steps = newton.steps(slice(None))
+    steps[refitted] = 0.0
+    if (np.diff(fold) != 1).any():
+        steps = steps[np.argsort(fold)]
+    fits = LinearFits(fit, newton.basis, steps).with_refits(fold[rows], refits)
+    if refitted.all():
+        return HeldOut(fit, fits, resid)
+
+    checked = _most_doubtful(np.flatnonzero(~refitted), risk, newton.lengths)
+    errors = [np.inf] if lacking else [abs(refit_row(row)[1] - resid[row]) for row in checked]
+    check = ApproximationCheck(len(checked), float(max(errors)), float(np.abs(resid).mean()))
+    _warn_if_poor(check, sample)
+    return HeldOut(fit, fits, resid, check)
+
+
+def _refit_if_possible(
+    estimator: Estimator, sample: Sample, fit: Fit, row: int
+) -> tuple[Fit | None, float]:
+    """The fit without the row, and the row's residual; (None, inf) if there is no such fit."""
+    try:
+        refit, _, resid = estimator._fit_without(sample, np.arange(len(sample)), fit, row)
+    except FitError:
+        return None, np.inf
+    return refit, float(resid[0])
+
+
+def _largest(values: Array, count: int) -> Index:
+    if count >= len(values):
+        return np.arange(len(values))
+    return np.argpartition(-values, count)[:count]
+
+
+def _most_doubtful(rows: Index, risk: Array, lengths: Array) -> list[int]:
+    """The rows of greatest risk. Where none was estimated, those with the longest steps."""
+    doubt = np.where(risk > 0, risk, -1 / (1 + lengths))
+    return [int(row) for row in rows[_largest(doubt[rows], _CHECKED_ROWS)]]
+
+
+def _warn_if_poor(check: ApproximationCheck, sample: Sample) -> None:
+    error, typical = check.largest_error, check.typical_residual
+    if error > _LARGE_ERROR * typical + 1e-9 * np.abs(sample.y).max():
+        found = f"differ by up to {error:.3g}" if error < np.inf else "do not all exist"
+        warn(
+            f"Approximate leave-one-out is poor here: refits of the {check.rows} most doubtful "
+            f"rows {found}, beside a mean absolute residual of {typical:.3g}. "
+            'Use loo="exact", a larger ridge, or CVPlus.'
+        )
+
+
+class NewtonSteps:
+    """Equation (2.13), and an estimate of its error.
+
+    In coordinates zᵢ where the Hessian is the identity, leaving out row i moves the fit by
+    zᵢ ℓ'ᵢ / (1 - ‖zᵢ‖² ℓ''ᵢ). There are at most n coordinates, however many columns there are.
+    The lasso keeps its active columns.
+
+    Attributes
+    ----------
+    basis : the map from a row to its coordinates
+    resid : (n,) array of held-out residuals
+    undefined : (n,) mask of the rows that have no step
+    lengths : (n,) array, how far a step moves its own row, in units of the tolerated error
+    """
+
+    def __init__(self, sample: Sample, fit: LinearFit, loss: Loss, penalty: Penalty) -> None:
+        self._sample, self._fit, self._loss, self._penalty = sample, fit, loss, penalty
+        self._b, self._predictor = fit.line.matrix, fit.predictor(sample.rows)
+        self._y = (
+            sample.y if fit.family is None else fit.family.with_barrier(sample.y, BARRIERS[-1])
+        )
+        self._slope, curvature, fallback = loss.derivatives(self._y, self._predictor)
+        self._weights = np.where(curvature >= 0, curvature, fallback)
+        self._whiten()
+        flat = self._weights == 0
+        if flat.any() and self._norms.max() * fallback.max() > 1e10:
+            # The Hessian is singular. Rounding error would send every step along its null space.
+            self._weights[flat] = 1e-8 * fallback.max()
+            self._whiten()
+
+        slack = 1 - self._norms * self._weights
+        self._slack = np.maximum(slack, _LEAST_SLACK)
+        self._pull = self._slope / self._slack
+        self._held_out = self._predictor + self._norms * self._pull
+        self.undefined: Mask = slack < _LEAST_SLACK
+        if fit.family is not None:
+            self.undefined |= ~fit.family.valid(self._held_out)
+        self.resid = sample.y - fit.mean(self._held_out)
+        self._tolerance = self._tolerated_error()
+        self.lengths = self._in_tolerances(self._predictor, self._held_out)
+
+    def _whiten(self) -> None:
+        sample, origin = self._sample, self._fit.line.origin
+        bends = self._penalty.curvature(self._b)
+        active = (self._b != 0) | (not self._penalty.lasso)
+        # In these units the penalty's Hessian is the identity, or 0.
+        units = np.where(bends > 0, bends, 1.0) ** -0.5 * active
+        factors = factorise((sample.rows.X - origin) * units, sample.intercept)
+        factors = factors.penalised(float(bends.any()), self._weights)
+        matrix = factors.basis.matrix * units[:, None]
+        self.basis = Affine(origin, matrix, factors.basis.at(0 * origin))
+        self._rows = factors.rows
+        self._norms = np.einsum("ij,ij->i", factors.rows, factors.rows)
+
+    def _tolerated_error(self) -> float:
+        """A share of the typical residual, which long steps must not inflate."""
+        y = self._sample.y
+        in_sample = np.abs(y - self._fit.mean(self._predictor))
+        typical = np.minimum(np.abs(self.resid), 2 * in_sample / self._slack.mean()).mean()
+        return float(_UNSAFE_SHARE * typical + 1e-12 * np.abs(y).max() + 1e-300)
+
+    def _in_tolerances(self, before: Array, after: Array) -> Array:
+        """The size of a change of linear predictors."""
+        change = np.abs(self._fit.mean(after) - self._fit.mean(before))
+        size = change / np.maximum(self._tolerance, 1e-200 * change)
+        if (bend_length := self._loss.bend_length) is not None:
+            size = np.maximum(size, np.abs(after - before) / (_UNSAFE_MOVE * bend_length))
+        return np.asarray(size)
+
+    def steps(self, rows: Index | slice) -> Array:
+        return np.asarray(self._rows[rows] * self._pull[rows, None])
+
+    def risks(self) -> Array:
+        """Each row's estimated error, in tolerances. 0 if its step is too short to look into."""
+        count = len(self.resid)
+        examined = self.lengths > 0.5
+        examined[_largest(self.lengths, _SPARE_WORK // count)] = True
+        rows = np.flatnonzero(examined & ~self.undefined)
+        risk = np.zeros(count)
+        for block in blocks(len(rows), max(count, len(self._b))):
+            part = rows[block]
+            with np.errstate(all="ignore"):
+                start = self._held_out[part]
+                risk[part] = self._in_tolerances(start, start + self._second_moves(part))
+        # The further a step goes, the more a second one with the same Hessian falls short.
+        risk *= np.maximum(self.lengths / _TRUSTED_LENGTH, 1.0)
+        return np.where(np.isnan(risk), np.inf, risk)
+
+    def _second_moves(self, rows: Index) -> Array:
+        """How far a second step, with the same Hessian, would move each row's own predictor."""
+        steps, own = self.steps(rows), (np.arange(len(rows)), rows)
+        moves = steps @ self._rows.T
+        moves[own] = 0.0
+        predictors = (self._predictor + moves).ravel()
+        responses = np.tile(self._y, len(rows))
+        slopes = self._loss.derivatives(responses, predictors).slope
+        if (family := self._fit.family) is not None and family.restricted:
+            slopes[np.isinf(family.values(responses, predictors))] = np.nan
+        slopes = slopes.reshape(moves.shape)
+
+        # The step made the gradient of the quadratic model 0. What the model missed remains.
+        penalty, b, changes = self._penalty, self._b, steps @ self.basis.matrix.T
+        missed = (slopes - self._slope - self._weights * moves) @ self._rows
+        missed_penalty = penalty.slope(b + changes) - penalty.slope(b)
+        missed += (missed_penalty - penalty.curvature(b) * changes) @ self.basis.matrix
+        second = -np.einsum("ij,ij->i", missed, self._rows[rows]) / self._slack[rows]
+        if penalty.lasso:
+            slopes[own] = 0.0
+            # Each column is taken on its own, so their moves cannot be trusted to cancel.
+            second = np.abs(second) + self._dropping_columns(rows, b + changes)
+            second += self._admitting_columns(rows, slopes)
+        return np.asarray(second)
+
+    def _dropping_columns(self, rows: Index, stepped: Array) -> Array:
+        """The size of the moves from setting to 0 the coefficients that changed sign."""
+        slack, weights = self._slack[rows, None], self._weights[rows, None]
+        influence = self._rows[rows] @ self.basis.matrix.T
+        variance = row_norms(self.basis.matrix) ** 2 + weights * influence**2 / slack
+        moves = -stepped * influence / slack / variance
+        return np.asarray(np.where(stepped * self._b < 0, np.abs(moves), 0.0).sum(axis=1))
+
+    @cached_property
+    def _idle_columns(self) -> tuple[Array, Array]:
+        """The columns that the lasso left out, and their parts that the others do not explain."""
+        columns = (self._sample.rows.X - self.basis.origin)[:, self._b == 0]
+        explained = self._rows @ (self._rows.T @ (self._weights[:, None] * columns))
+        return columns, columns - explained
+
+    def _admitting_columns(self, rows: Index, slopes: Array) -> Array:
+        """The size of the moves from admitting the columns whose gradient beats the lasso."""
+        columns, unexplained = self._idle_columns
+        slack, weights = self._slack[rows, None], self._weights[rows, None]
+        gradient, lasso = slopes @ columns, self._penalty.lasso * (1 + 1e-8)
+        excess = gradient - np.clip(gradient, -lasso, lasso)
+        curvature = self._weights @ (unexplained * columns) + self._penalty.curvature(np.zeros(1))
+        curvature = curvature - weights * unexplained[rows] ** 2 / slack
+        moves = -excess * unexplained[rows] / slack / curvature
+        return np.asarray(np.where(excess != 0, np.abs(moves), 0.0).sum(axis=1))
