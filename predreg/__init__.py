@@ -1,12 +1,9 @@
 """Prediction intervals for regression, with guarantees."""
 
 from predreg import compat
-from predreg._compare import compare
-from predreg._core.errors import PredregError, PredregWarning
-from predreg._estimators.glm import PenalizedGLM
-from predreg._estimators.least_squares import LeastSquares
-from predreg._intervals import Intervals
-from predreg._models import (
+from predreg._api.compare import Comparison, compare
+from predreg._api.loading import load
+from predreg._api.models import (
     CrossConformal,
     CVPlus,
     FullConformal,
@@ -16,26 +13,39 @@ from predreg._models import (
     Naive,
     SplitConformal,
 )
-from predreg._storage import load
-from predreg._stream import OnlinePredictiveRegression
+from predreg._api.results import ConformalResults, JackknifeResults, Prediction, Results
+from predreg._api.stream import OnlinePredictiveRegression
+from predreg._api.wilks import wilks_interval
+from predreg._core.errors import PredregError, PredregWarning
+from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.least_squares import LeastSquares
+from predreg._report.intervals import Intervals
+from predreg._report.protocol import ProtocolResults
+from predreg._report.summary import Summary
 from predreg._version import __version__
-from predreg._wilks import wilks_interval
 
 __all__ = [
     "CVPlus",
+    "Comparison",
+    "ConformalResults",
     "CrossConformal",
     "FullConformal",
     "Intervals",
     "Jackknife",
     "JackknifeMinmax",
     "JackknifePlus",
+    "JackknifeResults",
     "LeastSquares",
     "Naive",
     "OnlinePredictiveRegression",
     "PenalizedGLM",
+    "Prediction",
     "PredregError",
     "PredregWarning",
+    "ProtocolResults",
+    "Results",
     "SplitConformal",
+    "Summary",
     "__version__",
     "compare",
     "compat",

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from predreg._api.model import Model
+from predreg._api.models import CVPlus, Jackknife, JackknifeMinmax, JackknifePlus
+from predreg._api.stream import OnlinePredictiveRegression
 from predreg._core.errors import InputError, PredregWarning
 from predreg._core.ranks import Levels
 from predreg._core.types import Array
 from predreg._design.columns import as_array
-from predreg._models import CVPlus, Jackknife, JackknifeMinmax, JackknifePlus, Model
-from predreg._stream import OnlinePredictiveRegression
 
 __all__ = [
     "gausspred",

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -6,8 +7,9 @@ from pathlib import Path
 import predreg
 
 PACKAGE = Path(predreg.__file__).parent
-# Any other module is a front end, on top of these.
-LAYERS = ["_version", "_core", "_estimators", "_methods", "_online", "_design"]
+# The top of the package, and compat, come after all of these.
+LAYERS = ["_version", "_core", "_estimators", "_methods", "_online", "_design", "_state"]
+LAYERS += ["_storage", "_report", "_api"]
 
 
 def layer(module):
@@ -31,6 +33,19 @@ def test_imports_point_only_down():
     own = [(source, target) for source, target in imports() if target.startswith("predreg")]
     assert len(own) > 100
     assert [pair for pair in own if layer(pair[1]) > layer(pair[0])] == []
+
+
+def test_only_folders_and_the_public_modules_lie_at_the_top():
+    assert {file.stem for file in PACKAGE.glob("*.py")} == {"__init__", "_version", "compat"}
+
+
+def test_no_modules_import_each_other():
+    pairs = [(source.removesuffix(".__init__"), target) for source, target in imports()]
+    modules, graph = {source for source, _ in pairs}, {}
+    for source, target in pairs:
+        imported = target if target in modules else target.rpartition(".")[0]
+        graph.setdefault(source, set()).update({imported} & modules - {source})
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
 
 
 def test_methods_do_not_know_the_estimators():

@@ -138,6 +138,18 @@ class Ranks:
             lower_rank(below, n, weight), n + 1 - lower_rank(above, n, weight), signed=signed
         )
 
+    def exceed(self, levels: Levels, n: int) -> bool:
+        """Whether a side that was asked to be bounded lies beyond the n values."""
+        below, above = levels.sides
+        return bool(((self.lower < 1) & (below > 0) | (self.upper > n) & (above > 0)).any())
+
+
+def warn_too_few(levels: Levels, needed: int, found: str) -> None:
+    warn(
+        f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
+        "Bounds that need more are infinite."
+    )
+
 
 def smoothing_draws(seed: int, step: int, rows: int, *, in_turn: bool = False) -> Array:
     """The τ of smoothed p-values, as a function of the seed and the position alone.

@@ -51,7 +51,7 @@ class ArrayDesign:
     width: int
     names: list[Hashable] | None
     container: str
-    passed: list[PassedColumn]
+    passed: tuple[PassedColumn, ...]
     intercept: bool
     has_offset: bool
     transform: str | None
@@ -192,7 +192,7 @@ def design_for(given: Arrays, pass_on: Any = None) -> ArrayDesign:
             for name in frame.columns
         ]
     details = given.intercept, given.has_offset, given.transform
-    return ArrayDesign(width, names, container, passed, *details)
+    return ArrayDesign(width, names, container, tuple(passed), *details)
 
 
 def _is_sparse(given: Any) -> bool:

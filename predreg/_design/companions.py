@@ -1,5 +1,6 @@
 """Values that go with each row without being predictors: a known spread, and a group."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -91,21 +92,24 @@ class Strata:
         return categories.level_codes(values, self.levels, self._title, values.index)
 
 
-def with_companions(
-    encoded: Encoded, scale: KnownScale | None, strata: Strata | None, spread: Any, by: Any
-) -> tuple[Encoded, Index | None]:
-    """New rows with their spreads and their groups. A row that lacks either is incomplete."""
-    for name, expected, given in (("scale", scale, spread), ("by", strata, by)):
-        if expected is None and given is not None:
-            raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
-    present: Mask = np.ones(len(encoded.complete), dtype=bool)
-    if scale is not None:
-        spread = scale.read(encoded.source, spread)
-        present &= ~np.isnan(spread)
-    if strata is not None:
-        by = strata.read(encoded.source, by)
-        present &= ~text.blank(by)
-    encoded = encoded.only(present)
-    if scale is not None:
-        encoded = replace(encoded, rows=replace(encoded.rows, spread=spread[encoded.complete]))
-    return encoded, None if strata is None else strata.codes(by[encoded.complete])
+@dataclass(frozen=True)
+class Companions:
+    """How new rows come by the values that the training rows had beside their predictors."""
+
+    scale: KnownScale | None = None
+    strata: Strata | None = None
+
+    def attached(self, encoded: Encoded, given: Mapping[str, Any]) -> Encoded:
+        """New rows with their spreads and their groups. A row that lacks either is incomplete."""
+        for name, expected in (("scale", self.scale), ("by", self.strata)):
+            if expected is None and given.get(name) is not None:
+                raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
+        if self.scale is not None:
+            spread = self.scale.read(encoded.source, given.get("scale"))
+            encoded = encoded.only(~np.isnan(spread))
+            encoded = encoded.along_with(spread=spread[encoded.complete])
+        if self.strata is not None:
+            labels = self.strata.read(encoded.source, given.get("by"))
+            encoded = encoded.only(~text.blank(labels))
+            encoded = encoded.along_with(stratum=self.strata.codes(labels[encoded.complete]))
+        return encoded

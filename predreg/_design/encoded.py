@@ -106,6 +106,15 @@ class Encoded:
     def index(self) -> pd.Index:
         return self.source.index if self.complete.all() else self.source.index[self.complete]
 
+    @property
+    def offset(self) -> Array:
+        return self.rows.plus_offset(np.zeros(len(self.rows)))
+
+    @property
+    def net_y(self) -> Array:
+        assert self.y is not None
+        return self.y - self.offset
+
     def restored(self, values: Array) -> Array:
         """Results for the complete rows, with NaN put back for the others."""
         if len(values) == len(self.complete):
@@ -121,6 +130,10 @@ class Encoded:
         which = np.flatnonzero(keep[self.complete])
         y = None if self.y is None else self.y[which]
         return Encoded(self.source, self.complete & keep, self.rows.take(which), y)
+
+    def along_with(self, **parts: Any) -> "Encoded":
+        """With further values for the complete rows."""
+        return replace(self, rows=replace(self.rows, **parts))
 
     def without_incomplete(self) -> "Encoded":
         """As if the caller had given only the complete rows."""

@@ -57,12 +57,14 @@ class Expressions:
         names = {a: resolver.names[a] for code in codes for a in syntax.aliases_in(code)}
         expressions = cls(names, {}, dict(resolver.captured), {})
         needed_complete = {alias for code in codes for alias in expressions._needs_complete(code)}
+        learning = (code for code in codes if gaps.has_transform(code, expressions.scope()))
+        learned = {alias for code in learning for alias in syntax.aliases_in(code)}
         for alias, name in names.items():
             values = frames.column(resolver.frame, name, "data")
             kind = training_kind(values, f"Column {name!r}", syntax.is_raw(alias))
             if alias not in needed_complete:
-                # Only floats have a NaN that NumPy's functions know.
-                kind = ("number" if kind == "integer" else kind) + _OR_MISSING
+                # Rows with a gap are worked out apart, in floats. A transform must see them all.
+                kind = ("number" if kind == "integer" and alias in learned else kind) + _OR_MISSING
             expressions.kinds[alias] = kind
         return expressions
 
@@ -203,7 +205,8 @@ class Expressions:
         """The value for each row, which may yet be missing or infinite."""
         values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
         for alias, column in values.items():
-            if (kind := self.kinds[alias]) not in WHOLE_KINDS:
+            kind = self.kinds[alias].replace("integer" + _OR_MISSING, "integer")
+            if kind not in WHOLE_KINDS:
                 continue
             if (fits := fits_kind(column, kind)).all():
                 values[alias] = column.astype(WHOLE_KINDS[kind])

@@ -20,6 +20,7 @@ from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
 
 _DROP_REMEDY = 'Fill it in, or use missing="drop".'
+_PLAIN_CATEGORY = re.compile(r"(_c\d+_)|(?:C|factor)\((_r\d+_)(?:,.*)?\)")
 _RANDOM_EFFECT = re.compile(r"(?<![\w)\]])\((?:[^()|]|\([^()]*\))*\|\|?(?P<group>[^()|]+)\)")
 
 
@@ -76,11 +77,12 @@ class FormulaDesign:
         coded = {}
         for block, columns_of_x in zip(self.terms.blocks, self.terms.slices, strict=True):
             factor = self.terms.factors[block[0].factor]
-            aliases = syntax.aliases_in(factor.code)
-            if len(block) == 1 and factor.levels is not None and len(aliases) == 1:
+            column = _PLAIN_CATEGORY.fullmatch(factor.code)
+            if len(block) == 1 and factor.levels is not None and column:
                 coding = self.terms.coded(block[0], np.arange(len(factor.levels)))
-                name = self.expressions.names[aliases[0]]
-                coded[name] = Coded(columns_of_x, coding, factor.levels)
+                name = self.expressions.names[column[1] or column[2]]
+                if str(name) not in self.terms.labels:
+                    coded[name] = Coded(columns_of_x, coding, factor.levels)
         return coded
 
     def category_codes(self, frame: pd.DataFrame) -> list[Index]:

@@ -54,6 +54,8 @@ def to_frame(data: Any) -> pd.DataFrame | None:
             declared = dictionaries.as_categorical(column.to_native())
             has_order = isinstance(declared, pd.Categorical)
             columns[name] = declared if has_order else pd.Categorical(column.to_list())
+        elif dtype.is_integer() and column.null_count():
+            columns[name] = pd.array(column.to_list())
         else:
             columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
     return pd.DataFrame(columns)

@@ -21,17 +21,21 @@ def asked_about(code: str, names: Mapping[str, Any]) -> set[str]:
     """The aliases whose missing values the code deals with itself."""
     nodes = list(ast.walk(evaluation.parse(code)))
     asking = [node for node in nodes if _asks(node, names)]
-    if not asking:
-        return set()
-    # In where(a.isna(), b, a), a gap in b matters only if it is chosen, and then it shows.
+    # In where(c, a, b), a gap in a matters only if a is chosen, and then it shows.
     branches = [
-        branch
+        branch.id
         for node in nodes
         if isinstance(node, ast.Call) and _called(node) in _CHOOSING
-        for branch in node.args[1:]
+        for branch in [*node.args[1:], getattr(node.func, "value", None)]
         if isinstance(branch, ast.Name)
     ]
-    return {alias for node in asking + branches for alias in syntax.aliases_in(ast.unparse(node))}
+    aliases = syntax.aliases_in(code)
+    only_chosen = {alias for alias in aliases if branches.count(alias) == aliases.count(alias)}
+    return only_chosen.union(*(syntax.aliases_in(ast.unparse(node)) for node in asking))
+
+
+def has_transform(code: str, names: Mapping[str, Any]) -> bool:
+    return any(evaluation.remembers(node, names) for node in ast.walk(evaluation.parse(code)))
 
 
 def without_transforms(code: str, names: Mapping[str, Any]) -> str:

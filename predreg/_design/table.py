@@ -63,7 +63,7 @@ def with_gaps(values: pd.Series, missing: Mask, kind: str) -> pd.Series:
     """The column as code that asks for missing values sees it, in whatever type it came."""
     if kind == "boolean" and values[~missing].isin([0, 1]).all():
         return values.astype("boolean")
-    if kind == "number" and (missing.all() or values.dtype == object):
+    if kind == "integer" or (kind == "number" and (missing.all() or values.dtype == object)):
         return values.astype(object).mask(missing, np.nan).astype(np.float64)
     if kind == "text" or (kind == "category" and missing.all()):
         values = values.astype(object)

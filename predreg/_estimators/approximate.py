@@ -27,6 +27,9 @@ _LEAST_SLACK = 1e-6
 _UNSAFE_SHARE = 0.1
 _UNSAFE_MOVE = 0.15
 _TRUSTED_LENGTH = 4
+# Where the loss is curved at fewer rows than this for each coefficient, the Hessian says little.
+# Then a small sample is refitted throughout.
+_CURVED, _FEW_ROWS = 4, 1000
 # A second step costs a pass over the rows. Beyond the long steps, this many values are spent.
 _SPARE_WORK = 2**14
 
@@ -142,6 +145,8 @@ class NewtonSteps:
         self._pull = self._slope / self._slack
         self._held_out = self._predictor + self._norms * self._pull
         self.undefined: Mask = slack < _LEAST_SLACK
+        if len(slack) <= _FEW_ROWS and np.count_nonzero(~flat) < _CURVED * self._rows.shape[1]:
+            self.undefined |= flat.any()
         if fit.family is not None:
             self.undefined |= ~fit.family.valid(self._held_out)
         self.resid = sample.y - fit.mean(self._held_out)

@@ -66,11 +66,12 @@ class ApproximationCheck:
 class HeldOut:
     """A fit on all rows, the fits without each fold, and each row's residual from its own.
 
-    `resid` is NaN for rows that are in no fold. `check` is None when the fits are exact.
+    `fits` is None if `fit` itself scores the rows. `resid` is NaN for rows that are not scored.
+    `check` is None when the fits are exact.
     """
 
     fit: Fit
-    fits: HeldOutFits
+    fits: HeldOutFits | None
     resid: Array
     check: ApproximationCheck | None = None
 
@@ -80,6 +81,9 @@ class Projection(Protocol):
 
     @property
     def fit(self) -> Fit: ...
+
+    @property
+    def resid(self) -> Array: ...
 
     def lines(self, rows: Rows) -> Lines: ...
 

@@ -41,10 +41,10 @@ def flag_new_rows(rows: Rows, fit: Fit, fits: HeldOutFits | None = None) -> Mask
     return outside
 
 
-def flag_held_out_means(loss: Loss, means: Array) -> None:
-    """Warn of held-out predictions that are out of range. `means` is NaN for unscored rows."""
+def flag_held_out_means(loss: Loss, y: Array, resid: Array) -> None:
+    """Warn of held-out predictions that are out of range. `resid` is NaN for unscored rows."""
     if isinstance(loss, FamilyLoss) and loss.restricted:
-        low, high = loss.limits
+        (low, high), means = loss.limits, y - resid
         if count := np.count_nonzero((means < low) | (means > high)):
             consequence = "Their residuals still count, and may widen the intervals."
             _warn(loss, f"{count} held-out training rows", consequence)

@@ -23,21 +23,27 @@ class Rows:
         data frame or a sparse matrix here.
     offset : (n,) array that is added to the linear predictor, or None
     spread : (n,) array of known spreads, or None
+    stratum : (n,) array, the group that calibrates each new row, or None
+    tau : (n,) array, each new row's draw for smoothing, or None
     """
 
     X: Any
     offset: Array | None = None
     spread: Array | None = None
+    stratum: Index | None = None
+    tau: Array | None = None
 
     def __len__(self) -> int:
         return int(self.X.shape[0])
 
+    @property
+    def parts(self) -> dict[str, Any]:
+        """All that is known of the rows. Rows that are equal in this get equal answers."""
+        return {name: part for name, part in vars(self).items() if part is not None}
+
     def take(self, which: Index | slice) -> "Rows":
-        return Rows(
-            self.X.iloc[which] if hasattr(self.X, "iloc") else self.X[which],
-            None if self.offset is None else self.offset[which],
-            None if self.spread is None else self.spread[which],
-        )
+        parts = self.parts.items()
+        return Rows(**{name: getattr(part, "iloc", part)[which] for name, part in parts})
 
     def followed_by(self, other: "Rows") -> "Rows":
         if isinstance(self.X, np.ndarray):

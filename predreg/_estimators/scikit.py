@@ -53,7 +53,8 @@ def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
     if isinstance(given, Estimator):
         return given
     if isinstance(given, type) or not all(
-        hasattr(given, method) for method in ("fit", "predict", "get_params")
+        hasattr(type(given), method) or hasattr(given, method)
+        for method in ("fit", "predict", "get_params")
     ):
         raise InputTypeError(
             f"{name} must be LeastSquares(), PenalizedGLM() or a scikit-learn regressor; "
@@ -124,8 +125,8 @@ def closed_form(estimator: Estimator) -> tuple[LeastSquares, bool] | None:
     return (LeastSquares(ridge), bool(model.fit_intercept)) if np.ndim(ridge) == 0 else None
 
 
-def names_picked(model: Any) -> set[str] | None:
-    """The columns that a ColumnTransformer picks by name; None if positions are all it needs."""
+def names_picked(model: Any) -> tuple[set[str], bool]:
+    """The columns that a ColumnTransformer picks by name, and whether it picks any by a rule."""
     selectors = [
         selector for part in parts_of(model) for _, _, selector in getattr(part, "transformers", ())
     ]
@@ -136,7 +137,7 @@ def names_picked(model: Any) -> set[str] | None:
         if isinstance(name, str)
     }
     by_rule = any(type(each).__name__ == "make_column_selector" for each in selectors)
-    return names if names or by_rule else None
+    return names, by_rule
 
 
 def takes_unseen(model: Any) -> bool:

@@ -4,6 +4,7 @@ A spread that is learned or depends on the fit has a held-out version s₋ₖ fo
 The guarantees need that: row i's score must not use row i anywhere.
 """
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -30,6 +31,10 @@ class Stretches:
 
 
 class Spread(Protocol):
+    @property
+    def rows_at_once(self) -> int:
+        """How many new rows `stretches` can take in bounded memory."""
+
     def at(self, rows: Rows, mean: Array) -> Array:
         """s(x), where `mean` is μ(x)."""
 
@@ -40,6 +45,8 @@ class Spread(Protocol):
 @dataclass(frozen=True)
 class KnownSpread:
     """The spread that comes with the rows; 1 if none does."""
+
+    rows_at_once = sys.maxsize
 
     def at(self, rows: Rows, mean: Array) -> Array:
         return np.ones(len(rows)) if rows.spread is None else rows.spread
@@ -53,6 +60,7 @@ class FamilySpread:
     """The square root of the family's variance function at the predicted mean."""
 
     loss: FamilyLoss
+    rows_at_once = sys.maxsize
 
     def at(self, rows: Rows, mean: Array) -> Array:
         return self.loss.spread(mean)
@@ -90,6 +98,10 @@ class LearnedSpread:
     full: FlooredFit
     held_out: FitList | None
 
+    @property
+    def rows_at_once(self) -> int:
+        return sys.maxsize if self.held_out is None else self.held_out.rows_at_once
+
     def at(self, rows: Rows, mean: Array) -> Array:
         return self.full.predict(rows)
 
@@ -103,17 +115,15 @@ class LearnedSpread:
 SpreadRule = KnownSpread | FamilySpread | Estimator
 
 
-def fit_spread(rule: SpreadRule, sample: Sample, fit: Fit) -> Spread:
-    """The spread that goes with one fit of `sample`."""
-    return LearnedSpread(_learn(rule, sample, fit), None) if isinstance(rule, Estimator) else rule
-
-
-def hold_out_spread(
+def fit_spread(
     rule: SpreadRule, sample: Sample, fold: Index, held: HeldOut, workers: Workers
 ) -> tuple[Spread, Array]:
-    """The spreads that go with held-out fits, and each row's spread from its own."""
+    """The spreads that go with some fits, and each row's spread from the fit that scores it."""
     if not isinstance(rule, Estimator):
         return rule, rule.at(sample.rows, sample.y - held.resid)
+    if held.fits is None:
+        learned = _learn(rule, sample.without(fold, 0) if fold.any() else sample, held.fit)
+        return LearnedSpread(learned, None), learned.predict(sample.rows)
     members = [(k, held.fits.member(k)) for k in range(fold.max() + 1)]
     done = workers.map(partial(_learn_without, rule, sample, fold), members, "spreads")
     own = np.ones(len(sample))

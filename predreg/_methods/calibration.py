@@ -1,132 +1,156 @@
-"""From an estimator to calibrated residuals, and from those to bounds for any number of rows."""
+"""From a hold-out, a score and masses to bounds for any number of rows, by any method."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property
 
 import numpy as np
 
 from predreg._core.blocks import blocks, members, repeated_rows
-from predreg._core.ranks import Levels, Ranks
-from predreg._core.types import Array, Bounds, Index
+from predreg._core.ranks import Ranks
+from predreg._core.types import Array, Bounds, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOutFits
+from predreg._estimators.base import ApproximationCheck, Estimator, Fit
+from predreg._estimators.domain import flag_held_out_means, flag_new_rows
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.spread import Spread, SpreadRule, fit_spread, hold_out_spread
-from predreg._methods.forecast import Forecast
+from predreg._methods import cross_conformal
+from predreg._methods.engine import Request
+from predreg._methods.forecast import Curve, Evidence
+from predreg._methods.holdouts import HoldOut
+from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
+from predreg._methods.masses import Masses
+from predreg._methods.scores import Score, Scores
 
-Method: TypeAlias = Callable[[Forecast, Ranks], Bounds]
+Part = Index | slice
+
+
+@dataclass(frozen=True)
+class Method:
+    """How scores become bounds, and whether that takes the held-out fits at the new rows."""
+
+    bounds: Callable[[Evidence, Ranks], Bounds]
+    uses_held_out_fits: bool = True
+
+
+AROUND_FIT = Method(around_fit, uses_held_out_fits=False)
+PLUS = Method(jackknife_plus)
+MINMAX = Method(jackknife_minmax)
+CROSS = Method(cross_conformal.cross_conformal)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Fits, with the residuals that say how far to trust them.
+    """Fits, with the scores that say how far to trust them.
 
     Attributes
     ----------
-    fit, fits, spread : μ, the held-out fits μ₋ₖ if there are any, and s
-    resid : (n,) array of the residuals that are scored; NaN for other rows
-    scores : (n,) array, those residuals divided by their spreads
+    centre : μ, and the held-out fits μ₋ₖ if there are any
     fold : (n,) array, the held-out fit behind each score; -1 for rows that are not scored
     stratum : (n,) array of group numbers, or None. A new row is calibrated by its own group.
     """
 
-    fit: Fit
-    fits: HeldOutFits | None
-    spread: Spread
-    resid: Array
-    scores: Array
+    method: Method
+    centre: Curve
+    scores: Scores
+    masses: Masses
     fold: Index
     stratum: Index | None
-    check: ApproximationCheck | None = None
+    held_out_resid: Array | None
+    check: ApproximationCheck | None
 
     @classmethod
-    def by_folds(
+    def of(
         cls,
+        method: Method,
         estimator: Estimator,
-        rule: SpreadRule,
+        hold_out: HoldOut,
+        score: Score,
+        masses: Masses,
         sample: Sample,
-        fold: Index,
         stratum: Index | None,
         workers: Workers,
     ) -> "Calibration":
-        held = estimator._hold_out(sample, fold, workers)
-        spread, own = hold_out_spread(rule, sample, fold, held, workers)
-        scores = held.resid / own
-        return cls(held.fit, held.fits, spread, held.resid, scores, fold, stratum, held.check)
+        held = hold_out.run(estimator, sample, workers)
+        flag_held_out_means(estimator._loss, sample.y, held.resid)
+        scores = score.measure(held, hold_out, sample, workers)
+        centre, resid = Curve(held.fit, held.fits), held.resid if hold_out.is_honest else None
+        return cls(method, centre, scores, masses, hold_out.fold, stratum, resid, held.check)
 
-    @classmethod
-    def by_one_fit(
-        cls,
-        estimator: Estimator,
-        rule: SpreadRule,
-        sample: Sample,
-        fold: Index,
-        stratum: Index | None,
-    ) -> "Calibration":
-        """Score fold 0 by a fit to the other rows; with no other rows, by a fit to itself."""
-        training = sample.without(fold, 0) if fold.any() else sample
-        fit = estimator._fit(training)
-        spread = fit_spread(rule, training, fit)
-        mean = fit.predict(sample.rows)
-        resid = np.where(fold == 0, sample.y - mean, np.nan)
-        return cls(fit, None, spread, resid, resid / spread.at(sample.rows, mean), fold, stratum)
+    @property
+    def fit(self) -> Fit:
+        return self.centre.fit
 
-    def counts(self) -> Index:
-        """How many scores each group has."""
-        if self.stratum is None:
-            return np.array([np.count_nonzero(self.fold >= 0)])
-        return np.bincount(self.stratum[self.fold >= 0], minlength=self.stratum.max() + 1)
+    @property
+    def conditions(self) -> set[str]:
+        return set() if self.check is None else {"approximate"}
 
-    def forecasts(
-        self, rows: Rows, stratum: Index | None, noise: float
-    ) -> Iterator[tuple[Index | slice, Forecast]]:
-        """The new rows in parts, each from one group and small enough for memory."""
-        at_once = max(len(rows), 1) if self.fits is None else self.fits.rows_at_once
-        if (learned := getattr(self.spread, "held_out", None)) is not None:
-            at_once = min(at_once, learned.rows_at_once)
-        for own, scored in self._groups(stratum):
-            scores, fold = self.scores[scored], self.fold[scored]
-            for block in blocks(len(rows if own is None else own), 1, at_once):
-                part = block if own is None else own[block]
-                fits = self.fit, self.fits, self.spread
-                yield part, Forecast(*fits, rows.take(part), scores, fold, noise)
+    def outside_link(self, rows: Rows) -> Mask:
+        fits = self.centre.fits if self.method.uses_held_out_fits else None
+        return flag_new_rows(rows, self.fit, fits)
 
-    def _groups(self, stratum: Index | None) -> Iterator[tuple[Index | None, Index | slice]]:
-        """Pairs (new rows, scored training rows) of one group; None for all the new rows."""
-        scored = np.flatnonzero(self.fold >= 0)
-        if stratum is None or self.stratum is None:
-            yield None, slice(None) if len(scored) == len(self.fold) else scored
-            return
-        count = int(self.stratum.max()) + 1
-        pairs = zip(members(stratum, count), members(self.stratum[scored], count), strict=True)
-        for new, old in pairs:
-            yield new, scored[old]
-
-    def bounds(
-        self,
-        method: Method,
-        rows: Rows,
-        stratum: Index | None,
-        levels: Levels,
-        conventions: str,
-        noise: float,
-        tau: Array | None = None,
-    ) -> tuple[Array, Array, Array]:
-        """(mean, lower, upper), the last two with a column for each level."""
-        inverse: Index | slice = slice(None)
+    def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
+        inverse: Part = slice(None)
         # Tied residuals defeat pruning. They come from few distinct rows, so take each one once.
-        if self.fits is not None and tau is None and isinstance(rows.X, np.ndarray):
-            parts = [each for each in (rows.X, rows.offset, rows.spread) if each is not None]
-            if repeats := repeated_rows(parts if stratum is None else [*parts, 1.0 * stratum]):
-                first, inverse = repeats
-                rows, stratum = rows.take(first), None if stratum is None else stratum[first]
+        may_repeat = self.method.uses_held_out_fits and isinstance(rows.X, np.ndarray)
+        if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
+            rows, inverse = rows.take(repeats[0]), repeats[1]
         mean = np.empty(len(rows))
-        lower, upper = np.empty((2, len(rows), len(levels.alpha)))
-        for part, new in self.forecasts(rows, stratum, noise):
-            ranks = Ranks.of(
-                levels, len(new.scores), conventions, tau if tau is None else tau[part]
-            )
-            mean[part] = new.mean
-            lower[part], upper[part] = method(new, ranks)
+        lower, upper = np.empty((2, len(rows), len(request.levels.alpha)))
+        for part, centre, evidence, ranks in self._ranked(rows, request):
+            mean[part] = centre
+            lower[part], upper[part] = self.method.bounds(evidence, ranks)
         return mean[inverse], lower[inverse], upper[inverse]
+
+    def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
+        regions: dict[int, list[Array]] = {}
+        for part, _, evidence, ranks in self._ranked(rows, request):
+            positions = np.arange(len(rows))[part].tolist()
+            regions.update(zip(positions, cross_conformal.regions(evidence, ranks), strict=True))
+        return [regions[row] for row in range(len(rows))]
+
+    def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
+        result, tau = np.empty(len(rows)), np.ones(len(rows)) if rows.tau is None else rows.tau
+        for _, scored, part in self._parts(rows):
+            evidence = self._evidence(rows.take(part), scored, False, noise)[1]
+            result[part] = cross_conformal.p_values(evidence, y[part], tau[part])
+        return result
+
+    def _evidence(
+        self, rows: Rows, scored: Part, signed: bool, noise: float
+    ) -> tuple[Array, Evidence]:
+        lower, upper, mean = self.scores.edges(self.centre, rows)
+        margins = self.scores.margins(scored, signed)
+        return mean, Evidence(lower, upper, *margins, self.fold[scored], noise)
+
+    def _ranked(
+        self, rows: Rows, request: Request
+    ) -> Iterator[tuple[Part, Array, Evidence, Ranks]]:
+        """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
+        levels, short = request.levels, {}
+        for group, scored, part in self._parts(rows):
+            new = rows.take(part)
+            mean, evidence = self._evidence(new, scored, levels.tails is not None, request.noise)
+            ranks = self.masses.ranks(scored, len(evidence.fold), new, request)
+            if ranks.exceed(levels, len(evidence.fold)):
+                short[group] = len(evidence.fold)
+            yield part, mean, evidence, ranks
+        if short:
+            self.masses.warn_unbounded(short, request)
+
+    @cached_property
+    def _scored(self) -> list[Part]:
+        """For each group, the training rows that have scores."""
+        scored = np.flatnonzero(self.fold >= 0)
+        if self.stratum is None:
+            return [slice(None) if len(scored) == len(self.fold) else scored]
+        return [scored[each] for each in members(self.stratum[scored], self.stratum.max() + 1)]
+
+    def _parts(self, rows: Rows) -> Iterator[tuple[int, Part, Part]]:
+        """(group, its scored rows, some of its new rows), in parts small enough for memory."""
+        at_once = min(self.centre.rows_at_once, self.scores.rows_at_once)
+        if rows.stratum is None:
+            yield from ((0, self._scored[0], block) for block in blocks(len(rows), 1, at_once))
+            return
+        for group, new in enumerate(members(rows.stratum, len(self._scored))):
+            for block in blocks(len(new), 1, at_once):
+                yield group, self._scored[group], new[block]

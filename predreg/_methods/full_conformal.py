@@ -4,20 +4,22 @@ A response y is accepted at x if, after refitting with the row (x, y) added, tha
 is not among the largest.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from predreg._core.errors import InputError, warn
-from predreg._core.ranks import Levels, lower_rank
+from predreg._core.ranks import Levels, lower_rank, rows_needed, warn_too_few
 from predreg._core.regions import hulls, whole_line
 from predreg._core.rounding import fit_noise
-from predreg._core.types import Array, Bounds, Index
+from predreg._core.types import Array, Bounds, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, Projection
-from predreg._estimators.domain import outside_link
+from predreg._estimators.domain import flag_new_rows, outside_link
 from predreg._estimators.sample import Rows, Sample
+from predreg._methods.engine import Engine, Request
 from predreg._methods.residual_ranks import ResidualRanks
 
 # The automatic grid reaches this many times the largest cross-validated residual to each side.
@@ -25,29 +27,79 @@ _GRID_REACH = 1.5
 _GRID_FOLDS = 5
 
 
+class _FullConformal(ABC):
+    """What both ways of finding the regions have in common."""
+
+    held_out_resid = None
+    check = None
+    fit: Fit
+
+    def outside_link(self, rows: Rows) -> Mask:
+        return flag_new_rows(rows, self.fit)
+
+    def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
+        self._warn_if_too_few(request.levels)
+        return self.fit.predict(rows), *self._bounds(rows, request.levels)
+
+    def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
+        self._warn_if_too_few(request.levels)
+        return self._regions(rows, request.levels)
+
+    def _warn_if_too_few(self, levels: Levels) -> None:
+        if self._nobs < (needed := rows_needed(levels.smallest)):
+            warn_too_few(levels, needed, f"there are {self._nobs} to calibrate with")
+
+    def _bounds(self, rows: Rows, levels: Levels) -> Bounds:
+        return hulls(self._regions(rows, levels), len(levels.alpha))
+
+    @property
+    @abstractmethod
+    def _nobs(self) -> int: ...
+
+    @abstractmethod
+    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]: ...
+
+
+def full_conformal(
+    estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers, seed: int
+) -> Engine:
+    if (projection := estimator._projection(sample)) is not None:
+        return ClosedForm(projection.fit, projection)
+    return OnGrid.of(estimator, sample, grid, workers, seed)
+
+
 @dataclass(frozen=True)
-class ClosedForm:
+class ClosedForm(_FullConformal):
     """Exact regions, for estimators whose residuals are linear in the trial response."""
 
+    fit: Fit
     projection: Projection
+
+    @property
+    def conditions(self) -> set[str]:
+        return set()
+
+    @property
+    def _nobs(self) -> int:
+        return len(self.projection.resid)
 
     def _ranks(self, rows: Rows) -> ResidualRanks:
         return ResidualRanks(self.projection.lines(rows), np.ones(len(rows)))
 
-    def p_values(self, rows: Rows, y: Array) -> Array:
+    def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         return self._ranks(rows).p_values(y)
 
-    def regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
+    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
         return self._ranks(rows).regions(levels.alpha)
 
-    def bounds(self, rows: Rows, levels: Levels) -> Bounds:
+    def _bounds(self, rows: Rows, levels: Levels) -> Bounds:
         if levels.tails is None:
             return self._ranks(rows).bounds(levels.alpha)
         return self._ranks(rows).signed_bounds(*levels.tails)
 
 
 @dataclass(frozen=True)
-class OnGrid:
+class OnGrid(_FullConformal):
     """Regions from one refit for each new row and trial response.
 
     Attributes
@@ -64,7 +116,7 @@ class OnGrid:
     grid: Array
     relative: bool
     workers: Workers
-    seed: int = 0
+    seed: int
 
     @classmethod
     def of(
@@ -82,6 +134,14 @@ class OnGrid:
         reach = _GRID_REACH * float(np.abs(held.resid).max()) or 1.0
         distances = np.linspace(-reach, reach, grid)
         return cls(estimator, sample, held.fit, distances, True, workers, seed)
+
+    @property
+    def conditions(self) -> set[str]:
+        return {"grid"}
+
+    @property
+    def _nobs(self) -> int:
+        return len(self.sample)
 
     def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:
         """How many old residuals are as large as the trial's: in size, below and above."""
@@ -106,7 +166,7 @@ class OnGrid:
         counts = self.workers.map(partial(self._counts, rows), trials)
         return np.array(counts, dtype=np.intp).reshape(len(trials), 3)
 
-    def p_values(self, rows: Rows, y: Array) -> Array:
+    def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         possible = np.flatnonzero(~self.estimator._loss.impossible(y)).tolist()
         counts = self._count_all(rows, [(row, y[row]) for row in possible])
         result = np.zeros(len(y))
@@ -124,12 +184,12 @@ class OnGrid:
         # Among tied responses the region may be little more than the prediction itself.
         return np.sort(np.append(points, np.clip(mean, points[0], points[-1])))
 
-    def regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
+    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
         below, above = (lower_rank(side, len(self.sample)) for side in levels.sides)
         if not (below.any() or above.any()):
             return [[whole_line() for _ in below] for _ in range(len(rows))]
         if (outside := outside_link(rows, self.fit)).any():  # No mean to lay a grid around.
-            rest = iter(self.regions(rows.take(np.flatnonzero(~outside)), levels))
+            rest = iter(self._regions(rows.take(np.flatnonzero(~outside)), levels))
             return [[whole_line() for _ in below] if lost else next(rest) for lost in outside]
         grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
@@ -174,6 +234,3 @@ class OnGrid:
         if not bounded_above:
             region[-1, 1] = np.inf
         return region, bool((accepted[0] and open_below) or (accepted[-1] and open_above))
-
-    def bounds(self, rows: Rows, levels: Levels) -> Bounds:
-        return hulls(self.regions(rows, levels), len(levels.alpha))

@@ -15,7 +15,7 @@ def stability(calibration: Calibration, rows: Rows, nu: float) -> float:
 
     Beyond 2²⁴ pairs, a fixed random subset of the rows and of the fits stands in for all.
     """
-    held_out = calibration.fits
+    held_out = calibration.centre.fits
     assert held_out is not None
     m, n = len(rows), int(calibration.fold.max()) + 1
     fits = np.arange(n)

@@ -2,28 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from predreg._core.blocks import blocks, check_size
-from predreg._core.ranks import rows_needed, smoothing_draws
-from predreg._core.types import Array, Bounds
-from predreg._methods.residual_ranks import ResidualRanks
+from predreg._core.ranks import smoothing_draws
+from predreg._core.types import Array
 from predreg._online.anchor import Anchor, Trials
 from predreg._online.history import History
-from predreg._online.iid_gauss import IidGauss
-from predreg._online.student import Gauss, Mva
-
-MODELS = ("iid", "gauss", "mva", "iid-gauss")
-
-
-class Predictor(Protocol):
-    def bounds(self, alpha: Array) -> Bounds: ...
-
-    def regions(self, alpha: Array) -> list[list[Array]]: ...
-
-    def p_values(self, y: Array) -> Array: ...
+from predreg._online.models import MODELS, OnlineModel, Predictor
 
 
 @dataclass(frozen=True)
@@ -42,9 +29,26 @@ class Rule:
     conventions: str
     seed: int | None
 
+    @property
+    def _model(self) -> OnlineModel:
+        return MODELS[self.model]
+
+    def describe(self, design: str, nobs: int, dropped: int) -> dict[str, str]:
+        """The lines of a summary."""
+        steps = "".join(f", {count} columns from step {step}" for step, count in self.schedule)
+        settings = f"ridge {self.ridge:g}{steps}"
+        if "score" not in self._model.fits:
+            settings = "always all columns and no ridge"
+        return {
+            "Model": design,
+            "Predictor": f"{self.model}, {settings}" + ", smoothed" * (self.seed is not None),
+            "Rows": f"{nobs} used, {dropped} dropped for missing values",
+            "Guarantee": f"Coverage of at least 1 - alpha, on average, if {self._model.assumes}.",
+        }
+
     def empty_history(self, columns: int) -> History:
         check_size(columns + 2, columns + 2, "A stream keeps such a factor; use fewer columns.")
-        return History.empty(columns, keep_rows=self.model.startswith("iid"))
+        return History.empty(columns, self._model.keeps_rows)
 
     def anchors(self, history: History) -> list[Anchor]:
         """The fits that the model needs before the next step."""
@@ -52,13 +56,12 @@ class Rule:
         for step, count in self.schedule:
             if step <= history.nobs + 1:
                 columns = count
-        score, full = (columns, self.ridge), (every, 0.0)
-        wanted = {"gauss": [full], "iid-gauss": [score, full]}.get(self.model, [score])
+        fits = {"score": (columns, self.ridge), "full": (every, 0.0)}
+        wanted = [fits[name] for name in self._model.fits]
         return [Anchor(history, *fit) for fit in dict.fromkeys(wanted)]
 
     def rows_needed(self, anchors: list[Anchor], alpha: float) -> int:
         """The fewest rows that can give a bounded interval: Table 1, less the new row."""
-        like_r = self.conventions == "r"
 
         def to_span(anchor: Anchor) -> int:
             if anchor.ridge:
@@ -66,14 +69,8 @@ class Rule:
             rank = anchor.whitening.shape[1]
             return rank if rank < anchor.history.nobs else anchor.columns + 1
 
-        by_rank, by_fit = rows_needed(alpha), to_span(anchors[-1]) + 1
-        least = {
-            "iid": by_rank,
-            "gauss": by_fit + like_r,
-            "mva": 2 + like_r,
-            "iid-gauss": min(by_rank, by_fit - (2 * by_fit * alpha >= 1)),
-        }
-        return max(least[self.model], to_span(anchors[0]))
+        least = self._model.least_rows(alpha, to_span(anchors[-1]) + 1, self.conventions == "r")
+        return max(least, to_span(anchors[0]))
 
     def for_new_rows(
         self, anchors: list[Anchor], X: Array
@@ -114,7 +111,7 @@ class Rule:
         """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""
         if not n:
             return 1  # The first row sets the origin.
-        return int(np.clip(np.sqrt(n), 100, 1024)) if self.model == "iid" else 100
+        return int(np.clip(np.sqrt(n), 100, self._model.longest_run))
 
     def _tau(self, step: int, rows: int, in_turn: bool) -> Array:
         if self.seed is None:
@@ -122,11 +119,4 @@ class Rule:
         return smoothing_draws(self.seed, step, rows, in_turn=in_turn)
 
     def _predictor(self, trials: list[Trials], tau: Array) -> Predictor:
-        like_r = self.conventions == "r"
-        if self.model == "iid":
-            return ResidualRanks(trials[0].lines(), tau, r_counting=like_r and self.seed is None)
-        if self.model == "gauss":
-            return Gauss(trials[0], tau, least_df=1 + like_r)
-        if self.model == "mva":
-            return Mva(trials[0], tau, least_rows=2 + like_r)
-        return IidGauss(trials[0], trials[-1], tau)
+        return self._model.predictor(trials, tau, self.conventions == "r")

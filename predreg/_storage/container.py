@@ -11,7 +11,7 @@ import numpy as np
 from predreg._core.errors import InputError
 from predreg._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MAGIC = b"PREDREG\n"
 _HEADER = struct.Struct("<8sIQ")  # Magic, format version, length of the JSON.
@@ -32,8 +32,11 @@ def pack(tree: Any, arrays: list[Any]) -> bytes:
     return b"".join([*parts, digest.digest()])
 
 
-def unpack(content: bytes | bytearray, name: str) -> tuple[Any, list[Any]]:
-    """Nothing is parsed before the checksum agrees, and no array can be larger than the file."""
+def unpack(content: bytes | bytearray, name: str) -> tuple[int, str, Any, list[Any]]:
+    """(format version, the release that wrote it, tree, arrays).
+
+    Nothing is parsed before the checksum agrees, and no array can be larger than the file.
+    """
     if content[: len(_MAGIC)] != _MAGIC:
         raise InputError(f"{name} is not a predreg model, or its start is damaged.")
     body = memoryview(content)[:-_DIGEST_SIZE]
@@ -58,6 +61,6 @@ def unpack(content: bytes | bytearray, name: str) -> tuple[Any, list[Any]]:
             flat = np.frombuffer(body, about["dtype"], math.prod(about["shape"]), offset)
             arrays.append(flat.reshape(about["shape"]).copy())
             offset += flat.nbytes
-        return document["model"], arrays
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        return version, str(document.get("written_by")), document["model"], arrays
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{name} is damaged: its contents are inconsistent.") from error

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import special
 
 from predreg import JackknifeMinmax, JackknifePlus, PenalizedGLM, PredregWarning
@@ -104,3 +105,12 @@ def test_ordinary_data_are_refitted_only_for_the_check(options, monkeypatch, rng
     monkeypatch.setattr(PenalizedGLM, "_fit", counted)
     JackknifePlus.from_arrays(X, y, estimator=PenalizedGLM(**options)).fit()
     assert sizes == [500, 499, 499, 499]
+
+
+def test_huber_with_a_threshold_far_below_the_noise_is_refitted():
+    data = sm.datasets.engel.load_pandas().data[:80]
+    found, exact = (
+        JackknifePlus("foodexp ~ income", data, estimator=PenalizedGLM("huber", loo=loo)).fit()
+        for loo in ("approx", "exact")
+    )
+    assert_close(found.held_out_resid, exact.held_out_resid)

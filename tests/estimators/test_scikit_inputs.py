@@ -7,7 +7,7 @@ import pytest
 import sklearn
 from scipy import sparse
 from sklearn.compose import make_column_selector, make_column_transformer
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, StackingRegressor
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import BayesianRidge, LinearRegression, PoissonRegressor, Ridge
 from sklearn.pipeline import make_pipeline
@@ -190,3 +190,21 @@ def test_scikit_learns_settings_reach_the_workers(mixed):
             for jobs in (2, 1)
         )
     assert_close(found.held_out_resid, expected.held_out_resid)
+
+
+@pytest.mark.parametrize("right", ["x + C(x > 2)", "x + pd.cut(x, [0, 1, 2, 99])", "x + g"])
+def test_picking_by_name_loses_no_term(mixed, right):
+    picks = make_column_transformer(
+        (StandardScaler(), ["x"]),
+        (OneHotEncoder(), make_column_selector(dtype_exclude="number")),
+        remainder="passthrough",
+    )
+    found = CVPlus(f"y ~ {right}", mixed, estimator=make_pipeline(picks, LinearRegression())).fit()
+    assert_close(found.fittedvalues, CVPlus(f"y ~ {right}", mixed).fit().fittedvalues)
+
+
+def test_a_model_that_can_predict_only_once_it_is_fitted(mixed):
+    model = StackingRegressor([("ridge", Ridge())])
+    found = SplitConformal("y ~ x", mixed, estimator=model, holdout=mixed.b).fit()
+    expected = model.fit(mixed.x[~mixed.b].to_frame(), mixed.y[~mixed.b]).predict(mixed[["x"]])
+    assert_close(found.fittedvalues, expected)

@@ -1,14 +1,16 @@
 """Models that between them hold every stored type.
 
-``python -m tests.storage.examples`` writes them in the current format, with their answers, to a
-new folder. The folders of earlier formats are never written again.
+``python -m tests.storage.examples`` adds those that have no file in the current format yet, with
+their answers. A file that is kept is never written again.
 """
 
 import json
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import statsmodels.api as sm
 
 import predreg
@@ -27,6 +29,10 @@ DATA = pd.DataFrame(
 )
 NEW = DATA[:3].assign(x=[1.5, 2.5, 3.5])
 POWER = 2
+AWKWARD_LABELS = {
+    "dateutil": DATA.index.tz_localize("dateutil/Europe/Paris"),
+    "arrow": pd.Index(list(map(Decimal, range(30))), dtype=pd.ArrowDtype(pa.decimal128(4, 1))),
+}
 
 
 def models():
@@ -66,8 +72,11 @@ def answers(model):
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
+    record = folder / "answers.json"
+    found = json.loads(record.read_text()) if record.exists() else {}
     for name, model in models().items():
-        model.save(folder / f"{name}.predreg")
-    found = {name: answers(model) for name, model in models().items()}
-    (folder / "answers.json").write_text(json.dumps(found) + "\n")
+        if name not in found:
+            model.save(folder / f"{name}.predreg")
+            found[name] = answers(model)
+    record.write_text(json.dumps(found) + "\n")

@@ -18,7 +18,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import predreg
 from predreg import JackknifePlus, OnlinePredictiveRegression, PredregError
-from predreg._storage import codec, container
+from predreg._storage import container, schema, specs
 from tests.storage import examples
 from tests.support import MODELS, assert_close, ends, few_rows_are_fine, linear
 
@@ -39,10 +39,26 @@ def test_files_of_every_format_version_open(file):
     assert_close(examples.answers(model), expected, 1e-9)
 
 
-def test_the_kept_files_hold_every_stored_class():
+def tags_in(spec):
+    """The tags of all records that a spec can reach."""
+    if isinstance(spec, specs.Record):
+        return {spec.tag}.union(*map(tags_in, spec.keys.values()))
+    inner = getattr(spec, "records", [spec.spec] if hasattr(spec, "spec") else [])
+    return set().union(*map(tags_in, inner))
+
+
+def test_the_kept_files_hold_every_record():
     current = HERE / f"format_{container.FORMAT_VERSION}"
     content = b"".join(file.read_bytes() for file in current.glob("*.predreg"))
-    assert set(codec._CLASSES) <= {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
+    stored = {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
+    assert tags_in(schema.MODEL) - stored == {"equal_masses"}  # The default is left out.
+
+
+@pytest.mark.parametrize("file", HERE.glob("format_1/*.predreg"), ids=lambda file: file.stem)
+def test_a_migrated_model_is_saved_whole(file, path):
+    predreg.load(file).save(path)
+    assert container.unpack(path.read_bytes(), "")[0] == container.FORMAT_VERSION
+    assert examples.answers(predreg.load(path)) == examples.answers(predreg.load(file))
 
 
 def test_a_new_process_gives_the_same_answers(tmp_path):
@@ -224,3 +240,67 @@ def test_a_valid_checksum_does_not_vouch_for_the_contents(path, document):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10**6
+
+
+def repacked(version, tree, arrays):
+    whole = container.pack(tree, arrays)
+    return signed(whole[:8] + version.to_bytes(4, "little") + whole[12:-32])
+
+
+# The one file that is left out has in-sample residuals, which no reader uses.
+@pytest.mark.parametrize(
+    "file",
+    [file for file in KEPT if file != HERE / "format_1" / "naive.predreg"],
+    ids=lambda file: f"{file.parent.name}/{file.stem}",
+)
+def test_an_array_of_the_wrong_shape_is_noticed_at_load(file, path):
+    version, _, tree, arrays = container.unpack(file.read_bytes(), "")
+    for number, array in enumerate(arrays):
+        path.write_bytes(
+            repacked(version, tree, [*arrays[:number], array[None, None], *arrays[number + 1 :]])
+        )
+        with pytest.raises(PredregError, match="damaged"):
+            predreg.load(path)
+        if array.ndim and len(array) == 30:  # One row short.
+            arrays_now = [*arrays[:number], array[1:], *arrays[number + 1 :]]
+            path.write_bytes(repacked(version, tree, arrays_now))
+            with pytest.raises(PredregError, match="damaged"):
+                predreg.load(path)
+
+
+@pytest.mark.parametrize("depth", [100, 100_000])
+@pytest.mark.parametrize("version", [1, 2])
+def test_deep_nesting_is_noticed_at_load(version, depth, path):
+    whole = (HERE / f"format_{version}" / "minmax.predreg").read_bytes()
+    length = container._HEADER.unpack_from(whole)[2]
+    deep = b'"levels":[' + b"[" * depth + b"]" * depth + b","
+    text = whole[20 : 20 + length].replace(b'"levels":[', deep)
+    header = container._HEADER.pack(b"PREDREG\n", version, len(text))
+    path.write_bytes(signed(header + text + whole[20 + length : -32]))
+    with pytest.raises(PredregError, match="damaged"):
+        predreg.load(path)
+
+
+def test_a_key_of_a_later_release_is_not_ignored(path):
+    version, _, tree, arrays = container.unpack(KEPT[-1].read_bytes(), "")
+    content = repacked(version, {**tree, "novelty": 1}, arrays)[:-32]
+    later = b"9" * len(predreg.__version__)
+    path.write_bytes(signed(content.replace(predreg.__version__.encode(), later, 1)))
+    with pytest.raises(PredregError, match=f"novelty.*needs predreg {later.decode()}"):
+        predreg.load(path)
+
+
+def test_save_never_writes_what_load_would_refuse(table, path):
+    deep = "a"
+    for _ in range(30):
+        deep = (deep,)
+    results = JackknifePlus("y ~ x", table.rename_axis([deep])).fit()
+    with pytest.raises(PredregError, match="would not open again"):
+        results.save(path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("name", ["dateutil", "arrow"])
+def test_labels_that_format_1_could_write_but_not_read(name):
+    index = predreg.load(HERE / "format_1_labels" / f"{name}.bin").resid.index
+    assert index.equals(examples.AWKWARD_LABELS[name])

@@ -11,9 +11,10 @@ from predreg._core.ranks import Levels
 from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
-from predreg._design import categories, text
+from predreg._design import categories, text, transforms
 from predreg._design.encoded import Design, Encoded, Source
-from predreg._summary import as_html
+from predreg._report import plots
+from predreg._report.summary import as_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +71,18 @@ class Intervals:
     def _responses(self, y: Any) -> Array:
         if self._design is None:
             return self._source.numbers(y, "y")
-        return self._design.responses(self._source, y)
+        truth = self._design.responses(self._source, y)
+        usable = ~np.isnan(truth + self.mean)
+        if self._design.transform is not None and usable.any():
+            undo, mean = transforms.inverse(self._design.transform, ""), self.mean[usable]
+            with np.errstate(over="ignore"):
+                modelled, raw = (np.median(np.abs(truth[usable] - at)) for at in (mean, undo(mean)))
+            if modelled > max(2 * raw, np.median(self._widths[usable]) / 2):
+                warn(
+                    f"The intervals are for {self._design.response}, but y looks untransformed. "
+                    "Transform it, or predict with original_scale=True."
+                )
+        return truth
 
     def summary_frame(self) -> pd.DataFrame:
         """The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``, on the rows' own index.
@@ -145,18 +157,16 @@ class Intervals:
 
         `y` and `x` have a value for each row, or name a column of the new data.
         """
-        from predreg._plots import plot_intervals
-
         given = None if x is None else self._source.per_row(x, "x")
         truth = None if y is None else self._responses(y)
         name = y if isinstance(y, str) else getattr(y, "name", None)
-        return plot_intervals(self.mean, *self._table, self._levels.alpha, truth, name, given, ax)
+        return plots.plot_intervals(
+            self.mean, *self._table, self._levels.alpha, truth, name, given, ax
+        )
 
     def plot_coverage(self, y: Any, ax: "Axes | None" = None) -> "Axes":
         """Draw the observed coverage against the nominal, for each level."""
-        from predreg._plots import plot_coverage
-
-        return plot_coverage(self.evaluate(y), ax)
+        return plots.plot_coverage(self.evaluate(y), ax)
 
 
 def finished_bounds(
@@ -203,10 +213,3 @@ def regions_for(
     for row, centre, found in zip(np.flatnonzero(encoded.complete), mean, regions, strict=True):
         rows[row] = [finished(region, centre) for region in found]
     return [row[0] for row in rows] if levels.scalar else rows
-
-
-def warn_too_few(levels: Levels, needed: int, found: str) -> None:
-    warn(
-        f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
-        "Bounds that need more are infinite."
-    )

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from predreg._core.ranks import Levels, lower_rank, rows_needed
+from predreg._core.ranks import Levels, lower_rank, rows_needed, warn_too_few
 from predreg._core.selection import smallest
 from predreg._design.columns import finite_vector
-from predreg._intervals import warn_too_few
 
 
 def wilks_interval(y: Any, alpha: Any = 0.05) -> tuple[Any, Any]:

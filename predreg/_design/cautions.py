@@ -9,24 +9,20 @@ from predreg._estimators.scikit import parts_of
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
 
 
-def frozen_parts(model: Any) -> list[str]:
-    """The parts that cloning does not reset, so that they are never refitted."""
+def warn_if_frozen(name: str, model: Any) -> set[str]:
+    """Look for parts that cloning does not reset. Returns the condition that they add."""
     from sklearn.base import clone
 
     fresh = {id(part) for part in parts_of(clone(model))}
-    return [type(part).__name__ for part in parts_of(model) if id(part) in fresh]
-
-
-def warn_if_frozen(name: str, model: Any) -> bool:
-    if frozen := frozen_parts(model):
+    if frozen := [type(part).__name__ for part in parts_of(model) if id(part) in fresh]:
         warn(
             f"{name} holds a {frozen[0]}, which is never refitted, so nothing is held out from it. "
             "The guarantee is void if it was trained on any of these rows."
         )
-    return bool(frozen)
+    return {"frozen"} if frozen else set()
 
 
-def warn_of_intercept(model: Any, design: Design, from_formula: bool) -> None:
+def warn_of_intercept(model: Any, design: Design) -> None:
     final = model.steps[-1][1] if hasattr(model, "steps") else model
     fits_one = getattr(final, "fit_intercept", None)
     name = type(final).__name__
@@ -36,7 +32,7 @@ def warn_of_intercept(model: Any, design: Design, from_formula: bool) -> None:
             "fit_intercept=False."
         )
     # An earlier step of a pipeline may add the column of ones.
-    if fits_one is False and design.intercept and from_formula and final is model:
+    if fits_one is False and design.intercept and "~" in design.description and final is model:
         warn(
             f"The formula has an intercept, but {name} has fit_intercept=False and is given no "
             "column of ones. Let it fit one, or end the formula with - 1."

@@ -188,6 +188,8 @@ def test_formulas_that_are_refused(table, formula, message):
         "I(~b)",
         "x.where(b, 0)",
         "holed.fillna(0) + holed.isna()",
+        'I(code.fillna(0).astype(str) == "102")',
+        "np.where(holed.notna(), holed, x)",
         "C(g, Treatment) + C(code, Treatment(1))",
         'C(g, Sum(omit="a"))',
         "I(center(x) * center(x))",
@@ -237,3 +239,20 @@ def test_declared_levels_of_other_libraries(mixed, library):
     assert fitted("y ~ g", data).params.index.tolist() == ["Intercept", "g[T.a]", "g[T.b]"]
     stream = OnlinePredictiveRegression().fit("y ~ g", data)
     assert stream.update({"g": "unused", "y": 1.0}).nobs == 201
+
+
+@pytest.mark.parametrize("right", ["np.where(b, w, 0)", "w.where(b, 0) + b"])
+def test_a_value_that_exists_only_where_it_is_chosen(mixed, right):
+    mixed["w"] = mixed.x.where(mixed.b)
+    expected = smf.ols(f"y ~ {right}", mixed).fit().fittedvalues
+    assert_close(fitted(f"y ~ {right}", mixed).fittedvalues, expected)
+
+
+def test_integers_with_gaps_stay_integers(mixed):
+    import polars as pl
+
+    mixed["code"] = mixed.code.astype("Int64").where(mixed.holed.notna())
+    for term in ("code", "code.fillna(0)"):
+        expected = fitted(f"y ~ I({term} == 102)", mixed).params
+        for data in (mixed, pl.from_pandas(mixed)):
+            assert_close(fitted(f'y ~ I({term}.astype(str) == "102")', data).params, expected)

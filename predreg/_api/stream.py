@@ -3,55 +3,27 @@
 import os
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from predreg import _storage
 from predreg._core import options
 from predreg._core.errors import InputError, InputTypeError
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Levels, warn_too_few
 from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
 from predreg._design import frames
 from predreg._design.arrays import ArrayDesign, Arrays, design_for
 from predreg._design.encoded import Encoded
 from predreg._design.formula import FormulaDesign, learn_formula
-from predreg._intervals import Intervals, finished_bounds, intervals_for, regions_for, warn_too_few
-from predreg._online.anchor import Anchor
-from predreg._online.history import History
-from predreg._online.rule import MODELS, Predictor, Rule
-from predreg._protocol import ProtocolResults, describe
-from predreg._summary import Summary
-
-
-@dataclass(frozen=True)
-class State:
-    """All that a stream has learned. It is replaced whole, so a refused call changes nothing."""
-
-    rule: Rule
-    design: ArrayDesign | FormulaDesign
-    history: History
-    dropped: int = 0
-
-    @cached_property
-    def anchors(self) -> list[Anchor]:
-        return self.rule.anchors(self.history)
-
-    def extended(self, encoded: Encoded) -> "State":
-        history = self.history.extended(encoded.rows.X, _net_response(encoded))
-        dropped = self.dropped + int(np.count_nonzero(~encoded.complete))
-        return State(self.rule, self.design, history, dropped)
-
-
-def _net_response(encoded: Encoded) -> Array:
-    assert encoded.y is not None
-    return encoded.y - _offset(encoded)
-
-
-def _offset(encoded: Encoded) -> Array:
-    return encoded.rows.plus_offset(np.zeros(len(encoded.rows)))
+from predreg._online.models import MODELS, Predictor
+from predreg._online.rule import Rule
+from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
+from predreg._report.protocol import ProtocolResults
+from predreg._report.summary import Summary
+from predreg._state.stream import Learned, Stream
 
 
 class OnlinePredictiveRegression:
@@ -108,7 +80,7 @@ class OnlinePredictiveRegression:
         )
         self._missing = options.one_of("missing", missing, ["drop", "raise"])
         self._progress = Workers.parse(None, progress).progress
-        self._state: State | None = None
+        self._state: Learned | None = None
 
     @property
     def nobs(self) -> int:
@@ -118,11 +90,16 @@ class OnlinePredictiveRegression:
     def __repr__(self) -> str:
         return f"<OnlinePredictiveRegression: {self._rule.model}, {self.nobs} rows>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Copies must not share the spare rows that the next update writes in.
-        state = self._state and replace(self._state, history=self._state.history.trimmed())
-        kept = {name: value for name, value in vars(self).items() if name != "_mutex"}
-        return {**kept, "_state": state}
+    def _stored(self) -> Stream:
+        learned = self._state
+        return Stream(self._rule, self._missing, self._progress, learned and learned.trimmed())
+
+    def __getstate__(self) -> Stream:
+        return self._stored()
+
+    def __setstate__(self, stream: Stream) -> None:
+        self._rule, self._missing, self._progress = stream.rule, stream.missing, stream.progress
+        self._state = stream.learned
 
     @property
     def _lock(self) -> Any:
@@ -133,14 +110,12 @@ class OnlinePredictiveRegression:
         """The model, its guarantee, and the rows learned."""
         state = self._state
         described = "none yet" if state is None else state.design.description
-        facts = describe(self._rule, described, self.nobs, 0 if state is None else state.dropped)
+        facts = self._rule.describe(described, self.nobs, 0 if state is None else state.dropped)
         return Summary("On-line predictive regression", facts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `predreg.load` opens, to go on exactly where this stream is."""
-        from predreg._storage import save
-
-        save(self, path)
+        _storage.save(self._stored(), path)
 
     def fit(self, X: Any, y: Any) -> Self:
         """Start afresh, from ``fit(X, y)`` or ``fit(formula, data)``. Zero rows are enough."""
@@ -157,7 +132,7 @@ class OnlinePredictiveRegression:
             self._state = self._state.extended(self._read_more(self._state, X, y))
         return self
 
-    def _read_more(self, state: State, X: Any, y: Any) -> Encoded:
+    def _read_more(self, state: Learned, X: Any, y: Any) -> Encoded:
         from_formula = isinstance(state.design, FormulaDesign)
         if from_formula != (y is None):
             how = (
@@ -207,20 +182,20 @@ class OnlinePredictiveRegression:
         mean, predictors = _predictors(state, encoded, levels)
         found = [row for _, each in predictors for row in each.regions(levels.alpha)]
         moved = [
-            [region + by for region in row] for row, by in zip(found, _offset(encoded), strict=True)
+            [region + by for region in row] for row, by in zip(found, encoded.offset, strict=True)
         ]
         return regions_for(encoded, levels, mean, moved, state.anchors[0].noise)
 
     def p_value(self, X_new: Any, y: Any) -> Array:
         """For each new row, how plausible the response `y` is."""
         state, encoded = self._read(X_new)
-        trial = state.design.responses(encoded.source, y)[encoded.complete] - _offset(encoded)
+        trial = state.design.responses(encoded.source, y)[encoded.complete] - encoded.offset
         result = np.empty(len(trial))
         for part, predictor in _predictors(state, encoded)[1]:
             result[part] = predictor.p_values(np.nan_to_num(trial[part]))
         return encoded.restored(np.where(np.isnan(trial), np.nan, result))
 
-    def _start(self, X: Any, y: Any) -> tuple[State, Encoded]:
+    def _start(self, X: Any, y: Any) -> tuple[Learned, Encoded]:
         """A state with no rows yet, and the rows that it is to learn."""
         design: ArrayDesign | FormulaDesign
         if isinstance(X, str):
@@ -239,39 +214,39 @@ class OnlinePredictiveRegression:
         width = encoded.rows.X.shape[1]
         if (most := max((count for _, count in self._rule.schedule), default=0)) > width:
             raise InputError(f"n_features asks for {most} columns, but there are only {width}.")
-        return State(self._rule, design, self._rule.empty_history(width)), encoded
+        return Learned(self._rule, design, self._rule.empty_history(width)), encoded
 
-    def _read(self, new: Any) -> tuple[State, Encoded]:
+    def _read(self, new: Any) -> tuple[Learned, Encoded]:
         state = self._state
         if state is None:  # With no rows, the columns do not matter.
             design = design_for(Arrays(new, None))
-            state = State(
+            state = Learned(
                 replace(self._rule, schedule=[]), design, self._rule.empty_history(design.width)
             )
         return state, state.design.encode(new)
 
     def _run_protocol(
-        self, state: State, encoded: Encoded, levels: Levels
-    ) -> tuple[State, ProtocolResults]:
+        self, state: Learned, encoded: Encoded, levels: Levels
+    ) -> tuple[Learned, ProtocolResults]:
         assert encoded.y is not None
         if not len(encoded.y):
             raise InputError("The on-line protocol needs at least one row.")
         with progress_bar(len(encoded.y), "steps", self._progress) as bar:
             history, mean, lower, upper, p_values = self._rule.protocol(
-                encoded.rows.X, _net_response(encoded), levels.alpha, bar.update
+                encoded.rows.X, encoded.net_y, levels.alpha, bar.update
             )
         dropped = int(np.count_nonzero(~encoded.complete))
-        offset = _offset(encoded)
+        offset = encoded.offset
         mean = mean + offset
         bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None], 0.0)
         found = intervals_for(encoded.without_incomplete(), levels, mean, bounds, state.design)
-        facts = describe(self._rule, state.design.description, history.nobs, dropped)
+        facts = self._rule.describe(state.design.description, history.nobs, dropped)
         result = ProtocolResults(**vars(found), p_values=p_values, _y=encoded.y, _facts=facts)
         return replace(state, history=history, dropped=dropped), result
 
 
 def _predictors(
-    state: State, encoded: Encoded, levels: Levels | None = None
+    state: Learned, encoded: Encoded, levels: Levels | None = None
 ) -> tuple[Array, list[tuple[slice, Predictor]]]:
     """Point predictions, and the predictors for successive parts of the rows."""
     rule, nobs = state.rule, state.history.nobs
@@ -281,12 +256,12 @@ def _predictors(
     return encoded.rows.plus_offset(mean), predictors
 
 
-def _intervals(state: State, encoded: Encoded, levels: Levels) -> Intervals:
+def _intervals(state: Learned, encoded: Encoded, levels: Levels) -> Intervals:
     mean, predictors = _predictors(state, encoded, levels)
     lower, upper = bounds = np.empty((2, len(mean), len(levels.alpha)))
     for part, predictor in predictors:
         lower[part], upper[part] = predictor.bounds(levels.alpha)
-    bounds += _offset(encoded)[:, None]
+    bounds += encoded.offset[:, None]
     noise = state.anchors[0].noise
     finished = finished_bounds(mean, lower, upper, noise)
     return intervals_for(encoded, levels, mean, finished, state.design)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from predreg._api.model import Model
+from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
 from predreg._core import options as check
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Levels
@@ -20,9 +22,10 @@ from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._design.training import read_training
 from predreg._estimators.sample import Rows
-from predreg._intervals import Intervals, intervals_for
-from predreg._models import CVPlus, JackknifeMinmax, JackknifePlus, Model, SplitConformal
-from predreg._summary import as_html
+from predreg._methods.catalogue import CATALOGUE
+from predreg._report.intervals import Intervals, intervals_for
+from predreg._report.plots import plot_comparison
+from predreg._report.summary import as_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,8 +64,6 @@ class Comparison:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each method's coverage against the target, with its mean width beside it."""
-        from predreg._plots import plot_comparison
-
         return plot_comparison(self.table, self.alpha, ax)
 
 
@@ -185,7 +186,7 @@ def _given(methods: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     for name, method in methods.items():
         cls, taken = getattr(method, "func", method), dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
-            for option in _HOLD_OUT_OPTIONS - set(cls._keywords()):
+            for option in _HOLD_OUT_OPTIONS - set(CATALOGUE[cls._method].options):
                 taken.pop(option, None)
         result[name], unused = partial(method, **taken), unused - set(taken)
     if unused:
@@ -224,9 +225,7 @@ def _classical(family: Any, formula: str, train: Any, test: Any, levels: Levels)
             return X
         return np.column_stack([np.ones(len(X)), X - old.rows.X.mean(axis=0)])
 
-    offset = new.rows.plus_offset(np.zeros(len(new.rows)))
-    assert old.y is not None
-    fit = sm.OLS(old.y - old.rows.plus_offset(np.zeros(len(old.y))), columns(old)).fit()
+    offset, fit = new.offset, sm.OLS(old.net_y, columns(old)).fit()
     mean = fit.predict(columns(new)) + offset
     bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
     if fit.df_resid > 0:

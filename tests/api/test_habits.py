@@ -149,3 +149,10 @@ def test_smoothing_follows_the_position_so_parts_differ_from_the_whole(mixed):
     assert_close(results.p_value(mixed[:50], "y"), whole[:50])
     gaps = np.abs(results.p_value(mixed[50:], "y") - whole[50:])
     assert 0 < gaps.max() <= 2 / 201
+
+
+def test_untransformed_responses_without_their_column_warn(mixed):
+    found = JackknifePlus("log(y) ~ x", mixed).fit().predict_interval(mixed[["x"]], 0.1)
+    assert found.evaluate(np.log(mixed.y)).coverage.iloc[0] > 0.85
+    with pytest.warns(PredregWarning, match="looks untransformed"):
+        found.evaluate(mixed.y)

@@ -8,34 +8,12 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.types import Array, Index, Mask
-from predreg._intervals import Intervals
-from predreg._online.rule import Rule
-from predreg._summary import Summary
+from predreg._report import plots
+from predreg._report.intervals import Intervals
+from predreg._report.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ASSUMPTIONS = {
-    "iid": "the rows are exchangeable",
-    "gauss": "the mean is linear and the noise is independent and Gaussian",
-    "mva": "the rows are independent draws from one multivariate Gaussian",
-    "iid-gauss": "the rows are exchangeable, with a linear mean and Gaussian noise",
-}
-
-
-def describe(rule: Rule, design: str, nobs: int, dropped: int) -> dict[str, str]:
-    """The lines of a summary."""
-    settings = f"ridge {rule.ridge:g}" + "".join(
-        f", {count} columns from step {step}" for step, count in rule.schedule
-    )
-    if rule.model == "gauss":
-        settings = "always all columns and no ridge"
-    return {
-        "Model": design,
-        "Predictor": f"{rule.model}, {settings}" + ", smoothed" * (rule.seed is not None),
-        "Rows": f"{nobs} used, {dropped} dropped for missing values",
-        "Guarantee": f"Coverage of at least 1 - alpha, on average, if {_ASSUMPTIONS[rule.model]}.",
-    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,12 +69,8 @@ class ProtocolResults(Intervals):
 
     def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cumulative errors beside the number that each level allows."""
-        from predreg._plots import plot_errors
-
-        return plot_errors(self._by_level(self.cumulative_errors), self._levels.alpha, ax)
+        return plots.plot_errors(self._by_level(self.cumulative_errors), self._levels.alpha, ax)
 
     def plot_accuracy(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the running median width: the paper's median-accuracy plot."""
-        from predreg._plots import plot_accuracy
-
-        return plot_accuracy(self._by_level(self.median_width), self._levels.alpha, ax)
+        return plots.plot_accuracy(self._by_level(self.median_width), self._levels.alpha, ax)

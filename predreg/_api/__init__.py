@@ -1,0 +1,1 @@
+"""What users call: the classes, their results, and the functions around them."""

@@ -1,0 +1,166 @@
+"""What the batch classes share: from arguments to parts, and from parts to results."""
+
+import functools
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+
+from predreg._api import keywords
+from predreg._api.results import Results
+from predreg._core import options as check
+from predreg._core.errors import InputError
+from predreg._core.workers import Workers
+from predreg._design import presentation
+from predreg._design.arrays import Arrays
+from predreg._design.training import check_response, read_training
+from predreg._estimators.least_squares import LeastSquares
+from predreg._estimators.losses import FamilyLoss
+from predreg._estimators.sample import Sample
+from predreg._estimators.scikit import parse_estimator
+from predreg._estimators.spread import FamilySpread, KnownSpread
+from predreg._methods.calibration import Calibration, Method
+from predreg._methods.catalogue import guarantee
+from predreg._methods.engine import Engine
+from predreg._methods.holdouts import HoldOut
+from predreg._methods.masses import EqualMasses
+from predreg._methods.scores import ResidualScore, Score
+from predreg._state.batch import Fitted
+
+R = TypeVar("R", bound=Results)
+M = TypeVar("M", bound=type["Model[Any]"])
+
+# The class of results for each key of the catalogue.
+RESULTS: dict[str, type[Results]] = {}
+
+
+def batch_method(name: str, results: type[Results] = Results) -> Callable[[M], M]:
+    """Tie a class to its entry in the catalogue, which then checks its keywords."""
+
+    def register(cls: M) -> M:
+        constructor: Any = cls.__init__
+
+        @functools.wraps(constructor)
+        def checked(self: Any, *arguments: Any, **options: Any) -> None:
+            constructor(self, *arguments, **keywords.accepted(name, cls.__name__, options))
+
+        parameters = list(inspect.signature(constructor).parameters)[1:]
+        cls.__doc__ = keywords.with_parameters(cls.__doc__ or "", parameters)
+        cls._method, cls.__init__, RESULTS[name] = name, checked, results  # type: ignore[method-assign]
+        return cls
+
+    return register
+
+
+class Model(ABC, Generic[R]):
+    """A batch method with its data, ready to be fitted."""
+
+    _method: ClassVar[str]
+
+    @classmethod
+    def from_arrays(cls, X: Any, y: Any, *, intercept: bool = True, **options: Any) -> Self:
+        """The same, from a matrix X without a column of ones, and a response for each row.
+
+        The options are those of the class.
+        """
+        return cls._without_formula(Arrays(X, y, check.flag("intercept", intercept)), options)
+
+    @classmethod
+    def _without_formula(cls, data: Arrays, options: dict[str, Any]) -> Self:
+        return cast(Callable[..., Self], cls)(None, data, **options)
+
+    def _set_up(self, arguments: dict[str, Any]) -> None:
+        """Check the constructor's arguments, and read the data."""
+        self._seed = check.seed(arguments.get("random_state", 0))
+        self._smoothed = check.flag("smoothed", arguments.get("smoothed", False))
+        self._conventions = check.one_of("conventions", arguments["conventions"], ["paper", "r"])
+        self._workers = Workers.parse(arguments["n_jobs"], arguments["progress"])
+        chosen = LeastSquares() if arguments["estimator"] is None else arguments["estimator"]
+        estimator = parse_estimator("estimator", chosen, self._seed)
+        self._facts, self._fold_loss = {"Estimator": repr(estimator)}, 0.0
+
+        scale = arguments.get("scale")
+        follows_fit = _is_regressor(scale) or (isinstance(scale, str) and scale == "family")
+        training = read_training(
+            arguments["formula"],
+            arguments["data"],
+            missing=check.one_of("missing", arguments["missing"], ["drop", "raise"]),
+            pass_on=presentation.passes_on(estimator, arguments["data"]),
+            scale=None if follows_fit else scale,
+            by=arguments.get("by"),
+            groups=arguments.get("groups"),
+        )
+        adapted = presentation.for_the_mean(estimator, training)
+        self._estimator, self._training, self._conditions = adapted
+        self._conditions |= {name for name in ("by", "groups") if arguments.get(name) is not None}
+        self._score = self._parse_score(scale if follows_fit else None)
+        check_response(training, self._estimator._loss)
+
+    def _parse_score(self, scale: Any) -> Score:
+        """`scale` is "family", a regressor, or None if any spread comes with the rows."""
+        if scale is None:
+            return ResidualScore(KnownSpread())
+        if _is_regressor(scale):
+            regressor = parse_estimator("scale", scale, self._seed)
+            self._facts["Spread"] = f"learned by {regressor!r}"
+            regressor, conditions = presentation.for_a_score("scale", regressor, self._training)
+            self._conditions |= conditions
+            return ResidualScore(regressor)
+        if not isinstance(loss := self._estimator._loss, FamilyLoss):
+            raise InputError(
+                'scale="family" needs an estimator with a family, such as '
+                f'PenalizedGLM("poisson"); got {self._facts["Estimator"]}.'
+            )
+        self._facts["Spread"] = "from the family's variance function"
+        return ResidualScore(FamilySpread(loss))
+
+    def fit(self) -> R:
+        """Fit the estimator, and its held-out versions."""
+        training, encoded = self._training, self._training.encoded
+        assert encoded.y is not None
+        engine = self._engine(Sample(encoded.rows, encoded.y, training.design.intercept))
+        fitted = Fitted(
+            method=self._method,
+            conventions=self._conventions,
+            loss=self._estimator._loss,
+            facts=self._describe(engine),
+            index=encoded.index.copy(deep=True) if encoded.source.labelled else None,
+            y=encoded.y,
+            fitted=engine.fit.predict(encoded.rows),
+            seed=self._seed if self._smoothed else None,
+            design=training.design,
+            companions=training.companions,
+            engine=engine,
+        )
+        return cast(R, RESULTS[self._method](fitted))
+
+    @abstractmethod
+    def _engine(self, sample: Sample) -> Engine: ...
+
+    def _describe(self, engine: Engine) -> dict[str, str]:
+        facts = {"Model": self._training.design.description, **self._facts}
+        facts |= self._training.describe()
+        conditions = self._conditions | engine.conditions
+        facts["Guarantee"] = guarantee(self._method, conditions, self._fold_loss)
+        if (found := engine.check) is not None:
+            facts["Approximation"] = (
+                f"refits of the {found.rows} most doubtful rows found an error of at most "
+                f"{found.largest_error:.3g}, beside a mean absolute residual of "
+                f"{found.typical_residual:.3g}"
+            )
+        return facts
+
+
+class CalibratedModel(Model[R]):
+    """A batch method that scores the training rows once, whatever the new rows are."""
+
+    _bounds: ClassVar[Method]
+    _hold_out: HoldOut
+
+    def _engine(self, sample: Sample) -> Engine:
+        parts = self._bounds, self._estimator, self._hold_out, self._score, EqualMasses()
+        return Calibration.of(*parts, sample, self._training.stratum, self._workers)
+
+
+def _is_regressor(given: Any) -> bool:
+    return hasattr(given, "fit") or hasattr(given, "_fit")

@@ -1,0 +1,222 @@
+"""The batch methods: a class for each, with its keywords, its hold-out and its bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from predreg._api.model import CalibratedModel, Model, R, batch_method
+from predreg._api.results import ConformalResults, JackknifeResults, Results
+from predreg._core import options as check
+from predreg._core.errors import InputError
+from predreg._core.types import Array
+from predreg._design import columns
+from predreg._design.folds import holdout_fold, k_folds, one_each
+from predreg._estimators.sample import Sample
+from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS
+from predreg._methods.catalogue import fold_loss
+from predreg._methods.engine import Engine
+from predreg._methods.full_conformal import full_conformal
+from predreg._methods.holdouts import Folds, OneFit
+
+
+@batch_method("naive")
+class Naive(CalibratedModel[Results]):
+    """μ(x) ± a quantile of the training residuals. No guarantee: it is the baseline to beat."""
+
+    _bounds = AROUND_FIT
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+        self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), np.intp), False)
+
+
+@batch_method("split")
+class SplitConformal(CalibratedModel[Results]):
+    """Fit on some rows and calibrate on the others. Covers at least 1 - α."""
+
+    _bounds = AROUND_FIT
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        holdout: Any = 0.5,
+        random_state: Any = 0,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+        fold = holdout_fold(holdout, self._training.encoded, self._training.subject, self._seed)
+        self._hold_out = OneFit(fold)
+        self._facts["Split"] = f"{np.sum(fold < 0)} rows fit, {np.sum(fold == 0)} calibrate"
+
+
+class _LeaveOneOut(CalibratedModel[JackknifeResults]):
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+    def _set_up(self, arguments: dict[str, Any]) -> None:
+        super()._set_up(arguments)
+        self._hold_out = Folds(one_each(self._training.encoded, self._training.subject))
+
+
+@batch_method("jackknife", JackknifeResults)
+class Jackknife(_LeaveOneOut):
+    """μ(x) ± a quantile of the leave-one-out residuals. No guarantee unless the fit is stable."""
+
+    _bounds = AROUND_FIT
+
+
+@batch_method("jackknife-minmax", JackknifeResults)
+class JackknifeMinmax(_LeaveOneOut):
+    """The range of the leave-one-out predictions ± a quantile. Covers at least 1 - α."""
+
+    _bounds = MINMAX
+
+
+@batch_method("jackknife+", JackknifeResults)
+class JackknifePlus(_LeaveOneOut):
+    """Quantiles of the leave-one-out predictions ± their residuals. Covers at least 1 - 2α.
+
+    In practice it covers about 1 - α.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = JackknifePlus("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         480.2         785.2
+    """
+
+    _bounds = PLUS
+
+
+class _KFold(CalibratedModel[R]):
+    def _set_up(self, arguments: dict[str, Any]) -> None:
+        super()._set_up(arguments)
+        training, like_r = self._training, self._conventions == "r"
+        rows = training.encoded, training.subject, training.stratum
+        fold = k_folds(arguments["folds"], *rows, self._seed, like_r)
+        self._hold_out, self._facts["Folds"] = Folds(fold), f"{fold.max() + 1}"
+        self._fold_loss, is_uneven = fold_loss(fold, training.stratum)
+        if is_uneven:
+            self._conditions.add("uneven folds")
+
+
+@batch_method("cv+")
+class CVPlus(_KFold[Results]):
+    """Jackknife+ with folds in place of rows. Covers at least 1 - 2α - √(2/n)."""
+
+    _bounds = PLUS
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        folds: Any = 10,
+        random_state: Any = 0,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+
+@batch_method("cross-conformal", ConformalResults)
+class CrossConformal(_KFold[ConformalResults]):
+    """The responses that enough of CV+'s intervals cover. Inside CV+, with the same guarantee."""
+
+    _bounds = CROSS
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        folds: Any = 10,
+        smoothed: bool = False,
+        random_state: Any = 0,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+
+@batch_method("full", ConformalResults)
+class FullConformal(Model[ConformalResults]):
+    """The responses that would not stand out if added to the data. Covers at least 1 - α.
+
+    Exact for `LeastSquares`. Any other estimator is refitted for each new row and grid point.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        grid: Any = 100,
+        random_state: Any = 0,
+        estimator: Any = None,
+        missing: str = "drop",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+        self._grid: int | Array
+        if np.ndim(grid) == 0:
+            self._grid = check.whole("grid", 100 if grid is None else grid, 3)
+        else:
+            self._grid = np.unique(columns.finite_vector(grid, "grid"))
+            self._grid = self._grid[~self._estimator._loss.impossible(self._grid)]
+            if len(self._grid) < 2:
+                raise InputError("grid must hold at least 2 different, possible responses.")
+
+    def _engine(self, sample: Sample) -> Engine:
+        return full_conformal(self._estimator, sample, self._grid, self._workers, self._seed)

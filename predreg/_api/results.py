@@ -1,0 +1,269 @@
+"""What a batch method's fit() returns."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from predreg import _storage
+from predreg._core import options
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.ranks import Levels, smoothing_draws
+from predreg._core.regions import whole_line
+from predreg._core.rounding import rounded_outward
+from predreg._core.types import EPS, Array
+from predreg._design import transforms
+from predreg._design.encoded import Encoded
+from predreg._estimators.domain import flag_new_rows
+from predreg._methods.calibration import Calibration
+from predreg._methods.catalogue import CATALOGUE
+from predreg._methods.engine import Request
+from predreg._methods.stability import stability
+from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
+from predreg._report.summary import Summary
+from predreg._state.batch import Fitted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """A fitted batch method. Rows with labels give pandas objects, and arrays give arrays."""
+
+    _fitted: Fitted
+
+    @property
+    def nobs(self) -> int:
+        """The number of training rows used."""
+        return len(self._fitted.y)
+
+    @property
+    def params(self) -> Any:
+        """The coefficients of μ, the intercept first; None for a refitted scikit-learn model."""
+        design = self._fitted.design
+        values = self._fitted.engine.fit.coefficients(design.intercept)
+        if values is None or design.labels is None:
+            return values
+        return pd.Series(values, index=["Intercept"] * design.intercept + design.labels)
+
+    @property
+    def fittedvalues(self) -> Any:
+        return self._by_row(self._fitted.fitted)
+
+    @property
+    def resid(self) -> Any:
+        return self._by_row(self._fitted.y - self._fitted.fitted)
+
+    @property
+    def held_out_resid(self) -> Any:
+        """Each row's residual from the fit that left it out; NaN if no fit did."""
+        resid = self._fitted.engine.held_out_resid
+        return self._by_row(np.full(self.nobs, np.nan) if resid is None else resid)
+
+    def _by_row(self, values: Array) -> Any:
+        index = self._fitted.index
+        return values.copy() if index is None else pd.Series(values.copy(), index=index)
+
+    @property
+    def _title(self) -> str:
+        return CATALOGUE[self._fitted.method].title
+
+    def summary(self) -> Summary:
+        """The method, the rows used, the guarantee in words, the held-out error and the fit."""
+        facts = dict(self._fitted.facts)
+        if error := self._held_out_error():
+            facts["Held-out error"] = "RMSE {:.4g}, mean absolute {:.4g}, on {} rows".format(*error)
+        table = None if (params := self.params) is None else pd.DataFrame({"coef": params})
+        return Summary(f"{self._title} prediction intervals", facts, table)
+
+    def _held_out_error(self) -> tuple[float, float, int] | None:
+        resid = np.asarray(self.held_out_resid)
+        if not len(resid := resid[~np.isnan(resid)]):
+            return None
+        return float(np.sqrt(np.mean(resid**2))), float(np.abs(resid).mean()), len(resid)
+
+    def __repr__(self) -> str:
+        return f"<{self._title} results: {self._fitted.design.description}, {self.nobs} rows>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @options.checked_keywords
+    def predict(self, new: Any = None, *, original_scale: bool = False) -> Any:
+        """Point predictions; without `new`, for the training rows.
+
+        They are on the modelled scale, unless `original_scale` undoes the response's transform.
+        """
+        undo = self._inverse(original_scale) or np.asarray
+        if new is None:
+            return self._by_row(undo(self._fitted.fitted))
+        encoded = self._fitted.design.encode(new)
+        return encoded.labelled(undo(self._mean(encoded)))
+
+    def _mean(self, encoded: Encoded) -> Array:
+        flag_new_rows(encoded.rows, self._fitted.engine.fit)
+        return self._fitted.engine.fit.predict(encoded.rows)
+
+    def _inverse(self, original_scale: bool) -> Callable[[Array], Array] | None:
+        if not options.flag("original_scale", original_scale):
+            return None
+        return transforms.inverse(self._fitted.design.transform, self._fitted.design.response)
+
+    @options.checked_keywords
+    def predict_interval(
+        self,
+        new: Any = None,
+        alpha: Any = 0.05,
+        *,
+        tails: tuple[float, float] | None = None,
+        inflate: float = 0.0,
+        original_scale: bool = False,
+        scale: Any = None,
+        by: Any = None,
+    ) -> Intervals:
+        """Intervals for the responses of new rows.
+
+        Parameters
+        ----------
+        new : rows in the form that the training rows had
+        alpha : float or sequence
+            The probability of a miss: 0.1 for a 90% interval.
+        tails : (below, above)
+            In place of `alpha`, the probability of a miss on each side, for intervals from signed
+            residuals. A 0 leaves that side unbounded.
+        inflate : float
+            Widens each side by this much, on the modelled scale.
+        original_scale : bool
+            Undo a response of log, log1p, log2, log10 or sqrt, also as in log(y + 1).
+        scale, by : one value for each new row
+            Needed only if the fit was given that argument as an array.
+        """
+        levels = Levels.parse(alpha, tails)
+        inflate = options.non_negative("inflate", inflate)
+        encoded = self._read(new, scale=scale, by=by)
+        return self._intervals(encoded, levels, inflate, original_scale)
+
+    @options.checked_keywords
+    def get_prediction(self, new: Any = None, *, scale: Any = None, by: Any = None) -> "Prediction":
+        """The same intervals, as statsmodels spells it."""
+        return Prediction(self, self._read(new, scale=scale, by=by).copied())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `predreg.load` opens, in this release and in later ones."""
+        _storage.save(self._stored(), path)
+
+    def _stored(self) -> Fitted:
+        return self._fitted
+
+    def _read(self, new: Any, **companions: Any) -> Encoded:
+        if new is None:
+            raise InputTypeError(
+                "Give the new rows as the first argument. The guarantee is for rows that the fit "
+                "has not seen, so the training rows are not the default."
+            )
+        fitted = self._fitted
+        encoded = fitted.companions.attached(fitted.design.encode(new), companions)
+        if fitted.seed is None:
+            return encoded
+        draws = smoothing_draws(fitted.seed, 0, len(encoded.complete))
+        return encoded.along_with(tau=draws[encoded.complete])
+
+    def _request(self, levels: Levels) -> Request:
+        fitted, strata = self._fitted, self._fitted.companions.strata
+        names = None if strata is None else strata.levels
+        return Request(levels, fitted.conventions, fitted.noise, names)
+
+    def _intervals(
+        self, encoded: Encoded, levels: Levels, inflate: float = 0.0, original_scale: bool = False
+    ) -> Intervals:
+        fitted, undo = self._fitted, self._inverse(original_scale)
+        mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(levels))
+        outside = fitted.engine.outside_link(encoded.rows)
+        lower[outside], upper[outside] = -np.inf, np.inf
+        limits, like_r = fitted.loss.limits, fitted.conventions == "r"
+        lower, upper = finished_bounds(mean, lower, upper, fitted.noise, inflate, limits, like_r)
+        if undo is not None:
+            with np.errstate(over="ignore"):
+                empty = lower == np.inf
+                # The transform rounds too: exp(log(5)) is below 5.
+                lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
+                mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
+        return intervals_for(encoded, levels, mean, (lower, upper), None if undo else fitted.design)
+
+
+class JackknifeResults(Results):
+    """The results of the jackknife classes."""
+
+    def stability(self, new: Any, nu: float = 0.05) -> float:
+        """Estimate the ε of out-of-sample stability, equation (5.1) of Barber et al.
+
+        Leaving one training row out moves a prediction at `new` by at most ε, except with
+        probability `nu`. By their Theorem 5, the jackknife with ``inflate=ε`` covers at least
+        1 - α - 2√ν, and jackknife+ with ``inflate=2ε`` at least 1 - α - 4√ν.
+        """
+        nu, rows = options.share("nu", nu), self._fitted.design.encode(new).rows
+        if not len(rows):
+            raise InputError("stability needs at least one complete row in new.")
+        return stability(cast(Calibration, self._fitted.engine), rows, nu)
+
+
+class ConformalResults(Results):
+    """The results of `CrossConformal` and `FullConformal`."""
+
+    @options.checked_keywords
+    def p_value(self, new: Any, y: Any, *, scale: Any = None, by: Any = None) -> Array:
+        """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
+        fitted, encoded = self._fitted, self._read(new, scale=scale, by=by)
+        trial = fitted.design.responses(encoded.source, y)[encoded.complete]
+        missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
+        result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
+        result[fitted.engine.outside_link(encoded.rows)] = 1.0
+        result[fitted.loss.impossible(trial)] = 0.0
+        return encoded.restored(np.where(missing, np.nan, result))
+
+    @options.checked_keywords
+    def predict_region(
+        self, new: Any, alpha: Any = 0.05, *, scale: Any = None, by: Any = None
+    ) -> list[Any]:
+        """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
+
+        For a sequence of levels, each row has a list of such arrays.
+        """
+        fitted, levels = self._fitted, Levels.parse(alpha)
+        encoded = self._read(new, scale=scale, by=by)
+        regions = fitted.engine.regions(encoded.rows, self._request(levels))
+        for row in np.flatnonzero(fitted.engine.outside_link(encoded.rows)):
+            regions[row] = [whole_line() for _ in levels.alpha]
+        mean = fitted.engine.fit.predict(encoded.rows)
+        return regions_for(encoded, levels, mean, regions, fitted.noise, fitted.loss.limits)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Predictions for some new rows, with the method names of statsmodels."""
+
+    _results: Results
+    _encoded: Encoded
+
+    @property
+    def predicted_mean(self) -> Array:
+        return self._encoded.restored(self._results._mean(self._encoded))
+
+    def _intervals(self, alpha: Any) -> Intervals:
+        return self._results._intervals(self._encoded, Levels.parse(alpha))
+
+    @options.checked_keywords
+    def summary_frame(self, alpha: Any = 0.05) -> pd.DataFrame:
+        return self._intervals(alpha).summary_frame()
+
+    @options.checked_keywords
+    def conf_int(self, *, obs: bool = True, alpha: Any = 0.05) -> Array:
+        """(m, 2) array of lower and upper bounds; (m, 2, levels) for a sequence."""
+        if not options.flag("obs", obs):
+            raise InputError(
+                "obs=False asks for a confidence interval for the mean, but these are intervals "
+                "for an observation. Use obs=True, or statsmodels for the mean."
+            )
+        intervals = self._intervals(alpha)
+        return np.stack([intervals.lower, intervals.upper], axis=1)

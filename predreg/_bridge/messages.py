@@ -1,0 +1,38 @@
+"""Messages in the words of the R package."""
+
+import re
+from typing import Any
+
+from predreg._core.types import Array
+
+_R_TERMS: list[tuple[str, Any]] = [
+    (r"1 - 2\*alpha", "2 * level - 1"),
+    (r"1 - alpha", "level"),
+    (r"alpha=([\d.e-]*\d)", lambda match: f"level = {1 - float(match[1]):.10g}"),
+    (r"tails=\(", "tails = c("),
+    (r"Column (\d+) of", lambda match: f"Column {int(match[1]) + 1} of"),
+    (r" of X\b", " of the training rows"),
+    (r"( of |^)new(?= has| is|\.)", r"\1newdata"),
+    (r" in new\.", " in newdata."),
+    (r"The response 'y'", "The response"),
+    (r"; this one is 'y'", ""),
+    (r", or use a formula, which drops them", ""),
+    (r"\{1: 10, 103: 100\}; got .*", 'c("1" = 10, "103" = 100).'),
+    (r"\bPenalizedGLM\b", "penalized_glm"),
+    (r"\bLeastSquares\b", "least_squares"),
+    (r"\bCVPlus\b", "cv_plus()"),
+    (r"\b(True|False)\b", lambda match: match[1].upper()),
+    (r"\b(scale|original_scale|folds|loo|ridge|lasso|pseudo_huber)=(?=\S)", r"\1 = "),
+]
+
+
+def in_r_terms(message: str, rows: Array | None = None) -> str:
+    def renumbered(match: re.Match[str]) -> str:
+        position = int(match[1])
+        if rows is None or position >= len(rows):
+            return f"in row {position + 1}"
+        return f"in row {int(rows[position])}"
+
+    for pattern, replacement in [(r"in row (\d+)", renumbered), *_R_TERMS]:
+        message = re.sub(pattern, replacement, message)
+    return message

@@ -1,0 +1,52 @@
+"""What results ask of a fitted method, whichever it is."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from predreg._core.ranks import Levels
+from predreg._core.types import Array, Mask
+from predreg._estimators.base import ApproximationCheck, Fit
+from predreg._estimators.sample import Rows
+
+
+@dataclass(frozen=True)
+class Request:
+    """The levels asked for, and how to work them out.
+
+    Attributes
+    ----------
+    noise : the rounding error of the fits
+    group_names : what messages call the groups of `by`, if there are any
+    """
+
+    levels: Levels
+    conventions: str
+    noise: float
+    group_names: list[Any] | None
+
+
+class Engine(Protocol):
+    @property
+    def fit(self) -> Fit: ...
+
+    @property
+    def held_out_resid(self) -> Array | None: ...
+
+    @property
+    def check(self) -> ApproximationCheck | None:
+        """How far off the held-out fits are; None if they are exact."""
+
+    @property
+    def conditions(self) -> set[str]:
+        """What qualifies the guarantee, in the catalogue's terms."""
+
+    def outside_link(self, rows: Rows) -> Mask:
+        """The rows where a fit that the bounds use has no valid mean. Warns of them."""
+
+    def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
+        """(mean, lower, upper), the last two with a column for each level."""
+
+    def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
+        """regions[row][level]."""
+
+    def p_values(self, rows: Rows, y: Array, noise: float) -> Array: ...

@@ -1,0 +1,67 @@
+"""Scores: how far off a row is, and which responses a score allows.
+
+Every score measures from a lower and an upper edge, which for a residual are both μ. A score of R
+allows the responses from lower(x) - s(x)·R to upper(x) + s(x)·R. With `tails`, each side has a
+signed score of its own.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from predreg._core.types import Array, Bounds, Index
+from predreg._core.workers import Workers
+from predreg._estimators.base import HeldOut
+from predreg._estimators.sample import Rows, Sample
+from predreg._estimators.spread import Spread, SpreadRule, fit_spread
+from predreg._methods.forecast import Curve, Forecast
+from predreg._methods.holdouts import HoldOut
+
+
+class Scores(Protocol):
+    """The scores of the training rows, with the fits that they were measured from."""
+
+    @property
+    def rows_at_once(self) -> int:
+        """How many new rows `edges` can take in bounded memory."""
+
+    def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
+        """The lower and the upper edge at new rows, and μ there."""
+
+    def margins(self, scored: Index | slice, signed: bool) -> Bounds:
+        """What each of these rows adds to the lower and to the upper edge, in spreads."""
+
+
+class Score(Protocol):
+    def measure(self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers) -> Scores:
+        """Score the training rows. `held` has the fits of μ."""
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """(y - μ(x)) / s(x) for each row; NaN for those that are not scored."""
+
+    spread: Spread
+    values: Array
+
+    @property
+    def rows_at_once(self) -> int:
+        return self.spread.rows_at_once
+
+    def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
+        forecast = Forecast(centre, self.spread, rows)
+        return forecast, forecast, forecast.mean
+
+    def margins(self, scored: Index | slice, signed: bool) -> Bounds:
+        values = self.values[scored]
+        return (values, values) if signed else (-np.abs(values), np.abs(values))
+
+
+@dataclass(frozen=True)
+class ResidualScore:
+    rule: SpreadRule
+
+    def measure(self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers) -> Scores:
+        spread, own = fit_spread(self.rule, sample, hold_out.fold, held, workers)
+        return Residuals(spread, held.resid / own)

@@ -1,0 +1,1 @@
+"""What predictions come back as: intervals, summaries and pictures."""

@@ -1,0 +1,1 @@
+"""All that a fitted model knows, as plain records. Results wrap them, and files hold them."""

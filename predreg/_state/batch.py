@@ -1,0 +1,45 @@
+"""A fitted batch method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from predreg._core.rounding import fit_noise
+from predreg._core.types import Array
+from predreg._design.companions import Companions
+from predreg._design.encoded import Design
+from predreg._estimators.losses import Loss, SquaredLoss
+from predreg._methods.engine import Engine
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What was fitted, to which rows.
+
+    Attributes
+    ----------
+    method : a key of the catalogue
+    facts : lines for the summary
+    index : the labels of the rows used, or None if they had none
+    seed : for the τ of smoothing, or None for no smoothing
+    """
+
+    method: str
+    conventions: str
+    loss: Loss
+    facts: dict[str, str]
+    index: pd.Index | None
+    y: Array
+    fitted: Array
+    seed: int | None
+    design: Design
+    companions: Companions
+    engine: Engine
+
+    @cached_property
+    def noise(self) -> float:
+        """The rounding error of the fits."""
+        linear = self.engine.fit.coefficients(False) is not None
+        centred = not linear or (self.design.intercept and isinstance(self.loss, SquaredLoss))
+        return fit_noise(self.y, self.fitted, centred=centred, mixing=linear)

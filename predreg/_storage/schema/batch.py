@@ -1,0 +1,100 @@
+"""A fitted batch method."""
+
+import pandas as pd
+
+from predreg._core.workers import Workers
+from predreg._estimators.base import ApproximationCheck
+from predreg._estimators.sample import Rows, Sample
+from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
+from predreg._methods.catalogue import CATALOGUE
+from predreg._methods.forecast import Curve
+from predreg._methods.full_conformal import ClosedForm, OnGrid
+from predreg._methods.masses import EqualMasses
+from predreg._methods.scores import Residuals
+from predreg._state.batch import Fitted
+from predreg._storage.schema.designs import COMPANIONS, DESIGN
+from predreg._storage.schema.estimators import FIT, FITS, GLM, LOSS, PROJECTION, SPREAD
+from predreg._storage.specs import (
+    FLAG,
+    NUMBER,
+    TEXTS,
+    WHOLE,
+    Key,
+    Maybe,
+    Numbers,
+    OneOf,
+    Record,
+    Value,
+    by_name,
+    one_of,
+)
+
+
+def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
+    """Whether each row's fold has a fit, and its group a name."""
+    fold, stratum = calibration.fold, calibration.stratum
+    has_fits = calibration.centre.fits is not None or not calibration.method.uses_held_out_fits
+    if stratum is None:
+        has_groups = "S" not in sizes
+    else:
+        has_groups = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
+    return has_fits and has_groups and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
+
+
+CURVE = Record("curve", Curve, {"fit": FIT, "fits": Maybe(FITS)})
+SCORES = OneOf(Record("residuals", Residuals, {"spread": SPREAD, "values": Numbers("n")}))
+MASSES = OneOf(Record("equal_masses", EqualMasses))
+CHECK = Record(
+    "approximation_check",
+    ApproximationCheck,
+    {"rows": WHOLE, "largest_error": NUMBER, "typical_residual": NUMBER},
+)
+CALIBRATION = Record(
+    "calibration",
+    Calibration,
+    {
+        "method": by_name({"around": AROUND_FIT, "plus": PLUS, "minmax": MINMAX, "cross": CROSS}),
+        "centre": CURVE,
+        "scores": SCORES,
+        "masses": Key(MASSES, default=EqualMasses()),
+        "fold": Numbers("n", kind="i"),
+        "stratum": Maybe(Numbers("n", kind="i")),
+        "held_out_resid": Maybe(Numbers("n")),
+        "check": Maybe(CHECK),
+    },
+    check=_numbers_exist,
+)
+ROWS = Record("rows", Rows, {"X": Numbers("n", "p"), "offset": Maybe(Numbers("n"))})
+ON_GRID = Record(
+    "on_grid",
+    OnGrid,
+    {
+        "estimator": OneOf(GLM),
+        "sample": Record("sample", Sample, {"rows": ROWS, "y": Numbers("n"), "intercept": FLAG}),
+        "fit": FIT,
+        "grid": Numbers("points"),
+        "relative": FLAG,
+        "workers": Record("workers", Workers, {"n_jobs": Maybe(WHOLE), "progress": Maybe(FLAG)}),
+        "seed": Key(WHOLE, default=0),
+    },
+    check=lambda on_grid, sizes: sizes["points"] >= 2,
+)
+CLOSED_FORM = Record("closed_form", ClosedForm, {"fit": FIT, "projection": PROJECTION})
+BATCH = Record(
+    "batch",
+    Fitted,
+    {
+        "method": one_of(*CATALOGUE),
+        "conventions": one_of("paper", "r"),
+        "loss": LOSS,
+        "facts": TEXTS,
+        "index": Maybe(Value(pd.Index)),
+        "y": Numbers("n"),
+        "fitted": Numbers("n"),
+        "seed": Maybe(WHOLE),
+        "design": DESIGN,
+        "companions": COMPANIONS,
+        "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
+    },
+    sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
+)

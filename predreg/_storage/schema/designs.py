@@ -1,0 +1,119 @@
+"""How new rows are read."""
+
+from typing import Any
+
+from predreg._design import syntax, transforms
+from predreg._design.arrays import ArrayDesign
+from predreg._design.companions import Companions, KnownScale, Strata
+from predreg._design.expressions import Expressions
+from predreg._design.formula import FormulaDesign
+from predreg._design.terms import Factor, Part, Terms
+from predreg._design.transform_state import state_from_plain, state_to_plain
+from predreg._storage.specs import (
+    FLAG,
+    LABELS,
+    TEXT,
+    TEXTS,
+    WHOLE,
+    Key,
+    ListOf,
+    Maybe,
+    Numbers,
+    OneOf,
+    Record,
+    Translated,
+    Value,
+    one_of,
+)
+
+
+def _has_columns(expressions: Expressions, codes: list[str]) -> bool:
+    return all(alias in expressions.names for code in codes for alias in syntax.aliases_in(code))
+
+
+def _codings_fit(terms: Terms, sizes: Any) -> bool:
+    return all(terms.blocks) and all(
+        part.coding is None or len(part.coding) == len(terms.factors[part.factor].levels or "01")
+        for block in terms.blocks
+        for part in block
+        if terms.factors[part.factor]
+    )
+
+
+TRANSFORM = Maybe(Value(str, lambda name: bool(transforms.inverse(name, ""))))
+EXPRESSIONS = Record(
+    "expressions",
+    Expressions,
+    {
+        "names": Value(dict),
+        "kinds": TEXTS,
+        "captured": Value(dict),
+        "transforms": Key(Translated(Value(list), state_to_plain, state_from_plain), "state"),
+    },
+    check=lambda expressions, sizes: expressions.names.keys() == expressions.kinds.keys(),
+)
+PART = Record(
+    "part",
+    Part,
+    {"factor": WHOLE, "labels": ListOf(TEXT, "c"), "coding": Maybe(Numbers("levels", "c"))},
+    own_sizes="levels c",
+)
+TERMS = Record(
+    "terms",
+    Terms,
+    {
+        "factors": ListOf(Record("factor", Factor, {"code": TEXT, "levels": Maybe(LABELS)})),
+        "blocks": ListOf(ListOf(PART)),
+    },
+    sizes=lambda terms: {"p": terms.slices[-1].stop if terms.blocks else 0},
+    check=_codings_fit,
+)
+FORMULA_DESIGN = Record(
+    "formula_design",
+    FormulaDesign,
+    {
+        "description": Value(str, lambda formula: bool(syntax.split_formula(formula))),
+        "intercept": FLAG,
+        "response_code": TEXT,
+        "offsets": ListOf(TEXT),
+        "terms": TERMS,
+        "expressions": EXPRESSIONS,
+        "transform": TRANSFORM,
+    },
+    check=lambda design, sizes: _has_columns(
+        design.expressions, [design.response_code, *design.offsets, *design.terms.codes]
+    ),
+)
+ARRAY_DESIGN = Record(
+    "array_design",
+    ArrayDesign,
+    {
+        "width": WHOLE,
+        "names": Maybe(LABELS),
+        "container": Key(one_of("dense", "frame", "sparse"), default="dense"),
+        "passed": Key(Value(tuple), default=()),
+        "intercept": FLAG,
+        "has_offset": FLAG,
+        "transform": TRANSFORM,
+    },
+    sizes=lambda design: {"p": design.width - design.has_offset},
+    check=lambda design, sizes: design.names is None or len(design.names) == design.width,
+)
+DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN)
+
+KNOWN_SCALE = Record(
+    "known_scale",
+    KnownScale,
+    {"description": TEXT, "code": Maybe(TEXT), "expressions": Maybe(EXPRESSIONS)},
+)
+STRATA = Record(
+    "strata",
+    Strata,
+    {"column": Maybe(Value(str | list)), "levels": LABELS},
+    sizes=lambda strata: {"S": len(strata.levels)},
+)
+COMPANIONS = Record(
+    "companions",
+    Companions,
+    {"scale": Key(KNOWN_SCALE, default=None), "strata": Key(STRATA, default=None)},
+)

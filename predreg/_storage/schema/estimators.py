@@ -1,0 +1,81 @@
+"""Estimators, their fits, and spreads."""
+
+from predreg._core.affine import Affine
+from predreg._core.factor import Span
+from predreg._estimators.base import FitList
+from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.least_squares import LeastSquares, RidgeProjection
+from predreg._estimators.linear import LinearFit, LinearFits
+from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
+from predreg._estimators.penalty import Penalty
+from predreg._estimators.spread import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
+from predreg._storage.specs import NUMBER, Key, ListOf, Maybe, Numbers, OneOf, Record, Value, one_of
+
+FAMILY = Record(
+    "family_loss", FamilyLoss, {"family": Value(object, lambda family: hasattr(family, "link"))}
+)
+LOSS = OneOf(
+    Record("squared_loss", SquaredLoss),
+    Record("huber_loss", HuberLoss, {"threshold": NUMBER}),
+    FAMILY,
+)
+LEAST_SQUARES = Record("least_squares", LeastSquares, {"ridge": NUMBER})
+PENALTY = Record("penalty", Penalty, {"ridge": NUMBER, "lasso": NUMBER, "pseudo_huber": NUMBER})
+GLM = Record(
+    "penalized_glm",
+    PenalizedGLM,
+    {
+        "objective": Key(LOSS, "_objective"),
+        "penalty": Key(PENALTY, "_penalty"),
+        "loo": one_of("approx", "exact"),
+    },
+)
+
+LINE = Record(
+    "affine", Affine, {"origin": Numbers("p"), "matrix": Numbers("p"), "shift": Numbers()}
+)
+BASIS = Record(
+    "affine", Affine, {"origin": Numbers("p"), "matrix": Numbers("p", "r"), "shift": Numbers("r")}
+)
+LINEAR_FIT = Record("linear_fit", LinearFit, {"line": LINE, "family": Maybe(FAMILY)})
+LINEAR_FITS = Record(
+    "linear_fits",
+    LinearFits,
+    {"fit": LINEAR_FIT, "basis": BASIS, "steps": Numbers("K", "r")},
+    own_sizes="r",
+)
+FIT = OneOf(LINEAR_FIT)
+FITS = OneOf(LINEAR_FITS, Record("fit_list", FitList, {"members": ListOf(FIT, "K")}))
+
+SPAN = Record(
+    "span",
+    Span,
+    {
+        "basis": BASIS,
+        "loadings": Numbers("r", "p"),
+        "relative": Numbers("p"),
+        "absolute": Numbers("p"),
+    },
+)
+PROJECTION = Record(
+    "ridge_projection",
+    RidgeProjection,
+    {
+        "fit": LINEAR_FIT,
+        "basis": BASIS,
+        "rows": Numbers("n", "r"),
+        "resid": Numbers("n"),
+        "noise": NUMBER,
+        "span": Maybe(SPAN),
+        "estimator": LEAST_SQUARES,
+    },
+    own_sizes="r",
+)
+
+FLOORED_FIT = Record("floored_fit", FlooredFit, {"fit": Maybe(FIT), "floor": NUMBER})
+FLOORED_FITS = Record("fit_list", FitList, {"members": ListOf(FLOORED_FIT, "K")})
+SPREAD = OneOf(
+    Record("known_spread", KnownSpread),
+    Record("family_spread", FamilySpread, {"loss": FAMILY}),
+    Record("learned_spread", LearnedSpread, {"full": FLOORED_FIT, "held_out": Maybe(FLOORED_FITS)}),
+)

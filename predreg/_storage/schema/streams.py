@@ -1,0 +1,64 @@
+"""On-line predictors."""
+
+from predreg._online.history import History
+from predreg._online.models import MODELS
+from predreg._online.rule import Rule
+from predreg._state.stream import Learned, Stream
+from predreg._storage.schema.designs import DESIGN
+from predreg._storage.specs import (
+    FLAG,
+    NUMBER,
+    WHOLE,
+    Key,
+    ListOf,
+    Maybe,
+    Numbers,
+    Record,
+    Value,
+    one_of,
+)
+
+
+def _has_what_it_needs(learned: Learned, sizes: dict[str, int]) -> bool:
+    has_rows = learned.history.table is not None or not MODELS[learned.rule.model].keeps_rows
+    return has_rows and all(0 <= count <= sizes["p"] for _, count in learned.rule.schedule)
+
+
+RULE = Record(
+    "rule",
+    Rule,
+    {
+        "model": one_of(*MODELS),
+        "ridge": NUMBER,
+        "schedule": ListOf(Value(tuple, lambda pair: list(map(type, pair)) == [int, int])),
+        "conventions": one_of("paper", "r"),
+        "seed": Maybe(WHOLE),
+    },
+)
+HISTORY = Record(
+    "history",
+    History,
+    {
+        "nobs": WHOLE,
+        "origin": Numbers("p+1"),
+        "factor": Numbers("p+2", "p+2"),
+        "table": Maybe(Numbers("n", "p+2")),
+    },
+    sizes=lambda history: {"n": history.nobs},
+)
+LEARNED = Record(
+    "state",
+    Learned,
+    {"rule": RULE, "design": DESIGN, "history": HISTORY, "dropped": WHOLE},
+    check=_has_what_it_needs,
+)
+STREAM = Record(
+    "stream",
+    Stream,
+    {
+        "rule": RULE,
+        "missing": one_of("drop", "raise"),
+        "progress": Maybe(FLAG),
+        "state": Key(Maybe(LEARNED), "learned"),
+    },
+)

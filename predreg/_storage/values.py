@@ -1,0 +1,81 @@
+"""Labels and constants, as JSON values that may refer to arrays.
+
+A JSON object always has a "type": "array", "float", "tuple", "dict", or a tag of foreign.py.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from predreg._core.errors import InputTypeError
+from predreg._storage import foreign
+
+_DEEPEST = 40
+
+
+class Arrays:
+    """The arrays of a model that is being written, each of them once."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self.items = items
+        self._places: dict[int, int] = {}
+
+    def number(self, array: Any) -> int:
+        if self._places.setdefault(id(array), len(self.items)) == len(self.items):
+            self.items.append(array)
+        return self._places[id(array)]
+
+
+def encode(value: Any, arrays: Arrays) -> Any:
+    if isinstance(value, np.generic) and value.dtype.kind in "fiubU":
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": repr(value)}
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
+        return {"type": "array", "number": arrays.number(value)}
+    if type(value) is list:
+        return [encode(item, arrays) for item in value]
+    if type(value) is tuple:
+        return {"type": "tuple", "items": encode(list(value), arrays)}
+    if type(value) is dict:
+        return {"type": "dict", "items": encode(list(map(list, value.items())), arrays)}
+    if (described := foreign.describe(value)) is None:
+        raise refusal(value)
+    tag, parts = described
+    return {"type": tag, **{name: encode(part, arrays) for name, part in parts.items()}}
+
+
+def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
+    if depth > _DEEPEST:
+        raise ValueError("values are nested too deeply")
+    if isinstance(node, list):
+        return [decode(item, arrays, depth + 1) for item in node]
+    if not isinstance(node, dict):
+        return node
+    parts = {name: decode(part, arrays, depth + 1) for name, part in node.items()}
+    tag = parts.pop("type")
+    if tag == "array":
+        return arrays[parts["number"]]
+    if tag == "float":
+        return float(parts["value"])
+    if tag in ("tuple", "dict"):
+        return (tuple if tag == "tuple" else dict)(parts["items"])
+    return foreign.rebuild(tag, parts)
+
+
+def refusal(value: Any) -> InputTypeError:
+    if type(value).__module__.startswith("predreg."):
+        what = "a scikit-learn estimator, or another library's model,"
+        instead = "Use LeastSquares or PenalizedGLM"
+    elif callable(value):
+        what = f"the function {getattr(value, '__name__', value)!r}"
+        instead = "Put its result in a column of the data and use that in the formula"
+    else:
+        what, instead = f"{value!r:.80}", "Use plain numbers, text and built-in families"
+    return InputTypeError(
+        f"This model cannot be saved, because it holds {what} and a stored model has only JSON "
+        f"and arrays. {instead}; or, for short-term use, pickle it, as with joblib.dump."
+    )

@@ -1,0 +1,77 @@
+"""What a release had, every later one has. The list in released.json only ever grows."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+import predreg
+from predreg._methods.catalogue import CATALOGUE
+from tests.support import BATCH
+
+RELEASED = json.loads((Path(__file__).parent / "released.json").read_text())
+
+
+@pytest.fixture
+def objects(table):
+    """An example of each kind of object that users hold."""
+    results = predreg.JackknifePlus("y ~ x", table).fit()
+    stream = predreg.OnlinePredictiveRegression()
+    return {
+        "predreg": predreg,
+        "compat": predreg.compat,
+        "model": predreg.CVPlus("y ~ x", table),
+        "results": predreg.CVPlus("y ~ x", table).fit(),
+        "jackknife results": results,
+        "conformal results": predreg.FullConformal("y ~ x", table).fit(),
+        "prediction": results.get_prediction(table),
+        "intervals": results.predict_interval(table),
+        "summary": results.summary(),
+        "stream": stream,
+        "protocol": stream.fit_predict("y ~ x", table),
+        "comparison": predreg.compare("y ~ x", table, n_splits=1),
+        "least squares": predreg.LeastSquares(),
+        "glm": predreg.PenalizedGLM(),
+    }
+
+
+@pytest.mark.parametrize("owner", RELEASED)
+def test_names_and_arguments_stay(objects, owner):
+    """A signature is listed as its positional names in order, and the repr of each default."""
+    for name, released in RELEASED[owner].items():
+        member = getattr(objects[owner], name)
+        if released is None:
+            continue
+        now = inspect.signature(member).parameters
+        positional = [key for key in now if now[key].kind is now[key].POSITIONAL_OR_KEYWORD]
+        assert positional[: len(released["positional"])] == released["positional"], name
+        assert {key: repr(now[key].default) for key in released["defaults"]} == released["defaults"]
+        required = {key for key in now if now[key].default is now[key].empty} - {"options"}
+        assert required <= set(released["positional"]) - set(released["defaults"]), name
+
+
+@pytest.mark.parametrize("cls", BATCH)
+def test_signature_and_help_show_the_options_of_the_catalogue(cls):
+    names = list(inspect.signature(cls).parameters)
+    assert sorted(names) == sorted(["formula", "data", *CATALOGUE[cls._method].options])
+    assert [name for name in names if f"\n{name} : " not in cls.__doc__] == []
+
+
+def test_the_types_that_users_get_can_be_imported(objects):
+    for thing in objects.values():
+        assert inspect.ismodule(thing) or getattr(predreg, type(thing).__name__) is type(thing)
+
+
+def test_none_for_an_option_that_a_method_lacks(table):
+    assert predreg.FullConformal("y ~ x", table, scale=None, by=None).fit().nobs == 60
+    with pytest.raises(TypeError, match="no keyword 'by'. These methods take it: Jackknife+"):
+        predreg.FullConformal("y ~ x", table, by="g")
+
+
+def test_a_subclass_has_its_say_in_from_arrays(table):
+    class Ridged(predreg.CVPlus):
+        def __init__(self, formula, data=None, **options):
+            super().__init__(formula, data, estimator=predreg.LeastSquares(7), **options)
+
+    assert "ridge=7" in str(Ridged.from_arrays(table[["x"]], table.y).fit().summary())
