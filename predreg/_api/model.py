@@ -131,6 +131,7 @@ class Model(ABC, Generic[R]):
             design=training.design,
             companions=training.companions,
             engine=engine,
+            term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))
 

@@ -20,11 +20,12 @@ def residual_noise(spread: Array | float, level: Array | float) -> Array:
     return np.asarray(_RELATIVE * spread + 2 * EPS * np.abs(level))
 
 
-def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool) -> float:
+def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: float = 0.0) -> float:
     """The rounding error of a fit's predictions and residuals.
 
     A `centred` fit loses no digits to a level that all responses share. In a `mixing` fit, such as
     a linear one, each response has a part in each prediction; a tree keeps an outlier to itself.
+    `terms` is the size of what a prediction adds up, which with collinear columns dwarfs the sum.
     """
     low, high = min(y.min(), fitted.min()), max(y.max(), fitted.max())
     if not mixing:
@@ -33,7 +34,8 @@ def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool) -> float:
         low, high = max(low, centre - reach), min(high, centre + reach)
     level = max(abs(low), abs(high))
     # A centred linear fit adds the level once, at the end. Others sum it up row by row.
-    return float(residual_noise(high - low if centred else level, level * (0.5 if mixing else 8)))
+    level, spread = level * (0.5 if mixing else 8), high - low if centred else level
+    return float(residual_noise(spread, level + 32 * terms))
 
 
 def rounded_outward(

@@ -15,13 +15,19 @@ from predreg._estimators.losses import Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
 
 
-class Fit(Protocol):
+class Fit(ABC):
     """A fitted regression function μ."""
 
+    @abstractmethod
     def predict(self, rows: Rows) -> Array: ...
 
     def coefficients(self, intercept: bool) -> Array | None:
         """The intercept, if there is one, then the slopes. None if the fit is not linear."""
+        return None
+
+    def term_size(self, rows: Rows) -> float:
+        """The size of the terms that a prediction at these rows adds up; 0 if unknown."""
+        return 0.0
 
 
 @dataclass(frozen=True)

@@ -59,15 +59,12 @@ def as_matrix(X: Any) -> Array:
 
 
 @dataclass(frozen=True)
-class ConvertedFit:
+class ConvertedFit(Fit):
     fit: Fit
     convert: Callable[[Any], Any]
 
     def predict(self, rows: Rows) -> Array:
         return self.fit.predict(replace(rows, X=self.convert(rows.X)))
-
-    def coefficients(self, intercept: bool) -> None:
-        return None
 
 
 @dataclass(frozen=True, repr=False)

@@ -66,7 +66,8 @@ class LeastSquares(Estimator):
         solution = _Solution(sample, self.ridge)
         factors = solution.factors
         fitted = sample.y - solution.resid
-        noise = fit_noise(sample.y, fitted, centred=sample.intercept, mixing=True)
+        terms = solution.fit.term_size(sample.rows)
+        noise = fit_noise(sample.y, fitted, centred=sample.intercept, mixing=True, terms=terms)
         return RidgeProjection(
             solution.fit, factors.basis, factors.rows, solution.resid, noise, factors.span, self
         )

@@ -16,7 +16,7 @@ from predreg._estimators.sample import Rows
 
 
 @dataclass(frozen=True)
-class LinearFit:
+class LinearFit(Fit):
     """μ(x) = link⁻¹(line(x) + offset). Without a family the link is the identity."""
 
     line: Affine
@@ -30,6 +30,12 @@ class LinearFit:
 
     def predict(self, rows: Rows) -> Array:
         return self.mean(self.predictor(rows))
+
+    def term_size(self, rows: Rows) -> float:
+        if self.family is not None:
+            return 0.0
+        some = rows.X[:: len(rows) // 1000 + 1]
+        return float((np.abs(some - self.line.origin) @ np.abs(self.line.matrix)).max())
 
     def coefficients(self, intercept: bool) -> Array:
         at_zero = self.line.at(np.zeros_like(self.line.origin))

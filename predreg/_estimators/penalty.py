@@ -58,7 +58,7 @@ def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:
     A touch of damping keeps a singular system solvable. It moves no stationary point.
     """
     hessian = A.T @ A + np.diag(diagonal)
-    scale = np.sqrt(np.maximum(np.diag(hessian), 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(hessian), 1e-250))
     scaled = hessian / scale / scale[:, None] + damping * np.eye(len(scale))
     if damping >= _LASSO_DAMPING or np.linalg.eigvalsh(scaled).min(initial=1.0) > 1e-10:
         return np.asarray(np.linalg.solve(scaled, gradient / scale) / scale)

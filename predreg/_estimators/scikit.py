@@ -14,7 +14,7 @@ from predreg._estimators.sample import Rows, Sample
 
 
 @dataclass(frozen=True)
-class ScikitFit:
+class ScikitFit(Fit):
     model: Any
 
     def predict(self, rows: Rows) -> Array:
@@ -29,8 +29,14 @@ class ScikitFit:
             )
         return rows.plus_offset(values.ravel())
 
-    def coefficients(self, intercept: bool) -> None:
-        return None
+    def term_size(self, rows: Rows) -> float:
+        *earlier, final = [step for _, step in getattr(self.model, "steps", [("", self.model)])]
+        if not type(final).__module__.startswith("sklearn.linear_model"):
+            return 0.0
+        size = np.abs(getattr(final, "intercept_", 0.0)).max()
+        if not earlier and isinstance(rows.X, np.ndarray) and hasattr(final, "coef_"):
+            size += (np.abs(rows.X[:1000]) @ np.abs(final.coef_).ravel()).max()
+        return float(size)
 
 
 @dataclass(frozen=True, repr=False)

@@ -78,7 +78,7 @@ class FamilySpread:
 
 
 @dataclass(frozen=True)
-class FlooredFit:
+class FlooredFit(Fit):
     """A regression of absolute residuals, kept positive."""
 
     fit: Fit | None
@@ -88,9 +88,6 @@ class FlooredFit:
         if self.fit is None:
             return np.ones(len(rows))
         return np.maximum(self.fit.predict(Rows(rows.X)), self.floor)
-
-    def coefficients(self, intercept: bool) -> None:
-        return None
 
 
 @dataclass(frozen=True)

@@ -157,8 +157,8 @@ class OnGrid(_FullConformal):
         fitted = fit.predict(grown.rows)
         resid = grown.y - fitted
         old, own = resid[:-1], resid[-1]
-        linear = fit.coefficients(False) is not None
-        tie = 100 * fit_noise(grown.y, fitted, centred=True, mixing=linear)
+        linear, terms = fit.coefficients(False) is not None, fit.term_size(grown.rows) / 100
+        tie = 100 * fit_noise(grown.y, fitted, centred=True, mixing=linear, terms=terms)
         reached = np.abs(old) >= abs(own) - tie, old <= own + tie, old >= own - tie
         return [int(np.count_nonzero(each)) for each in reached]
 

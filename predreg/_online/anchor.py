@@ -78,7 +78,8 @@ class Anchor:
         history, level = self.history, self.history.origin[-1]
         squares = np.sum(history.factor[:, -1] ** 2) + sums_before((y - level) ** 2)
         spread = np.sqrt(squares / np.maximum(history.nobs + np.arange(len(y)), 1))
-        return residual_noise(10 * spread, level / 2)
+        # A ridge pulls the level towards 0, so the fit is no longer centred.
+        return residual_noise(10 * spread, level * (32 if self.ridge else 0.5))
 
     def _ridge(self, used: Array, ridge: float) -> tuple[Array, Array]:
         # The penalty as extra rows. It covers the intercept at x = 0, not the one at the origin.

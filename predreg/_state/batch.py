@@ -23,6 +23,7 @@ class Fitted:
     facts : lines for the summary
     index : the labels of the rows used, or None if they had none
     seed : for the τ of smoothing, or None for no smoothing
+    term_size : the size of the terms that a prediction adds up
     """
 
     method: str
@@ -36,10 +37,11 @@ class Fitted:
     design: Design
     companions: Companions
     engine: Engine
+    term_size: float
 
     @cached_property
     def noise(self) -> float:
         """The rounding error of the fits."""
         linear = self.engine.fit.coefficients(False) is not None
         centred = not linear or (self.design.intercept and isinstance(self.loss, SquaredLoss))
-        return fit_noise(self.y, self.fitted, centred=centred, mixing=linear)
+        return fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)

@@ -36,6 +36,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::predreg.PredregWarning")
 ALPHAS = np.array([0.05, 0.1, 0.2, 0.25, 0.4, 0.5])
 ZEROS = table("dummy", "zeros but for one group", 60, seed=0)
 
+NEARLY_COLLINEAR = table("collinear", "all equal", 10, seed=0, x_offset=1e-9)
+TIMESTAMPS = table("groups", "zeros but for one group", 17, seed=17, x_offset=1.7e9)
+
 closed_forms = st.sampled_from(
     [LeastSquares(), LeastSquares(), LeastSquares(1e-3), LeastSquares(2), PenalizedGLM(ridge=1)]
 )
@@ -114,6 +117,7 @@ def check_leave_one_out(cls, data, request, per_row=(), **options):
 @pytest.mark.parametrize("cls", [JackknifePlus, JackknifeMinmax, CrossConformal])
 @given(tables(), closed_forms, requests, per_row_options, shared_options)
 @example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, set(), {})
+@example(NEARLY_COLLINEAR, LeastSquares(), {"alpha": ALPHAS}, set(), {"intercept": False})
 @example(ZEROS, LeastSquares(), {"tails": (0.1, 0.1)}, {"by", "scale"}, {})
 def test_leaving_one_out(cls, data, estimator, request_, per_row, options):
     check_leave_one_out(cls, data, request_, per_row, estimator=estimator, **options)
@@ -133,6 +137,7 @@ def test_spreads_that_follow_the_fit(cls, data, learned, request_):
 
 @given(tables(), closed_forms, requests, shared_options)
 @example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, {})
+@example(TIMESTAMPS, LeastSquares(), {"alpha": ALPHAS}, {"intercept": False})
 def test_full_conformal(data, estimator, request_, options):
     check_leave_one_out(FullConformal, data, request_, estimator=estimator, **options)
 
@@ -159,6 +164,7 @@ def test_full_conformal_by_refits(data, estimator, seed):
     per_row_options,
     st.sampled_from([{}, {}, {"conventions": "r"}, {"scale": DecisionTreeRegressor(max_depth=2)}]),
 )
+@example(TIMESTAMPS, make_pipeline(LinearRegression()), {"alpha": ALPHAS}, set(), {})
 def test_split(data, estimator, request_, per_row, options):
     fitting, per_row = len(data) // 3, per_row - set(options)
     turns = range(fitting, len(data))
@@ -236,6 +242,8 @@ stream_options = st.fixed_dictionaries(
 @given(tables(), stream_options, st.booleans())
 @example(ZEROS, {}, False)
 @example(ZEROS, {}, True)
+@example(table("grid", "mostly zeros", 25, 28, y_offset=1e9), {"ridge": 1e-3}, True)
+@example(table("grid", "mostly zeros", 25, 28, y_offset=1e9), {"ridge": 1e-3}, False)
 def test_the_iid_predictor(data, options, in_protocol):
     missed, small = [], []
     for new in range(len(data)):

@@ -95,6 +95,7 @@ BATCH = Record(
         "design": DESIGN,
         "companions": COMPANIONS,
         "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
+        "term_size": Key(NUMBER, default=0.0),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
 )
