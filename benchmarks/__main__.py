@@ -8,8 +8,9 @@ from importlib.metadata import version
 
 from benchmarks.harness import line
 
-GROUPS = ["batch", "online", "any_model", "from_r", "start_up"]
+GROUPS = ["batch", "online", "any_model", "own_model", "from_r", "start_up"]
 LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "mapie", "online-cp"]
+LIBRARIES += ["crepes"]
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()},", end=" ")
 print(", ".join(f"{name} {version(name)}" for name in LIBRARIES))

@@ -20,6 +20,29 @@ def least_squares(ridge=0.0, intercept=True):
     return algorithm
 
 
+def weighted_least_squares(ridge, intercept):
+    """The same, for rows whose last column is their weight."""
+
+    def algorithm(rows, y):
+        X, w = rows[:, :-1], rows[:, -1]
+        centre, level = (w @ X / w.sum(), w @ y / w.sum()) if intercept else (0.0, 0.0)
+        line = least_squares(ridge, False)((X - centre) * w[:, None] ** 0.5, (y - level) * w**0.5)
+        return lambda new: level + line(new[:, :-1] - centre)
+
+    return algorithm
+
+
+def after_bootstrap(members, resamples, X, y, new, alpha):
+    """Algorithm 2 of Kim, Xu and Barber, by the mean. A row in every resample allows anything."""
+    old, fresh = (np.array([member(rows) for member in members]) for rows in (X, new))
+    lower, upper = np.full((len(new), len(y)), -np.inf), np.full((len(new), len(y)), np.inf)
+    for i in range(len(y)):
+        if lacking := [b for b, drawn in enumerate(resamples) if i not in drawn]:
+            radius, mean = abs(y[i] - old[lacking, i].mean()), fresh[lacking].mean(axis=0)
+            lower[:, i], upper[:, i] = mean - radius, mean + radius
+    return np.column_stack([q_minus(lower, alpha), q_plus(upper, alpha)])
+
+
 def rational_least_squares(X, y):
     """Least squares with an intercept, in exact arithmetic. Needs full column rank."""
     rows = [[Fraction(1), *map(Fraction, x), Fraction(t)] for x, t in zip(X, y, strict=True)]

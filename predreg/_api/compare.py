@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BASELINE = "classical"
-_HOLD_OUT_OPTIONS = {"folds", "holdout", "grid", "smoothed"}
+_HOLD_OUT_OPTIONS = {"folds", "holdout", "grid", "smoothed", "resamples"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,17 +107,22 @@ def compare(
     rng = np.random.default_rng(check.seed(random_state))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
-    for name in ("scale", "by", "groups", "folds", "holdout"):
+    for name in ("scale", "by", "groups", "weights", "folds", "holdout"):
         if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
+    for name, value in (options.get("fit_params") or {}).items():
+        if hasattr(value, "__len__") and len(value) == len(frame):
+            raise InputTypeError(
+                f"compare splits the rows, so {name} cannot have a value for each."
+            )
+    missing = options.get("missing", "drop")
     family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
-    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, family)}
+    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, family, missing)}
     runs |= {name: partial(_conformal, m) for name, m in _given(_named(methods), options).items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
-    keywords = {name: options.get(name) for name in ("by", "groups")}
-    missing = options.get("missing", "drop")
-    whole = read_training(formula, frame, missing=missing, pass_on=None, scale=None, **keywords)
+    keywords = {name: options.get(name) for name in ("by", "groups", "weights")}
+    whole = read_training(formula, frame, keywords, missing)
     frame = frame[whole.encoded.complete]
     unit = np.arange(len(frame)) if whole.subject is None else whole.subject
     units = int(unit.max()) + 1
@@ -213,17 +218,18 @@ def _conformal(
     return intervals
 
 
-def _classical(family: Any, formula: str, train: Any, test: Any, levels: Levels) -> Intervals:
+def _classical(
+    family: Any, missing: str, formula: str, train: Any, test: Any, levels: Levels
+) -> Intervals:
     import statsmodels.api as sm
 
-    design, old = learn_formula(formula, train, "drop", {})
+    design, old = learn_formula(formula, train, missing, {})
     old, new = _without_link(old, family), _without_link(design.encode(test), family)
 
     def columns(encoded: Encoded) -> Any:
-        X = encoded.rows.X
-        if not design.intercept:
-            return X
-        return np.column_stack([np.ones(len(X)), X - old.rows.X.mean(axis=0)])
+        centre = np.nanmean(old.rows.X, axis=0)
+        X = np.where(np.isnan(encoded.rows.X), centre, encoded.rows.X)
+        return np.column_stack([np.ones(len(X)), X - centre]) if design.intercept else X
 
     offset, fit = new.offset, sm.OLS(old.net_y, columns(old)).fit()
     mean = fit.predict(columns(new)) + offset

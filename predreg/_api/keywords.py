@@ -1,18 +1,27 @@
 """The keywords of the batch classes: their help, and the check of which class takes which."""
 
+import functools
 import inspect
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
 
 from predreg._core import options
 from predreg._core.errors import InputTypeError
-from predreg._methods.catalogue import CATALOGUE, methods_with
+from predreg._methods.catalogue import CATALOGUE, REASONS, methods_with
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _HELP = """
 formula : str
     As in R and statsmodels. It is code, and sees the caller's variables and functions.
+model : anything with ``predict``, a function of the rows, or the name of a column of predictions
+    A model that knows its column names gets just those columns.
 data : data frame
+y : column name, or a value for each row
+    By default, the left side of a statsmodels formula.
+resamples : int, or a list of arrays of row positions
+    How many bootstrap samples to draw on average. A bagged ensemble has its own number.
 folds : int, a label for each row, or a scikit-learn splitter or its splits
     A count shuffles the rows. The label -1 is never held out.
 holdout : float, or True or False for each row
@@ -32,7 +41,16 @@ by : one or more column names, or a label for each row, optional
     Calibrate within each group, so that the guarantee holds for each.
 groups : one or more column names, or a label for each row, optional
     Rows with one label, such as a subject's, are held out together.
-missing : ``"drop"`` or ``"raise"``
+weights : an expression, or a value for each row, optional
+    Weights of the fit, as in ``lm`` and ``sample_weight``. Rows of weight 0 are dropped.
+fit_params : dict, optional
+    Keywords for a scikit-learn ``fit``. Those with a value for each row follow the folds.
+limits : (lower, upper), optional
+    The range of the response, with None for an open side. Bounds are cut to it.
+missing : ``"drop"``, ``"raise"`` or ``"pass"``
+    With ``"pass"``, missing predictors go on to an estimator that takes them.
+unseen : ``"raise"`` or ``"nan"``
+    What a new row gets if training did not have its category.
 conventions : ``"paper"``, or ``"r"`` for the ranks and folds of the R package jackknifeplus
 n_jobs : int, optional
     How many refits joblib runs at once.
@@ -51,14 +69,31 @@ def with_parameters(docstring: str, names: list[str]) -> str:
 
 def accepted(method: str, owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that the method takes. Another method's may be given only as None."""
-    takes = ["formula", "data", *CATALOGUE[method].options]
+    takes = ["formula", "model", "data", "y", *CATALOGUE[method].options]
     kept = {name: value for name, value in given.items() if name in takes}
     for name, value in given.items():
         if name in takes or (value is None and methods_with(name)):
             continue
         if others := methods_with(name):
             raise InputTypeError(
-                f"{owner} has no keyword {name!r}. These methods take it: {', '.join(others)}."
+                f"{owner} has no keyword {name!r}.{REASONS.get(name, '')} "
+                f"These methods take it: {', '.join(others)}."
             )
         options.check_keywords([name], CATALOGUE[method].options, owner)
     return kept
+
+
+def of_function(method: str, owner: str | None = None) -> Callable[[F], F]:
+    """Have the catalogue check the keywords of a function, and add them to its help."""
+
+    def decorate(function: F) -> F:
+        @functools.wraps(function)
+        def checked(*arguments: Any, **given: Any) -> Any:
+            return function(*arguments, **accepted(method, owner or function.__name__, given))
+
+        if owner is None:
+            names = list(inspect.signature(function).parameters)
+            checked.__doc__ = with_parameters(function.__doc__ or "", names)
+        return cast(F, checked)
+
+    return decorate

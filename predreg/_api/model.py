@@ -1,12 +1,14 @@
 """What the batch classes share: from arguments to parts, and from parts to results."""
 
-import functools
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
+import numpy as np
+
 from predreg._api import keywords
+from predreg._api.from_model import arguments_for
 from predreg._api.results import Results
 from predreg._core import options as check
 from predreg._core.errors import InputError
@@ -38,15 +40,10 @@ def batch_method(name: str, results: type[Results] = Results) -> Callable[[M], M
     """Tie a class to its entry in the catalogue, which then checks its keywords."""
 
     def register(cls: M) -> M:
-        constructor: Any = cls.__init__
-
-        @functools.wraps(constructor)
-        def checked(self: Any, *arguments: Any, **options: Any) -> None:
-            constructor(self, *arguments, **keywords.accepted(name, cls.__name__, options))
-
-        parameters = list(inspect.signature(constructor).parameters)[1:]
+        parameters = list(inspect.signature(cls).parameters)
         cls.__doc__ = keywords.with_parameters(cls.__doc__ or "", parameters)
-        cls._method, cls.__init__, RESULTS[name] = name, checked, results  # type: ignore[method-assign]
+        cls.__init__ = keywords.of_function(name, cls.__name__)(cls.__init__)  # type: ignore[method-assign]
+        cls._method, RESULTS[name] = name, results
         return cls
 
     return register
@@ -63,44 +60,55 @@ class Model(ABC, Generic[R]):
 
         The options are those of the class.
         """
-        return cls._without_formula(Arrays(X, y, check.flag("intercept", intercept)), options)
+        return cls._of(None, Arrays(X, y, check.flag("intercept", intercept)), options)
 
     @classmethod
-    def _without_formula(cls, data: Arrays, options: dict[str, Any]) -> Self:
-        return cast(Callable[..., Self], cls)(None, data, **options)
+    def from_model(cls, fitted: Any, data: Any = None, **options: Any) -> Self:
+        """The same, with the formula, data, family, weights and offset of a statsmodels fit.
+
+        OLS, WLS and GLM take the fast paths, and other models are refitted with their settings.
+        `data` is needed only for further columns. The options are those of the class.
+        """
+        return cls._of(*arguments_for(fitted, data, options))
+
+    @classmethod
+    def _of(cls, formula: str | None, data: Any, options: dict[str, Any]) -> Self:
+        return cast(Callable[..., Self], cls)(formula, data, **options)
 
     def _set_up(self, arguments: dict[str, Any]) -> None:
         """Check the constructor's arguments, and read the data."""
         self._seed = check.seed(arguments.get("random_state", 0))
         self._smoothed = check.flag("smoothed", arguments.get("smoothed", False))
         self._conventions = check.one_of("conventions", arguments["conventions"], ["paper", "r"])
-        self._workers = Workers.parse(arguments["n_jobs"], arguments["progress"])
+        self._unseen = check.one_of("unseen", arguments["unseen"], ["raise", "nan"])
+        self._workers = Workers.parse(arguments.get("n_jobs"), arguments.get("progress"))
+        self._limits = check.limits(arguments["limits"])
+        missing = check.one_of("missing", arguments["missing"], ["drop", "raise", "pass"])
         chosen = LeastSquares() if arguments["estimator"] is None else arguments["estimator"]
         estimator = parse_estimator("estimator", chosen, self._seed)
         self._facts, self._fold_loss = {"Estimator": repr(estimator)}, 0.0
 
-        scale = arguments.get("scale")
-        follows_fit = _is_regressor(scale) or (isinstance(scale, str) and scale == "family")
-        training = read_training(
-            arguments["formula"],
-            arguments["data"],
-            missing=check.one_of("missing", arguments["missing"], ["drop", "raise"]),
-            pass_on=presentation.passes_on(estimator, arguments["data"]),
-            scale=None if follows_fit else scale,
-            by=arguments.get("by"),
-            groups=arguments.get("groups"),
-        )
-        adapted = presentation.for_the_mean(estimator, training)
+        scale, data, fit_params = map(arguments.get, ("scale", "data", "fit_params"))
+        follows_fit = is_regressor(scale) or (isinstance(scale, str) and scale == "family")
+        by_row = {name: arguments.get(name) for name in ("by", "groups", "weights")}
+        by_row["scale"] = None if follows_fit else scale
+        pass_on = presentation.passes_on(estimator, data, bool(fit_params))
+        training = read_training(arguments["formula"], data, by_row, missing, pass_on)
+        adapted = presentation.for_the_mean(estimator, training, fit_params)
         self._estimator, self._training, self._conditions = adapted
-        self._conditions |= {name for name in ("by", "groups") if arguments.get(name) is not None}
+        self._conditions |= {name for name, value in by_row.items() if value is not None}
         self._score = self._parse_score(scale if follows_fit else None)
-        check_response(training, self._estimator._loss)
+        if getattr(training.design, "trials_code", None):
+            self._limits = max(self._limits[0], 0.0), min(self._limits[1], 1.0)
+        if arguments["limits"] is not None:
+            self._facts["Limits"] = "bounds are cut to [{:g}, {:g}]".format(*self._limits)
+        check_response(training, self._estimator._loss, self._limits)
 
     def _parse_score(self, scale: Any) -> Score:
         """`scale` is "family", a regressor, or None if any spread comes with the rows."""
         if scale is None:
             return ResidualScore(KnownSpread())
-        if _is_regressor(scale):
+        if is_regressor(scale):
             regressor = parse_estimator("scale", scale, self._seed)
             self._facts["Spread"] = f"learned by {regressor!r}"
             regressor, conditions = presentation.for_a_score("scale", regressor, self._training)
@@ -117,6 +125,8 @@ class Model(ABC, Generic[R]):
     def fit(self) -> R:
         """Fit the estimator, and its held-out versions."""
         training, encoded = self._training, self._training.encoded
+        if self._estimator._follows_rows:
+            encoded = encoded.along_with(position=np.arange(len(encoded.rows)))
         assert encoded.y is not None
         engine = self._engine(Sample(encoded.rows, encoded.y, training.design.intercept))
         fitted = Fitted(
@@ -131,6 +141,8 @@ class Model(ABC, Generic[R]):
             design=training.design,
             companions=training.companions,
             engine=engine,
+            limits=self._limits,
+            unseen=self._unseen,
             term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))
@@ -163,5 +175,5 @@ class CalibratedModel(Model[R]):
         return Calibration.of(*parts, sample, self._training.stratum, self._workers)
 
 
-def _is_regressor(given: Any) -> bool:
+def is_regressor(given: Any) -> bool:
     return hasattr(given, "fit") or hasattr(given, "_fit")

@@ -1,22 +1,24 @@
 """The batch methods: a class for each, with its keywords, its hold-out and its bounds."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from predreg._api.model import CalibratedModel, Model, R, batch_method
+from predreg._api.model import CalibratedModel, Model, R, batch_method, is_regressor
 from predreg._api.results import ConformalResults, JackknifeResults, Results
 from predreg._core import options as check
 from predreg._core.errors import InputError
 from predreg._core.types import Array
 from predreg._design import columns
-from predreg._design.folds import holdout_fold, k_folds, one_each
+from predreg._design.folds import given_resamples, holdout_fold, k_folds, one_each
 from predreg._estimators.sample import Sample
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS
 from predreg._methods.catalogue import fold_loss
 from predreg._methods.engine import Engine
 from predreg._methods.full_conformal import full_conformal
 from predreg._methods.holdouts import Folds, OneFit
+from predreg._methods.out_of_bag import OutOfBag, random_count
 
 
 @batch_method("naive")
@@ -33,7 +35,11 @@ class Naive(CalibratedModel[Results]):
         estimator: Any = None,
         scale: Any = None,
         by: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -59,7 +65,11 @@ class SplitConformal(CalibratedModel[Results]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -80,7 +90,11 @@ class _LeaveOneOut(CalibratedModel[JackknifeResults]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -154,7 +168,11 @@ class CVPlus(_KFold[Results]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -180,12 +198,63 @@ class CrossConformal(_KFold[ConformalResults]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
         self._set_up(locals())
+
+
+@batch_method("bootstrap+")
+class BootstrapPlus(CalibratedModel[Results]):
+    """Jackknife+ after bootstrap: each row is scored by the fits whose resample lacks it.
+
+    Covers at least 1 - 2α. A bagged scikit-learn ensemble supplies its own members, so this costs
+    one forest. The theorem needs their number to be random, so that is drawn around the one given.
+    """
+
+    _bounds = PLUS
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        resamples: Any = 100,
+        random_state: Any = 0,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
+        missing: str = "drop",
+        unseen: str = "raise",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+        if is_regressor(scale) or (isinstance(scale, str) and scale == "family"):
+            raise InputError("BootstrapPlus takes only a known spread as scale. Use CVPlus.")
+        encoded = self._training.encoded
+        fold, n = one_each(encoded, None), len(encoded.rows)
+        if isinstance(resamples, Iterable) and not isinstance(resamples, str):
+            resamples = given_resamples(resamples, encoded)
+            self._conditions.add("given resamples")
+        else:
+            bag = self._estimator._bag(n)
+            mean, size = bag or (check.whole("resamples", resamples, 1), n)
+            resamples = random_count(mean, n, size, self._seed)
+            if bag and (encoded.rows.weight is not None or self._estimator._follows_rows):
+                self._conditions.add("weighted bag")
+        self._hold_out = OutOfBag(fold, resamples, self._seed)
+        self._facts["Resamples"] = str(resamples if isinstance(resamples, int) else len(resamples))
 
 
 @batch_method("full", ConformalResults)
@@ -203,12 +272,20 @@ class FullConformal(Model[ConformalResults]):
         grid: Any = 100,
         random_state: Any = 0,
         estimator: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
         missing: str = "drop",
+        unseen: str = "raise",
         conventions: str = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
         self._set_up(locals())
+        if self._training.encoded.rows.weight is not None or self._estimator._follows_rows:
+            raise InputError(
+                "FullConformal refits with each new row, which has no weight, trials or other "
+                "values for the fit. Use JackknifePlus or CVPlus."
+            )
         self._grid: int | Array
         if np.ndim(grid) == 0:
             self._grid = check.whole("grid", 100 if grid is None else grid, 3)

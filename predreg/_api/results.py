@@ -1,7 +1,8 @@
 """What a batch method's fit() returns."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
 from predreg._design import transforms
+from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded
 from predreg._estimators.domain import flag_new_rows
 from predreg._methods.calibration import Calibration
@@ -40,7 +42,7 @@ class Results:
 
     @property
     def params(self) -> Any:
-        """The coefficients of μ, the intercept first; None for a refitted scikit-learn model."""
+        """The coefficients of μ, the intercept first; None unless predreg fitted one line."""
         design = self._fitted.design
         values = self._fitted.engine.fit.coefficients(design.intercept)
         if values is None or design.labels is None:
@@ -59,7 +61,8 @@ class Results:
     def held_out_resid(self) -> Any:
         """Each row's residual from the fit that left it out; NaN if no fit did."""
         resid = self._fitted.engine.held_out_resid
-        return self._by_row(np.full(self.nobs, np.nan) if resid is None else resid)
+        resid = np.full(self.nobs, np.nan) if resid is None else resid
+        return self._by_row(np.where(np.isinf(resid), np.nan, resid))
 
     def _by_row(self, values: Array) -> Any:
         index = self._fitted.index
@@ -98,8 +101,15 @@ class Results:
         undo = self._inverse(original_scale) or np.asarray
         if new is None:
             return self._by_row(undo(self._fitted.fitted))
-        encoded = self._fitted.design.encode(new)
+        with self._unseen() as unseen:
+            encoded = self._fitted.design.encode(new, unseen=unseen)
         return encoded.labelled(undo(self._mean(encoded)))
+
+    @contextmanager
+    def _unseen(self) -> Iterator[Unseen | None]:
+        unseen = Unseen()
+        yield unseen if self._fitted.unseen == "nan" else None
+        unseen.warn()
 
     def _mean(self, encoded: Encoded) -> Array:
         flag_new_rows(encoded.rows, self._fitted.engine.fit)
@@ -163,7 +173,9 @@ class Results:
                 "has not seen, so the training rows are not the default."
             )
         fitted = self._fitted
-        encoded = fitted.companions.attached(fitted.design.encode(new), companions)
+        with self._unseen() as unseen:
+            encoded = fitted.design.encode(new, unseen=unseen)
+            encoded = fitted.companions.attached(encoded, companions, unseen)
         if fitted.seed is None:
             return encoded
         draws = smoothing_draws(fitted.seed, 0, len(encoded.complete))
@@ -181,7 +193,7 @@ class Results:
         mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(levels))
         outside = fitted.engine.outside_link(encoded.rows)
         lower[outside], upper[outside] = -np.inf, np.inf
-        limits, like_r = fitted.loss.limits, fitted.conventions == "r"
+        limits, like_r = fitted.range, fitted.conventions == "r"
         lower, upper = finished_bounds(mean, lower, upper, fitted.noise, inflate, limits, like_r)
         if undo is not None:
             with np.errstate(over="ignore"):
@@ -219,7 +231,8 @@ class ConformalResults(Results):
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
         result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
         result[fitted.engine.outside_link(encoded.rows)] = 1.0
-        result[fitted.loss.impossible(trial)] = 0.0
+        low, high = fitted.limits
+        result[fitted.loss.impossible(trial) | (trial < low) | (trial > high)] = 0.0
         return encoded.restored(np.where(missing, np.nan, result))
 
     @options.checked_keywords
@@ -236,7 +249,7 @@ class ConformalResults(Results):
         for row in np.flatnonzero(fitted.engine.outside_link(encoded.rows)):
             regions[row] = [whole_line() for _ in levels.alpha]
         mean = fitted.engine.fit.predict(encoded.rows)
-        return regions_for(encoded, levels, mean, regions, fitted.noise, fitted.loss.limits)
+        return regions_for(encoded, levels, mean, regions, fitted.noise, fitted.range)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

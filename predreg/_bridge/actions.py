@@ -56,7 +56,7 @@ def _described(model: Any) -> dict[str, Any]:
 
 def _fit(method: str, data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     options = {**_codes(options), **{k: _estimator(options.get(k)) for k in ("estimator", "scale")}}
-    results = getattr(predreg, method)._without_formula(Arrays(**data), options).fit()
+    results = getattr(predreg, method)._of(None, Arrays(**data), options).fit()
     return {
         **_kept(results),
         "coefficients": results.params,

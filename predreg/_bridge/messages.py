@@ -17,6 +17,7 @@ _R_TERMS: list[tuple[str, Any]] = [
     (r"The response 'y'", "The response"),
     (r"; this one is 'y'", ""),
     (r", or use a formula, which drops them", ""),
+    (r' missing="pass" hands .*', ""),
     (r"\{1: 10, 103: 100\}; got .*", 'c("1" = 10, "103" = 100).'),
     (r"\bPenalizedGLM\b", "penalized_glm"),
     (r"\bLeastSquares\b", "least_squares"),

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 from itertools import islice
 from types import FrameType, ModuleType
 
+# contextlib runs parts of our own functions.
+_INSIDE = ("predreg", "contextlib")
+
 
 class PredregError(Exception):
     """Base class of every error that predreg raises on purpose."""
@@ -35,7 +38,7 @@ class PredregWarning(UserWarning):
 def calling_frame() -> tuple[FrameType, int]:
     """The nearest frame outside predreg, and its depth above the caller of this function."""
     frame, depth = sys._getframe(1), 0
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "predreg":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

@@ -77,23 +77,37 @@ def triangular(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix[np.argsort(-row_norms(matrix))], mode="r"))
 
 
-def factorise(X: Array, intercept: bool) -> Factorisation:
-    """Factorise a design. Coefficients built on the result are the shortest that fit."""
+def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factorisation:
+    """Factorise a design. Coefficients built on the result are the shortest that fit.
+
+    With `weights`, each of the result's `rows` is multiplied by the root of its weight.
+    """
     n, p = X.shape
     origin = np.sort(X[:3], axis=0)[min(n, 3) // 2] if intercept else np.zeros(p)
     store = np.empty((n, p + intercept))
     centred = store[:, :p]
     np.subtract(X, origin, out=centred)
-    mean = np.ones(n) @ centred / n if intercept else np.zeros(p)
-    centred -= mean
-    factors = factorise_centred(centred, origin, mean, n, intercept, store)
+    root, total = (1.0, n) if weights is None else (np.sqrt(weights), weights.sum())
+    mean = np.zeros(p)
     if intercept:
-        factors.rows[:, -1] = 1 / np.sqrt(n)
+        mean = (np.ones(n) if weights is None else weights) @ centred / total
+        centred -= mean
+    if weights is not None:
+        centred *= np.reshape(root, (n, 1))
+    factors = factorise_centred(centred, origin, mean, n, intercept, store, total)
+    if intercept:
+        factors.rows[:, -1] = root / np.sqrt(total)
     return factors
 
 
 def factorise_centred(
-    centred: Array, origin: Array, mean: Array, n: int, intercept: bool, store: Array
+    centred: Array,
+    origin: Array,
+    mean: Array,
+    n: int,
+    intercept: bool,
+    store: Array,
+    total_weight: float,
 ) -> Factorisation:
     """Factorise n rows, given as any matrix with the Gram matrix of their centred columns.
 
@@ -102,7 +116,7 @@ def factorise_centred(
     """
     gram = centred.T @ centred if n > centred.shape[1] else None
     scale = row_norms(centred.T) if gram is None else np.sqrt(np.diag(gram))
-    noise = _DATA_ERROR * np.sqrt(n) * (np.abs(origin) + np.abs(mean))
+    noise = _DATA_ERROR * np.sqrt(total_weight) * (np.abs(origin) + np.abs(mean))
     live = scale > noise
     inverse = _by_cholesky(gram, scale) if gram is not None and live.all() else None
     if inverse is not None:
@@ -117,11 +131,11 @@ def factorise_centred(
     basis = Affine(origin, inverse, -mean @ inverse)
     if intercept:
         matrix = np.column_stack([inverse, np.zeros(len(live))])
-        basis = Affine(origin, matrix, np.append(basis.shift, 1 / np.sqrt(n)))
+        basis = Affine(origin, matrix, np.append(basis.shift, 1 / np.sqrt(total_weight)))
     if loadings is None or len(loadings) == len(live):
         return Factorisation(basis, rows, scale, None)
     if intercept:
-        loadings = np.vstack([loadings, np.sqrt(n) * mean])
+        loadings = np.vstack([loadings, np.sqrt(total_weight) * mean])
     relative = (1e-8 + (noise[live] / scale[live]).max(initial=0.0)) * scale
     return Factorisation(basis, rows, scale, Span(basis, loadings, relative, noise))
 

@@ -18,19 +18,18 @@ T = TypeVar("T")
 _AS_ALPHA = "For a 90% interval, call predict_interval(new, alpha=0.1)."
 _AS_NEW = "Give the new rows as the first argument."
 _AS_FOLDS = "Use CVPlus(..., folds=5), which also takes a scikit-learn splitter."
-_NO_WEIGHTS = 'The fit takes no weights; for wider intervals on light rows, use scale="1/sqrt(w)".'
+_AS_WEIGHTS = 'Use weights=, with a value for each row or an expression such as "1 / x".'
 # Keywords that people bring from statsmodels, scikit-learn, MAPIE and R, with the spelling here.
 _HABITS = {
     "family": 'Use estimator=PenalizedGLM("poisson"), or PenalizedGLM with a statsmodels family.',
     "exposure": 'Write "n ~ x + offset(log(e))", with estimator=PenalizedGLM("poisson").',
     "offset": 'Put it in the formula, as in "y ~ x + offset(z)".',
     "subset": "Select the rows first, as in data[mask].",
-    "prefit": "The estimator is always refitted. For a trained model, use SplitConformal with "
-    "estimator=FrozenEstimator(model), on rows that it has not seen.",
+    "prefit": "For a trained model, use conformalize(model, data, y), which refits nothing.",
     **dict.fromkeys(["confidence_level", "confidence", "level", "coverage"], _AS_ALPHA),
     **dict.fromkeys(["cv", "n_folds", "n_splits"], _AS_FOLDS),
     **dict.fromkeys(["exog", "newdata", "new_data"], _AS_NEW),
-    **dict.fromkeys(["sample_weight", "weights", "freq_weights", "var_weights"], _NO_WEIGHTS),
+    **dict.fromkeys(["sample_weight", "freq_weights", "var_weights"], _AS_WEIGHTS),
 }
 
 
@@ -108,3 +107,17 @@ def seed(random_state: Any) -> int:
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**31 - 1))
     return whole("random_state", random_state, 0)
+
+
+def limits(value: Any) -> tuple[float, float]:
+    """A range, in which None leaves a side open."""
+    pair = (None, None) if value is None else value
+    if np.shape(np.asarray(pair, dtype=object)) != (2,):
+        raise InputError(f"limits must be a pair such as (0, None) or (0, 100); got {value!r}.")
+    low, high = (
+        end if given is None else number("each of limits", given)
+        for given, end in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if not low < high:
+        raise InputError(f"limits must be (lower, upper), with the lower first; got {value!r}.")
+    return low, high

@@ -12,14 +12,17 @@ from predreg._core.blocks import check_size
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design import columns, frames
+from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded, Source, complete_rows
 from predreg._design.passing import PassedColumn
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
-from predreg._estimators.scikit import takes_unseen
+from predreg._estimators.scikit_parts import takes_unseen
 
+_UNSEEN = "unseen"
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
 MISSING_REMEDY = "Drop or fill in such rows, or use a formula, which drops them."
+_NAN_REMEDY = MISSING_REMEDY + ' missing="pass" hands missing predictors to the estimator.'
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class ArrayDesign:
     intercept: bool
     has_offset: bool
     transform: str | None
+    passes_missing: bool
 
     @property
     def description(self) -> str:
@@ -78,24 +82,27 @@ class ArrayDesign:
     def responses(self, source: Source, given: Any) -> Array:
         return source.numbers(given, "y")
 
-    def encode(self, new: Any, *, argument: str = "new") -> Encoded:
-        source, X, gaps = self._read(new, argument, copy=False)
-        complete = complete_rows(gaps, source.index)
+    def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        source, X, gaps = self._read(new, "new", False, unseen)
+        complete = complete_rows(self._that_count(gaps), source.index)
         return Encoded(source, np.ones_like(complete), self._rows(X)).only(complete)
 
     def encode_training(self, X: Any, y: Any) -> Encoded:
-        """Rows with their responses, copied, and with nothing missing."""
+        """Rows with their responses, copied, and with nothing missing that may not be."""
         source, values, gaps = self._read(X, "X", copy=True)
         response = source.numbers(y, "y")
-        gaps = {**gaps, "y": np.isnan(response)}
-        complete = complete_rows(gaps, source.index, MISSING_REMEDY)
+        complete_rows(self._that_count(gaps), source.index, _NAN_REMEDY)
+        complete = complete_rows({"y": np.isnan(response)}, source.index, MISSING_REMEDY)
         return Encoded(source, complete, self._rows(values), response)
+
+    def _that_count(self, gaps: Mapping[str, Mask]) -> Mapping[str, Mask]:
+        return {k: rows for k, rows in gaps.items() if k == _UNSEEN or not self.passes_missing}
 
     def _rows(self, X: Any) -> Rows:
         return Rows(X[:, :-1], X[:, -1]) if self.has_offset else Rows(X)
 
     def _read(
-        self, given: Any, argument: str, copy: bool
+        self, given: Any, argument: str, copy: bool, unseen: Unseen | None = None
     ) -> tuple[Source, Any, Mapping[str, Mask]]:
         if isinstance(given, pd.Series):
             given = self._series_as_frame(given)
@@ -125,7 +132,13 @@ class ArrayDesign:
                 return source, self._contained(X), _matrix_gaps(X, argument, source.index)
             names = self.names or range(self.width)
             picked = [pd.Series(array[:, i], name=name) for i, name in enumerate(names)]
-        return source, *self._from_columns(picked, len(source.index))
+        strange = np.zeros(len(source.index), dtype=bool)
+        for i, column in enumerate(self.passed):
+            if unseen is not None and column.levels is not None:
+                found = unseen.among(picked[i], column.levels, f"Column {picked[i].name!r}")
+                picked[i], strange = picked[i].mask(found), strange | found
+        X, gaps = self._from_columns(picked, len(source.index))
+        return source, X, {**gaps, _UNSEEN: strange}
 
     def _from_columns(self, picked: list[pd.Series], n: int) -> tuple[Any, dict[str, Mask]]:
         titles = [f"Column {each.name!r}" for each in picked]
@@ -167,7 +180,7 @@ class ArrayDesign:
             )
 
 
-def design_for(given: Arrays, pass_on: Any = None) -> ArrayDesign:
+def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False) -> ArrayDesign:
     """The design of a training matrix.
 
     For a scikit-learn model `pass_on`, frames, text and sparse matrices stay what they are.
@@ -191,7 +204,7 @@ def design_for(given: Arrays, pass_on: Any = None) -> ArrayDesign:
             PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
             for name in frame.columns
         ]
-    details = given.intercept, given.has_offset, given.transform
+    details = given.intercept, given.has_offset, given.transform, passes_missing
     return ArrayDesign(width, names, container, tuple(passed), *details)
 
 

@@ -1,12 +1,13 @@
 """The levels of a categorical variable, and matching new values to them."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError, listing
-from predreg._core.types import Index
+from predreg._core.errors import InputError, listing, warn
+from predreg._core.types import Index, Mask
 from predreg._design.columns import label
 from predreg._design.frames import near_miss
 
@@ -49,7 +50,7 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
         )
     for code, value in enumerate(found):
         if value not in known:
-            hint = "Drop or recode that row, or train on data that has the category."
+            hint = 'Drop or recode that row, or fit with unseen="nan" to give such rows NaN.'
             if (match := near_miss(value, levels)) is not None:
                 hint = f"It differs from {match!r} only in case, spaces or type; make them agree."
             raise InputError(
@@ -59,3 +60,25 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
     return np.array([known[value] for value in found], dtype=np.intp)[
         np.asarray(codes, dtype=np.intp)
     ]
+
+
+class Unseen:
+    """Collects the categories of new rows that training did not have, for one warning."""
+
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def among(self, values: pd.Series, levels: list[Any], name: str) -> Mask:
+        """The rows with such a category."""
+        codes, labels = pd.factorize(values)
+        known, found = set(levels), _plain(labels)
+        is_new = [value not in known for value in found]
+        mask: Mask = np.array([*is_new, False])[codes]
+        if mask.any():
+            examples = listing(itertools.compress(found, is_new), 3)
+            self._found.append(f"{name} has {examples} in {mask.sum()} row(s)")
+        return mask
+
+    def warn(self) -> None:
+        if self._found:
+            warn(f"Categories not seen in training get NaN: {'; '.join(self._found)}.")

@@ -4,7 +4,7 @@ from typing import Any
 
 from predreg._core.errors import warn
 from predreg._design.encoded import Design
-from predreg._estimators.scikit import parts_of
+from predreg._estimators.scikit_parts import parts_of
 
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
 
@@ -17,7 +17,8 @@ def warn_if_frozen(name: str, model: Any) -> set[str]:
     if frozen := [type(part).__name__ for part in parts_of(model) if id(part) in fresh]:
         warn(
             f"{name} holds a {frozen[0]}, which is never refitted, so nothing is held out from it. "
-            "The guarantee is void if it was trained on any of these rows."
+            "The guarantee is void if it was trained on any of these rows. For a trained model, "
+            "use conformalize."
         )
     return {"frozen"} if frozen else set()
 

@@ -10,52 +10,57 @@ import pandas as pd
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
 from predreg._design import categories, columns, scope, syntax, text
+from predreg._design.categories import Unseen
 from predreg._design.crossing import crossed
 from predreg._design.encoded import Encoded, Source, complete_rows
 from predreg._design.expressions import Expressions
 
 
 @dataclass(frozen=True)
-class KnownScale:
-    """`scale=` as an expression; or, if `code` is None, as an array given with the rows."""
+class PerRow:
+    """An option such as `scale=`, as an expression; or, if `code` is None, as given values."""
 
     description: str
     code: str | None = None
     expressions: Expressions | None = None
 
     @classmethod
-    def learn(cls, given: Any, source: Source) -> tuple["KnownScale", Array]:
+    def learn(cls, name: str, given: Any, source: Source) -> tuple["PerRow", Array]:
         if not isinstance(given, str):
-            scale = cls("known, given with the rows")
-            return scale, scale.read(source, given)
+            option = cls("known, given with the rows")
+            return option, option.read(name, source, given)
         if source.frame is None:
-            source.per_row(given, "scale")
+            source.per_row(given, name)
         resolver = syntax.Resolver(source.frame, scope.callers_names())
         is_name = given in resolver.frame.columns
         code = resolver.alias(given) if is_name else resolver.rewrite(given).strip()
         expressions = Expressions.of(resolver, [code])
         table, gaps = expressions.read(resolver.frame, [code], "data")
         expressions.learn(code, table.keep(complete_rows(gaps, source.index)))
-        scale = cls(given, code, expressions)
-        return scale, scale.read(replace(source, frame=resolver.frame), None)
+        option = cls(given, code, expressions)
+        return option, option.read(name, replace(source, frame=resolver.frame), None)
 
-    def read(self, source: Source, given: Any) -> Array:
-        """The spread of every row, NaN where it is missing."""
+    def read(self, name: str, source: Source, given: Any) -> Array:
+        """The value of every row, NaN where it is missing. Only a spread cannot be 0."""
         if given is not None:
-            values = source.numbers(given, "scale")
+            values = source.numbers(given, name)
         elif self.code is None or self.expressions is None or source.frame is None:
-            raise InputError("The fit has a known spread, so pass scale= for the new rows too.")
+            raise InputError(
+                f"The fit has {name} for each row, so pass {name}= for the new rows too."
+            )
         else:
             table, gaps = self.expressions.read(source.frame, [self.code], "new")
             complete = complete_rows(gaps, source.index)
             values = np.full(len(complete), np.nan)
             if complete.any():
                 found = self.expressions.evaluate(self.code, table.keep(complete))
-                values[complete] = self.expressions.numbers(found, self.code, "scale")
-        if (bad := values <= 0).any():
+                values[complete] = self.expressions.numbers(found, self.code, name)
+        is_spread = name == "scale"
+        if (bad := values <= 0 if is_spread else values < 0).any():
             raise InputError(
-                f"scale must be positive, but is {values[bad][0]:g} in row "
-                f"{columns.label(source.index, bad.argmax())}. Add a constant, or drop the row."
+                f"{name} must be {'positive' if is_spread else 'at least 0'}, but is "
+                f"{values[bad][0]:g} in row {columns.label(source.index, bad.argmax())}. "
+                f"{'Add a constant' if is_spread else 'Correct the value'}, or drop the row."
             )
         return values
 
@@ -72,13 +77,13 @@ class Strata:
         values, names = source.labels(given, "by")[used], source.column_names(given)
         strata = cls(given if isinstance(given, str) else names, categories.find_levels(values))
         parts = {f"Column {name!r}": source.per_row(name, "by")[used] for name in names or ()}
-        for title, part in (parts or {strata._title: values}).items():
+        for title, part in (parts or {strata.title: values}).items():
             if not categories.is_declared(part):
                 text.refuse_misspelt(categories.find_levels(part), title)
         return strata, strata.codes(values)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return "by" if self.column is None else f"Column {self.column!r}"
 
     def read(self, source: Source, given: Any) -> pd.Series:
@@ -89,27 +94,33 @@ class Strata:
         return source.labels(self.column if given is None else given, "by")
 
     def codes(self, values: pd.Series) -> Index:
-        return categories.level_codes(values, self.levels, self._title, values.index)
+        return categories.level_codes(values, self.levels, self.title, values.index)
 
 
 @dataclass(frozen=True)
 class Companions:
     """How new rows come by the values that the training rows had beside their predictors."""
 
-    scale: KnownScale | None = None
+    scale: PerRow | None = None
     strata: Strata | None = None
 
-    def attached(self, encoded: Encoded, given: Mapping[str, Any]) -> Encoded:
+    def attached(
+        self, encoded: Encoded, given: Mapping[str, Any], unseen: Unseen | None
+    ) -> Encoded:
         """New rows with their spreads and their groups. A row that lacks either is incomplete."""
         for name, expected in (("scale", self.scale), ("by", self.strata)):
             if expected is None and given.get(name) is not None:
                 raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
         if self.scale is not None:
-            spread = self.scale.read(encoded.source, given.get("scale"))
+            spread = self.scale.read("scale", encoded.source, given.get("scale"))
             encoded = encoded.only(~np.isnan(spread))
             encoded = encoded.along_with(spread=spread[encoded.complete])
         if self.strata is not None:
             labels = self.strata.read(encoded.source, given.get("by"))
             encoded = encoded.only(~text.blank(labels))
+            if unseen is not None:
+                known = encoded.complete.copy()
+                known[known] = ~unseen.among(labels[known], self.strata.levels, self.strata.title)
+                encoded = encoded.only(known)
             encoded = encoded.along_with(stratum=self.strata.codes(labels[encoded.complete]))
         return encoded

@@ -10,6 +10,7 @@ import pandas as pd
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design import columns, frames
+from predreg._design.categories import Unseen
 from predreg._design.crossing import crossed
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
@@ -95,12 +96,16 @@ class Source:
 
 @dataclass(frozen=True)
 class Encoded:
-    """`rows` and `y` hold only the rows of `source` that are `complete`."""
+    """`rows` and `y` hold only the rows of `source` that are `complete`.
+
+    Of the others, `without_trials` lack nothing but have a binomial response with no trials.
+    """
 
     source: Source
     complete: Mask
     rows: Rows
     y: Array | None = None
+    without_trials: int = 0
 
     @property
     def index(self) -> pd.Index:
@@ -174,7 +179,12 @@ class Design(Protocol):
     def labels(self) -> list[Hashable] | None:
         """The names of the columns of X."""
 
-    def encode(self, new: Any) -> Encoded: ...
+    @property
+    def passes_missing(self) -> bool:
+        """Whether a row with missing predictors counts as complete."""
+
+    def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        """With `unseen`, a row with an unseen category is incomplete, and no error."""
 
     def coded_columns(self) -> dict[Hashable, Coded]:
         """The categorical columns of the data that can be read back from X."""

@@ -127,3 +127,22 @@ def _checked(fold: Index, subject: Index | None, name: str) -> Index:
         if (own[subject] != fold).any():
             raise InputError(f"{name} splits the rows of one group. Make it agree with groups.")
     return fold
+
+
+def given_resamples(resamples: Any, encoded: Encoded) -> list[Index]:
+    """Positions among all rows, as positions among the complete ones."""
+    complete, result = encoded.complete, []
+    place = np.cumsum(complete) - 1
+    for rows in map(np.asarray, resamples):
+        is_positions = rows.ndim == 1 and rows.dtype.kind in "iu"
+        if not (
+            is_positions and ((rows >= 0) & (rows < len(place))).all() and complete[rows].any()
+        ):
+            raise InputError(
+                "resamples must be a count, or a list of arrays of row positions from 0 to "
+                f"{len(place) - 1}; found {rows!r:.60}."
+            )
+        result.append(place[rows[complete[rows]]])
+    if not result:
+        raise InputError("resamples is empty. Give a count, or at least one array of positions.")
+    return result

@@ -23,7 +23,7 @@ def to_frame(data: Any) -> pd.DataFrame | None:
     """A pandas frame, perhaps sharing memory, for anything with named columns; else None."""
     if isinstance(data, pd.DataFrame):
         return data
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and not hasattr(data, "tocsr"):
         single = all(np.ndim(value) == 0 for value in data.values())
         declared = {name: dictionaries.as_categorical(value) for name, value in data.items()}
         try:

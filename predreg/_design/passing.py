@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from predreg._design import categories, columns
@@ -34,6 +35,8 @@ class PassedColumn:
         columns.check_same_kind(values, title, self.kind)
         if self.kind == "category":
             return self._as_categories(values, title)
+        if self.kind == "text":  # Imputers know NaN, but not None.
+            values = values.astype(object).where(values.notna(), np.nan)
         if self.kind == "number":
             numbers = columns.as_numbers(values, title, "")
             if values.dtype == object and values.isna().any():

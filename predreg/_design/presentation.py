@@ -1,41 +1,69 @@
 """Matching an estimator with the training rows: its shortcut, its container and its cautions."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from predreg._core.errors import InputError, listing
+from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._design import cautions
-from predreg._design.encoded import Design
 from predreg._design.training import Training
 from predreg._estimators.base import Estimator
 from predreg._estimators.containers import AsFrame, Converted, as_matrix
-from predreg._estimators.sample import Rows
-from predreg._estimators.scikit import ScikitEstimator, closed_form, names_picked
+from predreg._estimators.scikit import ScikitEstimator, closed_form
+from predreg._estimators.scikit_parts import groups_keyword, names_picked, weight_keyword
 
 
-def passes_on(estimator: Estimator, data: Any) -> Any:
+def passes_on(estimator: Estimator, data: Any, needs_refits: bool) -> Any:
     """The scikit-learn model that is to get the rows as they are, if there is one."""
-    is_sparse = hasattr(getattr(data, "X", None), "tocsr")
-    if isinstance(estimator, ScikitEstimator) and (is_sparse or not closed_form(estimator)):
+    needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
+    if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
         return estimator.template
     return None
 
 
-def for_the_mean(estimator: Estimator, training: Training) -> tuple[Estimator, Training, set[str]]:
+def for_the_mean(
+    estimator: Estimator, training: Training, fit_params: Any
+) -> tuple[Estimator, Training, set[str]]:
     """The estimator as it is run, the rows as it sees them, and any conditions that it adds."""
     design, rows = training.design, training.encoded.rows
     if not isinstance(estimator, ScikitEstimator):
-        return estimator, training, set()
+        if fit_params:
+            raise InputError(
+                f"fit_params go to the fit of a scikit-learn estimator, but this is {estimator!r}. "
+                "For weights, use weights=."
+            )
+        return _suited_to(estimator, training), training, set()
     conditions = cautions.warn_if_frozen("estimator", estimator.template)
     cautions.warn_of_intercept(estimator.template, design)
     if rows.offset is not None:
         cautions.warn_of_offset(estimator.template, design)
+    estimator = _with_keywords(estimator, training, fit_params)
     if isinstance(rows.X, np.ndarray) and (shortcut := closed_form(estimator)):
         design = replace(design, intercept=shortcut[1])  # type: ignore[type-var]
-        return shortcut[0], replace(training, design=design), conditions
-    return _suited_to(estimator, design, rows), training, conditions
+        return _suited_to(shortcut[0], training), replace(training, design=design), conditions
+    return _suited_to(estimator, training), training, conditions
+
+
+def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -> ScikitEstimator:
+    if not isinstance(given, Mapping | None):
+        raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
+    encoded, fixed, by_row = training.encoded, {}, {}
+    if training.subject is not None and (keyword := groups_keyword(estimator.template)):
+        by_row[keyword] = training.subject
+    for name, value in (given or {}).items():
+        is_sequence = hasattr(value, "__array__") or isinstance(value, list)
+        if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
+            fixed[name] = value
+            continue
+        if isinstance(value, pd.Series):
+            value = encoded.source.per_row(value, f"fit_params[{name!r}]")
+        by_row[name] = np.asarray(value)[encoded.complete]
+    if encoded.rows.weight is not None and weight_keyword(estimator.template) in by_row:
+        raise InputError("Weights are given twice, as weights= and in fit_params. Give one.")
+    return replace(estimator, fixed=fixed, by_row=by_row)
 
 
 def for_a_score(name: str, estimator: Estimator, training: Training) -> tuple[Estimator, set[str]]:
@@ -45,13 +73,18 @@ def for_a_score(name: str, estimator: Estimator, training: Training) -> tuple[Es
         conditions = cautions.warn_if_frozen(name, estimator.template)
     if (shortcut := closed_form(estimator)) and shortcut[1]:
         estimator = shortcut[0]
-    return _suited_to(estimator, training.design, training.encoded.rows), conditions
+    return _suited_to(estimator, training), conditions
 
 
-def _suited_to(estimator: Estimator, design: Design, rows: Rows) -> Estimator:
+def _suited_to(estimator: Estimator, training: Training) -> Estimator:
     """The estimator, behind a conversion if it cannot take these rows as they are."""
-    is_matrix = isinstance(rows.X, np.ndarray)
+    design, is_matrix = training.design, isinstance(training.encoded.rows.X, np.ndarray)
     if not isinstance(estimator, ScikitEstimator):
+        if design.passes_missing:
+            raise InputError(
+                f'missing="pass" needs regressors that take missing values, and {estimator!r} does '
+                "not. Use HistGradientBoostingRegressor, or a pipeline with an imputer."
+            )
         return estimator if is_matrix else Converted(estimator, as_matrix)
     (picked, by_rule), labels = names_picked(estimator.template), design.labels
     if not is_matrix or not (picked or by_rule) or labels is None:

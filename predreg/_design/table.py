@@ -1,6 +1,6 @@
 """The columns that expressions work on, and the kinds of values that they had in training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,23 @@ WHOLE_KINDS = {"integer": np.int64, "boolean": np.bool_}
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by alias, numbered from 0, and the labels of their rows."""
+    """Columns by alias, numbered from 0, and the labels of their rows.
+
+    `present` has, for any code that is missing in some of these rows, the others.
+    """
 
     values: dict[str, pd.Series]
     index: pd.Index
+    present: dict[str, Mask] = field(default_factory=dict)
+
+    def for_code(self, code: str) -> "Table":
+        return self.keep(self.present[code]) if code in self.present else self
 
     def take(self, rows: Any) -> "Table":
         taken = {
             alias: each.iloc[rows].reset_index(drop=True) for alias, each in self.values.items()
         }
-        return Table(taken, self.index[rows])
+        return Table(taken, self.index[rows], {code: at[rows] for code, at in self.present.items()})
 
     def keep(self, mask: Mask) -> "Table":
         return self if mask.all() else self.take(np.flatnonzero(mask))

@@ -3,14 +3,16 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from predreg._core.blocks import blocks, check_size
 from predreg._core.errors import InputError, warn
-from predreg._core.types import Array, Index
+from predreg._core.types import Array, Index, Mask
 from predreg._design import categories, formulaic_guard, syntax, text
+from predreg._design.categories import Unseen
 from predreg._design.expressions import Expressions
 from predreg._design.formulaic_guard import Categories
 from predreg._design.table import Table
@@ -27,7 +29,16 @@ class Factor:
     levels: list[object] | None
 
     def values(self, expressions: Expressions, table: Table) -> Array | Index:
-        """A matrix of numbers, or each row's position among the levels."""
+        """A matrix of numbers, or each row's position among the levels; NaN or -1 if missing."""
+        if (present := table.present.get(self.code)) is None:
+            return self._present_values(expressions, table)
+        found: Any = self._present_values(expressions, table.keep(present)) if present.any() else 0
+        shape = len(present), *np.shape(found)[1:]
+        result: Any = np.full(shape, np.nan if self.levels is None else -1)
+        result[present] = found
+        return np.asarray(result[:, None] if self.levels is None and result.ndim == 1 else result)
+
+    def _present_values(self, expressions: Expressions, table: Table) -> Array | Index:
         value, title = expressions.evaluate(self.code, table), expressions.title(self.code)
         if isinstance(value, Categories) != (self.levels is not None):
             raise InputError(f"{title} gives another kind of values than it did in training.")
@@ -98,7 +109,7 @@ class Terms:
         keep_unused: bool,
     ) -> "Terms":
         codes = list(dict.fromkeys(code for term in terms for code in term))
-        values = [expressions.learn(code, table) for code in codes]
+        values = [expressions.learn(code, table.for_code(code)) for code in codes]
         position = {code: i for i, code in enumerate(codes)}
         categorical = {i for i, value in enumerate(values) if isinstance(value, Categories)}
         boolean = {i for i, code in enumerate(codes) if expressions.is_condition(code, values[i])}
@@ -163,16 +174,29 @@ class Terms:
                 X[rows, columns] = product
         return X
 
+    def unseen(self, expressions: Expressions, table: Table, unseen: Unseen) -> Mask:
+        """The rows with a category that training did not have."""
+        result = np.zeros(len(table.index), dtype=bool)
+        for factor in self.factors:
+            if factor.levels is not None and len((own := table.for_code(factor.code)).index):
+                labels = expressions.evaluate(factor.code, own).values
+                found = unseen.among(labels, factor.levels, expressions.title(factor.code))
+                result[table.present.get(factor.code, slice(None))] |= found
+        return result
+
     def coded(self, part: Part, values: Array | Index) -> Array:
         if (levels := self.factors[part.factor].levels) is None:
             numbers = np.asarray(values, dtype=np.float64)
-            return (
-                numbers if part.coding is None else np.hstack([1 - numbers, numbers]) @ part.coding
-            )
+            if part.coding is not None:
+                return np.hstack([1 - numbers, numbers]) @ part.coding
+            return np.broadcast_to(numbers, (len(numbers), len(part.labels)))
         if part.coding is not None:
-            return part.coding[values.astype(np.intp)]
-        indicated = np.arange(len(levels) - len(part.labels), len(levels))
-        return np.asarray(values[:, None] == indicated, dtype=np.float64)
+            coded = part.coding[values.astype(np.intp)]
+        else:
+            indicated = np.arange(len(levels) - len(part.labels), len(levels))
+            coded = np.asarray(values[:, None] == indicated, dtype=np.float64)
+        coded[values < 0] = np.nan
+        return coded
 
 
 def _levels(

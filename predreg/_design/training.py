@@ -1,5 +1,6 @@
 """Reading the training data of a batch method, with everything that goes with its rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,31 +8,51 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError
-from predreg._core.types import Index
+from predreg._core.types import Index, Mask
 from predreg._design import arrays, columns, frames, text
-from predreg._design.companions import Companions, KnownScale, Strata
-from predreg._design.encoded import Design, Encoded, Source, complete_rows
+from predreg._design.companions import Companions, PerRow, Strata
+from predreg._design.encoded import Design, Encoded, Source, complete_rows, refuse_no_rows_left
 from predreg._design.formula import learn_formula
 from predreg._estimators.losses import Loss
 
 
 @dataclass(frozen=True)
+class Prepared:
+    """Training rows that have been read already."""
+
+    design: Design
+    encoded: Encoded
+
+
+@dataclass(frozen=True)
 class Training:
-    """The arrays here cover the complete rows only, and share no memory with the caller's data."""
+    """The arrays here cover the complete rows only, and share no memory with the caller's data.
+
+    Attributes
+    ----------
+    weights : what the fit is weighted by, in words; None if it is not
+    weightless : how many of the dropped rows have a weight of 0
+    """
 
     design: Design
     encoded: Encoded
     companions: Companions
     stratum: Index | None
     subject: Index | None
+    weights: str | None
+    weightless: int
 
     def describe(self) -> dict[str, str]:
         """The lines of a summary."""
         used, design = self.encoded.complete, self.design
-        facts = {"Rows": f"{used.sum()} used, {(~used).sum()} dropped for missing values"}
+        dropped = (~used).sum() - self.weightless
+        facts = {"Rows": f"{used.sum()} used, {dropped} dropped for missing values"}
+        facts["Rows"] += f", {self.weightless} for a weight of 0" * bool(self.weightless)
         facts["Scale"] = f"intervals are for {design.response}, the modelled scale"
         if design.transform is not None:
             facts["Scale"] += "; original_scale=True undoes the transform"
+        if self.weights is not None:
+            facts["Weights"] = f"{self.weights}; they weigh the fit, and not the calibration"
         if (scale := self.companions.scale) is not None:
             facts["Spread"] = scale.description
         if (strata := self.companions.strata) is not None:
@@ -42,48 +63,76 @@ class Training:
 
 
 def read_training(
-    formula: Any, data: Any, *, missing: str, pass_on: Any, scale: Any, by: Any, groups: Any
+    formula: Any, data: Any, given: Mapping[str, Any], missing: str, pass_on: Any = None
 ) -> Training:
-    """`data` is a table for the formula, or else `Arrays`."""
-    design: Design
-    if from_arrays := isinstance(data, arrays.Arrays):
-        design = matrix = arrays.design_for(data, pass_on)
-        encoded = matrix.encode_training(data.X, data.y)
-        source = encoded.source
+    """`data` is a table for the formula, `Arrays` or `Prepared`. `given` has the row options."""
+    remedy = 'Fill it in, or use missing="drop".' if missing == "raise" else None
+    if isinstance(data, arrays.Arrays):
+        matrix = arrays.design_for(data, pass_on, missing == "pass")
+        data = Prepared(matrix, matrix.encode_training(data.X, data.y))
+        remedy = arrays.MISSING_REMEDY
+    if isinstance(data, Prepared):
+        source = data.encoded.source
     else:
         frame = frames.require_frame(data, "data") if isinstance(formula, str) else pd.DataFrame()
         source = Source(frame.index, True, frame)
 
-    known, spread = (None, None) if scale is None else KnownScale.learn(scale, source)
-    named = {"by": by, "groups": groups}
-    labels = {name: source.labels(each, name) for name, each in named.items() if each is not None}
+    names = [name for name in given if given[name] is not None]
+    options, numbers = {}, {}
+    for name in (name for name in names if name in ("scale", "weights")):
+        options[name], numbers[name] = PerRow.learn(name, given[name], source)
+    labels = {name: source.labels(given[name], name) for name in names if name in ("by", "groups")}
     gaps = {name: text.blank(values) for name, values in labels.items()}
-    if spread is not None:
-        gaps["scale"] = np.isnan(spread)
-    if from_arrays:
-        complete_rows(gaps, source.index, arrays.MISSING_REMEDY)
+    gaps |= {name: np.isnan(values) for name, values in numbers.items()}
+    wanted = numbers["weights"] != 0 if "weights" in numbers else np.ones(len(source.index), bool)
+
+    design: Design
+    if isinstance(data, Prepared):
+        design, encoded = data.design, _only_wanted(data.encoded, gaps, wanted, remedy)
     else:
-        design, encoded = learn_formula(formula, frame, missing, gaps)
+        design, encoded = learn_formula(formula, frame, missing, gaps, wanted=wanted)
+    used, trials = encoded.complete, encoded.rows.weight
+    weighted_by = [] if trials is None else ["the trials"]
+    if "scale" in numbers:
+        encoded = encoded.along_with(spread=numbers["scale"][used])
+    if "weights" in numbers:
+        weight = numbers["weights"][used]
+        encoded = encoded.along_with(weight=weight if trials is None else weight * trials)
+        weighted_by.append(options["weights"].description)
+    strata, stratum = Strata.learn(given["by"], source, used) if "by" in labels else (None, None)
+    subject = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
+    companions, weights = Companions(options.get("scale"), strata), " times ".join(weighted_by)
+    weightless = int(np.count_nonzero(~wanted)) + encoded.without_trials
+    return Training(design, encoded, companions, stratum, subject, weights or None, weightless)
+
+
+def _only_wanted(
+    encoded: Encoded, gaps: Mapping[str, Mask], wanted: Mask, remedy: str | None
+) -> Encoded:
+    complete = complete_rows(gaps, encoded.source.index, remedy)
+    refuse_no_rows_left(gaps, complete)
+    encoded = encoded.only(complete & wanted)
     if not len(encoded.rows):
-        raise InputError("X has no rows.")
-
-    used = encoded.complete
-    if spread is not None:
-        encoded = encoded.along_with(spread=spread[used])
-    strata, stratum = (None, None) if by is None else Strata.learn(by, source, used)
-    subject = None if groups is None else pd.factorize(labels["groups"][used])[0]
-    return Training(design, encoded, Companions(known, strata), stratum, subject)
+        raise InputError("X has no rows." if wanted.all() else "Every row has a weight of 0.")
+    return encoded
 
 
-def check_response(training: Training, loss: Loss) -> None:
+def check_response(training: Training, loss: Loss, limits: tuple[float, float]) -> None:
     y = training.encoded.y
     assert y is not None
+
+    def refuse(bad: Mask, cause: str) -> InputError:
+        row = columns.label(training.encoded.index, bad.argmax())
+        start = f"The response {training.design.response!r} is {y[bad][0]:g} in row {row}"
+        return InputError(f"{start}, outside {cause}")
+
     if (bad := loss.impossible(y)).any():
         low, high = loss.limits
         allowed = "above 0" if loss.impossible(np.zeros(1))[0] else f"at least {low:g}"
-        raise InputError(
-            f"The response {training.design.response!r} is {y[bad][0]:g} in row "
-            f"{columns.label(training.encoded.index, bad.argmax())}, outside the range of the "
-            f"family ({loss.name}): it must be {'from 0 to 1' if high == 1 else allowed}. "
-            "Correct the value, or choose another loss."
+        raise refuse(
+            bad,
+            f"the range of the family ({loss.name}): it must be "
+            f"{'from 0 to 1' if high == 1 else allowed}. Correct the value, or change the loss.",
         )
+    if np.isfinite(limits).any() and (bad := (y < limits[0]) | (y > limits[1])).any():
+        raise refuse(bad, f"its limits {limits}, on the modelled scale. Correct one or the other.")

@@ -131,7 +131,8 @@ class NewtonSteps:
         self._y = (
             sample.y if fit.family is None else fit.family.with_barrier(sample.y, BARRIERS[-1])
         )
-        self._slope, curvature, fallback = loss.derivatives(self._y, self._predictor)
+        derivatives = loss.derivatives(self._y, self._predictor).times(sample.rows.weight)
+        self._slope, curvature, fallback = derivatives
         self._weights = np.where(curvature >= 0, curvature, fallback)
         self._whiten()
         flat = self._weights == 0
@@ -211,6 +212,8 @@ class NewtonSteps:
         if (family := self._fit.family) is not None and family.restricted:
             slopes[np.isinf(family.values(responses, predictors))] = np.nan
         slopes = slopes.reshape(moves.shape)
+        if (weight := self._sample.rows.weight) is not None:
+            slopes *= weight
 
         # The step made the gradient of the quadratic model 0. What the model missed remains.
         penalty, b, changes = self._penalty, self._b, steps @ self.basis.matrix.T

@@ -154,6 +154,19 @@ class Estimator(ABC):
     def _projection(self, sample: Sample) -> Projection | None:
         return None
 
+    @property
+    def _follows_rows(self) -> bool:
+        """Whether it keeps values for the training rows, and so needs their positions."""
+        return False
+
+    def _bag(self, n: int) -> tuple[int, int] | None:
+        """If it is an ensemble on bootstrap samples of n rows: (members, rows that each draws)."""
+        return None
+
+    def _bagged(self, sample: Sample, count: int) -> tuple[list[Fit], list[Index]]:
+        """The members of such an ensemble of this size, and the rows that each has drawn."""
+        raise NotImplementedError
+
 
 def leaves_one_out(fold: Index) -> bool:
     """Whether every row is a fold of its own."""

@@ -24,7 +24,8 @@ class Coded:
 
     def decoded(self, X: Array) -> pd.Categorical:
         distances = (self.coding**2).sum(axis=1) - 2 * X[:, self.columns] @ self.coding.T
-        return pd.Categorical.from_codes(distances.argmin(axis=1), self.levels)
+        codes = np.where(np.isnan(distances[:, 0]), -1, distances.argmin(axis=1))
+        return pd.Categorical.from_codes(codes, self.levels)
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Converted(Estimator):
 
     def __repr__(self) -> str:
         return repr(self.estimator)
+
+    @property
+    def _follows_rows(self) -> bool:
+        return self.estimator._follows_rows
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> ConvertedFit:
         rows = replace(sample.rows, X=self.convert(sample.rows.X))

@@ -22,6 +22,9 @@ class Derivatives(NamedTuple):
     curvature: Array
     fallback: Array
 
+    def times(self, weight: Array | None) -> "Derivatives":
+        return self if weight is None else Derivatives(*(part * weight for part in self))
+
 
 class Curve(NamedTuple):
     """A function of η, with its first two derivatives."""

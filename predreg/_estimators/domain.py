@@ -45,7 +45,7 @@ def flag_held_out_means(loss: Loss, y: Array, resid: Array) -> None:
     """Warn of held-out predictions that are out of range. `resid` is NaN for unscored rows."""
     if isinstance(loss, FamilyLoss) and loss.restricted:
         (low, high), means = loss.limits, y - resid
-        if count := np.count_nonzero((means < low) | (means > high)):
+        if count := np.count_nonzero(((means < low) | (means > high)) & np.isfinite(means)):
             consequence = "Their residuals still count, and may widen the intervals."
             _warn(loss, f"{count} held-out training rows", consequence)
 

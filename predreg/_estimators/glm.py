@@ -119,7 +119,8 @@ class PenalizedGLM(Estimator):
                 starts.append(Point(level, (heights - level) @ columns))
         starts.append(Point(null_level, np.zeros(columns.shape[1])))
         offset = 0.0 if sample.rows.offset is None else sample.rows.offset
-        objective = Objective(columns, sample.y, offset, intercept, loss, self._penalty)
+        weight = sample.rows.weight
+        objective = Objective(columns, sample.y, offset, intercept, loss, self._penalty, weight)
         best = central_minimiser(objective, minimise(objective, starts))
         if basis is None:
             line = Affine(origin, best.b, np.asarray(best.level))
@@ -142,7 +143,7 @@ class PenalizedGLM(Estimator):
         """An intercept to start from."""
         if not isinstance(loss := self._loss, FamilyLoss):
             return float(np.median(sample.net_y))
-        mean = sample.y.mean()
+        mean = np.average(sample.y, weights=sample.rows.weight) if np.ptp(sample.y) else sample.y[0]
         if mean in loss.limits:
             raise FitError(
                 f"The fit ({loss.name}) has no finite intercept, because every response that it "

@@ -58,6 +58,7 @@ class LeastSquares(Estimator):
             labels = fold[unsafe]
         else:
             steps, resid, labels = solution.leave_folds_out(fold)
+        resid /= solution.root
         refits = self._refit(sample, fold, labels, solution.fit, resid, workers)
         fits = LinearFits(solution.fit, solution.factors.basis, steps).with_refits(labels, refits)
         return HeldOut(solution.fit, fits, resid)
@@ -74,18 +75,26 @@ class LeastSquares(Estimator):
 
 
 class _Solution:
-    """A least-squares fit in whitened coordinates: row i is qᵢ, and its leverage hᵢ = ‖qᵢ‖²."""
+    """A least-squares fit in whitened coordinates: row i is qᵢ, and its leverage hᵢ = ‖qᵢ‖².
+
+    With weights, rows, responses and residuals here are multiplied by `root`.
+    """
 
     def __init__(self, sample: Sample, ridge: float) -> None:
         self.sample, self.ridge = sample, ridge
-        self.plain = factorise(sample.rows.X, sample.intercept)
+        row_weights = sample.rows.weight
+        self.root = 1.0 if row_weights is None else np.sqrt(row_weights)
+        self.plain = factorise(sample.rows.X, sample.intercept, row_weights)
         self.factors = self.plain.penalised(ridge)
         y = sample.net_y
         level = float(np.median(y[:3])) if sample.intercept else 0.0
-        self.y = y - level
+        self.y = (y - level) * self.root
         weights = self.y @ self.factors.rows
         self.resid = self.y - self.factors.rows @ weights
         self.fit = LinearFit(self.factors.basis.then(weights, level))
+        if row_weights is not None and row_weights.min() < 1e-6 * row_weights.max():
+            # The coordinates of a light row may be accurate only beside those of the heavy ones.
+            self.resid = (y - self.fit.line(sample.rows.X)) * self.root
 
     def leave_one_out(self) -> tuple[Array, Array, Index]:
         """(steps, held-out residuals, rows that must be refitted). Uses up the factorisation.

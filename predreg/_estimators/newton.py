@@ -6,6 +6,7 @@ import numpy as np
 
 from predreg._core.errors import FitError
 from predreg._core.types import EPS, Array
+from predreg._estimators.deviances import Derivatives
 from predreg._estimators.losses import FamilyLoss, Loss
 from predreg._estimators.penalty import Penalty
 
@@ -26,7 +27,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Objective:
-    """Σℓ(y, level + Xb + offset) + penalty(b)."""
+    """Σ weight·ℓ(y, level + Xb + offset) + penalty(b)."""
 
     X: Array
     y: Array
@@ -34,13 +35,19 @@ class Objective:
     intercept: bool
     loss: Loss
     penalty: Penalty
+    weight: Array | None
+
+    def derivatives(self, predictor: Array) -> Derivatives:
+        return self.loss.derivatives(self.y, predictor).times(self.weight)
 
     def predictor(self, point: Point) -> Array:
         return point.level + self.X @ point.b + self.offset
 
     def value(self, predictor: Array, b: Array) -> float:
         with np.errstate(over="ignore"):
-            return float(self.loss.values(self.y, predictor).sum()) + self.penalty.total(b)
+            values = self.loss.values(self.y, predictor)
+            total = values.sum() if self.weight is None else values @ self.weight
+            return float(total) + self.penalty.total(b)
 
     def at(self, point: Point) -> float:
         return self.value(self.predictor(point), point.b)
@@ -78,7 +85,7 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
     best, least_decrement = start, np.inf
     damping, last_decrement, stalls = 1e-3, np.inf, 0
     for _ in range(_MOST_STEPS):
-        slope, curvature, fallback = loss.derivatives(objective.y, predictor)
+        slope, curvature, fallback = objective.derivatives(predictor)
         weights = np.where(curvature > 0, curvature, damping * fallback)
         step = _newton_step(objective, point.b, slope, weights)
         move = objective.X @ step.b + step.level

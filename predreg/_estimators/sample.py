@@ -15,7 +15,7 @@ def _hashed(values: Any) -> Any:
 
 @dataclass(frozen=True)
 class Rows:
-    """Explanatory variables, with no missing values.
+    """Explanatory variables, with no missing values unless the estimator takes them.
 
     Attributes
     ----------
@@ -23,6 +23,8 @@ class Rows:
         data frame or a sparse matrix here.
     offset : (n,) array that is added to the linear predictor, or None
     spread : (n,) array of known spreads, or None
+    weight : (n,) array, each training row's weight in the fit, or None
+    position : (n,) array, each training row's place, for estimators that keep values by row
     stratum : (n,) array, the group that calibrates each new row, or None
     tau : (n,) array, each new row's draw for smoothing, or None
     """
@@ -30,6 +32,8 @@ class Rows:
     X: Any
     offset: Array | None = None
     spread: Array | None = None
+    weight: Array | None = None
+    position: Index | None = None
     stratum: Index | None = None
     tau: Array | None = None
 

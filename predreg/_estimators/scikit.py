@@ -1,16 +1,21 @@
 """Any scikit-learn regressor or pipeline, by cloning and refitting."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from predreg._core.errors import FitError, InputTypeError, import_extra
-from predreg._core.types import Array
+from predreg._core.types import Array, Index
 from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.sample import Rows, Sample
+from predreg._estimators.scikit_parts import presented, weight_keyword
+
+_BAGS = ("BaggingRegressor", "ExtraTreesRegressor", "RandomForestRegressor")
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,8 @@ class ScikitFit(Fit):
     def predict(self, rows: Rows) -> Array:
         if not len(rows):
             return np.empty(0)
-        values = np.asarray(self.model.predict(_presented(rows.X, self.model)), dtype=np.float64)
+        with _nan_explained(self.model):
+            values = np.asarray(self.model.predict(presented(rows.X, self.model)), dtype=np.float64)
         if values.size != len(rows) or not np.isfinite(values).all():
             raise FitError(
                 f"{type(self.model).__name__} must predict one finite number for each row, but "
@@ -39,19 +45,71 @@ class ScikitFit(Fit):
         return float(size)
 
 
+@dataclass(frozen=True)
+class MemberFit(Fit):
+    """One member of an ensemble, which was given these columns of a plain matrix."""
+
+    model: Any
+    columns: Index | slice
+
+    def predict(self, rows: Rows) -> Array:
+        X = rows.X.to_numpy(np.float64) if hasattr(rows.X, "iloc") else rows.X
+        return ScikitFit(self.model).predict(replace(rows, X=X[:, self.columns]))
+
+
 @dataclass(frozen=True, repr=False)
 class ScikitEstimator(Estimator):
+    """Its fit gets the keywords `fixed` as they are, and of those `by_row` its own rows' share."""
+
     template: Any
+    fixed: dict[str, Any] = field(default_factory=dict)
+    by_row: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return " ".join(repr(self.template).split())
 
+    @property
+    def _follows_rows(self) -> bool:
+        return bool(self.by_row)
+
     def _fit(self, sample: Sample, start: Fit | None = None) -> ScikitFit:
         from sklearn.base import clone
 
-        model = clone(self.template)
-        model.fit(_presented(sample.rows.X, model), sample.net_y.copy())
+        model, rows = clone(self.template), sample.rows
+        keywords = {name: values[rows.position] for name, values in self.by_row.items()}
+        if rows.weight is not None:
+            keywords[weight_keyword(model)] = rows.weight.copy()
+        with _nan_explained(model):
+            model.fit(presented(rows.X, model), sample.net_y.copy(), **self.fixed, **keywords)
         return ScikitFit(model)
+
+    def _bag(self, n: int) -> tuple[int, int] | None:
+        model = self.template
+        if type(model).__name__ not in _BAGS or not model.bootstrap:
+            return None
+        size = 1.0 if model.max_samples is None else model.max_samples
+        return model.n_estimators, size if isinstance(size, int) else max(round(size * n), 1)
+
+    def _bagged(self, sample: Sample, count: int) -> tuple[list[Fit], list[Index]]:
+        from sklearn.base import clone
+
+        resized = clone(self.template).set_params(n_estimators=count, oob_score=False)
+        model = replace(self, template=resized)._fit(sample).model
+        columns = getattr(model, "estimators_features_", [slice(None)] * count)
+        return list(map(MemberFit, model.estimators_, columns)), model.estimators_samples_
+
+
+@contextmanager
+def _nan_explained(model: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "contains NaN" not in str(error):
+            raise
+        raise FitError(
+            f"{type(model).__name__} does not take missing values. Put an imputer before it in a "
+            'pipeline, or leave out missing="pass".'
+        ) from error
 
 
 def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
@@ -101,21 +159,15 @@ def _advice(given: Any) -> str:
         return " Give the family to PenalizedGLM, as in PenalizedGLM(sm.families.Poisson())."
     if module.startswith("statsmodels"):
         return (
-            " statsmodels' OLS is LeastSquares(), the default; its GLM is PenalizedGLM(family), "
-            'and its RLM is near PenalizedGLM("huber").'
+            " For a statsmodels fit, use JackknifePlus.from_model(fitted). Its OLS is "
+            "LeastSquares(), the default, and its GLM is PenalizedGLM(family)."
         )
     return f" Add parentheses: {given.__name__}()." if isinstance(given, type) else ""
 
 
-def parts_of(model: Any) -> list[Any]:
-    """A scikit-learn model, and the models inside it."""
-    inside = model.get_params().values()
-    return [model, *(each for each in inside if hasattr(each, "get_params"))]
-
-
 def closed_form(estimator: Estimator) -> tuple[LeastSquares, bool] | None:
     """(the same fit as LeastSquares, intercept) for a plain LinearRegression or Ridge."""
-    if not isinstance(estimator, ScikitEstimator):
+    if not isinstance(estimator, ScikitEstimator) or estimator.fixed or estimator.by_row:
         return None
     from sklearn.linear_model import LinearRegression, Ridge
 
@@ -129,38 +181,3 @@ def closed_form(estimator: Estimator) -> tuple[LeastSquares, bool] | None:
         return None
     ridge = getattr(model, "alpha", 0.0)
     return (LeastSquares(ridge), bool(model.fit_intercept)) if np.ndim(ridge) == 0 else None
-
-
-def names_picked(model: Any) -> tuple[set[str], bool]:
-    """The columns that a ColumnTransformer picks by name, and whether it picks any by a rule."""
-    selectors = [
-        selector for part in parts_of(model) for _, _, selector in getattr(part, "transformers", ())
-    ]
-    names = {
-        name
-        for selector in selectors
-        for name in ([selector] if np.ndim(selector) == 0 else selector)
-        if isinstance(name, str)
-    }
-    by_rule = any(type(each).__name__ == "make_column_selector" for each in selectors)
-    return names, by_rule
-
-
-def takes_unseen(model: Any) -> bool:
-    """Whether the model has been told what to do with a category that it has not seen."""
-    return any(getattr(part, "handle_unknown", "error") != "error" for part in parts_of(model))
-
-
-def _reads_documents(model: Any) -> bool:
-    if hasattr(model, "transformer_list"):
-        return any(_reads_documents(part) for _, part in model.transformer_list)
-    if hasattr(model, "steps"):
-        return _reads_documents(model.steps[0][1])
-    inner = getattr(model, "estimator", getattr(model, "regressor", None))
-    return hasattr(model, "build_analyzer") if inner is None else _reads_documents(inner)
-
-
-def _presented(X: Any, model: Any) -> Any:
-    """A copy, since options such as copy_X=False let a model overwrite what it is given."""
-    is_one_column = hasattr(X, "iloc") and X.shape[1] == 1
-    return (X.iloc[:, 0] if is_one_column and _reads_documents(model) else X).copy()

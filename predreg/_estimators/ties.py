@@ -33,7 +33,7 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
 
     movable = np.full(X.shape[1], not penalty)
     if only_lasso:
-        gradient = loss.derivatives(objective.y, predictor).slope @ X
+        gradient = objective.derivatives(predictor).slope @ X
         movable = (point.b != 0) | (np.abs(gradient) >= penalty.lasso * (1 - _NEGLIGIBLE))
     design = np.column_stack([X[:, movable], np.ones((len(X), int(objective.intercept)))])
     scale = row_norms(design.T)

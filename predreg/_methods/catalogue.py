@@ -10,7 +10,9 @@ import numpy as np
 
 from predreg._core.types import Index
 
-_COMMON = "estimator missing conventions n_jobs progress"
+_COMMON = "limits missing unseen"
+_REFITS = "estimator fit_params conventions n_jobs progress"
+_USUAL = f"scale by groups weights {_REFITS}"
 
 
 @dataclass(frozen=True)
@@ -35,28 +37,40 @@ class Entry:
 
 
 CATALOGUE = {
-    "jackknife+": Entry("Jackknife+", "1 - 2*alpha", "scale by groups"),
-    "jackknife-minmax": Entry("Jackknife-minmax", "1 - alpha", "scale by groups"),
-    "cv+": Entry("CV+", "1 - 2*alpha", "folds random_state scale by groups"),
+    "jackknife+": Entry("Jackknife+", "1 - 2*alpha", _USUAL),
+    "jackknife-minmax": Entry("Jackknife-minmax", "1 - alpha", _USUAL),
+    "cv+": Entry("CV+", "1 - 2*alpha", f"folds random_state {_USUAL}"),
     "cross-conformal": Entry(
-        "Cross-conformal", "1 - 2*alpha", "folds smoothed random_state scale by groups"
+        "Cross-conformal", "1 - 2*alpha", f"folds smoothed random_state {_USUAL}"
     ),
-    "split": Entry("Split conformal", "1 - alpha", "holdout random_state scale by groups"),
-    "full": Entry("Full conformal", "1 - alpha", "grid random_state"),
-    "jackknife": Entry(
-        "Jackknife", None, "scale by groups", "near 1 - alpha only if the fit is stable"
+    "bootstrap+": Entry(
+        "Jackknife+ after bootstrap",
+        "1 - 2*alpha",
+        f"resamples random_state scale by weights {_REFITS}",
     ),
+    "split": Entry("Split conformal", "1 - alpha", f"holdout random_state {_USUAL}"),
+    "trained": Entry("Conformalized", "1 - alpha", "scale by groups"),
+    "full": Entry("Full conformal", "1 - alpha", f"grid random_state {_REFITS}"),
+    "jackknife": Entry("Jackknife", None, _USUAL, "near 1 - alpha only if the fit is stable"),
     "naive": Entry(
         "Naive",
         None,
-        "scale by",
+        f"scale by weights {_REFITS}",
         "usually below 1 - alpha, since the residuals come from the fit's own rows",
     ),
+}
+# Why a method that lacks an option does.
+REASONS = {"weights": " It fits nothing, or would need the weights of new rows."}
+# Conditions under which no theorem applies, and why.
+_UNPROVED = {
+    "given resamples": "the theorem needs a random number of resamples",
+    "weighted bag": "a weighted ensemble may not draw its rows evenly",
 }
 # Sentences that end the guarantee when a condition holds.
 _NOTES = {
     "grid": "It holds as far as the grid is wide and fine enough.",
     "uneven folds": "The theorem assumes folds of equal size; these differ.",
+    "trained": "That needs the model to have seen none of these rows.",
     "frozen": "That needs the frozen model to have seen none of these rows.",
 }
 
@@ -82,6 +96,8 @@ def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> st
     if entry.floor is None:
         extra = " The leave-one-out fits are an asymptotic approximation." * approximate
         return f"None. Coverage is {entry.caveat}.{extra}"
+    if reasons := [reason for condition, reason in _UNPROVED.items() if condition in conditions]:
+        return f"There is no proved bound, since {reasons[0]}. Coverage is usually near 1 - alpha."
     if "groups" in conditions:
         return (
             "None that is exact. No row is scored by a fit that saw its group, so coverage for a "

@@ -40,7 +40,7 @@ class Score(Protocol):
 
 @dataclass(frozen=True)
 class Residuals:
-    """(y - μ(x)) / s(x) for each row; NaN for those that are not scored."""
+    """(y - μ(x)) / s(x) for each row; NaN if it is not scored, and inf if no fit could."""
 
     spread: Spread
     values: Array
@@ -55,7 +55,10 @@ class Residuals:
 
     def margins(self, scored: Index | slice, signed: bool) -> Bounds:
         values = self.values[scored]
-        return (values, values) if signed else (-np.abs(values), np.abs(values))
+        if signed:
+            return np.where(values == np.inf, -np.inf, values), values
+        sizes = np.abs(values)
+        return -sizes, sizes
 
 
 @dataclass(frozen=True)

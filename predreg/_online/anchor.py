@@ -95,7 +95,7 @@ class Anchor:
         # The first row of the factor holds the means, and the rest the centred columns.
         means, centred = used[0, 1:] / used[0, 0], used[1:, 1:-1]
         store = np.zeros((len(centred), self.columns + 1))
-        factors = factorise_centred(centred, origin, means[:-1], n, True, store)
+        factors = factorise_centred(centred, origin, means[:-1], n, True, store, n)
         self.span = factors.span
         weights = used[1:, -1] @ factors.rows
         weights[-1] = np.sqrt(n) * means[-1]

@@ -38,6 +38,14 @@ class Fitted:
     companions: Companions
     engine: Engine
     term_size: float
+    limits: tuple[float, float]
+    unseen: str
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Where the response can lie, by its limits and its family."""
+        (low, high), (least, most) = self.limits, self.loss.limits
+        return max(low, least), min(high, most)
 
     @cached_property
     def noise(self) -> float:

@@ -51,7 +51,7 @@ def test_names_and_arguments_stay(objects, owner):
         assert required <= set(released["positional"]) - set(released["defaults"]), name
 
 
-@pytest.mark.parametrize("cls", BATCH)
+@pytest.mark.parametrize("cls", [*BATCH, predreg.BootstrapPlus])
 def test_signature_and_help_show_the_options_of_the_catalogue(cls):
     names = list(inspect.signature(cls).parameters)
     assert sorted(names) == sorted(["formula", "data", *CATALOGUE[cls._method].options])

@@ -6,7 +6,13 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from sklearn.ensemble import RandomForestRegressor
 
-from predreg import CrossConformal, CVPlus, OnlinePredictiveRegression, SplitConformal
+from predreg import (
+    BootstrapPlus,
+    CrossConformal,
+    CVPlus,
+    OnlinePredictiveRegression,
+    SplitConformal,
+)
 from tests.guarantees.tables import COLUMNS, Table, table, tables
 from tests.support import MODELS, assert_close
 
@@ -36,6 +42,7 @@ def assert_covers(shares, floor):
         (CVPlus, {"folds": 4, "conventions": "r"}, 100),
         (CrossConformal, {"folds": 5, "smoothed": True}, 100),
         (SplitConformal, {}, 100),
+        (BootstrapPlus, {"resamples": 20}, 50),
         (SplitConformal, {"estimator": RandomForestRegressor(2)}, 40),
     ],
     ids=str,

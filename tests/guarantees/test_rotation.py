@@ -8,9 +8,10 @@ no sampling noise and no tolerance.
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, reject
+from hypothesis import example, given, reject, settings
 from hypothesis import strategies as st
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -18,6 +19,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import predreg
 from predreg import (
+    BootstrapPlus,
     CrossConformal,
     CVPlus,
     FullConformal,
@@ -56,6 +58,7 @@ requests = st.sampled_from(
     [{"alpha": ALPHAS}] * 3 + [{"tails": tails} for tails in [(0.1, 0.1), (0, 0.2), (0.15, 0)]]
 )
 per_row_options = st.sets(st.sampled_from(["scale", "by"]))
+weighted_options = st.sets(st.sampled_from(["scale", "by", "weights"]))
 shared_options = st.fixed_dictionaries(
     {}, optional={"intercept": st.just(False), "conventions": st.just("r")}
 )
@@ -72,9 +75,10 @@ def outside(intervals, y):
     return ~((lower <= y[:, None]) & (y[:, None] <= upper))
 
 
-def values_for(data, rows, per_row):
+def values_for(data, rows, per_row, training=False):
     known = {"scale": data.spread, "by": data.group}
-    return {name: known[name][rows] for name in per_row}
+    known |= {"weights": data.spread[::-1] ** 2} if training else {}
+    return {name: known[name][rows] for name in per_row if name in known}
 
 
 def rotate(cls, data, turns, request, per_row=(), own=lambda rows: {}, **options):
@@ -88,7 +92,7 @@ def rotate(cls, data, turns, request, per_row=(), own=lambda rows: {}, **options
         if "by" in per_row and not np.isin(data.group[new], data.group[old]).all():
             missed.append(np.zeros((len(new), len(asked(request))), dtype=bool))  # It is refused.
             continue
-        given_too = values_for(data, old, per_row) | own(old) | options
+        given_too = values_for(data, old, per_row, training=True) | own(old) | options
         try:
             results = cls.from_arrays(data.X[old], data.y[old], **given_too).fit()
         except FitError:
@@ -115,7 +119,7 @@ def check_leave_one_out(cls, data, request, per_row=(), **options):
 
 
 @pytest.mark.parametrize("cls", [JackknifePlus, JackknifeMinmax, CrossConformal])
-@given(tables(), closed_forms, requests, per_row_options, shared_options)
+@given(tables(), closed_forms, requests, weighted_options, shared_options)
 @example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, set(), {})
 @example(NEARLY_COLLINEAR, LeastSquares(), {"alpha": ALPHAS}, set(), {"intercept": False})
 @example(ZEROS, LeastSquares(), {"tails": (0.1, 0.1)}, {"by", "scale"}, {})
@@ -226,6 +230,51 @@ def test_transformed_responses_and_offsets(data, left, right):
         results = JackknifeMinmax(f"{left} ~ {right}", frame.drop(new)).fit()
         found = results.predict_interval(frame.loc[[new]], ALPHAS, original_scale=left != "y")
         missed.append(outside(found, frame.y.to_numpy()[[new]]))
+    assert_share_is_at_most(np.vstack(missed), ALPHAS)
+
+
+@given(tables(), requests, per_row_options, st.booleans())
+def test_a_trained_model(data, request_, per_row, limited):
+    rows = pd.DataFrame({"p": data.y.mean() + 0.1 * data.X[:, 0], "y": data.y})
+    rows = rows.assign(scale=data.spread, by=data.group)
+    options = {name: name for name in per_row} | {"limits": (0, None) if limited else None}
+    missed = []
+    for new in rows.index:
+        results = predreg.conformalize("p", rows.drop(new), "y", unseen="nan", **options)
+        found = results.predict_interval(rows.loc[[new]], **request_)
+        missed.append(outside(found, data.y[[new]]) & ~np.isnan(found.mean))
+    group = data.group if "by" in per_row else None
+    assert_share_is_at_most(np.vstack(missed), asked(request_), group)
+
+
+@given(tables(20), closed_forms, requests, weighted_options, st.sampled_from([8, 60]))
+def test_after_bootstrap(data, estimator, request_, per_row, count):
+    """Theorem 1 of Kim et al. is proved by resampling all n + 1 rows, and rotating."""
+    n = len(data)
+    drawn = np.random.default_rng(n).integers(n, size=(count, n - 1))
+    drawn = np.vstack([drawn, np.arange(n - 1) % 2, 2 + np.arange(n - 1) % 2])
+
+    def own(rows):
+        return {"resamples": [np.searchsorted(rows, b) for b in drawn if np.isin(b, rows).all()]}
+
+    missed = rotate(BootstrapPlus, data, range(n), request_, per_row, own, estimator=estimator)
+    assert_share_is_at_most(missed, 2 * asked(request_), data.group if "by" in per_row else None)
+
+
+@settings(max_examples=settings().max_examples // 5 + 1)  # Each takes a hundred slow fits.
+@given(tables(10), st.booleans())
+def test_trials_and_missing_predictors(data, binomial):
+    x = np.where(data.spread == 1, np.nan, data.X[:, 0])
+    frame = pd.DataFrame({"x": x, "s": np.minimum(np.ceil(data.y), 3), "f": 1 + data.group})
+    model = make_pipeline(SimpleImputer(keep_empty_features=True), DecisionTreeRegressor())
+    formula, y = ("cbind(s, f)", frame.s / (frame.s + frame.f)) if binomial else ("s", frame.s)
+    missed = []
+    for new in frame.index:
+        options = {"estimator": model, "missing": "pass"}
+        results = JackknifeMinmax(f"{formula} ~ x", frame.drop(new), **options).fit()
+        missed.append(
+            outside(results.predict_interval(frame.loc[[new]], ALPHAS), y.to_numpy()[[new]])
+        )
     assert_share_is_at_most(np.vstack(missed), ALPHAS)
 
 

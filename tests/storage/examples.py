@@ -51,9 +51,19 @@ def models():
         ),
         "full": predreg.FullConformal("y ~ x + I(2 * x)", DATA),
         "grid": predreg.FullConformal("y ~ x", DATA, estimator=poisson, grid=range(16)),
+        "weighted": predreg.JackknifePlus(
+            "cbind(y, `a b`) ~ x + g",
+            DATA,
+            estimator=PenalizedGLM("logistic"),
+            weights="x",
+            limits=(0.1, None),
+            unseen="nan",
+        ),
+        "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
     return {
         **{name: model.fit() for name, model in batch.items()},
+        "ready": predreg.conformalize("x", DATA, "y", by="g"),
         "iid": OnlinePredictiveRegression(ridge=1, smoothed=True).fit("y ~ x + g", DATA),
         "mva": OnlinePredictiveRegression("mva", n_features={1: 1, 31: 2}).fit(*arrays),
     }
@@ -65,7 +75,8 @@ def answers(model):
         model.update(*([NEW] if "~" in str(model.summary()) else [NEW, NEW.y]))
         parts = []
     else:
-        parts = [model.params, model.resid, np.nan_to_num(model.held_out_resid)]
+        params = [] if model.params is None else model.params
+        parts = [params, model.resid, np.nan_to_num(model.held_out_resid)]
     table = model.predict_interval(NEW, [0.2, 0.45]).summary_frame()
     return np.concatenate([table.to_numpy().ravel(), [model.nobs], *parts]).tolist()
 

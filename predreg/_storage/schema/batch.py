@@ -1,5 +1,6 @@
 """A fitted batch method."""
 
+import numpy as np
 import pandas as pd
 
 from predreg._core.workers import Workers
@@ -96,6 +97,8 @@ BATCH = Record(
         "companions": COMPANIONS,
         "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
         "term_size": Key(NUMBER, default=0.0),
+        "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
+        "unseen": Key(one_of("raise", "nan"), default="raise"),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
 )

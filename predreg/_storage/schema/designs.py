@@ -4,9 +4,11 @@ from typing import Any
 
 from predreg._design import syntax, transforms
 from predreg._design.arrays import ArrayDesign
-from predreg._design.companions import Companions, KnownScale, Strata
+from predreg._design.companions import Companions, PerRow, Strata
 from predreg._design.expressions import Expressions
 from predreg._design.formula import FormulaDesign
+from predreg._design.predictions import PredictionsDesign
+from predreg._design.predictors import ReadyColumn
 from predreg._design.terms import Factor, Part, Terms
 from predreg._design.transform_state import state_from_plain, state_to_plain
 from predreg._storage.specs import (
@@ -79,6 +81,8 @@ FORMULA_DESIGN = Record(
         "terms": TERMS,
         "expressions": EXPRESSIONS,
         "transform": TRANSFORM,
+        "trials_code": Key(TEXT, default=None),
+        "passes_missing": Key(FLAG, default=False),
     },
     check=lambda design, sizes: _has_columns(
         design.expressions, [design.response_code, *design.offsets, *design.terms.codes]
@@ -95,15 +99,25 @@ ARRAY_DESIGN = Record(
         "intercept": FLAG,
         "has_offset": FLAG,
         "transform": TRANSFORM,
+        "passes_missing": Key(FLAG, default=False),
     },
     sizes=lambda design: {"p": design.width - design.has_offset},
     check=lambda design, sizes: design.names is None or len(design.names) == design.width,
 )
-DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN)
+PREDICTIONS_DESIGN = Record(
+    "predictions_design",
+    PredictionsDesign,
+    {
+        "predictors": ListOf(Record("ready_column", ReadyColumn, {"name": TEXT}), "p"),
+        "response": TEXT,
+        "left": Key(FORMULA_DESIGN, default=None),
+    },
+)
+DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN, PREDICTIONS_DESIGN)
 
-KNOWN_SCALE = Record(
+PER_ROW = Record(
     "known_scale",
-    KnownScale,
+    PerRow,
     {"description": TEXT, "code": Maybe(TEXT), "expressions": Maybe(EXPRESSIONS)},
 )
 STRATA = Record(
@@ -115,5 +129,5 @@ STRATA = Record(
 COMPANIONS = Record(
     "companions",
     Companions,
-    {"scale": Key(KNOWN_SCALE, default=None), "strata": Key(STRATA, default=None)},
+    {"scale": Key(PER_ROW, default=None), "strata": Key(STRATA, default=None)},
 )

@@ -2,14 +2,27 @@
 
 from predreg._core.affine import Affine
 from predreg._core.factor import Span
+from predreg._estimators.bagging import MeanFit, OutOfBagFits
 from predreg._estimators.base import FitList
+from predreg._estimators.given import ColumnFit
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.spread import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
-from predreg._storage.specs import NUMBER, Key, ListOf, Maybe, Numbers, OneOf, Record, Value, one_of
+from predreg._storage.specs import (
+    NUMBER,
+    WHOLE,
+    Key,
+    ListOf,
+    Maybe,
+    Numbers,
+    OneOf,
+    Record,
+    Value,
+    one_of,
+)
 
 FAMILY = Record(
     "family_loss", FamilyLoss, {"family": Value(object, lambda family: hasattr(family, "link"))}
@@ -44,8 +57,16 @@ LINEAR_FITS = Record(
     {"fit": LINEAR_FIT, "basis": BASIS, "steps": Numbers("K", "r")},
     own_sizes="r",
 )
-FIT = OneOf(LINEAR_FIT)
-FITS = OneOf(LINEAR_FITS, Record("fit_list", FitList, {"members": ListOf(FIT, "K")}))
+MEMBERS = Record("fit_list", FitList, {"members": ListOf(LINEAR_FIT, "members")})
+COLUMN_FIT = Record(
+    "column_fit", ColumnFit, {"column": WHOLE}, check=lambda fit, sizes: fit.column < sizes["p"]
+)
+FIT = OneOf(LINEAR_FIT, COLUMN_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS}))
+FITS = OneOf(
+    LINEAR_FITS,
+    Record("fit_list", FitList, {"members": ListOf(FIT, "K")}),
+    Record("out_of_bag", OutOfBagFits, {"members": MEMBERS, "shares": Numbers("K", "members")}),
+)
 
 SPAN = Record(
     "span",

@@ -1,0 +1,133 @@
+"""From a fitted statsmodels model to the arguments of a batch class."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.errors import InputError, InputTypeError, PredregError
+from predreg._design import frames
+from predreg._design import statsmodels_fits as fits
+from predreg._design.arrays import Arrays
+from predreg._design.training import Training, read_training
+from predreg._estimators.base import Estimator
+from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.least_squares import LeastSquares
+from predreg._estimators.sample import Sample
+from predreg._estimators.statsmodels_refits import Columns, StatsmodelsEstimator
+
+# Two runs of an optimiser agree to this share of the spread of the response.
+_TOLERANCE = 1e-4
+
+
+class Arguments(NamedTuple):
+    formula: str | None
+    data: Any
+    options: dict[str, Any]
+
+
+def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
+    """Arguments that give the same fit, which is checked by making it."""
+    if not fits.is_fit(fitted):
+        hint = "For scikit-learn, pass estimator=, or use conformalize."
+        if hasattr(fitted, "endog"):
+            hint = "This one is not fitted: call its fit() first."
+        raise InputTypeError(f"from_model needs a statsmodels fit; got {fitted!r:.60}. {hint}")
+    if clash := [name for name in ("estimator", "weights") if name in options]:
+        raise InputTypeError(f"from_model takes {clash[0]} from the model, so leave it out.")
+    model = fitted.model
+    if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
+        raise _refusal(model, "it has variance components, or has had its data removed")
+    formula, data, used, smooths = _formula_and_data(model, data)
+    estimator, weights = _fast_path(model)
+    if weights is not None:
+        weights, kept = np.full(len(used), np.nan), weights
+        weights[used] = kept
+    training = read_training(formula, data, {"weights": weights}, "drop")
+    kept = training.encoded.complete
+    if (kept & ~used).any() or used.sum() != kept.sum() + training.weightless:
+        raise _refusal(model, "predreg finds other rows of its data complete")
+    if estimator is None:
+        estimator = StatsmodelsEstimator(fitted, _own_columns(model, training, smooths))
+    _check_repeats(fitted, estimator, training, kept[used])
+    own = {"estimator": estimator} | ({} if weights is None else {"weights": weights})
+    return Arguments(formula, data, options | own)
+
+
+def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:
+    """(formula, data, the rows that the model used, the labels of a GAM's smoothed columns)."""
+    sides = fits.formula_of(model)
+    frame = fits.frame_of(model) if data is None else frames.require_frame(data, "data")
+    if sides is None or frame is None:
+        fits.offset_columns(model, None)
+        fits.smooth_columns(model, None)
+        X = model.data.orig_exog if len(model.data.orig_exog) == len(model.exog) else model.exog
+        return None, Arrays(X, model.endog, intercept=False), np.ones(len(X), dtype=bool), []
+    used = fits.rows_used(model, frame)
+    terms = [
+        f"offset(log(`{name}`))" if logged else f"offset(`{name}`)"
+        for name, logged in fits.offset_columns(model, frame[used])
+    ]
+    smooths = fits.smooth_columns(model, frame[used])
+    terms += [f"I(+`{name}`)" for name in smooths]
+    formula = f"{sides[0]} ~ {' + '.join([sides[1], *terms])}"
+    return formula, frame, used, [f"I(+{name})" for name in smooths]
+
+
+def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
+    """predreg's own estimator for the model, if it has one, and the weights of its rows."""
+    kind = type(model).__name__
+    if kind in ("OLS", "WLS"):
+        estimator, weights = LeastSquares(), np.broadcast_to(model.weights, model.endog.shape)
+        return estimator, None if (weights == 1).all() else weights
+    if kind != "GLM":
+        return None, None
+    weights = model.freq_weights * model.var_weights
+    if "cbind(" not in (fits.formula_of(model) or [""])[0]:
+        weights = weights * model.n_trials
+    names = type(model.family).__name__, type(model.family.link).__name__.lower()
+    is_linear = names == ("Gaussian", "identity")
+    return LeastSquares() if is_linear else PenalizedGLM(model.family), (
+        None if (weights == 1).all() else weights
+    )
+
+
+def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
+    """The two designs span the same space, whatever they call their columns."""
+    X, labels = training.encoded.rows.X, training.design.labels or []
+    smooth = np.array([labels.index(label) for label in smooths], dtype=np.intp)
+    exog = getattr(model, "exog_linear", model.exog)
+    linear, intercept = np.setdiff1d(np.arange(X.shape[1]), smooth), training.design.intercept
+    origin = X.mean(axis=0) * intercept
+    design = np.column_stack([(X - origin)[:, linear], np.full(len(X), 1.0 * intercept)])
+    norms = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
+    solved = np.linalg.lstsq(design / norms, exog, rcond=None)[0] / norms[:, None]
+    matrix = np.zeros((X.shape[1], exog.shape[1]))
+    matrix[linear] = solved[:-1]
+    return Columns(Affine(origin, matrix, solved[-1] * intercept), smooth)
+
+
+def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: Any) -> None:
+    model, encoded = fitted.model, training.encoded
+    y, rows = encoded.y, encoded.along_with(position=np.arange(len(encoded.rows))).rows
+    assert y is not None
+    if np.shape(model.endog[kept]) != y.shape or not np.allclose(y, model.endog[kept]):
+        raise _refusal(model, "predreg reads its response in another way")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.
+            again = estimator._fit(Sample(rows, y, training.design.intercept)).predict(rows)
+            gap = np.abs(again - np.asarray(fitted.predict())[kept]).max()
+    except PredregError:
+        raise
+    except Exception as error:
+        raise _refusal(model, f"{type(error).__name__}: {error}") from error
+    if not gap <= _TOLERANCE * y.std() + 1e-9 * np.abs(y).max():
+        cause = f"a refit differs by up to {gap:.3g}, as after a penalty or without convergence"
+        raise _refusal(model, cause)
+
+
+def _refusal(model: Any, cause: str) -> InputError:
+    name = type(model).__name__
+    return InputError(f"The fit of this {name} cannot be repeated ({cause}). {fits.INSTEAD}")

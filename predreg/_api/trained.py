@@ -1,0 +1,60 @@
+"""Intervals around a model that is trained already."""
+
+from typing import Any
+
+import numpy as np
+
+from predreg._api import keywords
+from predreg._api.model import RESULTS, CalibratedModel, is_regressor
+from predreg._api.results import Results
+from predreg._core import options as check
+from predreg._core.errors import InputError
+from predreg._design.predictions import calibration_rows
+from predreg._estimators.given import Trained
+from predreg._methods.calibration import AROUND_FIT
+from predreg._methods.holdouts import OneFit
+
+RESULTS["trained"] = Results
+
+
+class _Conformalized(CalibratedModel[Results]):
+    _method, _bounds = "trained", AROUND_FIT
+
+    def __init__(self, model: Any, data: Any, y: Any, options: dict[str, Any]) -> None:
+        missing = check.one_of("missing", options["missing"], ["drop", "raise", "pass"])
+        if is_regressor(options["scale"]):
+            raise InputError(
+                "A spread learned from the calibration rows would void the guarantee. Learn it "
+                "from other rows, and give its predictions as scale=."
+            )
+        rows = calibration_rows([model], data, y, options, missing)
+        fixed = {"formula": None, "data": rows, "estimator": Trained(0), "conventions": "paper"}
+        self._set_up(options | fixed)
+        self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), dtype=np.intp))
+        self._conditions.add("trained")
+
+
+@keywords.of_function("trained")
+def conformalize(
+    model: Any,
+    data: Any,
+    y: Any = None,
+    *,
+    scale: Any = None,
+    by: Any = None,
+    groups: Any = None,
+    limits: Any = None,
+    missing: str = "drop",
+    unseen: str = "raise",
+) -> Results:
+    """Split conformal around a trained model: all of `data` calibrates, and nothing is refitted.
+
+    Covers at least 1 - α, if the model has seen none of these rows.
+
+    Examples
+    --------
+    >>> rows = {"forecast": [1, 2, 3, 4], "y": [1.5, 1, 3, 6]}
+    >>> conformalize("forecast", rows, "y").predict_interval({"forecast": 5}, 0.4).upper.round(6)
+    array([6.])
+    """
+    return _Conformalized(model, data, y, dict(locals())).fit()

@@ -1,0 +1,126 @@
+"""A design whose columns are the predictions of models that are trained already."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.types import Array
+from predreg._design import columns, frames, statsmodels_fits
+from predreg._design.categories import Unseen
+from predreg._design.encoded import Encoded, Source
+from predreg._design.familiar import was_trained_on
+from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._design.predictors import Predictor, ReadyColumn, as_predictions, predictor_for
+from predreg._design.training import Prepared
+from predreg._estimators.containers import Coded
+from predreg._estimators.sample import Rows
+
+
+@dataclass(frozen=True)
+class PredictionsDesign:
+    """X has a column for each predictor. `left` is the model's own left side, if it has one."""
+
+    predictors: list[Predictor]
+    response: str
+    left: FormulaDesign | None
+
+    intercept = spans_constant = passes_missing = False
+    labels = None
+
+    @property
+    def description(self) -> str:
+        return self.predictors[0].description
+
+    @property
+    def transform(self) -> str | None:
+        return None if self.left is None else self.left.transform
+
+    def coded_columns(self) -> dict[Hashable, Coded]:
+        return {}
+
+    def responses(self, source: Source, given: Any) -> Array:
+        return (
+            source.numbers(given, "y") if self.left is None else self.left.responses(source, given)
+        )
+
+    def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        source = source_of(new)
+        X = np.empty((len(source.index), len(self.predictors)))
+        for column, predictor in enumerate(self.predictors if len(X) else []):
+            output, excused = predictor.predict(new, source)
+            X[:, column] = as_predictions(output, source.index, predictor.description)
+            name, remedy = f"The output of {predictor.description}", "Drop or fill in such rows."
+            columns.refuse_missing(
+                np.isnan(X[:, column]) & ~np.asarray(excused), name, source.index, remedy
+            )
+        complete = np.ones(len(X), dtype=bool)
+        return Encoded(source, complete, Rows(X)).only(~np.isnan(X.sum(axis=1)))
+
+
+def source_of(rows: Any) -> Source:
+    # A Series with labels of text is one row. Any other is a column, such as of documents.
+    is_row = isinstance(rows, pd.Series) and pd.api.types.is_string_dtype(rows.index)
+    if (frame := rows.to_frame().T if is_row else frames.to_frame(rows)) is not None:
+        return Source(frame.index, True, frame)
+    if isinstance(rows, pd.Series):
+        return Source(rows.index, True, None)
+    if isinstance(rows, str) or not (hasattr(rows, "shape") or hasattr(rows, "__len__")):
+        raise InputTypeError(f"Rows must be a table, a matrix or a list; got {rows!r:.60}.")
+    return Source(
+        pd.RangeIndex(rows.shape[0] if hasattr(rows, "shape") else len(rows)), False, None
+    )
+
+
+def calibration_rows(
+    models: list[Any], data: Any, y: Any, options: Mapping[str, Any], missing: str
+) -> Prepared:
+    """The models' predictions for all of `data`, with the responses."""
+    source = source_of(data)
+    named = [y, *(options.get(name) for name in ("by", "groups", "scale"))]
+    others: list[Hashable] = [name for name in named if isinstance(name, str)]
+    predictors = [predictor_for(model, source, others) for model in models]
+    if y is None:
+        left, response = _left_side(models[0], source)
+        design = PredictionsDesign(predictors, left.response, left)
+    else:
+        response = source.numbers(y, "y")
+        design = PredictionsDesign(predictors, y if isinstance(y, str) else "y", None)
+    encoded = design.encode(data)
+    if missing == "raise" or any(isinstance(each, ReadyColumn) for each in predictors):
+        remedy = "Drop such rows, or give them predictions."
+        columns.refuse_missing(~encoded.complete, "The model's output", source.index, remedy)
+    if missing == "raise":
+        columns.refuse_missing(np.isnan(response), "y", source.index, 'Use missing="drop".')
+    encoded = replace(encoded, y=response[encoded.complete]).only(~np.isnan(response))
+    assert encoded.y is not None
+    for model, predictions in zip(models, encoded.rows.X.T, strict=True):
+        if was_trained_on(model, encoded.index, encoded.y, predictions):
+            raise InputError(
+                "The model was trained on these rows, so its errors here are too small and the "
+                "intervals would not cover. Give rows that it has not seen; or have it refitted, "
+                "as by JackknifePlus.from_model(fitted) or CVPlus(..., estimator=model)."
+            )
+    return Prepared(design, encoded)
+
+
+def _left_side(model: Any, source: Source) -> tuple[FormulaDesign, Array]:
+    sides = statsmodels_fits.formula_of(model.model) if statsmodels_fits.is_fit(model) else None
+    if sides is None or source.frame is None:
+        raise InputTypeError("y is missing. Give the response's column name, or its values.")
+    formula, own = f"{sides[0]} ~ 1", statsmodels_fits.frame_of(model.model)
+    if own is not None and model.model.endog is not None:
+        own = own[statsmodels_fits.rows_used(model.model, own)]
+        design, again = learn_formula(formula, own, "drop", {})
+        assert again.y is not None
+        if design.expressions.state or not np.allclose(again.y, model.model.endog[again.complete]):
+            raise InputError(
+                f"statsmodels reads the response {sides[0]!r} in another way, as it does a boolean "
+                "or a transform that learns. Give y, on the scale of the predictions."
+            )
+    left, encoded = learn_formula(formula, source.frame, "drop", {})
+    name = next(iter(left.expressions.names.values()))
+    return left, left.responses(encoded.source, str(name))

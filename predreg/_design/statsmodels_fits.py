@@ -1,0 +1,94 @@
+"""What a fitted statsmodels model was given, in terms of the columns of its data."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Mask
+from predreg._design import frames, syntax
+
+INSTEAD = "Use conformalize(fitted, rows that it has not seen), which refits nothing."
+_NO_COLUMN = (
+    "The model's {} is not a column of its data, nor the log of one, so new rows cannot supply "
+    "it. Make it a column and fit again; or pass conformalize a function that predicts."
+)
+
+
+def is_fit(model: Any) -> bool:
+    return type(getattr(model, "model", None)).__module__.startswith("statsmodels")
+
+
+def formula_of(model: Any) -> tuple[str, str] | None:
+    """The two sides of the formula as predreg writes them, if the model has one."""
+    formula = getattr(model, "formula", None) or getattr(model, "formula_linear", None)
+    if not isinstance(formula, str):
+        return None
+    left, right = syntax.split_formula(formula)
+    if (getattr(model, "n_trials", np.ones(1)) != 1).any() and (plus := _top_level_plus(left)):
+        left = f"cbind({left[:plus].strip()}, {left[plus + 1 :].strip()})"
+    return left, right
+
+
+def _top_level_plus(text: str) -> int:
+    signs = (at for at, mark in enumerate(text) if mark == "+")
+    return next((at for at in signs if text.count("(", 0, at) == text.count(")", 0, at)), 0)
+
+
+def frame_of(model: Any) -> pd.DataFrame | None:
+    return frames.to_frame(getattr(model.data, "frame", None))
+
+
+def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
+    """Which rows of its data the model kept."""
+    used, count = np.ones(len(frame), dtype=bool), len(model.endog)
+    if len(frame) > count and frame.index.is_unique and model.data.row_labels is not None:
+        used = frame.index.isin(model.data.row_labels)
+    elif len(frame) > count:
+        used[[row for row in getattr(model.data, "missing_row_idx", []) if row < len(used)]] = False
+    if used.sum() != count:
+        raise InputError(
+            f"data must hold the {count} rows that the model was fitted to; it has {len(frame)}. "
+            f"For other rows: {INSTEAD}"
+        )
+    return used
+
+
+def column_with(values: Array, rows: pd.DataFrame, role: str) -> tuple[Hashable, bool]:
+    """The column that holds these values, and whether they are its logarithm."""
+    for logged in (False, True):
+        for name, column in rows.select_dtypes("number").items():
+            with np.errstate(all="ignore"):
+                numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+                if np.allclose(np.log(numbers) if logged else numbers, values, 1e-12, 1e-14):
+                    return name, logged
+    raise InputError(_NO_COLUMN.format(role))
+
+
+def offset_columns(model: Any, rows: pd.DataFrame | None) -> list[tuple[Hashable, bool]]:
+    """The columns that add up to its offset, as from `column_with`. Exposures are kept as logs."""
+    found = []
+    for role in ("offset", "exposure"):
+        if np.any(values := getattr(model, role, None)):
+            if rows is None:
+                raise InputError(_NO_COLUMN.format(role))
+            found.append(column_with(np.asarray(values), rows, role))
+    return found
+
+
+def smooth_columns(model: Any, rows: pd.DataFrame | None) -> list[Hashable]:
+    """The columns behind the splines of a GAM."""
+    if (smoother := getattr(model, "smoother", None)) is None:
+        return []
+    role = "smoothed variable"
+    found = [] if rows is None else [column_with(x, rows, role) for x in np.asarray(smoother.x).T]
+    if not found or any(logged for _, logged in found):
+        raise InputError(_NO_COLUMN.format(role))
+    return [name for name, _ in found]
+
+
+def columns_in(text: str, frame: pd.DataFrame) -> list[Hashable]:
+    return [name for name in frame if re.search(rf"(?<![\w.]){re.escape(str(name))}(?!\w)", text)]

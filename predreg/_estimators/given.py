@@ -1,0 +1,30 @@
+"""Fits that were made elsewhere, whose predictions arrive as columns of X."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from predreg._core.types import Array
+from predreg._estimators.base import Estimator, Fit
+from predreg._estimators.sample import Rows, Sample
+
+
+@dataclass(frozen=True)
+class ColumnFit(Fit):
+    column: int
+
+    def predict(self, rows: Rows) -> Array:
+        return np.array(rows.X[:, self.column])
+
+
+@dataclass(frozen=True, repr=False)
+class Trained(Estimator):
+    """It learns nothing from the rows."""
+
+    column: int
+
+    def __repr__(self) -> str:
+        return "trained already, and not refitted"
+
+    def _fit(self, sample: Sample, start: Fit | None = None) -> ColumnFit:
+        return ColumnFit(self.column)

@@ -1,0 +1,102 @@
+"""Any statsmodels model, refitted with the settings that it had."""
+
+import copy
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.errors import FitError
+from predreg._core.types import Array, Index
+from predreg._estimators.base import Estimator, Fit
+from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
+from predreg._estimators.sample import Rows, Sample
+
+# What a model says that it was built with, but is bookkeeping or arrives with the rows.
+_NOT_SETTINGS = {"formula", "design_info", "model_spec", "missing_idx", "offset", "exposure"}
+_NOT_SETTINGS |= {"penal", "pen_weight", "exog_vc", "n_trials"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The model's own columns, from predreg's: `linear` of X, and a GAM's splines of `smooth`."""
+
+    linear: Affine
+    smooth: Index
+
+
+@dataclass(frozen=True)
+class StatsmodelsFit(Fit):
+    results: Any
+    columns: Columns
+
+    def predict(self, rows: Rows) -> Array:
+        if not len(rows):
+            return np.empty(0)
+        keywords: dict[str, Any] = {} if rows.offset is None else {"offset": rows.offset}
+        if len(self.columns.smooth):
+            keywords["exog_smooth"] = rows.X[:, self.columns.smooth]
+        try:
+            return np.asarray(self.results.predict(self.columns.linear(rows.X), **keywords))
+        except NotImplementedError as error:  # A spline beyond its knots.
+            raise FitError(f"The model cannot predict these rows: {error}.") from error
+
+
+class StatsmodelsEstimator(Estimator):
+    def __init__(self, fitted: Any, columns: Columns) -> None:
+        model = fitted.model
+        self._class, self._columns = type(model), columns
+        self._smoother = getattr(model, "smoother", None)
+        self._fit_settings = _fit_settings(fitted)
+        settings = {k: v for k, v in model._get_init_kwds().items() if k not in _NOT_SETTINGS}
+        settings |= {name: getattr(model, name) for name in _own_settings(model)}
+        is_by_row = {k: np.shape(v)[:1] == (len(model.endog),) for k, v in settings.items()}
+        self._fixed = {k: v for k, v in settings.items() if not is_by_row[k]}
+        self._by_row = {
+            k: np.asarray(v)
+            for k, v in settings.items()
+            if is_by_row[k] and not (k.endswith("weights") and np.all(v == 1))
+        }
+
+    def __repr__(self) -> str:
+        return f"statsmodels' {self._class.__name__}, refitted"
+
+    @property
+    def _loss(self) -> Loss:
+        family = self._fixed.get("family")
+        is_gaussian = family is None or type(family).__name__ == "Gaussian"
+        return SquaredLoss() if is_gaussian else FamilyLoss(family)
+
+    @property
+    def _follows_rows(self) -> bool:
+        return bool(self._by_row)
+
+    def _fit(self, sample: Sample, start: Fit | None = None) -> StatsmodelsFit:
+        rows, settings = sample.rows, copy.deepcopy(self._fixed)
+        settings |= {name: values[rows.position] for name, values in self._by_row.items()}
+        if rows.offset is not None:
+            settings["offset"] = rows.offset
+        if rows.weight is not None:
+            raise FitError(f"{self!r} takes no further weights, and no cbind().")
+        if self._smoother is not None:
+            settings["smoother"] = smoother = copy.copy(self._smoother)
+            smoother.basis = smoother.transform(rows.X[:, self._columns.smooth])
+        model = self._class(sample.y, self._columns.linear(rows.X), **settings)
+        return StatsmodelsFit(model.fit(**self._fit_settings), self._columns)
+
+
+def _own_settings(model: Any) -> list[str]:
+    """Arguments that the model leaves out of its own account."""
+    return {"RLM": ["M"], "GLMGam": ["alpha"]}.get(type(model).__name__, [])
+
+
+def _fit_settings(fitted: Any) -> dict[str, Any]:
+    used = {**getattr(fitted, "mle_settings", {}), **getattr(fitted, "fit_options", {})}
+    settings = {name: used[name] for name in ("maxiter", "scale_est", "conv") if name in used}
+    if used.get("optimizer", "IRLS") != "IRLS":
+        settings["method"] = used["optimizer"]
+    settings |= {"q": getattr(fitted, "q", None), "reml": getattr(fitted.model, "reml", None)}
+    known = inspect.signature(fitted.model.fit).parameters
+    return {k: v for k, v in {**settings, "disp": 0}.items() if k in known and v is not None}

@@ -1,0 +1,135 @@
+"""Trained models, functions and ready predictions."""
+
+import lightgbm
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+import predreg
+from predreg import PredregError, conformalize
+from tests import oracles
+from tests.support import assert_close, ends
+
+COLUMNS = ["holed", "e", "g"]
+
+
+@pytest.fixture
+def parts(mixed):
+    data = mixed.astype({"g": "category"})
+    return data[:100], data[100:180], data[180:]
+
+
+def expected(predict, held, new):
+    radius = oracles.q_plus(np.abs(held.y.to_numpy() - predict(held)), 0.2)
+    return predict(new)[:, None] + [-radius, radius]
+
+
+@pytest.mark.parametrize(
+    "train",
+    [
+        lambda X, y: lightgbm.LGBMRegressor(n_estimators=9, verbose=-1).fit(X, y),
+        lambda X, y: lightgbm.train({"verbose": -1}, lightgbm.Dataset(X, y), 9),
+        lambda X, y: HistGradientBoostingRegressor(
+            max_iter=9, categorical_features="from_dtype"
+        ).fit(X, y),
+    ],
+)
+def test_boosted_trees_with_categories_and_gaps(parts, train):
+    old, held, new = parts
+    model = train(old[COLUMNS], old.y)
+    results = conformalize(model, held, "y")
+    assert results.nobs == 80
+    bounds = expected(lambda d: model.predict(d[COLUMNS]), held, new)
+    assert_close(ends(results.predict_interval(new, 0.2)), bounds)
+    row = {"g": new.g.iloc[0], "e": new.e.iloc[0], "holed": new.holed.iloc[0]}
+    assert_close(ends(results.predict_interval(row, 0.2)), bounds[:1])
+
+
+def test_a_function_a_column_and_matrices(parts, tmp_path):
+    old, held, new = parts
+    model = Ridge().fit(old[["x", "e"]].to_numpy(), old.y)
+
+    def predict(d):
+        return model.predict(d[["x", "e"]].to_numpy())
+
+    conformalize("p", held.assign(p=predict), "y").save(tmp_path / "model")
+    for results, rows in [
+        (conformalize(predict, held, "y"), new),
+        (predreg.load(tmp_path / "model"), new.assign(p=predict)),
+        (conformalize(model, held[["x", "e", "y"]], "y"), new),
+        (conformalize(model, held[["x", "e"]].to_numpy(), held.y), new[["x", "e"]].to_numpy()),
+    ]:
+        assert_close(ends(results.predict_interval(rows, 0.2)), expected(predict, held, new))
+        assert "seen none of these rows" in " ".join(str(results.summary()).split())
+
+
+def test_documents():
+    texts, y = [f"word{i % 7} other{i % 3}" for i in range(60)], np.sin(np.arange(60))
+    model = make_pipeline(TfidfVectorizer(), Ridge()).fit(texts[:30], y[:30])
+    for container in (list, pd.Series):
+        results = conformalize(model, container(texts[30:]), y[30:])
+        assert_close(results.predict(container(texts[:3])), model.predict(texts[:3]))
+
+
+def test_options_equal_those_of_split_conformal(parts):
+    old, held, new = parts
+    options = {"scale": "sqrt(e)", "by": "g", "limits": (0, None)}
+    data = pd.concat([old, held])
+    split = predreg.SplitConformal("log(y) ~ x", data, holdout=data.index >= 100, **options).fit()
+    trained = conformalize(smf.ols("np.log(y) ~ x", old).fit(), held, **options)
+    found, wanted = (
+        each.predict_interval(new, tails=(0.1, 0.2), original_scale=True)
+        for each in (trained, split)
+    )
+    assert_close(ends(found), ends(wanted))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        LinearRegression(),
+        make_pipeline(StandardScaler(), Ridge()),
+        DecisionTreeRegressor(max_depth=3),
+        RandomForestRegressor(3),
+        KNeighborsRegressor(),
+        HistGradientBoostingRegressor(max_iter=3),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_the_training_rows_are_recognised(mixed, model):
+    model.fit(mixed[["x", "e"]][:100], mixed.y[:100])
+    with pytest.raises(PredregError, match="trained on these rows"):
+        conformalize(model, mixed[:100], "y")
+    assert conformalize(model, mixed[100:], "y").nobs == 100
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (Ridge(), {}, "Ridge.*not fitted"),
+        (Ridge, {}, "not fitted"),
+        (LogisticRegression(), {}, "must be a regressor"),
+        (7, {}, "must have predict"),
+        ("nowhere", {}, "no column 'nowhere'"),
+        ("holed", {}, "missing value.*first in row"),
+        (lambda d: d.holed, {}, "missing value.*first in row"),
+        (lambda d: np.zeros(3), {}, "has 3 values, but the data has 200"),
+        (lambda d: d[["x", "e"]], {}, "one value for each row"),
+        (lambda d: d.x.sort_values(), {}, "another order"),
+        (lambda d: d.x * np.inf, {}, "infinite"),
+        ("x", {"y": None}, "y is missing"),
+        ("x", {"scale": Ridge()}, "void the guarantee"),
+        ("x", {"weights": "e"}, "no keyword 'weights'"),
+    ],
+)
+def test_bad_input(mixed, model, options, message):
+    with pytest.raises(PredregError, match=message):
+        conformalize(model, mixed, **{"y": "y", **options})
