@@ -8,7 +8,17 @@ from importlib.metadata import version
 
 from benchmarks.harness import line
 
-GROUPS = ["batch", "online", "any_model", "own_model", "from_r", "start_up"]
+GROUPS = [
+    "batch",
+    "serving",
+    "online",
+    "any_model",
+    "own_model",
+    "shapes",
+    "drift",
+    "from_r",
+    "start_up",
+]
 LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "mapie", "online-cp"]
 LIBRARIES += ["crepes"]
 

@@ -48,7 +48,7 @@ def a_million_rows():
     large, small = (partial(intervals, JackknifePlus, *d) for d in (data, gaussian(10**5, 10**5)))
     (ours, theirs), memory = in_turn(large, classical(*data)), peak_bytes(large)
     name = "Jackknife+, n = m = 10⁶"
-    within(name, ours, "statsmodels", theirs, 1)
+    within(name, ours, "statsmodels", theirs, 0.5)
     within(f"{name}, extra memory", memory, "the input", sum(a.nbytes for a in data), 3, megabytes)
     long, short = growth(large, small)
     within(f"{name}, growth in time", long, "itself at 10⁵", short, 12)

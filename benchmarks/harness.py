@@ -38,10 +38,10 @@ def timed(work, most=30):
     return min(times), result
 
 
-def in_turn(*works):
+def in_turn(*works, seconds=5):
     """The least seconds of each, in 5 or more rounds, so that a busy spell slows them all."""
     rounds = []
-    while len(rounds) < 5 or np.sum(rounds) < 8:
+    while len(rounds) < 5 or np.sum(rounds) < seconds:
         rounds.append([timed(work, most=1)[0] for work in works])
     return np.min(rounds, axis=0)
 
@@ -134,6 +134,12 @@ def within(work, ours, peer, theirs, target, unit=seconds):
     ratio = float(ours / theirs)
     verdict = f"at most {target:g}×" + ", **missed**" * (ratio > target)
     line(work, unit(ours), f"{peer}: {unit(theirs)}", f"{ratio:.3g}×", verdict)
+
+
+def between(work, value, low, high, beside=""):
+    """Report a figure that should lie in a range."""
+    verdict = f"{low:g} to {high:g}" + ", **missed**" * (not low <= value <= high)
+    line(work, f"{value:.3f}", beside, "", verdict)
 
 
 def skipped(work, reason):

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from predreg import compat
+from predreg._api.adaptive import AdaptiveConformal
 from predreg._api.compare import Comparison, compare
 from predreg._api.loading import load
 from predreg._api.models import (
@@ -23,6 +24,7 @@ from predreg._api.wilks import wilks_interval
 from predreg._core.errors import PredregError, PredregWarning, import_extra
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
+from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals
 from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from predreg._api.regressor import ConformalRegressor as ConformalRegressor
 
 __all__ = [
+    "AdaptiveConformal",
     "BootstrapPlus",
     "CVPlus",
     "Comparison",
@@ -48,6 +51,7 @@ __all__ = [
     "OnlinePredictiveRegression",
     "PenalizedGLM",
     "Prediction",
+    "PredictiveDistribution",
     "PredregError",
     "PredregWarning",
     "ProtocolResults",

@@ -189,3 +189,74 @@ def jaccard(one, other):
     shared = np.minimum(one[:, 1], other[:, 1]) - np.maximum(one[:, 0], other[:, 0])
     either = np.maximum(one[:, 1], other[:, 1]) - np.minimum(one[:, 0], other[:, 0])
     return np.mean(np.maximum(shared, 0) / either)
+
+
+def weighted_upper(values, masses, own, alpha):
+    """The least value whose cumulative mass reaches 1 - α, with the mass `own` at +inf."""
+    masses, total = list(map(Fraction, masses)), 0
+    goal = (1 - Fraction(str(alpha))) * (sum(masses) + Fraction(own))
+    for i in np.argsort(values):
+        if (total := total + masses[i]) >= goal:
+            return values[i]
+    return np.inf
+
+
+def weighted_bounds(lower, upper, masses, own, below, above):
+    """(m, 2) array, from (m, n) arrays of lower and upper ends."""
+    rows = zip(lower, upper, np.broadcast_to(own, len(lower)), strict=True)
+    return np.array(
+        [
+            [-weighted_upper(-low, masses, w, below), weighted_upper(high, masses, w, above)]
+            for low, high, w in rows
+        ]
+    )
+
+
+def band_bounds(first, second, y, alpha=None, tails=None):
+    """Conformalised quantile regression, from two `HeldOut` quantile fits."""
+    use = first.scored
+    own = np.sort([y - first.resid, y - second.resid], axis=0)[:, use]
+    lower, upper = np.sort([first.means, second.means], axis=0)[:, :, use]
+    under, over = own[0] - y[use], y[use] - own[1]
+    if tails is None:
+        under = over = np.maximum(under, over)
+    below, above = tails or (alpha, alpha)
+    ends = np.column_stack([q_minus(lower - under, below), q_plus(upper + over, above)])
+    crossed = ends[:, 0] > ends[:, 1]
+    ends[crossed] = ends[crossed].mean(axis=1, keepdims=True)
+    return ends
+
+
+def jump_cdf(jumps, y):
+    y = np.reshape(y, (-1, 1))
+    return ((jumps < y).sum(axis=1) + (1 + (jumps == y).sum(axis=1)) / 2) / (jumps.shape[1] + 1)
+
+
+def crps(jumps, y):
+    apart = np.abs(jumps[:, :, None] - jumps[:, None, :]).mean(axis=(1, 2))
+    return np.abs(jumps - np.reshape(y, (-1, 1))).mean(axis=1) - apart / 2
+
+
+def machine_cdf(X, y, x, trial, ridge):
+    """The Least Squares Prediction Machine: the rank of the trial's studentised residual."""
+    Z, y = with_ones(np.vstack([X, x])), np.append(y, trial)
+    hat = Z @ np.linalg.solve(Z.T @ Z + ridge * np.diag(np.arange(Z.shape[1]) > 0), Z.T)
+    scores = (y - hat @ y) / np.sqrt(1 - np.diag(hat))
+    return (np.sum(scores[:-1] < scores[-1]) + 0.5) / len(y)
+
+
+def adaptive(X, y, alpha, rate, window, forget, ridge, horizon):
+    """Gibbs and Candès, refitting at every step: (steps, 2) bounds."""
+    levels, errors, bounds, rows = [alpha], [], [], np.column_stack([X, np.ones(len(y))])
+    for t in range(len(y)):
+        known, mean = max(t + 1 - horizon, 0), 0.0
+        if known:
+            weighted = np.column_stack([X[:known], forget ** np.arange(known)[::-1]])
+            mean = weighted_least_squares(ridge, True)(weighted, y[:known])(rows[[t]])[0]
+        latest = np.sort(errors[:known][-window:])
+        rank = math.ceil(round((1 - levels[known]) * (len(latest) + 1), 9))
+        half = np.inf if rank > len(latest) else latest[rank - 1] if rank > 0 else -np.inf
+        bounds.append([mean - half, mean + half])
+        errors.append(abs(y[t] - mean))
+        levels.append(levels[-1] + rate * (alpha - (errors[-1] > half)))
+    return np.array(bounds)

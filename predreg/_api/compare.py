@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BASELINE = "classical"
-_HOLD_OUT_OPTIONS = {"folds", "holdout", "grid", "smoothed", "resamples"}
+_OF_SOME_METHODS = {"quantiles", "folds", "holdout", "grid", "smoothed", "resamples"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +107,7 @@ def compare(
     rng = np.random.default_rng(check.seed(random_state))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
-    for name in ("scale", "by", "groups", "weights", "folds", "holdout"):
+    for name in ("scale", "by", "groups", "weights", "shift", "folds", "holdout"):
         if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
     for name, value in (options.get("fit_params") or {}).items():
@@ -186,12 +186,12 @@ def _named(methods: Any) -> dict[str, Any]:
 
 
 def _given(methods: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """The methods with their options. One that only says how rows are held out may pass some by."""
-    result, unused = {}, _HOLD_OUT_OPTIONS & set(options)
+    """The methods with their options. One that only some methods have passes the others by."""
+    result, unused = {}, _OF_SOME_METHODS & set(options)
     for name, method in methods.items():
         cls, taken = getattr(method, "func", method), dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
-            for option in _HOLD_OUT_OPTIONS - set(CATALOGUE[cls._method].options):
+            for option in _OF_SOME_METHODS - set(CATALOGUE[cls._method].options):
                 taken.pop(option, None)
         result[name], unused = partial(method, **taken), unused - set(taken)
     if unused:

@@ -10,6 +10,8 @@ from predreg._core.errors import InputError, InputTypeError, PredregError
 from predreg._design import frames
 from predreg._design import statsmodels_fits as fits
 from predreg._design.arrays import Arrays
+from predreg._design.encoded import Source
+from predreg._design.predictors import for_statsmodels
 from predreg._design.training import Training, read_training
 from predreg._estimators.base import Estimator
 from predreg._estimators.glm import PenalizedGLM
@@ -39,6 +41,8 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     model = fitted.model
     if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
         raise _refusal(model, "it has variance components, or has had its data removed")
+    if getattr(model, "sigma", None) is not None or hasattr(model, "rho"):
+        raise _refusal(model, "its errors are correlated across rows")
     formula, data, used, smooths = _formula_and_data(model, data)
     estimator, weights = _fast_path(model)
     if weights is not None:
@@ -67,9 +71,9 @@ def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list
     used = fits.rows_used(model, frame)
     terms = [
         f"offset(log(`{name}`))" if logged else f"offset(`{name}`)"
-        for name, logged in fits.offset_columns(model, frame[used])
+        for name, logged in fits.offset_columns(model, frame)
     ]
-    smooths = fits.smooth_columns(model, frame[used])
+    smooths = fits.smooth_columns(model, frame)
     terms += [f"I(+`{name}`)" for name in smooths]
     formula = f"{sides[0]} ~ {' + '.join([sides[1], *terms])}"
     return formula, frame, used, [f"I(+{name})" for name in smooths]
@@ -117,15 +121,29 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.
-            again = estimator._fit(Sample(rows, y, training.design.intercept)).predict(rows)
-            gap = np.abs(again - np.asarray(fitted.predict())[kept]).max()
+            fit, own = estimator._fit(Sample(rows, y, training.design.intercept)), fitted.predict()
+            fit.predict(rows.take(slice(2)))  # Some models can predict only their own rows.
+            gap = np.abs(fit.predict(rows) - np.asarray(own)[kept]).max()
+            drift = np.abs(_predicted_now(fitted, training) - np.asarray(own)[kept]).max()
     except PredregError:
         raise
     except Exception as error:
         raise _refusal(model, f"{type(error).__name__}: {error}") from error
-    if not gap <= _TOLERANCE * y.std() + 1e-9 * np.abs(y).max():
+    tolerance = _TOLERANCE * y.std() + 1e-9 * np.abs(y).max()
+    if drift > tolerance:
+        raise _refusal(model, "its data has changed since it was fitted")
+    if not gap <= tolerance:
         cause = f"a refit differs by up to {gap:.3g}, as after a penalty or without convergence"
         raise _refusal(model, cause)
+
+
+def _predicted_now(fitted: Any, training: Training) -> Any:
+    """What the model makes of the rows as they are today."""
+    source, complete = training.encoded.source, training.encoded.complete
+    if source.frame is None or fits.formula_of(fitted.model) is None:
+        return np.asarray(fitted.predict())[complete]
+    rows = source.frame[complete]
+    return for_statsmodels(fitted, source.frame).predict(rows, Source(rows.index, True, rows))[0]
 
 
 def _refusal(model: Any, cause: str) -> InputError:

@@ -41,6 +41,13 @@ by : one or more column names, or a label for each row, optional
     Calibrate within each group, so that the guarantee holds for each.
 groups : one or more column names, or a label for each row, optional
     Rows with one label, such as a subject's, are held out together.
+quantiles : (lower, upper), optional
+    Conformalise a band between two quantile fits. Two levels, such as ``(0.05, 0.95)``, ask for
+    linear quantile regression; or give a regressor for each edge.
+shift : an expression, a value for each row, or rows of the new population, optional
+    The likelihood ratio of the new rows' x to the training rows', or rows to learn it from.
+exchangeable : ``"rows"`` or ``"groups"``
+    With ``"groups"``, the guarantee is for a row of a new group, however rows depend within one.
 weights : an expression, or a value for each row, optional
     Weights of the fit, as in ``lm`` and ``sample_weight``. Rows of weight 0 are dropped.
 fit_params : dict, optional
@@ -67,12 +74,16 @@ def with_parameters(docstring: str, names: list[str]) -> str:
     return f"{text}\n\n{section}{heading}{examples}"
 
 
+def _is_unset(name: str, value: Any) -> bool:
+    return value is None or (name == "exchangeable" and value == "rows")
+
+
 def accepted(method: str, owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that the method takes. Another method's may be given only as None."""
     takes = ["formula", "model", "data", "y", *CATALOGUE[method].options]
     kept = {name: value for name, value in given.items() if name in takes}
     for name, value in given.items():
-        if name in takes or (value is None and methods_with(name)):
+        if name in takes or (_is_unset(name, value) and methods_with(name)):
             continue
         if others := methods_with(name):
             raise InputTypeError(

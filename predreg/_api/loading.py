@@ -4,12 +4,13 @@ import os
 from typing import Any
 
 from predreg import _storage
+from predreg._api.adaptive import AdaptiveConformal
 from predreg._api.model import RESULTS
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._state.batch import Fitted
-from predreg._state.stream import Stream
+from predreg._state.stream import AdaptiveStream, Stream
 
-_STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression}
+_STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -7,27 +7,23 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
-from predreg._api import keywords
+from predreg._api import keywords, parts
 from predreg._api.from_model import arguments_for
 from predreg._api.results import Results
 from predreg._core import options as check
-from predreg._core.errors import InputError
 from predreg._core.workers import Workers
 from predreg._design import presentation
 from predreg._design.arrays import Arrays
+from predreg._design.shift import is_population
 from predreg._design.training import check_response, read_training
 from predreg._estimators.least_squares import LeastSquares
-from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Sample
 from predreg._estimators.scikit import parse_estimator
-from predreg._estimators.spread import FamilySpread, KnownSpread
+from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration, Method
-from predreg._methods.catalogue import guarantee
 from predreg._methods.engine import Engine
 from predreg._methods.holdouts import HoldOut
-from predreg._methods.masses import EqualMasses
-from predreg._methods.scores import ResidualScore, Score
-from predreg._state.batch import Fitted
+from predreg._state.batch import Fitted, witnesses
 
 R = TypeVar("R", bound=Results)
 M = TypeVar("M", bound=type["Model[Any]"])
@@ -53,6 +49,7 @@ class Model(ABC, Generic[R]):
     """A batch method with its data, ready to be fitted."""
 
     _method: ClassVar[str]
+    _absorbs: ClassVar[bool] = False
 
     @classmethod
     def from_arrays(cls, X: Any, y: Any, *, intercept: bool = True, **options: Any) -> Self:
@@ -89,38 +86,39 @@ class Model(ABC, Generic[R]):
         self._facts, self._fold_loss = {"Estimator": repr(estimator)}, 0.0
 
         scale, data, fit_params = map(arguments.get, ("scale", "data", "fit_params"))
-        follows_fit = is_regressor(scale) or (isinstance(scale, str) and scale == "family")
-        by_row = {name: arguments.get(name) for name in ("by", "groups", "weights")}
-        by_row["scale"] = None if follows_fit else scale
-        pass_on = presentation.passes_on(estimator, data, bool(fit_params))
-        training = read_training(arguments["formula"], data, by_row, missing, pass_on)
-        adapted = presentation.for_the_mean(estimator, training, fit_params)
-        self._estimator, self._training, self._conditions = adapted
-        self._conditions |= {name for name, value in by_row.items() if value is not None}
-        self._score = self._parse_score(scale if follows_fit else None)
+        conditions = self._conditions_of(arguments)
+        by_row = {name: arguments.get(name) for name in ("by", "groups", "weights", "shift")}
+        by_row["scale"] = None if parts.follows_fit(scale) else scale
+        edges = parts.parse_quantiles(arguments.get("quantiles"), self._seed)
+        pass_on = presentation.passes_on([estimator, *edges], data, bool(fit_params))
+        regressors = [estimator, *edges, *[scale] * parts.follows_fit(scale)]
+        may_absorb = self._absorbs and presentation.can_absorb(regressors)
+        training = read_training(arguments["formula"], data, by_row, missing, pass_on, may_absorb)
+        estimator, training, of_mean = presentation.for_the_mean(estimator, training, fit_params)
+        self._score, facts, of_score = parts.score_for(
+            scale, edges, estimator, training, self._seed
+        )
+        self._estimator, self._training = estimator, training
+        self._conditions, self._facts = conditions | of_mean | of_score, self._facts | facts
         if getattr(training.design, "trials_code", None):
             self._limits = max(self._limits[0], 0.0), min(self._limits[1], 1.0)
         if arguments["limits"] is not None:
             self._facts["Limits"] = "bounds are cut to [{:g}, {:g}]".format(*self._limits)
         check_response(training, self._estimator._loss, self._limits)
 
-    def _parse_score(self, scale: Any) -> Score:
-        """`scale` is "family", a regressor, or None if any spread comes with the rows."""
-        if scale is None:
-            return ResidualScore(KnownSpread())
-        if is_regressor(scale):
-            regressor = parse_estimator("scale", scale, self._seed)
-            self._facts["Spread"] = f"learned by {regressor!r}"
-            regressor, conditions = presentation.for_a_score("scale", regressor, self._training)
-            self._conditions |= conditions
-            return ResidualScore(regressor)
-        if not isinstance(loss := self._estimator._loss, FamilyLoss):
-            raise InputError(
-                'scale="family" needs an estimator with a family, such as '
-                f'PenalizedGLM("poisson"); got {self._facts["Estimator"]}.'
-            )
-        self._facts["Spread"] = "from the family's variance function"
-        return ResidualScore(FamilySpread(loss))
+    def _conditions_of(self, arguments: dict[str, Any]) -> set[str]:
+        """The options in use that bear on the guarantee."""
+        names = "scale", "by", "groups", "quantiles", "shift"
+        conditions = {name for name in names if arguments.get(name) is not None}
+        units = check.one_of(
+            "exchangeable", arguments.get("exchangeable", "rows"), ["rows", "groups"]
+        )
+        if units == "groups":
+            conditions.add("exchangeable")
+        if "shift" in conditions and is_population(arguments["shift"]):
+            conditions.add("learned shift")
+        catalogue.check(self._method, conditions)
+        return conditions
 
     def fit(self) -> R:
         """Fit the estimator, and its held-out versions."""
@@ -143,6 +141,8 @@ class Model(ABC, Generic[R]):
             engine=engine,
             limits=self._limits,
             unseen=self._unseen,
+            conditions=sorted(self._conditions),
+            witnesses=witnesses(encoded.rows),
             term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))
@@ -154,7 +154,7 @@ class Model(ABC, Generic[R]):
         facts = {"Model": self._training.design.description, **self._facts}
         facts |= self._training.describe()
         conditions = self._conditions | engine.conditions
-        facts["Guarantee"] = guarantee(self._method, conditions, self._fold_loss)
+        facts["Guarantee"] = catalogue.guarantee(self._method, conditions, self._fold_loss)
         if (found := engine.check) is not None:
             facts["Approximation"] = (
                 f"refits of the {found.rows} most doubtful rows found an error of at most "
@@ -169,11 +169,13 @@ class CalibratedModel(Model[R]):
 
     _bounds: ClassVar[Method]
     _hold_out: HoldOut
+    _absorbs = True
 
     def _engine(self, sample: Sample) -> Engine:
-        parts = self._bounds, self._estimator, self._hold_out, self._score, EqualMasses()
-        return Calibration.of(*parts, sample, self._training.stratum, self._workers)
-
-
-def is_regressor(given: Any) -> bool:
-    return hasattr(given, "fit") or hasattr(given, "_fit")
+        training, hold_out = self._training, self._hold_out
+        masses, facts = parts.masses_for(
+            training, "exchangeable" in self._conditions, hold_out.fold
+        )
+        self._facts |= facts
+        chosen = self._bounds, self._estimator, hold_out, self._score, masses
+        return Calibration.of(*chosen, sample, training.stratum, self._workers)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from predreg._api.model import CalibratedModel, Model, R, batch_method, is_regressor
+from predreg._api.model import CalibratedModel, Model, R, batch_method
+from predreg._api.parts import follows_fit
 from predreg._api.results import ConformalResults, JackknifeResults, Results
 from predreg._core import options as check
 from predreg._core.errors import InputError
@@ -65,6 +66,9 @@ class SplitConformal(CalibratedModel[Results]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        quantiles: Any = None,
+        shift: Any = None,
+        exchangeable: str = "rows",
         weights: Any = None,
         fit_params: dict[str, Any] | None = None,
         limits: Any = None,
@@ -138,6 +142,29 @@ class JackknifePlus(_LeaveOneOut):
 
     _bounds = PLUS
 
+    def __init__(
+        self,
+        formula: str,
+        data: Any = None,
+        *,
+        estimator: Any = None,
+        scale: Any = None,
+        by: Any = None,
+        groups: Any = None,
+        quantiles: Any = None,
+        shift: Any = None,
+        exchangeable: str = "rows",
+        weights: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        limits: Any = None,
+        missing: str = "drop",
+        unseen: str = "raise",
+        conventions: str = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self._set_up(locals())
+
 
 class _KFold(CalibratedModel[R]):
     def _set_up(self, arguments: dict[str, Any]) -> None:
@@ -168,6 +195,9 @@ class CVPlus(_KFold[Results]):
         scale: Any = None,
         by: Any = None,
         groups: Any = None,
+        quantiles: Any = None,
+        shift: Any = None,
+        exchangeable: str = "rows",
         weights: Any = None,
         fit_params: dict[str, Any] | None = None,
         limits: Any = None,
@@ -240,7 +270,7 @@ class BootstrapPlus(CalibratedModel[Results]):
         progress: bool | None = None,
     ) -> None:
         self._set_up(locals())
-        if is_regressor(scale) or (isinstance(scale, str) and scale == "family"):
+        if follows_fit(scale):
             raise InputError("BootstrapPlus takes only a known spread as scale. Use CVPlus.")
         encoded = self._training.encoded
         fold, n = one_each(encoded, None), len(encoded.rows)

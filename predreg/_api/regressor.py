@@ -36,7 +36,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     method : str
         ``"cv+"``, ``"jackknife+"``, ``"split"``, ``"bootstrap+"``, ``"cross-conformal"``,
         ``"jackknife-minmax"``, ``"full"``, ``"jackknife"`` or ``"naive"``.
-    folds, holdout, resamples, scale, limits, missing, unseen, random_state, n_jobs
+    folds, holdout, resamples, scale, quantiles, limits, missing, unseen, random_state, n_jobs
         As for the class of that method. A count of folds is cut to the number of rows.
 
     Attributes
@@ -53,6 +53,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         holdout: Any = 0.5,
         resamples: Any = 100,
         scale: Any = None,
+        quantiles: Any = None,
         limits: Any = None,
         missing: str = "raise",
         unseen: str = "raise",
@@ -62,7 +63,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.estimator, self.method = estimator, method
         self.folds, self.holdout, self.resamples = folds, holdout, resamples
         self.scale, self.limits, self.missing, self.unseen = scale, limits, missing, unseen
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.quantiles, self.random_state, self.n_jobs = quantiles, random_state, n_jobs
 
     def fit(
         self,
@@ -81,6 +82,8 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 "ConformalRegressor requires y to be passed, but the target y is None."
             )
         X = self._checked(X, 2)
+        if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+            y = y.iloc[:, 0]
         if not isinstance(y, pd.Series):
             y = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64), warn=True)
         takes = CATALOGUE[self.method].options
@@ -89,7 +92,9 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             for name, value in self.get_params(deep=False).items()
             if name != "method" and (name in takes or name not in _OWN_OPTIONS)
         }
-        if sample_weight is not None and not np.any(sample_weight := np.asarray(sample_weight)):
+        if not isinstance(sample_weight, pd.Series | None):
+            sample_weight = np.asarray(sample_weight)
+        if sample_weight is not None and not np.any(sample_weight):
             raise InputError("Every weight is zero, so there is nothing to fit.")
         if isinstance(options.get("folds"), int):
             rows = len(y) if sample_weight is None else np.count_nonzero(sample_weight)

@@ -20,10 +20,12 @@ from predreg._design import transforms
 from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded
 from predreg._estimators.domain import flag_new_rows
+from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration
-from predreg._methods.catalogue import CATALOGUE
 from predreg._methods.engine import Request
 from predreg._methods.stability import stability
+from predreg._report.diagnosis import diagnose
+from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
 from predreg._state.batch import Fitted
@@ -70,7 +72,7 @@ class Results:
 
     @property
     def _title(self) -> str:
-        return CATALOGUE[self._fitted.method].title
+        return catalogue.CATALOGUE[self._fitted.method].title
 
     def summary(self) -> Summary:
         """The method, the rows used, the guarantee in words, the held-out error and the fit."""
@@ -131,6 +133,8 @@ class Results:
         original_scale: bool = False,
         scale: Any = None,
         by: Any = None,
+        shift: Any = None,
+        delta: float | None = None,
     ) -> Intervals:
         """Intervals for the responses of new rows.
 
@@ -146,18 +150,56 @@ class Results:
             Widens each side by this much, on the modelled scale.
         original_scale : bool
             Undo a response of log, log1p, log2, log10 or sqrt, also as in log(y + 1).
-        scale, by : one value for each new row
+        scale, by, shift : one value for each new row
             Needed only if the fit was given that argument as an array.
+        delta : float
+            For split conformal, a tolerance interval: with probability 1 - δ over the calibration
+            rows, it covers at least 1 - α of the population.
         """
-        levels = Levels.parse(alpha, tails)
+        levels = Levels.parse(alpha, tails, delta)
+        if delta is not None:
+            self._check_offers("delta")
         inflate = options.non_negative("inflate", inflate)
-        encoded = self._read(new, scale=scale, by=by)
+        encoded = self._read(new, scale=scale, by=by, shift=shift)
         return self._intervals(encoded, levels, inflate, original_scale)
 
     @options.checked_keywords
-    def get_prediction(self, new: Any = None, *, scale: Any = None, by: Any = None) -> "Prediction":
+    def get_prediction(
+        self, new: Any = None, *, scale: Any = None, by: Any = None, shift: Any = None
+    ) -> "Prediction":
         """The same intervals, as statsmodels spells it."""
-        return Prediction(self, self._read(new, scale=scale, by=by).copied())
+        return Prediction(self, self._read(new, scale=scale, by=by, shift=shift).copied())
+
+    @options.checked_keywords
+    def predict_distribution(
+        self, new: Any = None, *, original_scale: bool = False, scale: Any = None, by: Any = None
+    ) -> PredictiveDistribution:
+        """A distribution for the response of each new row, with cdf, sf, ppf and crps.
+
+        It is calibrated by a theorem for split and full conformal, and in practice for the others.
+        """
+        self._check_offers("distribution")
+        self._inverse(original_scale)
+        encoded = self._read(new, scale=scale, by=by).copied()
+        self._fitted.engine.jumps(encoded.rows)
+        return PredictiveDistribution(self._fitted, encoded, original_scale)
+
+    def _check_offers(self, offer: str) -> None:
+        fitted = self._fitted
+        # Files of format 1 tell of groups only in their summary.
+        grouped = ["groups"] * ("Held out together" in fitted.facts)
+        catalogue.check(fitted.method, [*fitted.conditions, *grouped], offer)
+
+    @options.checked_keywords
+    def diagnose(self, new: Any = None) -> pd.DataFrame:
+        """Tests of what the intervals rest on, with a ``p_value`` and ``advice`` for each.
+
+        ``order``: do residuals change with the order of the rows? ``spread``: does their size
+        follow the prediction? And, given `new`, ``shift``: do its rows differ from the old ones?
+        """
+        with self._unseen() as unseen:
+            rows = None if new is None else self._fitted.design.encode(new, unseen=unseen).rows
+        return diagnose(self._fitted, rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `predreg.load` opens, in this release and in later ones."""

@@ -1,23 +1,19 @@
 """The on-line predictors: for new rows, for the on-line protocol, and as a live stream."""
 
-import os
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from predreg import _storage
+from predreg._api.live import LiveStream, first_rows, more_rows
 from predreg._core import options
-from predreg._core.errors import InputError, InputTypeError
+from predreg._core.errors import InputError
 from predreg._core.ranks import Levels, warn_too_few
 from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
-from predreg._design import frames
-from predreg._design.arrays import ArrayDesign, Arrays, design_for
+from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
-from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._online.models import MODELS, Predictor
 from predreg._online.rule import Rule
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
@@ -26,7 +22,7 @@ from predreg._report.summary import Summary
 from predreg._state.stream import Learned, Stream
 
 
-class OnlinePredictiveRegression:
+class OnlinePredictiveRegression(LiveStream):
     """The conformal predictors of Vovk, Nouretdinov and Gammerman (2009) for linear regression.
 
     A column of ones is always added, and the ridge covers it too.
@@ -70,7 +66,7 @@ class OnlinePredictiveRegression:
         missing: str = "drop",
         progress: bool | None = None,
     ) -> None:
-        seed = options.seed(random_state)
+        self._seed = seed = options.seed(random_state)
         self._rule = Rule(
             options.one_of("model", model, MODELS),
             options.non_negative("ridge", ridge),
@@ -92,19 +88,12 @@ class OnlinePredictiveRegression:
 
     def _stored(self) -> Stream:
         learned = self._state
-        return Stream(self._rule, self._missing, self._progress, learned and learned.trimmed())
-
-    def __getstate__(self) -> Stream:
-        return self._stored()
+        kept = learned and learned.trimmed()
+        return Stream(self._rule, self._missing, self._progress, kept, self._seed)
 
     def __setstate__(self, stream: Stream) -> None:
         self._rule, self._missing, self._progress = stream.rule, stream.missing, stream.progress
-        self._state = stream.learned
-
-    @property
-    def _lock(self) -> Any:
-        """Held while the state is replaced. Readers take the state whole, and need no lock."""
-        return vars(self).setdefault("_mutex", threading.RLock())
+        self._state, self._seed = stream.learned, stream.seed
 
     def summary(self) -> Summary:
         """The model, its guarantee, and the rows learned."""
@@ -112,10 +101,6 @@ class OnlinePredictiveRegression:
         described = "none yet" if state is None else state.design.description
         facts = self._rule.describe(described, self.nobs, 0 if state is None else state.dropped)
         return Summary("On-line predictive regression", facts)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `predreg.load` opens, to go on exactly where this stream is."""
-        _storage.save(self._stored(), path)
 
     def fit(self, X: Any, y: Any) -> Self:
         """Start afresh, from ``fit(X, y)`` or ``fit(formula, data)``. Zero rows are enough."""
@@ -129,21 +114,8 @@ class OnlinePredictiveRegression:
         with self._lock:
             if self._state is None:
                 return self.fit(X, y)
-            self._state = self._state.extended(self._read_more(self._state, X, y))
+            self._state = self._state.extended(more_rows(self._state.design, X, y, self._missing))
         return self
-
-    def _read_more(self, state: Learned, X: Any, y: Any) -> Encoded:
-        from_formula = isinstance(state.design, FormulaDesign)
-        if from_formula != (y is None):
-            how = (
-                "a formula, so call update(data)"
-                if from_formula
-                else "arrays, so call update(X, y)"
-            )
-            raise InputTypeError(f"This stream was fitted from {how}.")
-        if isinstance(state.design, FormulaDesign):
-            return state.design.encode(X, argument="data", missing=self._missing)
-        return state.design.encode_training(X, y)
 
     @options.checked_keywords
     def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = 0.05) -> Any:
@@ -197,20 +169,11 @@ class OnlinePredictiveRegression:
 
     def _start(self, X: Any, y: Any) -> tuple[Learned, Encoded]:
         """A state with no rows yet, and the rows that it is to learn."""
-        design: ArrayDesign | FormulaDesign
-        if isinstance(X, str):
-            data = frames.require_frame(y, "data")
-            design, encoded = learn_formula(X, data, self._missing, {}, stream=True)
-            if not design.spans_constant:
-                raise InputError(
-                    f"The on-line predictors always have an intercept, but {X!r} removes it."
-                )
-        else:
-            if y is None:
-                raise InputTypeError("y is missing. Pass (X, y), or (formula, data).")
-            given = X if isinstance(X, Arrays) else Arrays(X, y)
-            design = design_for(given)
-            encoded = design.encode_training(given.X, y)
+        design, encoded = first_rows(X, y, self._missing)
+        if isinstance(X, str) and not design.spans_constant:
+            raise InputError(
+                f"The on-line predictors always have an intercept, but {X!r} removes it."
+            )
         width = encoded.rows.X.shape[1]
         if (most := max((count for _, count in self._rule.schedule), default=0)) > width:
             raise InputError(f"n_features asks for {most} columns, but there are only {width}.")
@@ -232,16 +195,15 @@ class OnlinePredictiveRegression:
         if not len(encoded.y):
             raise InputError("The on-line protocol needs at least one row.")
         with progress_bar(len(encoded.y), "steps", self._progress) as bar:
-            history, mean, lower, upper, p_values = self._rule.protocol(
-                encoded.rows.X, encoded.net_y, levels.alpha, bar.update
+            history, steps = self._rule.protocol(
+                encoded.rows.X, encoded.net_y, levels.alpha, bar.update, self._seed
             )
-        dropped = int(np.count_nonzero(~encoded.complete))
-        offset = encoded.offset
-        mean = mean + offset
-        bounds = finished_bounds(mean, lower + offset[:, None], upper + offset[:, None], 0.0)
+        dropped, offset = int(np.count_nonzero(~encoded.complete)), encoded.offset[:, None]
+        mean = steps.mean + encoded.offset
+        bounds = finished_bounds(mean, steps.lower + offset, steps.upper + offset, 0.0)
         found = intervals_for(encoded.without_incomplete(), levels, mean, bounds, state.design)
         facts = self._rule.describe(state.design.description, history.nobs, dropped)
-        result = ProtocolResults(**vars(found), p_values=p_values, _y=encoded.y, _facts=facts)
+        result = ProtocolResults._of(found, steps, encoded.y, facts)
         return replace(state, history=history, dropped=dropped), result
 
 
@@ -257,13 +219,16 @@ def _predictors(
 
 
 def _intervals(state: Learned, encoded: Encoded, levels: Levels) -> Intervals:
-    mean, predictors = _predictors(state, encoded, levels)
-    lower, upper = bounds = np.empty((2, len(mean), len(levels.alpha)))
-    for part, predictor in predictors:
-        lower[part], upper[part] = predictor.bounds(levels.alpha)
-    bounds += encoded.offset[:, None]
-    noise = state.anchors[0].noise
-    finished = finished_bounds(mean, lower, upper, noise)
+    quick = state.rule.quick_bounds(state.anchors, state.shortlists, encoded.rows.X, levels.alpha)
+    if quick is not None:
+        mean, (lower, upper) = encoded.rows.plus_offset(quick[0]), quick[1]
+    else:
+        mean, predictors = _predictors(state, encoded, levels)
+        lower, upper = np.empty((2, len(mean), len(levels.alpha)))
+        for part, predictor in predictors:
+            lower[part], upper[part] = predictor.bounds(levels.alpha)
+    offset = encoded.offset[:, None]
+    finished = finished_bounds(mean, lower + offset, upper + offset, state.anchors[0].noise)
     return intervals_for(encoded, levels, mean, finished, state.design)
 
 

@@ -1,11 +1,13 @@
 """Intervals around a model that is trained already."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from predreg._api import keywords
-from predreg._api.model import RESULTS, CalibratedModel, is_regressor
+from predreg._api.model import RESULTS, CalibratedModel
+from predreg._api.parts import is_regressor, pair_of
 from predreg._api.results import Results
 from predreg._core import options as check
 from predreg._core.errors import InputError
@@ -27,7 +29,16 @@ class _Conformalized(CalibratedModel[Results]):
                 "A spread learned from the calibration rows would void the guarantee. Learn it "
                 "from other rows, and give its predictions as scale=."
             )
-        rows = calibration_rows([model], data, y, options, missing)
+        models = [model]
+        if options["quantiles"] is not None:
+            models += pair_of(options["quantiles"])
+            if any(isinstance(edge, Real) for edge in models):
+                raise InputError(
+                    "conformalize fits nothing, so quantiles must be two trained models, functions "
+                    "or columns of predictions."
+                )
+            options["quantiles"] = Trained(1), Trained(2)
+        rows = calibration_rows(models, data, y, missing)
         fixed = {"formula": None, "data": rows, "estimator": Trained(0), "conventions": "paper"}
         self._set_up(options | fixed)
         self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), dtype=np.intp))
@@ -43,6 +54,9 @@ def conformalize(
     scale: Any = None,
     by: Any = None,
     groups: Any = None,
+    quantiles: Any = None,
+    shift: Any = None,
+    exchangeable: str = "rows",
     limits: Any = None,
     missing: str = "drop",
     unseen: str = "raise",

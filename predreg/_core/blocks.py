@@ -1,5 +1,6 @@
 """Working through large arrays in pieces, so that memory never grows as m × n."""
 
+import itertools
 import os
 from collections.abc import Iterator
 
@@ -10,6 +11,8 @@ from predreg._core.types import Array, Index
 
 # Elements in one piece of work. At 1 MiB a piece and its temporaries stay in the cache.
 BLOCK = 2**17
+# More new rows than this at once would leave the cache, and gain nothing.
+CACHED_ROWS = 2**15
 
 _LIMIT_VARIABLE = "PREDREG_MAX_DESIGN_GB"
 _DEFAULT_LIMIT_GB = 2.0
@@ -27,11 +30,17 @@ def row_norms(matrix: Array) -> Array:
     return norms
 
 
+def sorted_by(labels: Index, count: int) -> Index:
+    """Positions in order of their labels, which are below `count`."""
+    # Small integers are sorted by radix, in linear time.
+    return np.argsort(labels.astype(np.min_scalar_type(-count)), kind="stable")
+
+
 def members(labels: Index, count: int) -> list[Index]:
     """For each label from 0 to count - 1, the positions that have it. Negative labels are none."""
-    # Small integers are sorted by radix, in linear time.
-    order = np.argsort(labels.astype(np.min_scalar_type(-count)), kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
+    order = sorted_by(labels, count)
+    edges = np.searchsorted(labels[order], np.arange(count + 1)).tolist()
+    return [order[start:stop] for start, stop in itertools.pairwise(edges)]
 
 
 def repeated_rows(columns: list[Array]) -> tuple[Index, Index] | None:

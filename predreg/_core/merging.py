@@ -48,6 +48,10 @@ class SortedLists:
         counts[unknown] = self._lists[k].searchsorted(points[unknown])
         return counts
 
+    def count_below(self, points: Array) -> Index:
+        """For each column j, how many values of each list k lie below points[k, j], in all."""
+        return np.asarray(sum(self._count_below(k, row) for k, row in enumerate(points)))
+
     def order_statistic(self, shift: Array, stretch: Array | None, rank: Index) -> Array:
         """For each column j, the rank[j]-th smallest of shift[k, j] + stretch[k, j] * list k."""
         result, rows = beyond_ends(rank, len(self._pooled))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,20 @@ class Levels:
     alpha : (levels,) array
     scalar : whether the caller gave one number, and so wants results without a level axis
     tails : the probabilities of a miss below and above, for intervals from signed residuals
+    delta : for a tolerance interval, the probability that it covers too little
     """
 
     alpha: Array
     scalar: bool
     tails: tuple[float, float] | None = None
+    delta: float | None = None
 
     @classmethod
-    def parse(cls, alpha: Any, tails: Any = None) -> "Levels":
+    def parse(cls, alpha: Any, tails: Any = None, delta: Any = None) -> "Levels":
+        delta = None if delta is None else options.share("delta", delta)
         if tails is not None:
             below, above = _parse_tails(tails)
-            return cls(np.array([below + above]), True, (below, above))
+            return cls(np.array([below + above]), True, (below, above), delta)
         given = np.asarray(alpha, dtype=object)
         if given.ndim > 1 or given.size == 0:
             raise InputError(f"alpha must be a number or a flat, non-empty list; got {alpha!r}.")
@@ -44,7 +48,7 @@ class Levels:
                 f"covers {100 * (1 - parsed[0]):.6g}%. For {100 * parsed[0]:.6g}%, pass "
                 f"{1 - parsed[0]:.6g}. If it is meant, pass it in a list."
             )
-        return cls(parsed, given.ndim == 0)
+        return cls(parsed, given.ndim == 0, None, delta)
 
     @property
     def sides(self) -> tuple[Array, Array]:
@@ -59,8 +63,18 @@ class Levels:
         both = np.concatenate(self.sides)
         return float(both[both > 0].min())
 
+    @property
+    def delta_per_side(self) -> float | None:
+        return self.delta and self.delta / (2 if self.tails and all(self.tails) else 1)
+
+    @cached_property
+    def known_ranks(self) -> dict[tuple[int, str], "Ranks"]:
+        """Thousands of groups have only a few different sizes."""
+        return {}
+
     def __str__(self) -> str:
-        return f"alpha={self.smallest:g}" if self.tails is None else f"tails={self.tails}"
+        asked = f"alpha={self.smallest:g}" if self.tails is None else f"tails={self.tails}"
+        return asked if self.delta is None else f"{asked} and delta={self.delta:g}"
 
 
 def _parse_alpha(value: object) -> float:
@@ -104,47 +118,73 @@ def lower_rank(alpha: Array | float, n: Index | int, own_weight: Array | float =
     return np.asarray(np.floor(allowance(alpha, n) - own_weight) + 1, dtype=np.intp)
 
 
-def rows_needed(alpha: float) -> int:
-    """The least n with ⌊α(n + 1)⌋ ≥ 1."""
+def tolerance_rank(alpha: Array, n: int, delta: float) -> Index:
+    """The greatest k with P(Binomial(n, α) ≤ k - 1) ≤ δ.
+
+    Then, but for a chance of δ, at most α of the population lies beyond the k-th largest score.
+    """
+    from scipy.special import bdtr
+
+    low, high = np.zeros(alpha.shape, dtype=np.intp), np.full(alpha.shape, n)
+    while (low < high).any():
+        middle = np.maximum((low + high + 1) // 2, 1)
+        is_safe = bdtr(middle - 1, n, alpha) <= delta * (1 + 1e-12)
+        low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle - 1)
+    return low
+
+
+def rows_needed(alpha: float, delta: float | None = None) -> int:
+    """The least n with ⌊α(n + 1)⌋ ≥ 1; or, for a tolerance interval, with (1 - α)ⁿ ≤ δ."""
+    if delta is not None:
+        return math.ceil(math.log(delta) / math.log1p(-alpha) - 1e-9)
     n = max(math.ceil(min(1 / alpha, 2.0**53)) - 2, 1)
     return n if lower_rank(alpha, n) >= 1 else n + 1
 
 
 @dataclass(frozen=True)
 class Ranks:
-    """Which order statistics of n values bound an interval, counted from 1.
+    """Which order statistics of n values bound an interval, counted from 1 or by their masses.
 
-    A rank below 1 stands for -inf and a rank above n for +inf.
+    A rank of 0 or less stands for -inf, and one above their total for +inf.
 
     Attributes
     ----------
     lower, upper : (1, levels) arrays, or (m, levels) when each new row has its own
     signed : whether residuals keep their sign (Appendix A of Barber et al.)
+    unbounded : for how many of those rows a side that was asked to be finite is not
     """
 
-    lower: Index
-    upper: Index
+    lower: Any
+    upper: Any
     signed: bool
+    unbounded: int = 0
+
+    @classmethod
+    def checked(cls, lower: Any, upper: Any, levels: Levels, total: float) -> "Ranks":
+        below, above = levels.sides
+        beyond = (lower <= 0) & (below > 0) | (upper > total) & (above > 0)
+        return cls(lower, upper, levels.tails is not None, int(beyond.any(axis=1).sum()))
 
     @classmethod
     def of(cls, levels: Levels, n: int, conventions: str, tau: Array | None = None) -> "Ranks":
-        below, above = levels.sides
-        signed = levels.tails is not None
-        if conventions == "r" and tau is None:
-            lower, upper = np.floor(below * (n + 1)), np.ceil((1 - above) * (n + 1))
-            return cls(lower.astype(np.intp)[None], upper.astype(np.intp)[None], signed)
-        weight = np.ones((1, 1)) if tau is None else tau[:, None]
-        return cls(
-            lower_rank(below, n, weight), n + 1 - lower_rank(above, n, weight), signed=signed
-        )
+        if tau is None and (n, conventions) in levels.known_ranks:
+            return levels.known_ranks[n, conventions]
+        below, above = (side[None] for side in levels.sides)
+        if (delta := levels.delta_per_side) is not None:
+            lower, upper = tolerance_rank(below, n, delta), n + 1 - tolerance_rank(above, n, delta)
+        elif conventions == "r" and tau is None:
+            lower = np.floor(below * (n + 1)).astype(np.intp)
+            upper = np.ceil((1 - above) * (n + 1)).astype(np.intp)
+        else:
+            weight = 1.0 if tau is None else tau[:, None]
+            lower, upper = lower_rank(below, n, weight), n + 1 - lower_rank(above, n, weight)
+        ranks = cls.checked(lower, upper, levels, n)
+        if tau is None:
+            levels.known_ranks[n, conventions] = ranks
+        return ranks
 
-    def exceed(self, levels: Levels, n: int) -> bool:
-        """Whether a side that was asked to be bounded lies beyond the n values."""
-        below, above = levels.sides
-        return bool(((self.lower < 1) & (below > 0) | (self.upper > n) & (above > 0)).any())
 
-
-def warn_too_few(levels: Levels, needed: int, found: str) -> None:
+def warn_too_few(levels: Levels, needed: int | str, found: str) -> None:
     warn(
         f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
         "Bounds that need more are infinite."

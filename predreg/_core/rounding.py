@@ -13,6 +13,7 @@ from predreg._core.types import EPS, Array, Bounds
 _RELATIVE = 1e-12
 # Unless a fit mixes all responses, one that is this many times the typical size is set aside.
 _GROSS = 1e3
+_LARGEST = 1e300
 
 
 def residual_noise(spread: Array | float, level: Array | float) -> Array:
@@ -29,8 +30,10 @@ def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: fl
     """
     low, high = min(y.min(), fitted.min()), max(y.max(), fitted.max())
     if not mixing:
-        centre = np.median(y)
-        reach = _GROSS * np.median(np.abs(y - centre)[y != centre]) if np.ptp(y) else 0.0
+        some = y[:: len(y) // 10_000 + 1]
+        some = some if np.ptp(some) else y
+        gaps = np.abs(some - (centre := np.median(some)))
+        reach = _GROSS * np.median(gaps[gaps > 0]) if gaps.any() else 0.0
         low, high = max(low, centre - reach), min(high, centre + reach)
     level = max(abs(low), abs(high))
     # A centred linear fit adds the level once, at the end. Others sum it up row by row.
@@ -44,7 +47,11 @@ def rounded_outward(
     """Bounds moved out by the `noise` of the fit, and by the error of their own sums."""
 
     def margin(bound: Array) -> Array:
-        error = residual_noise(np.abs(bound - centre), bound) + noise
-        return np.where(np.isfinite(bound), error, 0.0)
+        error: Array = np.abs(bound - centre)
+        error *= _RELATIVE
+        error += 2 * EPS * np.abs(bound)
+        error += noise
+        np.fmin(error, _LARGEST, out=error)  # An infinite bound stays as it is.
+        return error
 
     return lower - margin(lower), upper + margin(upper)

@@ -14,6 +14,7 @@ from predreg._design.categories import Unseen
 from predreg._design.crossing import crossed
 from predreg._design.encoded import Encoded, Source, complete_rows
 from predreg._design.expressions import Expressions
+from predreg._design.shift import LearnedRatio
 
 
 @dataclass(frozen=True)
@@ -103,18 +104,26 @@ class Companions:
 
     scale: PerRow | None = None
     strata: Strata | None = None
+    shift: PerRow | LearnedRatio | None = None
 
     def attached(
         self, encoded: Encoded, given: Mapping[str, Any], unseen: Unseen | None
     ) -> Encoded:
-        """New rows with their spreads and their groups. A row that lacks either is incomplete."""
-        for name, expected in (("scale", self.scale), ("by", self.strata)):
+        """New rows with their spreads, ratios and groups. A row that lacks one is incomplete."""
+        known_shift = self.shift if isinstance(self.shift, PerRow) else None
+        for name, expected in (("scale", self.scale), ("by", self.strata), ("shift", known_shift)):
             if expected is None and given.get(name) is not None:
                 raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
-        if self.scale is not None:
-            spread = self.scale.read("scale", encoded.source, given.get("scale"))
-            encoded = encoded.only(~np.isnan(spread))
-            encoded = encoded.along_with(spread=spread[encoded.complete])
+        for name, part, option in (
+            ("scale", "spread", self.scale),
+            ("shift", "ratio", known_shift),
+        ):
+            if option is not None:
+                values = option.read(name, encoded.source, given.get(name))
+                encoded = encoded.only(~np.isnan(values))
+                encoded = encoded.along_with(**{part: values[encoded.complete]})
+        if isinstance(self.shift, LearnedRatio):
+            encoded = encoded.along_with(ratio=self.shift.at(encoded))
         if self.strata is not None:
             labels = self.strata.read(encoded.source, given.get("by"))
             encoded = encoded.only(~text.blank(labels))

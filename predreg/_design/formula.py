@@ -113,6 +113,9 @@ class FormulaDesign:
         offsets = [numbers(code, role="offset") for code in self.offsets]
         X = self.terms.matrix(self.expressions, table)
         rows = Rows(X, np.sum(offsets, axis=0) if offsets else None, weight=trials)
+        if (factor := self.terms.absorbed_factor) is not None:
+            level = factor.values(self.expressions, table) if len(X) else np.empty(0)
+            rows = replace(rows, level=np.asarray(level, dtype=np.intp))
         return Encoded(Source(frame.index, True, frame), complete, rows, y)
 
 
@@ -123,6 +126,7 @@ def learn_formula(
     other_gaps: Mapping[str, Mask],
     stream: bool = False,
     wanted: Mask | bool = True,
+    may_absorb: bool = False,
 ) -> tuple[FormulaDesign, Encoded]:
     """Read the training rows. `other_gaps` marks rows that lack something the formula does not use.
 
@@ -153,7 +157,7 @@ def learn_formula(
     expressions.learn(response, table, by_row=stream)
     for code in offsets:
         expressions.learn(code, table)
-    learned = Terms.learn(terms, intercept, expressions, table, keep_unused=stream)
+    learned = Terms.learn(terms, intercept, expressions, table, stream, may_absorb)
     if expressions.state and len(table.index) < 2:
         raise InputError(
             f"{formula!r} has a transform that learns from the training rows, but there are only "

@@ -1,6 +1,6 @@
 """A design whose columns are the predictions of models that are trained already."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,17 +48,28 @@ class PredictionsDesign:
         )
 
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
-        source = source_of(new)
-        X = np.empty((len(source.index), len(self.predictors)))
+        source = own = source_of(new)
+        known = np.ones(len(source.index), dtype=bool)
+        if unseen is not None and source.frame is not None:
+            for name, levels in self.predictors[0].levels.items():
+                values = frames.column(source.frame, name, "new")
+                known &= ~unseen.among(values, levels, f"Column {name!r}")
+            if not known.all():
+                own = source_of(new := source.frame[known])
+        X = np.empty((len(own.index), len(self.predictors)))
         for column, predictor in enumerate(self.predictors if len(X) else []):
-            output, excused = predictor.predict(new, source)
-            X[:, column] = as_predictions(output, source.index, predictor.description)
-            name, remedy = f"The output of {predictor.description}", "Drop or fill in such rows."
-            columns.refuse_missing(
-                np.isnan(X[:, column]) & ~np.asarray(excused), name, source.index, remedy
-            )
-        complete = np.ones(len(X), dtype=bool)
-        return Encoded(source, complete, Rows(X)).only(~np.isnan(X.sum(axis=1)))
+            output, excused = predictor.predict(new, own)
+            X[:, column] = as_predictions(output, own.index, predictor.description)
+            if excused is not True:
+                name, remedy = (
+                    f"The output of {predictor.description}",
+                    "Drop or fill in such rows.",
+                )
+                lacking = np.isnan(X[:, column]) & ~np.asarray(excused)
+                columns.refuse_missing(lacking, name, own.index, remedy)
+        complete = known.copy()
+        complete[known] = ~np.isnan(X.sum(axis=1) if X.shape[1] > 1 else X[:, 0])
+        return Encoded(source, known, Rows(X)).only(complete)
 
 
 def source_of(rows: Any) -> Source:
@@ -75,16 +86,18 @@ def source_of(rows: Any) -> Source:
     )
 
 
-def calibration_rows(
-    models: list[Any], data: Any, y: Any, options: Mapping[str, Any], missing: str
-) -> Prepared:
+def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prepared:
     """The models' predictions for all of `data`, with the responses."""
     source = source_of(data)
-    named = [y, *(options.get(name) for name in ("by", "groups", "scale"))]
-    others: list[Hashable] = [name for name in named if isinstance(name, str)]
-    predictors = [predictor_for(model, source, others) for model in models]
-    if y is None:
-        left, response = _left_side(models[0], source)
+    predictors = [
+        predictor_for(model, source, y if isinstance(y, str) else None) for model in models
+    ]
+    sides = (
+        statsmodels_fits.formula_of(models[0].model) if statsmodels_fits.is_fit(models[0]) else None
+    )
+    names_left = sides and isinstance(y, str) and statsmodels_fits.columns_in(sides[0], [y])
+    if y is None or names_left:
+        left, response = _left_side(models[0], sides, source)
         design = PredictionsDesign(predictors, left.response, left)
     else:
         response = source.numbers(y, "y")
@@ -94,6 +107,10 @@ def calibration_rows(
         remedy = "Drop such rows, or give them predictions."
         columns.refuse_missing(~encoded.complete, "The model's output", source.index, remedy)
     if missing == "raise":
+        table = pd.DataFrame() if source.frame is None else source.frame
+        for name in table.columns.intersection(predictors[0].names):
+            gaps = table[name].isna().to_numpy()
+            columns.refuse_missing(gaps, f"Column {name!r}", source.index, 'Use missing="pass".')
         columns.refuse_missing(np.isnan(response), "y", source.index, 'Use missing="drop".')
     encoded = replace(encoded, y=response[encoded.complete]).only(~np.isnan(response))
     assert encoded.y is not None
@@ -104,22 +121,29 @@ def calibration_rows(
                 "intervals would not cover. Give rows that it has not seen; or have it refitted, "
                 "as by JackknifePlus.from_model(fitted) or CVPlus(..., estimator=model)."
             )
-    return Prepared(design, encoded)
+    own = predictors[0].names
+    responses = (
+        [design.response] if design.left is None else list(design.left.expressions.names.values())
+    )
+    known = [] if source.frame is None else source.frame.columns
+    usable = [name for name in known if name not in responses]
+    return Prepared(design, encoded, [name for name in usable if not own or name in own])
 
 
-def _left_side(model: Any, source: Source) -> tuple[FormulaDesign, Array]:
-    sides = statsmodels_fits.formula_of(model.model) if statsmodels_fits.is_fit(model) else None
+def _left_side(
+    model: Any, sides: tuple[str, str] | None, source: Source
+) -> tuple[FormulaDesign, Array]:
     if sides is None or source.frame is None:
         raise InputTypeError("y is missing. Give the response's column name, or its values.")
     formula, own = f"{sides[0]} ~ 1", statsmodels_fits.frame_of(model.model)
-    if own is not None and model.model.endog is not None:
+    if own is not None and len(own) >= np.size(model.model.endog) > 1:
         own = own[statsmodels_fits.rows_used(model.model, own)]
         design, again = learn_formula(formula, own, "drop", {})
         assert again.y is not None
         if design.expressions.state or not np.allclose(again.y, model.model.endog[again.complete]):
             raise InputError(
-                f"statsmodels reads the response {sides[0]!r} in another way, as it does a boolean "
-                "or a transform that learns. Give y, on the scale of the predictions."
+                f"statsmodels reads the response {sides[0]!r} in another way: of a boolean, it "
+                "models False. Fit it to a column of numbers, or give y as the values it models."
             )
     left, encoded = learn_formula(formula, source.frame, "drop", {})
     name = next(iter(left.expressions.names.values()))

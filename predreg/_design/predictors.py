@@ -11,7 +11,7 @@ import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
-from predreg._design import columns, frames
+from predreg._design import categories, columns, frames
 from predreg._design import statsmodels_fits as fits
 from predreg._design.encoded import Source
 from predreg._design.passing import PassedColumn
@@ -21,12 +21,22 @@ class Predictor(Protocol):
     @property
     def description(self) -> str: ...
 
+    @property
+    def names(self) -> list[Hashable]:
+        """The columns that it is known to use."""
+        return []
+
+    @property
+    def levels(self) -> dict[Hashable, list[Any]]:
+        """For some of those, the only categories that it takes."""
+        return {}
+
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
         """The predictions, and the rows that may have none since they lack a value."""
 
 
 @dataclass(frozen=True)
-class ReadyColumn:
+class ReadyColumn(Predictor):
     name: str
 
     @property
@@ -38,7 +48,7 @@ class ReadyColumn:
 
 
 @dataclass(frozen=True)
-class Function:
+class Function(Predictor):
     function: Callable[[Any], Any]
 
     @property
@@ -61,6 +71,14 @@ class AnyModel:
     def description(self) -> str:
         return type(self.model).__name__
 
+    @property
+    def names(self) -> list[Hashable]:
+        return list(self.passed)
+
+    @property
+    def levels(self) -> dict[Hashable, list[Any]]:
+        return _encoders_levels(self.model)
+
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
         if source.frame is not None and self.passed:
             restored = [
@@ -69,7 +87,16 @@ class AnyModel:
             ]
             rows = pd.concat(restored, axis=1)
             rows = rows.to_numpy() if self.wants_matrix else rows
-        return self.model.predict(rows.copy() if hasattr(rows, "copy") else rows), False
+        try:
+            return self.model.predict(rows.copy() if hasattr(rows, "copy") else rows), False
+        except ValueError as error:
+            if "contains NaN" not in str(error) or not hasattr(rows, "shape"):
+                raise
+        # It takes no missing values, so such rows have no prediction.
+        holed, result = np.asarray(pd.isna(rows)).any(axis=1), np.full(len(rows), np.nan)
+        if not holed.all():
+            result[~holed] = np.ravel(self.model.predict(rows[~holed]))
+        return result, np.asarray(holed)
 
 
 @dataclass(frozen=True)
@@ -80,6 +107,7 @@ class StatsmodelsFit:
     names: list[Hashable]
     offsets: list[tuple[Hashable, bool]]
     smooths: list[Hashable]
+    levels: dict[Hashable, list[Any]]
 
     @property
     def description(self) -> str:
@@ -111,17 +139,18 @@ class StatsmodelsFit:
 def as_predictions(given: Any, index: pd.Index, description: str) -> Array:
     name = f"The output of {description}"
     # A function may give its rows new labels, but must not hand back the old ones reordered.
-    is_labelled = isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)
+    is_labelled = isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given)))
     values = columns.per_row(given, name, index, is_labelled)
     return columns.as_numbers(values, name, "It must predict a number for each row.")
 
 
-def predictor_for(model: Any, source: Source, others: list[Hashable]) -> Predictor:
-    """`others` are the columns that other arguments name, and so are no predictors."""
+def predictor_for(model: Any, source: Source, response: str | None) -> Predictor:
     if isinstance(model, str):
         return ReadyColumn(model)
     if fits.is_fit(model):
-        return _for_statsmodels(model)
+        predictor = for_statsmodels(model, fits.frame_of(model.model))
+        if predictor.names or source.frame is None:
+            return predictor
     if isinstance(model, type) or not hasattr(model, "predict"):
         if callable(model) and not isinstance(model, type):
             return Function(model)
@@ -130,15 +159,20 @@ def predictor_for(model: Any, source: Source, others: list[Hashable]) -> Predict
                 "model must have predict, or be a function of the rows or the name of a column "
                 f"of predictions; got {model!r:.60}."
             )
-    _check_trained(model)
+    if not fits.is_fit(model):
+        _check_trained(model)
     if source.frame is None:
         return AnyModel(model, {}, False)
-    names = _names_known_to(model)
-    wants_matrix = names is None and hasattr(model, "n_features_in_")
+    names = None if fits.is_fit(model) else _names_known_to(model)
+    width = len(model.params) if fits.is_fit(model) else getattr(model, "n_features_in_", None)
+    wants_matrix = names is None and width is not None
     if names is None:
-        names = [name for name in source.frame if name not in others]
-        if getattr(model, "n_features_in_", len(names)) == source.frame.shape[1] - 1 > len(names):
-            names = [name for name in source.frame if name != others[0]]
+        names = [name for name in source.frame if name != response]
+        if width not in (None, len(names)):
+            raise InputError(
+                f"The model was fitted to {width} columns without names, but data has {len(names)} "
+                "beside the response. Give just those, in order; or a function that picks them."
+            )
     passed = {
         name: PassedColumn.learn(frames.column(source.frame, name, "data"), str(name), True)
         for name in _spelt_as_in(source.frame, names)
@@ -146,15 +180,39 @@ def predictor_for(model: Any, source: Source, others: list[Hashable]) -> Predict
     return AnyModel(model, passed, wants_matrix)
 
 
-def _for_statsmodels(fitted: Any) -> StatsmodelsFit:
-    model = fitted.model
-    frame, sides = fits.frame_of(model), fits.formula_of(model)
-    rows = frame if frame is None or model.endog is None else frame[fits.rows_used(model, frame)]
-    offsets, smooths = fits.offset_columns(model, rows), fits.smooth_columns(model, rows)
+def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsFit:
+    """`frame` is the data that it was fitted to."""
+    model, sides = fitted.model, fits.formula_of(fitted.model)
+    if type(model).__module__.startswith("statsmodels.tsa"):
+        raise InputError(
+            "The rows of a time series are not exchangeable. Put the forecasts in a column, and "
+            'use AdaptiveConformal with "y ~ 0 + offset(forecast)".'
+        )
+    offsets, smooths = fits.offset_columns(model, frame), fits.smooth_columns(model, frame)
     if frame is None or sides is None:
-        return StatsmodelsFit(fitted, list(getattr(model.data.orig_exog, "columns", [])), [], [])
-    names = [*fits.columns_in(sides[1], frame), *(name for name, _ in offsets), *smooths]
-    return StatsmodelsFit(fitted, list(dict.fromkeys(names)) or ["const"], offsets, smooths)
+        names = list(getattr(model.data.orig_exog, "columns", []))
+        return StatsmodelsFit(fitted, names, [], [], {})
+    names = fits.columns_in(sides[1], frame)
+    levels = {
+        name: categories.find_levels(frame[name])
+        for name in names
+        if f"C({name}" in sides[1] or columns.kind_of(frame[name], "") in ("text", "category")
+    }
+    names = list(dict.fromkeys([*names, *(name for name, _ in offsets), *smooths]))
+    return StatsmodelsFit(fitted, names or ["const"], offsets, smooths, levels)
+
+
+def _encoders_levels(model: Any) -> dict[Hashable, list[Any]]:
+    """The categories of the columns that a fitted scikit-learn encoder refuses others in."""
+    if getattr(model, "handle_unknown", None) == "error" and hasattr(model, "feature_names_in_"):
+        known = getattr(model, "categories_", [])
+        return {
+            name: each.tolist() for name, each in zip(model.feature_names_in_, known, strict=False)
+        }
+    inside = [
+        step[1] for step in [*getattr(model, "steps", [])[:1], *getattr(model, "transformers_", [])]
+    ]
+    return {name: known for part in inside for name, known in _encoders_levels(part).items()}
 
 
 def _check_trained(model: Any) -> None:

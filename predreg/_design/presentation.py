@@ -2,26 +2,35 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._design import cautions
+from predreg._design.formula import FormulaDesign
 from predreg._design.training import Training
+from predreg._estimators.absorbed import AbsorbingLeastSquares
 from predreg._estimators.base import Estimator
 from predreg._estimators.containers import AsFrame, Converted, as_matrix
+from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.scikit import ScikitEstimator, closed_form
 from predreg._estimators.scikit_parts import groups_keyword, names_picked, weight_keyword
 
 
-def passes_on(estimator: Estimator, data: Any, needs_refits: bool) -> Any:
-    """The scikit-learn model that is to get the rows as they are, if there is one."""
+def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Any:
+    """The first scikit-learn model that is to get the rows as they are, if there is one."""
     needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
-    if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
-        return estimator.template
+    for estimator in estimators:
+        if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
+            return estimator.template
     return None
+
+
+def can_absorb(regressors: list[Any]) -> bool:
+    """Whether all these take a factor of many levels without its columns."""
+    return all(isinstance(each, LeastSquares) and not each.ridge for each in regressors)
 
 
 def for_the_mean(
@@ -85,6 +94,11 @@ def _suited_to(estimator: Estimator, training: Training) -> Estimator:
                 f'missing="pass" needs regressors that take missing values, and {estimator!r} does '
                 "not. Use HistGradientBoostingRegressor, or a pipeline with an imputer."
             )
+        if training.encoded.rows.level is not None:
+            terms = cast(FormulaDesign, design).terms
+            assert terms.absorbed is not None
+            count = 1 + len(terms.blocks[terms.absorbed][0].labels)
+            return AbsorbingLeastSquares(count, terms.slices[terms.absorbed].start)
         return estimator if is_matrix else Converted(estimator, as_matrix)
     (picked, by_rule), labels = names_picked(estimator.template), design.labels
     if not is_matrix or not (picked or by_rule) or labels is None:

@@ -1,13 +1,13 @@
 """What a fitted statsmodels model was given, in terms of the columns of its data."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, listing
 from predreg._core.types import Array, Mask
 from predreg._design import frames, syntax
 
@@ -28,7 +28,9 @@ def formula_of(model: Any) -> tuple[str, str] | None:
     if not isinstance(formula, str):
         return None
     left, right = syntax.split_formula(formula)
-    if (getattr(model, "n_trials", np.ones(1)) != 1).any() and (plus := _top_level_plus(left)):
+    if type(getattr(model, "family", None)).__name__ == "Binomial" and (
+        plus := _top_level_plus(left)
+    ):
         left = f"cbind({left[:plus].strip()}, {left[plus + 1 :].strip()})"
     return left, right
 
@@ -51,44 +53,52 @@ def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
         used[[row for row in getattr(model.data, "missing_row_idx", []) if row < len(used)]] = False
     if used.sum() != count:
         raise InputError(
-            f"data must hold the {count} rows that the model was fitted to; it has {len(frame)}. "
-            f"For other rows: {INSTEAD}"
+            f"The model was fitted to {count} rows, but its data has {len(frame)}. Give the rows "
+            "as they were when it was fitted, or fit it again."
         )
     return used
 
 
 def column_with(values: Array, rows: pd.DataFrame, role: str) -> tuple[Hashable, bool]:
     """The column that holds these values, and whether they are its logarithm."""
-    for logged in (False, True):
-        for name, column in rows.select_dtypes("number").items():
-            with np.errstate(all="ignore"):
-                numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
-                if np.allclose(np.log(numbers) if logged else numbers, values, 1e-12, 1e-14):
-                    return name, logged
+    numbers = rows.select_dtypes("number").astype(np.float64)
+    for logged in (True, False) if role == "exposure" else (False, True):
+        with np.errstate(all="ignore"):
+            table = np.log(numbers) if logged else numbers
+        names = [
+            name for name, column in table.items() if np.allclose(column, values, 1e-12, 1e-14)
+        ]
+        if len(names) > 1:
+            raise InputError(
+                f"The model's {role} could be any of the columns {listing(names)}, which are equal "
+                "in its data. Fit it to data with only one of them."
+            )
+        if names:
+            return names[0], logged
     raise InputError(_NO_COLUMN.format(role))
 
 
-def offset_columns(model: Any, rows: pd.DataFrame | None) -> list[tuple[Hashable, bool]]:
+def offset_columns(model: Any, frame: pd.DataFrame | None) -> list[tuple[Hashable, bool]]:
     """The columns that add up to its offset, as from `column_with`. Exposures are kept as logs."""
     found = []
     for role in ("offset", "exposure"):
-        if np.any(values := getattr(model, role, None)):
-            if rows is None:
+        if np.ndim(values := getattr(model, role, 0.0)):
+            if frame is None:
                 raise InputError(_NO_COLUMN.format(role))
-            found.append(column_with(np.asarray(values), rows, role))
+            found.append(column_with(np.asarray(values), frame[rows_used(model, frame)], role))
     return found
 
 
-def smooth_columns(model: Any, rows: pd.DataFrame | None) -> list[Hashable]:
+def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
     """The columns behind the splines of a GAM."""
     if (smoother := getattr(model, "smoother", None)) is None:
         return []
-    role = "smoothed variable"
+    role, rows = "smoothed variable", None if frame is None else frame[rows_used(model, frame)]
     found = [] if rows is None else [column_with(x, rows, role) for x in np.asarray(smoother.x).T]
     if not found or any(logged for _, logged in found):
         raise InputError(_NO_COLUMN.format(role))
     return [name for name, _ in found]
 
 
-def columns_in(text: str, frame: pd.DataFrame) -> list[Hashable]:
-    return [name for name in frame if re.search(rf"(?<![\w.]){re.escape(str(name))}(?!\w)", text)]
+def columns_in(text: str, names: Iterable[Hashable]) -> list[Hashable]:
+    return [name for name in names if re.search(rf"(?<![\w.]){re.escape(str(name))}(?!\w)", text)]

@@ -19,6 +19,8 @@ from predreg._design.table import Table
 
 # A text column with more labels than this, most of them seen once, is probably an identifier.
 _MANY_LEVELS = 30
+# A factor with this many levels is absorbed, where it can be.
+_ABSORBED_LEVELS = 200
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,11 @@ class Part:
 
 @dataclass(frozen=True)
 class Terms:
+    """`absorbed` is the block, if any, that the matrix leaves out: a factor of many levels."""
+
     factors: list[Factor]
     blocks: list[list[Part]]
+    absorbed: int | None = None
 
     @property
     def codes(self) -> list[str]:
@@ -85,7 +90,9 @@ class Terms:
     @property
     def slices(self) -> list[slice]:
         """The columns of the matrix that each block fills."""
-        widths = (math.prod(len(part.labels) for part in block) for block in self.blocks)
+        widths = [math.prod(len(part.labels) for part in block) for block in self.blocks]
+        if self.absorbed is not None:
+            widths[self.absorbed] = 0
         return [slice(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(widths)])]
 
     @property
@@ -107,6 +114,7 @@ class Terms:
         expressions: Expressions,
         table: Table,
         keep_unused: bool,
+        may_absorb: bool = False,
     ) -> "Terms":
         codes = list(dict.fromkeys(code for term in terms for code in term))
         values = [expressions.learn(code, table.for_code(code)) for code in codes]
@@ -121,13 +129,21 @@ class Terms:
             for v in values
         ]
         sizes = [2 if i in boolean else size for i, size in enumerate(sizes)]
+        absorbed = None
         if categorical:
             widest = max(categorical, key=lambda i: sizes[i])
+            uses = [block for block in layout if any(i == widest for i, _ in block)]
+            is_plain = uses == [[(widest, True)]] and values[widest].contrasts is None
+            if may_absorb and intercept and is_plain and sizes[widest] >= _ABSORBED_LEVELS:
+                absorbed = layout.index(uses[0])
+            dense = [block for i, block in enumerate(layout) if i != absorbed]
             check_size(
                 len(table.index),
-                sum(math.prod(sizes[i] - reduced for i, reduced in block) for block in layout),
-                f"{expressions.title(codes[widest])} has {sizes[widest]:,} categories; "
-                "if it is an identifier, leave it out of the formula.",
+                sum(math.prod(sizes[i] - reduced for i, reduced in block) for block in dense),
+                f"{expressions.title(codes[widest])} has {sizes[widest]:,} categories; if it is an "
+                "identifier, leave it out of the formula. One such factor needs no matrix, but "
+                "only as a plain term beside an intercept, for least squares with no ridge; not "
+                "for a GLM, scikit-learn, quantiles, a learned shift or full conformal.",
             )
         factors = [
             Factor(code, _levels(value, code, expressions, keep_unused))
@@ -155,7 +171,7 @@ class Terms:
                 raise InputError(f"The contrasts of {name!r} cannot be used. {error}") from error
             return Part(i, [name + suffix for suffix in suffixes], matrix)
 
-        return cls(factors, [[part(*each) for each in block] for block in layout])
+        return cls(factors, [[part(*each) for each in block] for block in layout], absorbed)
 
     def matrix(self, expressions: Expressions, table: Table) -> Array:
         n, slices = len(table.index), self.slices
@@ -165,14 +181,24 @@ class Terms:
         X = np.empty((n, width))
         if not n:
             return X
-        values = [factor.values(expressions, table) for factor in self.factors]
+        filled = [
+            pair
+            for i, pair in enumerate(zip(self.blocks, slices, strict=True))
+            if i != self.absorbed
+        ]
+        used = {part.factor for block, _ in filled for part in block}
+        values = {i: self.factors[i].values(expressions, table) for i in sorted(used)}
         for rows in blocks(n, width, 2**18):
-            for block, columns in zip(self.blocks, slices, strict=True):
+            for block, columns in filled:
                 product, *others = (self.coded(part, values[part.factor][rows]) for part in block)
                 for other in others:
                     product = (other[:, :, None] * product[:, None, :]).reshape(len(other), -1)
                 X[rows, columns] = product
         return X
+
+    @property
+    def absorbed_factor(self) -> Factor | None:
+        return None if self.absorbed is None else self.factors[self.blocks[self.absorbed][0].factor]
 
     def unseen(self, expressions: Expressions, table: Table, unseen: Unseen) -> Mask:
         """The rows with a category that training did not have."""

@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError
-from predreg._core.types import Index, Mask
+from predreg._core.types import Array, Index, Mask
 from predreg._design import arrays, columns, frames, text
 from predreg._design.companions import Companions, PerRow, Strata
 from predreg._design.encoded import Design, Encoded, Source, complete_rows, refuse_no_rows_left
 from predreg._design.formula import learn_formula
+from predreg._design.shift import LearnedRatio, is_population
 from predreg._estimators.losses import Loss
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Training rows that have been read already."""
+    """Training rows that have been read already.
+
+    If the design has no predictors as its columns, `predictors` names those in the data.
+    """
 
     design: Design
     encoded: Encoded
+    predictors: list[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,12 @@ class Training:
 
 
 def read_training(
-    formula: Any, data: Any, given: Mapping[str, Any], missing: str, pass_on: Any = None
+    formula: Any,
+    data: Any,
+    given: Mapping[str, Any],
+    missing: str,
+    pass_on: Any = None,
+    may_absorb: bool = False,
 ) -> Training:
     """`data` is a table for the formula, `Arrays` or `Prepared`. `given` has the row options."""
     remedy = 'Fill it in, or use missing="drop".' if missing == "raise" else None
@@ -78,8 +88,11 @@ def read_training(
         source = Source(frame.index, True, frame)
 
     names = [name for name in given if given[name] is not None]
+    learns_shift = "shift" in names and is_population(given["shift"])
     options, numbers = {}, {}
-    for name in (name for name in names if name in ("scale", "weights")):
+    for name in (name for name in names if name in ("scale", "weights", "shift")):
+        if name == "shift" and learns_shift:
+            continue
         options[name], numbers[name] = PerRow.learn(name, given[name], source)
     labels = {name: source.labels(given[name], name) for name in names if name in ("by", "groups")}
     gaps = {name: text.blank(values) for name, values in labels.items()}
@@ -90,20 +103,36 @@ def read_training(
     if isinstance(data, Prepared):
         design, encoded = data.design, _only_wanted(data.encoded, gaps, wanted, remedy)
     else:
-        design, encoded = learn_formula(formula, frame, missing, gaps, wanted=wanted)
-    used, trials = encoded.complete, encoded.rows.weight
-    weighted_by = [] if trials is None else ["the trials"]
-    if "scale" in numbers:
-        encoded = encoded.along_with(spread=numbers["scale"][used])
-    if "weights" in numbers:
-        weight = numbers["weights"][used]
-        encoded = encoded.along_with(weight=weight if trials is None else weight * trials)
-        weighted_by.append(options["weights"].description)
+        design, encoded = learn_formula(
+            formula, frame, missing, gaps, wanted=wanted, may_absorb=may_absorb and not learns_shift
+        )
+    used, weightless = encoded.complete, int(np.count_nonzero(~wanted)) + encoded.without_trials
+    numbers = {name: values[used] for name, values in numbers.items()}
+    shift: PerRow | LearnedRatio | None = options.get("shift")
+    if learns_shift:
+        predictors = data.predictors if isinstance(data, Prepared) else None
+        shift, numbers["shift"] = LearnedRatio.learn(given["shift"], design, encoded, predictors)
+    weight, weighted_by = _weights(
+        encoded.rows.weight, options.get("weights"), numbers.get("weights")
+    )
+    encoded = encoded.along_with(
+        spread=numbers.get("scale"), ratio=numbers.get("shift"), weight=weight
+    )
     strata, stratum = Strata.learn(given["by"], source, used) if "by" in labels else (None, None)
     subject = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
-    companions, weights = Companions(options.get("scale"), strata), " times ".join(weighted_by)
-    weightless = int(np.count_nonzero(~wanted)) + encoded.without_trials
-    return Training(design, encoded, companions, stratum, subject, weights or None, weightless)
+    companions = Companions(options.get("scale"), strata, shift)
+    return Training(design, encoded, companions, stratum, subject, weighted_by, weightless)
+
+
+def _weights(
+    trials: Array | None, option: PerRow | None, given: Array | None
+) -> tuple[Array | None, str | None]:
+    """The weights of the fit, and what they are in words."""
+    if option is None or given is None:
+        return trials, None if trials is None else "the trials"
+    if trials is None:
+        return given, option.description
+    return given * trials, f"the trials times {option.description}"
 
 
 def _only_wanted(

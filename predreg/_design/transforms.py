@@ -80,3 +80,16 @@ def _line(node: ast.expr, names: Mapping[str, Any]) -> tuple[float, float] | Non
     if isinstance(node.op, ast.Div) and not right[0] and right[1]:
         return left[0] / right[1], left[1] / right[1]
     return None
+
+
+def forward(transform: str) -> Callable[[Array], Array]:
+    """The transform itself. A value below its domain goes to -inf."""
+    shifted = _SHIFTED.fullmatch(transform)
+    name, slope, shift = shifted.groups() if shifted else (transform, 1, 0)
+
+    def apply(values: Array) -> Array:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            result = getattr(np, name)(float(slope) * values + float(shift))
+        return np.where(np.isnan(result) & ~np.isnan(values), -np.inf, result)
+
+    return apply

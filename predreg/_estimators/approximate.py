@@ -41,6 +41,7 @@ def leave_one_out(
     fit: LinearFit,
     fold: Index,
     workers: Workers,
+    remedy: str = 'Use loo="exact", a larger ridge, or CVPlus.',
 ) -> HeldOut:
     """The held-out fits, where `fit` is the estimator's fit and each row is its own fold."""
     newton = NewtonSteps(sample, fit, estimator._loss, penalty)
@@ -72,7 +73,7 @@ def leave_one_out(
     checked = _most_doubtful(np.flatnonzero(~refitted), risk, newton.lengths)
     errors = [np.inf] if lacking else [abs(refit_row(row)[1] - resid[row]) for row in checked]
     check = ApproximationCheck(len(checked), float(max(errors)), float(np.abs(resid).mean()))
-    _warn_if_poor(check, sample)
+    _warn_if_poor(check, sample, remedy)
     return HeldOut(fit, fits, resid, check)
 
 
@@ -99,14 +100,13 @@ def _most_doubtful(rows: Index, risk: Array, lengths: Array) -> list[int]:
     return [int(row) for row in rows[_largest(doubt[rows], _CHECKED_ROWS)]]
 
 
-def _warn_if_poor(check: ApproximationCheck, sample: Sample) -> None:
+def _warn_if_poor(check: ApproximationCheck, sample: Sample, remedy: str) -> None:
     error, typical = check.largest_error, check.typical_residual
     if error > _LARGE_ERROR * typical + 1e-9 * np.abs(sample.y).max():
         found = f"differ by up to {error:.3g}" if error < np.inf else "do not all exist"
         warn(
             f"Approximate leave-one-out is poor here: refits of the {check.rows} most doubtful "
-            f"rows {found}, beside a mean absolute residual of {typical:.3g}. "
-            'Use loo="exact", a larger ridge, or CVPlus.'
+            f"rows {found}, beside a mean absolute residual of {typical:.3g}. {remedy}"
         )
 
 

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from predreg._core.lines import Lines
+from predreg._core.own_group import OwnGroup
 from predreg._core.selection import Values
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
@@ -39,12 +40,14 @@ class Shifts:
     values : (rows, fits) -> a fresh array
     reach, size : (m,) and (K,) arrays with |values[j, k]| <= reach[j] * size[k]
     factors : (W, D) if the values are just WD', else None
+    own : an exception to that bound, or None
     """
 
     values: Values
     reach: Array
     size: Array
     factors: tuple[Array, Array] | None = None
+    own: OwnGroup | None = None
 
 
 class HeldOutFits(Protocol):

@@ -1,6 +1,7 @@
 """Least squares and ridge regression, with every held-out fit from one factorisation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -126,14 +127,13 @@ class _Solution:
         slack = row_norms(hat.T) ** 2 / leverage
         resid = -((self.y - plain.rows @ (self.y @ plain.rows)) @ hat) / leverage
 
-        pseudo = plain.rows[high] @ plain.basis.matrix.T
-        scaled = np.abs(pseudo) * plain.scale
-        pseudo[scaled < NEGLIGIBLE * scaled.max(axis=1, keepdims=True, initial=0.0)] = 0.0
+        pseudo = _without_noise(plain.rows[high] @ plain.basis.matrix.T, plain.scale)
         along = pseudo @ self.fit.line.matrix
         length = np.einsum("ij,ij->i", pseudo @ self.factors.basis.matrix, self.factors.rows[high])
 
         alone = slack < _HOPELESS
-        alone[alone] = _stand_alone(self.sample, plain, high[alone], pseudo[alone])
+        each_own = high[alone], np.arange(np.count_nonzero(alone))
+        alone[alone] = _stand_alone(self.sample, plain, each_own, pseudo[alone])
         top = np.where(alone, along, resid + self.ridge * along)
         bottom = np.where(alone, length, slack + self.ridge * length)
         safe = (alone | (slack >= _HOPELESS)) & (bottom > 0)
@@ -146,14 +146,18 @@ class _Solution:
         """
         count, rank = fold.max() + 1, self.factors.rows.shape[1]
         steps, resid = np.zeros((count, rank)), np.full(len(fold), np.nan)
-        unsafe = []
+        # The SVD behind a span leaves the rows orthonormal to more digits than Cholesky does.
+        unsafe, careful = [], _CAREFUL if self.factors.span is None else _CAREFUL**2
         for k, own in enumerate(members(fold, count)):
             rows, errors = self.factors.rows.take(own, axis=0), self.resid[own]
             few = len(own) < rank
             gram = rows @ rows.T if few else rows.T @ rows
             left = np.eye(len(gram)) - gram
-            if np.trace(gram) > 1 - _CAREFUL and np.linalg.eigvalsh(left)[0] < _CAREFUL:
-                unsafe.append(k)
+            if np.trace(gram) > 1 - _CAREFUL and np.linalg.eigvalsh(left)[0] < careful:
+                if (step := self._step_past_lost_directions(own, left)) is None:
+                    unsafe.append(k)
+                else:
+                    steps[k] = step
             elif few:
                 steps[k] = -np.linalg.solve(left, errors) @ rows
             else:
@@ -161,19 +165,50 @@ class _Solution:
             resid[own] = errors - rows @ steps[k]
         return steps, resid, np.array(unsafe, dtype=np.intp)
 
+    def _step_past_lost_directions(self, own: Index, left: Array) -> Array | None:
+        """The step for a fold that alone determines some directions; None if it cannot be trusted.
 
-def _stand_alone(sample: Sample, plain: Factorisation, high: Index, directions: Array) -> Mask:
-    """Whether all rows but high[i] are level along directions[i], as for a category seen once.
+        Woodbury's formula holds in the other directions. Along the lost ones, the coefficients
+        are then made as short as can be.
+        """
+        values, vectors = np.linalg.eigh(left)
+        lost, basis, rows = values < _HOPELESS, self.factors.basis.matrix, self.factors.rows[own]
+        if self.ridge or (values[~lost] < _CAREFUL).any():
+            return None
+        kept, directions = vectors[:, ~lost], vectors[:, lost]
+        if len(own) < rows.shape[1]:
+            step = -(kept @ (self.resid[own] @ kept / values[~lost])) @ rows
+            directions = rows.T @ directions
+        else:
+            step = -kept @ (self.resid[own] @ rows @ kept / values[~lost])
+        slopes = _without_noise((basis @ directions).T, self.plain.scale)
+        if not _stand_alone(self.sample, self.plain, (own, slice(None)), slopes).all():
+            return None
+        longer = self.fit.line.matrix + basis @ step
+        return np.asarray(step - directions @ np.linalg.lstsq(slopes.T, longer, rcond=None)[0])
 
+
+def _without_noise(directions: Array, scale: Array) -> Array:
+    scaled = np.abs(directions) * scale
+    largest = scaled.max(axis=1, keepdims=True, initial=0.0)
+    return np.where(scaled < NEGLIGIBLE * largest, 0.0, directions)
+
+
+def _stand_alone(sample: Sample, plain: Factorisation, own: Any, directions: Array) -> Mask:
+    """Whether all rows but its own are level along each direction, as for a category seen once.
+
+    `own` picks those rows out of a (rows, directions) array.
     A gross outlier also has a leverage of almost 1, but without it the other rows still vary.
     """
-    if plain.rows.shape[1] == len(sample) or not len(high):
-        return np.ones(len(high), dtype=bool)
-    X = sample.rows.X
+    if plain.rows.shape[1] == len(sample) or not len(directions):
+        return np.ones(len(directions), dtype=bool)
+    used = directions.any(axis=0)
+    X, directions = sample.rows.X[:, used], directions[:, used]
     if sample.intercept:
-        X = X - X[np.argmin(row_norms(plain.rows))]
+        leverage = row_norms(plain.rows)
+        leverage[own[0]] = np.inf
+        X = X - X[np.argmin(leverage)]
     heights, sizes = X @ directions.T, np.abs(X) @ np.abs(directions.T)
-    own = high, np.arange(len(high))
     heights[own] = sizes[own] = 0.0
     return row_norms(heights.T) <= NEGLIGIBLE * row_norms(sizes.T)
 

@@ -1,13 +1,12 @@
 """Fits with a linear predictor, and their held-out fits in compact form."""
 
-import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from predreg._core.affine import Affine
-from predreg._core.blocks import row_norms
+from predreg._core.blocks import CACHED_ROWS, row_norms
 from predreg._core.extremes import extremes
 from predreg._core.types import Array, Bounds, Index
 from predreg._estimators.base import Fit, Shifts
@@ -55,11 +54,15 @@ class LinearFits:
 
     @property
     def rows_at_once(self) -> int:
-        return sys.maxsize
+        return min(max(2**21 // max(self.steps.shape[1], 1), 2**10), CACHED_ROWS)
 
     @cached_property
     def _sizes(self) -> Array:
         return row_norms(self.steps)
+
+    @cached_property
+    def _largest(self) -> float:
+        return float(self._sizes.max())
 
     def shifts(self, rows: Rows, mean: Array) -> Shifts:
         coordinates = self.basis(rows.X)
@@ -71,7 +74,7 @@ class LinearFits:
         if (family := self.fit.family) is None:
             return Shifts(moves, reach, size, (coordinates, self.steps))
         predictor = self.fit.predictor(rows)
-        furthest = reach * size.max()
+        furthest = reach * self._largest
         return Shifts(
             lambda j, k: family.mean(predictor[j, None] + moves(j, k)) - mean[j, None],
             reach * family.steepest(predictor - furthest, predictor + furthest),

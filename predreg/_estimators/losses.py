@@ -49,6 +49,11 @@ class SquaredLoss:
         """A change of η over which ℓ'' changes a good deal, if that is the same for all rows."""
         return None
 
+    @property
+    def precision(self) -> float:
+        """A Newton step that moves no η further than this is the last one needed."""
+        return 0.0
+
     def impossible(self, y: Array) -> Mask:
         return np.zeros(len(y), dtype=bool)
 
@@ -121,6 +126,10 @@ class FamilyLoss:
     @property
     def bend_length(self) -> float | None:
         return 1.0 if link_name(self.family.link) in ("log", *DISTRIBUTIONS) else None
+
+    @property
+    def precision(self) -> float:
+        return 1e-9 * (self.bend_length or 0.0)
 
     @cached_property
     def restricted(self) -> bool:
@@ -206,6 +215,8 @@ Loss = SquaredLoss | FamilyLoss
 
 
 def parse_loss(loss: Any) -> Loss:
+    if isinstance(loss, SquaredLoss):
+        return loss
     names = ["squared", "huber", *_FAMILIES]
     if isinstance(loss, str) and options.one_of("loss", loss, names) == "squared":
         return SquaredLoss()

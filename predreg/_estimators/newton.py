@@ -80,8 +80,6 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
     loss, penalty = objective.loss, objective.penalty
     point, predictor = start, objective.predictor(start)
     escapes = loss.escapes(objective.y) if isinstance(loss, FamilyLoss) and not penalty else None
-    # Any threshold of Huber's may dwarf the residuals, so only a link gives η a unit.
-    close_enough = 1e-9 * (loss.bend_length or 0.0) if isinstance(loss, FamilyLoss) else 0.0
     best, least_decrement = start, np.inf
     damping, last_decrement, stalls = 1e-3, np.inf, 0
     for _ in range(_MOST_STEPS):
@@ -90,7 +88,7 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
         step = _newton_step(objective, point.b, slope, weights)
         move = objective.X @ step.b + step.level
         longest, grain = np.abs(move).max(), 8 * EPS * np.abs(predictor).max()
-        if longest <= max(grain, close_enough):
+        if longest <= max(grain, loss.precision):
             return Point(point.level + step.level, point.b + step.b)
         if escapes is not None and _runs_away(move, escapes, 1e-8):
             break

@@ -22,19 +22,23 @@ class Rows:
     X : (n, p) float64 array, without a column of ones. Only a scikit-learn estimator may get a
         data frame or a sparse matrix here.
     offset : (n,) array that is added to the linear predictor, or None
+    level : (n,) array, each row's level of a factor that has no columns in X, or None
     spread : (n,) array of known spreads, or None
     weight : (n,) array, each training row's weight in the fit, or None
     position : (n,) array, each training row's place, for estimators that keep values by row
     stratum : (n,) array, the group that calibrates each new row, or None
+    ratio : (n,) array, the likelihood ratio of new rows to old ones at each row, or None
     tau : (n,) array, each new row's draw for smoothing, or None
     """
 
     X: Any
     offset: Array | None = None
+    level: Index | None = None
     spread: Array | None = None
     weight: Array | None = None
     position: Index | None = None
     stratum: Index | None = None
+    ratio: Array | None = None
     tau: Array | None = None
 
     def __len__(self) -> int:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from predreg._core.blocks import blocks, members, repeated_rows
+from predreg._core.blocks import blocks, members, repeated_rows, sorted_by
 from predreg._core.ranks import Ranks
 from predreg._core.types import Array, Bounds, Index, Mask
 from predreg._core.workers import Workers
@@ -18,6 +18,8 @@ from predreg._methods.engine import Request
 from predreg._methods.forecast import Curve, Evidence
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
+from predreg._methods.jumps import AroundFit, AroundHeldOutFits, Jumps
+from predreg._methods.margins import Margins
 from predreg._methods.masses import Masses
 from predreg._methods.scores import Score, Scores
 
@@ -72,9 +74,9 @@ class Calibration:
     ) -> "Calibration":
         held = hold_out.run(estimator, sample, workers)
         flag_held_out_means(estimator._loss, sample.y, held.resid)
-        scores = score.measure(held, hold_out, sample, workers)
+        scores, check = score.measure(held, hold_out, sample, workers)
         centre, resid = Curve(held.fit, held.fits), held.resid if hold_out.is_honest else None
-        return cls(method, centre, scores, masses, hold_out.fold, stratum, resid, held.check)
+        return cls(method, centre, scores, masses, hold_out.fold, stratum, resid, check)
 
     @property
     def fit(self) -> Fit:
@@ -83,6 +85,10 @@ class Calibration:
     @property
     def conditions(self) -> set[str]:
         return set() if self.check is None else {"approximate"}
+
+    @property
+    def standardised(self) -> Array | None:
+        return None if self.held_out_resid is None else self.scores.standardised
 
     def outside_link(self, rows: Rows) -> Mask:
         fits = self.centre.fits if self.method.uses_held_out_fits else None
@@ -99,6 +105,7 @@ class Calibration:
         for part, centre, evidence, ranks in self._ranked(rows, request):
             mean[part] = centre
             lower[part], upper[part] = self.method.bounds(evidence, ranks)
+        self.scores.mend(lower, upper)
         return mean[inverse], lower[inverse], upper[inverse]
 
     def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
@@ -110,47 +117,64 @@ class Calibration:
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         result, tau = np.empty(len(rows)), np.ones(len(rows)) if rows.tau is None else rows.tau
-        for _, scored, part in self._parts(rows):
-            evidence = self._evidence(rows.take(part), scored, False, noise)[1]
+        for _, part, _, _, evidence in self._parts(rows, False, noise):
             result[part] = cross_conformal.p_values(evidence, y[part], tau[part])
         return result
 
-    def _evidence(
-        self, rows: Rows, scored: Part, signed: bool, noise: float
-    ) -> tuple[Array, Evidence]:
-        lower, upper, mean = self.scores.edges(self.centre, rows)
-        margins = self.scores.margins(scored, signed)
-        return mean, Evidence(lower, upper, *margins, self.fold[scored], noise)
+    def jumps(self, rows: Rows) -> Iterator[tuple[Part, Jumps]]:
+        kind = AroundHeldOutFits if self.method.uses_held_out_fits else AroundFit
+        for _, part, _, _, evidence in self._parts(rows, True, 0.0):
+            yield part, kind(evidence.upper, evidence.plus_r)
 
     def _ranked(
         self, rows: Rows, request: Request
     ) -> Iterator[tuple[Part, Array, Evidence, Ranks]]:
         """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
-        levels, short = request.levels, {}
-        for group, scored, part in self._parts(rows):
-            new = rows.take(part)
-            mean, evidence = self._evidence(new, scored, levels.tails is not None, request.noise)
-            ranks = self.masses.ranks(scored, len(evidence.fold), new, request)
-            if ranks.exceed(levels, len(evidence.fold)):
-                short[group] = len(evidence.fold)
+        signed, short, count = request.levels.tails is not None, {}, 0
+        for group, part, new, mean, evidence in self._parts(rows, signed, request.noise):
+            ranks = self.masses.ranks(evidence.plus_r, new, request)
+            if ranks.unbounded:
+                short[group], count = evidence.plus_r, count + ranks.unbounded
             yield part, mean, evidence, ranks
         if short:
-            self.masses.warn_unbounded(short, request)
+            self.masses.warn_unbounded(short, count, request)
 
     @cached_property
     def _scored(self) -> list[Part]:
         """For each group, the training rows that have scores."""
-        scored = np.flatnonzero(self.fold >= 0)
         if self.stratum is None:
-            return [slice(None) if len(scored) == len(self.fold) else scored]
-        return [scored[each] for each in members(self.stratum[scored], self.stratum.max() + 1)]
+            return [slice(None) if self.fold.min() >= 0 else np.flatnonzero(self.fold >= 0)]
+        return list(members(np.where(self.fold >= 0, self.stratum, -1), self.stratum.max() + 1))
 
-    def _parts(self, rows: Rows) -> Iterator[tuple[int, Part, Part]]:
-        """(group, its scored rows, some of its new rows), in parts small enough for memory."""
+    @cached_property
+    def _known_margins(self) -> dict[tuple[int, bool], tuple[Margins, Margins]]:
+        return {}
+
+    def _margins(self, group: int, signed: bool) -> tuple[Margins, Margins]:
+        if (group, signed) not in self._known_margins:
+            scored = self._scored[group]
+            fold, mass = self.fold[scored], self.masses.of(scored)
+            lower, upper = self.scores.margins(scored, signed)
+            pair = Margins(lower, fold, mass), Margins(upper, fold, mass)
+            self._known_margins[group, signed] = pair
+        return self._known_margins[group, signed]
+
+    def _parts(
+        self, rows: Rows, signed: bool, noise: float
+    ) -> Iterator[tuple[int, Part, Rows, Array, Evidence]]:
+        """(group, which rows, those rows, μ, evidence), in parts small enough for memory."""
         at_once = min(self.centre.rows_at_once, self.scores.rows_at_once)
-        if rows.stratum is None:
-            yield from ((0, self._scored[0], block) for block in blocks(len(rows), 1, at_once))
-            return
-        for group, new in enumerate(members(rows.stratum, len(self._scored))):
-            for block in blocks(len(new), 1, at_once):
-                yield group, self._scored[group], new[block]
+        order = None if rows.stratum is None else sorted_by(rows.stratum, len(self._scored))
+        for block in blocks(len(rows), 1, at_once):
+            which = block if order is None else order[block]
+            new = rows.take(which)
+            lower, upper, mean = self.scores.edges(self.centre, new)
+            if new.stratum is None or isinstance(which, slice):
+                yield 0, which, new, mean, Evidence(lower, upper, *self._margins(0, signed), noise)
+                continue
+            starts = np.flatnonzero(np.diff(new.stratum, prepend=-1)).tolist()
+            for run in map(slice, starts, [*starts[1:], len(new)]):
+                group = int(new.stratum[run.start])
+                edges = lower.part(run), upper.part(run)
+                evidence = Evidence(*edges, *self._margins(group, signed), noise)
+                yield group, which[run], new.take(run), mean[run], evidence

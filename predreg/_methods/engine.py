@@ -1,12 +1,14 @@
 """What results ask of a fitted method, whichever it is."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from predreg._core.ranks import Levels
-from predreg._core.types import Array, Mask
+from predreg._core.types import Array, Index, Mask
 from predreg._estimators.base import ApproximationCheck, Fit
 from predreg._estimators.sample import Rows
+from predreg._methods.jumps import Jumps
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,10 @@ class Engine(Protocol):
         """regions[row][level]."""
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array: ...
+
+    def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
+        """The predictive distributions, for one part of the rows after another."""
+
+    @property
+    def standardised(self) -> Array | None:
+        """The held-out residuals in units of their spreads, if there are any."""

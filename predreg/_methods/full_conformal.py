@@ -5,6 +5,7 @@ is not among the largest.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,6 +21,7 @@ from predreg._estimators.base import Estimator, Fit, Projection
 from predreg._estimators.domain import flag_new_rows, outside_link
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods.engine import Engine, Request
+from predreg._methods.jumps import Jumps, PredictionMachine
 from predreg._methods.residual_ranks import ResidualRanks
 
 # The automatic grid reaches this many times the largest cross-validated residual to each side.
@@ -32,6 +34,7 @@ class _FullConformal(ABC):
 
     held_out_resid = None
     check = None
+    standardised = None
     fit: Fit
 
     def outside_link(self, rows: Rows) -> Mask:
@@ -82,6 +85,9 @@ class ClosedForm(_FullConformal):
     @property
     def _nobs(self) -> int:
         return len(self.projection.resid)
+
+    def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
+        yield slice(None), PredictionMachine(self.projection.lines(rows))
 
     def _ranks(self, rows: Rows) -> ResidualRanks:
         return ResidualRanks(self.projection.lines(rows), np.ones(len(rows)))
@@ -142,6 +148,12 @@ class OnGrid(_FullConformal):
     @property
     def _nobs(self) -> int:
         return len(self.sample)
+
+    def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
+        raise InputError(
+            "Full conformal gives distributions only for least squares. Use CVPlus or "
+            "SplitConformal with this estimator."
+        )
 
     def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:
         """How many old residuals are as large as the trial's: in size, below and above."""

@@ -3,11 +3,11 @@
 μ is the fit on all rows, μ₋ᵢ the fit without row i (or without its fold), and Rᵢ = |yᵢ - μ₋ᵢ(xᵢ)|.
 q⁻ is the ⌊α(n+1)⌋-th smallest of n values and q⁺ the ⌈(1-α)(n+1)⌉-th. The asymmetric intervals
 of their Appendix A put the signed residual in place of both -Rᵢ and +Rᵢ. With a spread s, each
-residual is divided by s(xᵢ) and multiplied by s(x).
+residual is divided by s(xᵢ) and multiplied by s(x). With masses, ranks count those, and with a
+quantile band, its lower and upper edge take the place of μ.
 """
 
 from predreg._core.ranks import Ranks
-from predreg._core.selection import smallest
 from predreg._core.types import Bounds
 from predreg._methods.forecast import Evidence
 
@@ -15,16 +15,16 @@ from predreg._methods.forecast import Evidence
 def jackknife_plus(new: Evidence, ranks: Ranks) -> Bounds:
     """Equation (2.1), and CV+ (3.1):  [ q⁻{μ₋ᵢ(x) - Rᵢ},  q⁺{μ₋ᵢ(x) + Rᵢ} ]."""
     return (
-        new.lower.order_statistic_of_fit_plus(new.minus_r, new.fold, ranks.lower),
-        new.upper.order_statistic_of_fit_plus(new.plus_r, new.fold, ranks.upper),
+        new.lower.order_statistic_of_fit_plus(new.minus_r, ranks.lower),
+        new.upper.order_statistic_of_fit_plus(new.plus_r, ranks.upper),
     )
 
 
 def jackknife_minmax(new: Evidence, ranks: Ranks) -> Bounds:
     """Equation (2.2):  [ minᵢ μ₋ᵢ(x) - q⁺{Rᵢ},  maxᵢ μ₋ᵢ(x) + q⁺{Rᵢ} ]."""
-    above = smallest(new.plus_r, ranks.upper)
-    below = smallest(new.minus_r, ranks.lower) if ranks.signed else -above
-    return new.upper.extremes_of_fit_plus(below[0], above[0], new.fold)
+    above = new.plus_r.smallest(ranks.upper)
+    below = new.minus_r.smallest(ranks.lower) if ranks.signed else -above
+    return new.upper.extremes_of_fit_plus(below[0], above[0], new.plus_r.folds)
 
 
 def around_fit(new: Evidence, ranks: Ranks) -> Bounds:
@@ -33,6 +33,6 @@ def around_fit(new: Evidence, ranks: Ranks) -> Bounds:
     They differ only in where their residuals come from.
     """
     return (
-        new.lower.mean[:, None] + new.lower.spread[:, None] * smallest(new.minus_r, ranks.lower),
-        new.upper.mean[:, None] + new.upper.spread[:, None] * smallest(new.plus_r, ranks.upper),
+        new.lower.restored(new.minus_r.smallest(ranks.lower)),
+        new.upper.restored(new.plus_r.smallest(ranks.upper)),
     )

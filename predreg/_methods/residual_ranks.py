@@ -86,6 +86,9 @@ class ResidualRanks:
             trials = others[block]
             resid, slopes = self._seen_block(trials, np.arange(n))
             hard[trials] = np.abs(slopes).max(axis=1, initial=0.0) >= 1 - 1e3 * SAME_SLOPE
+            # A steep slope, or a large gain, magnifies the rounding error of a residual.
+            magnified = (np.abs(slopes) > 0.995) | (lines.gain[trials, None] > 200)
+            resid = resid + lines.noise[trials, None] * magnified
             for side, sign in zip(ends, (-1, 1), strict=True):
                 with np.errstate(divide="ignore", invalid="ignore"):  # Only in hard trials.
                     side[trials] = smallest(resid / (1 + sign * slopes), ranks[trials])
@@ -151,7 +154,12 @@ class ResidualRanks:
         return hull(self._region(trial, sets, alpha))
 
     def p_values(self, y: Array) -> Array:
-        """Equation (7).
+        """Equation (7)."""
+        least, step = self.p_value_range(y)
+        return least + self.tau * step
+
+    def p_value_range(self, y: Array) -> tuple[Array, Array]:
+        """The p-value for τ = 0, and what τ = 1 adds to it.
 
         Adding a trial moves the fit so little that only the old rows with |eᵢ| near |t| can
         change sides. With the rows sorted, those are a short slice and the rest are counted.
@@ -192,4 +200,4 @@ class ResidualRanks:
                 count(trials, sizes_after(trials, rows[window], resid[window]))
             above[trials] += n - stop
             level[trials] += n - stop
-        return (above + self.tau * (1 + level - above)) / (lines.seen + 1)
+        return above / (lines.seen + 1), (1 + level - above) / (lines.seen + 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
-from predreg._estimators.base import HeldOut
+from predreg._estimators.base import ApproximationCheck, HeldOut
 from predreg._estimators.sample import Rows, Sample
 from predreg._estimators.spread import Spread, SpreadRule, fit_spread
 from predreg._methods.forecast import Curve, Forecast
@@ -32,10 +32,19 @@ class Scores(Protocol):
     def margins(self, scored: Index | slice, signed: bool) -> Bounds:
         """What each of these rows adds to the lower and to the upper edge, in spreads."""
 
+    def mend(self, lower: Array, upper: Array) -> None:
+        """Change bounds that have crossed, if they are not to mean the empty set."""
+
+    @property
+    def standardised(self) -> Array:
+        """Signed residuals whose size should not depend on x, if the score suits the data."""
+
 
 class Score(Protocol):
-    def measure(self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers) -> Scores:
-        """Score the training rows. `held` has the fits of μ."""
+    def measure(
+        self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
+    ) -> tuple[Scores, ApproximationCheck | None]:
+        """Score the training rows, and say how approximate that is. `held` has the fits of μ."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,13 @@ class Residuals:
     @property
     def rows_at_once(self) -> int:
         return self.spread.rows_at_once
+
+    @property
+    def standardised(self) -> Array:
+        return self.values
+
+    def mend(self, lower: Array, upper: Array) -> None:
+        return None
 
     def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
         forecast = Forecast(centre, self.spread, rows)
@@ -65,6 +81,8 @@ class Residuals:
 class ResidualScore:
     rule: SpreadRule
 
-    def measure(self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers) -> Scores:
+    def measure(
+        self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
+    ) -> tuple[Scores, ApproximationCheck | None]:
         spread, own = fit_spread(self.rule, sample, hold_out.fold, held, workers)
-        return Residuals(spread, held.resid / own)
+        return Residuals(spread, held.resid / own), held.check

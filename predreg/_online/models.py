@@ -30,6 +30,7 @@ class OnlineModel:
     least_rows : (α, rows that the last fit needs, like_r) -> Table 1, less the new row
     predictor : (trials for each fit, τ, like_r) -> the predictor
     longest_run : how many steps may share an anchor
+    ranks_residuals : whether its p-values are ranks, and so a test of exchangeability alone
     """
 
     assumes: str
@@ -38,6 +39,7 @@ class OnlineModel:
     least_rows: Callable[[float, int, int], int]
     predictor: Callable[[list[Trials], Array, int], Predictor]
     longest_run: int = 100
+    ranks_residuals: bool = False
 
 
 MODELS = {
@@ -50,6 +52,7 @@ MODELS = {
             trials[0].lines(), tau, r_counting=bool(like_r and (tau == 1).all())
         ),
         longest_run=1024,
+        ranks_residuals=True,
     ),
     "gauss": OnlineModel(
         "the mean is linear and the noise is independent and Gaussian",

@@ -2,15 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from predreg._core.blocks import blocks, check_size
 from predreg._core.ranks import smoothing_draws
-from predreg._core.types import Array
+from predreg._core.types import Array, Bounds
+from predreg._methods.residual_ranks import ResidualRanks
 from predreg._online.anchor import Anchor, Trials
 from predreg._online.history import History
 from predreg._online.models import MODELS, OnlineModel, Predictor
+from predreg._online.shortlist import Shortlists
+
+
+class Steps(NamedTuple):
+    """What the protocol gave at each step. `smoothed` has uniform p-values, or is None."""
+
+    mean: Array
+    lower: Array
+    upper: Array
+    p_values: Array
+    smoothed: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -84,14 +97,26 @@ class Rule:
             parts.append((block, self._predictor(trials, tau[block])))
         return mean, parts
 
+    def quick_bounds(
+        self, anchors: list[Anchor], shortlists: Shortlists, X: Array, alpha: Array
+    ) -> tuple[Array, Bounds] | None:
+        """Point predictions and bounds for a few new rows, if there is a short way to them."""
+        if not self._model.ranks_residuals or self.conventions == "r" or len(X) > 16:
+            return None
+        trials, tau = anchors[0].new_rows(X), self._tau(anchors[0].history.nobs, len(X), False)
+        bounds = shortlists.bounds(trials, alpha, tau)
+        return None if bounds is None else (trials.mean, bounds)
+
     def protocol(
-        self, X: Array, y: Array, alpha: Array, advance: Callable[[int], object]
-    ) -> tuple[History, Array, Array, Array, Array]:
-        """Predict each row from those before it: (history, mean, lower, upper, p-values)."""
+        self, X: Array, y: Array, alpha: Array, advance: Callable[[int], object], seed: int
+    ) -> tuple[History, Steps]:
+        """Predict each row from those before it. `seed` smooths p-values if the rule does not."""
         history = self.empty_history(X.shape[1])
         tau = self._tau(0, len(y), in_turn=True)
         mean, p_values = np.empty((2, len(y)))
         lower, upper = np.empty((2, len(y), len(alpha)))
+        ranked = self._model.ranks_residuals
+        smoothed = smoothing_draws(seed, 0, len(y), in_turn=True) if ranked else None
         while (n := history.nobs) < len(y):
             anchors = self.anchors(history)
             stop = min([n + self._run(n), *(step - 1 for step, _ in self.schedule if step > n + 1)])
@@ -100,12 +125,17 @@ class Rule:
             if len(trials[0].mean) != len(trials[-1].mean):
                 trials = [anchor.steps(X[run], y[run]) for anchor in anchors]
             predictor = self._predictor(trials, tau[run])
-            mean[run], p_values[run] = trials[0].mean, predictor.p_values(y[run])
+            mean[run] = trials[0].mean
+            if smoothed is None:
+                p_values[run] = predictor.p_values(y[run])
+            else:
+                least, step = cast(ResidualRanks, predictor).p_value_range(y[run])
+                p_values[run], smoothed[run] = least + tau[run] * step, least + smoothed[run] * step
             bounds, noise = predictor.bounds(alpha), trials[0].noise[:, None]
             lower[run], upper[run] = bounds[0] - noise, bounds[1] + noise
             history = history.extended(X[run], y[run])
             advance(run.stop - n)
-        return history, mean, lower, upper, p_values
+        return history, Steps(mean, lower, upper, p_values, smoothed)
 
     def _run(self, n: int) -> int:
         """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels
 from predreg._core.regions import region_rounded_outward
@@ -173,17 +174,24 @@ def finished_bounds(
     mean: Array,
     lower: Array,
     upper: Array,
-    noise: Array | float,
+    noise: float,
     inflate: float = 0.0,
     limits: tuple[float, float] = (-np.inf, np.inf),
     keep_crossed: bool = False,
 ) -> Bounds:
-    """A method's (m, levels) bounds as users get them: inflated, and cut to what is possible."""
-    lower, upper = rounded_outward(lower - inflate, upper + inflate, mean[:, None], noise)
-    empty = (lower == np.inf) | (upper == -np.inf) | ((lower > upper) & (not keep_crossed))
-    if np.isfinite(limits).any():
-        lower, upper = np.clip(lower, *limits), np.clip(upper, *limits)
-    lower[empty], upper[empty] = np.inf, -np.inf
+    """Make a method's (m, levels) bounds what users get: inflated, and cut to what is possible."""
+    is_limited = limits != (-np.inf, np.inf)
+    for block in blocks(len(mean), lower.shape[1], 2**14):
+        low, high = lower[block], upper[block]
+        if inflate:
+            low, high = low - inflate, high + inflate
+        low, high = rounded_outward(low, high, mean[block, None], noise)
+        empty = (low == np.inf) | (high == -np.inf) | (low > high if not keep_crossed else False)
+        if is_limited:
+            low, high = np.clip(low, *limits), np.clip(high, *limits)
+        if empty.any():
+            low[empty], high[empty] = np.inf, -np.inf
+        lower[block], upper[block] = low, high
     return lower, upper
 
 

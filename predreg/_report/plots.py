@@ -167,3 +167,45 @@ def plot_comparison(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Ax
     side.set_yticks(rows, [f"{w:.4g}" if np.isfinite(w) else "∞" for w in table["mean_width"]])
     side.set_ylabel("mean width")
     return ax
+
+
+def plot_distribution(quantiles: Array, levels: Array, name: str, ax: "Axes | None") -> "Axes":
+    ax, finite = _axes(ax), np.isfinite(quantiles)
+    ax.step(quantiles[finite], levels[finite], where="post")
+    ax.set(xlabel=_text(name), ylabel="probability of this or less", ylim=(0, 1))
+    return ax
+
+
+def plot_calibration(values: Array, calibrating: int, ax: "Axes | None") -> "Axes":
+    """The distribution of cdf(y), which should be uniform."""
+    ax, ends = _axes(ax), np.array([0.0, 1.0])
+    # Two samples decide the curve, so the band is that of the two-sample Kolmogorov-Smirnov test.
+    slack = 1.36 * np.sqrt(1 / len(values) + 1 / calibrating)
+    ax.fill_between(ends, ends - slack, ends + slack, color="0.9", label="95% band if calibrated")
+    ax.plot(ends, ends, "--", color="0.5", linewidth=1)
+    shares = np.arange(len(values) + 1) / len(values)
+    ax.step([0, *np.sort(values), 1], [*shares, 1], where="post", label="observed")
+    ax.set(xlabel="predicted probability", ylabel="share of responses below that quantile")
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_rolling_coverage(errors: Array, alpha: Array, window: int, ax: "Axes | None") -> "Axes":
+    ax, steps = _axes(ax), np.arange(1, len(errors) + 1)
+    shares = 1 - pd.DataFrame(errors).rolling(window).mean().to_numpy()
+    for level, covered in zip(alpha, shares.T, strict=True):
+        (line,) = ax.plot(steps, covered, label=_percent(level))
+        ax.axhline(1 - level, linestyle=":", color=line.get_color(), linewidth=1)
+    ax.set(xlabel="step", ylabel=f"coverage over the last {window} steps")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_martingale(log10: Array, ax: "Axes | None") -> "Axes":
+    ax = _axes(ax)
+    ax.plot(np.arange(1, len(log10) + 1), log10)
+    ax.axhline(2, linestyle="--", color=_MISS, linewidth=1, label="evidence at 1%")
+    ax.set(xlabel="step", ylabel="log10 of the martingale")
+    ax.legend(fontsize="small")
+    return ax

@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from predreg._core import options
+from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
+from predreg._online.martingale import simple_jumper
+from predreg._online.rule import Steps
 from predreg._report import plots
 from predreg._report.intervals import Intervals
 from predreg._report.summary import Summary
@@ -31,6 +35,23 @@ class ProtocolResults(Intervals):
     p_values: Array
     _y: Array
     _facts: dict[str, str]
+    _smoothed: Array | None = None
+
+    @classmethod
+    def _of(
+        cls, intervals: Intervals, steps: Steps, y: Array, facts: dict[str, str]
+    ) -> "ProtocolResults":
+        return cls(
+            **vars(intervals), p_values=steps.p_values, _y=y, _facts=facts, _smoothed=steps.smoothed
+        )
+
+    @cached_property
+    def log10_martingale(self) -> Array | None:
+        """For the IID model, the evidence against exchangeability after each step; else None.
+
+        If the rows are exchangeable, it ever passes 2 with probability at most 1%.
+        """
+        return None if self._smoothed is None else simple_jumper(self._smoothed)
 
     @property
     def errors(self) -> Mask:
@@ -55,7 +76,15 @@ class ProtocolResults(Intervals):
 
     def summary(self) -> Summary:
         """For each level: the errors, the first bounded step and the median width."""
-        return Summary("On-line protocol", self._facts, self._by_level_table())
+        facts = dict(self._facts)
+        if (evidence := self.log10_martingale) is not None:
+            facts["Exchangeability"] = "no evidence against it at 1%"
+            if (evidence > 2).any():
+                facts["Exchangeability"] = (
+                    f"evidence against it at 1% from step {np.argmax(evidence > 2) + 1}. "
+                    "Under drift, use AdaptiveConformal."
+                )
+        return Summary("On-line protocol", facts, self._by_level_table())
 
     def _by_level_table(self) -> pd.DataFrame:
         errors, bounded = self._by_level(self.errors), np.isfinite(self._widths)
@@ -74,3 +103,17 @@ class ProtocolResults(Intervals):
     def plot_accuracy(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the running median width: the paper's median-accuracy plot."""
         return plots.plot_accuracy(self._by_level(self.median_width), self._levels.alpha, ax)
+
+    def plot_rolling_coverage(self, window: int | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the coverage over the last `window` steps; by default a tenth of them, up to 300."""
+        chosen = min(max(len(self) // 10, 1), 300) if window is None else window
+        if (window := options.whole("window", chosen, 1)) > len(self):
+            raise InputError(f"window={window} is longer than the {len(self)} steps.")
+        errors = self._by_level(self.errors)
+        return plots.plot_rolling_coverage(errors, self._levels.alpha, window, ax)
+
+    def plot_martingale(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw `log10_martingale`, with the line at which it is evidence."""
+        if self.log10_martingale is None:
+            raise InputError('Only OnlinePredictiveRegression("iid") has a martingale.')
+        return plots.plot_martingale(self.log10_martingale, ax)

@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from predreg._core.errors import InputTypeError
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array
 from predreg._design.companions import Companions
 from predreg._design.encoded import Design
+from predreg._estimators.containers import as_matrix
 from predreg._estimators.losses import Loss, SquaredLoss
+from predreg._estimators.sample import Rows
 from predreg._methods.engine import Engine
 
 
@@ -24,6 +28,8 @@ class Fitted:
     index : the labels of the rows used, or None if they had none
     seed : for the τ of smoothing, or None for no smoothing
     term_size : the size of the terms that a prediction adds up
+    conditions : the options in use, in the terms of the catalogue
+    witnesses : some training rows, to compare new ones with; None if they are not numbers
     """
 
     method: str
@@ -40,6 +46,14 @@ class Fitted:
     term_size: float
     limits: tuple[float, float]
     unseen: str
+    conditions: list[str]
+    witnesses: Array | None
+
+    @property
+    def residuals(self) -> Array:
+        """Held-out residuals in units of their spreads; without any, the fit's own."""
+        standardised = self.engine.standardised
+        return self.y - self.fitted if standardised is None else standardised
 
     @property
     def range(self) -> tuple[float, float]:
@@ -53,3 +67,18 @@ class Fitted:
         linear = self.engine.fit.coefficients(False) is not None
         centred = not linear or (self.design.intercept and isinstance(self.loss, SquaredLoss))
         return fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)
+
+
+def witnesses(rows: Rows) -> Array | None:
+    """A random sample of the rows, small enough to keep."""
+    count = min(len(rows), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
+    return numbers_of(rows.take(np.random.default_rng(0).choice(len(rows), count, replace=False)))
+
+
+def numbers_of(rows: Rows) -> Array | None:
+    if isinstance(rows.X, np.ndarray):
+        return rows.X
+    try:
+        return as_matrix(rows.X) if hasattr(rows.X, "iloc") else None
+    except InputTypeError:
+        return None

@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import predreg
@@ -133,3 +134,18 @@ def test_the_training_rows_are_recognised(mixed, model):
 def test_bad_input(mixed, model, options, message):
     with pytest.raises(PredregError, match=message):
         conformalize(model, mixed, **{"y": "y", **options})
+
+
+def test_rows_that_a_model_cannot_take(parts):
+    old, held, _ = parts
+    picks = make_column_transformer((OneHotEncoder(), ["g"]), remainder="passthrough")
+    model = make_pipeline(picks, Ridge()).fit(old.dropna()[COLUMNS], old.dropna().y)
+    results = conformalize(model, held, "y", unseen="nan")
+    assert results.nobs == len(held.dropna()) < len(held)
+    with pytest.warns(predreg.PredregWarning, match="'z' in 1 row"):
+        found = results.predict({"holed": [1, None, 1], "e": [2, 2, 2], "g": list("abz")})
+    assert found.isna().tolist() == [False, True, True]
+    with pytest.raises(PredregError, match="missing value"):
+        conformalize(model, held, "y", missing="raise")
+    with pytest.raises(PredregError, match="2 columns without names"):
+        conformalize(Ridge().fit(old[["x", "e"]].to_numpy(), old.y), held, "y")

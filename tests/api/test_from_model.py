@@ -167,3 +167,40 @@ def test_a_model_without_a_formula():
 def test_what_cannot_be_refitted_faithfully_is_refused(build, message):
     with pytest.raises(PredregError, match=message):
         JackknifePlus.from_model(build())
+
+
+def test_data_that_changed_after_the_fit():
+    data = TRAIN.copy()
+    fitted = smf.ols("y ~ x", data).fit()
+    with pytest.raises(PredregError, match="data has changed"):
+        JackknifePlus.from_model(fitted, data.assign(x=data.x / 1000))
+
+
+def test_an_exposure_is_never_guessed():
+    def fit(d):
+        return smf.glm("n ~ x", d, family=families.Poisson(), exposure=d.e).fit()
+
+    with pytest.raises(PredregError, match="any of the columns 'e', 'planned'"):
+        JackknifePlus.from_model(fit(TRAIN.assign(planned=TRAIN.e)))
+    fitted = fit(TRAIN.assign(e=1.0))
+    found = CVPlus.from_model(fitted).fit().predict(NEW)
+    assert_close(found, fitted.predict(NEW, exposure=NEW.e), 1e-6)
+
+
+def test_conformalize_reads_a_named_response_as_the_model_does():
+    fitted, held = smf.ols("np.log(y) ~ x + g", TRAIN).fit(), rows(30, 2)
+    named = predreg.conformalize(fitted, held, "y", unseen="nan")
+    assert_close(named.held_out_resid, np.log(held.y) - fitted.predict(held))
+    with pytest.warns(predreg.PredregWarning, match="'z' in 1 row"):
+        found = named.predict(NEW.assign(g=["z", *NEW.g[1:]]))
+    assert_close(found, [np.nan, *fitted.predict(NEW[1:])])
+
+
+def test_conformalize_after_remove_data_and_without_names():
+    held, glm = rows(30, 2), smf.glm("n ~ x", TRAIN, family=families.Poisson()).fit()
+    expected = glm.predict(NEW)
+    glm.remove_data()
+    assert_close(predreg.conformalize(glm, held, "n").predict(NEW), expected)
+    unnamed = sm.OLS(TRAIN.y.to_numpy(), TRAIN[["x", "e"]].to_numpy()).fit()
+    found = predreg.conformalize(unnamed, held[["x", "e"]], held.y).predict(NEW[["e", "x"]])
+    assert_close(found, unnamed.predict(NEW[["x", "e"]].to_numpy()))

@@ -53,3 +53,9 @@ def test_in_a_pipeline_and_a_search(mixed):
     found = best[-1].predict_interval(best[:-1].transform(X), 0.1)
     assert_close(found.mean, best.predict(X))
     assert 0.85 < found.evaluate(y).coverage.iloc[0] < 0.95
+
+
+def test_labelled_values_in_another_order_are_refused(mixed):
+    for y, weights in ((mixed.y, mixed.e[::-1]), (mixed[["y"]][::-1], None)):
+        with pytest.raises(PredregError, match="another order"):
+            ConformalRegressor().fit(mixed[["x"]], y, weights)

@@ -75,8 +75,12 @@ def outside(intervals, y):
     return ~((lower <= y[:, None]) & (y[:, None] <= upper))
 
 
+def ratios(data):
+    return data.spread[::-1] * (np.arange(len(data)) % 7 > 0)
+
+
 def values_for(data, rows, per_row, training=False):
-    known = {"scale": data.spread, "by": data.group}
+    known = {"scale": data.spread, "by": data.group, "shift": ratios(data)}
     known |= {"weights": data.spread[::-1] ** 2} if training else {}
     return {name: known[name][rows] for name in per_row if name in known}
 
@@ -142,6 +146,12 @@ def test_spreads_that_follow_the_fit(cls, data, learned, request_):
 @given(tables(), closed_forms, requests, shared_options)
 @example(ZEROS, LeastSquares(), {"alpha": ALPHAS}, {})
 @example(TIMESTAMPS, LeastSquares(), {"alpha": ALPHAS}, {"intercept": False})
+@example(
+    table("rare", "mostly zeros", 11, seed=205, x_offset=1.7e9),
+    LeastSquares(1e-3),
+    {"alpha": ALPHAS},
+    {"intercept": False},
+)
 def test_full_conformal(data, estimator, request_, options):
     check_leave_one_out(FullConformal, data, request_, estimator=estimator, **options)
 
@@ -276,6 +286,82 @@ def test_trials_and_missing_predictors(data, binomial):
             outside(results.predict_interval(frame.loc[[new]], ALPHAS), y.to_numpy()[[new]])
         )
     assert_share_is_at_most(np.vstack(missed), ALPHAS)
+
+
+bands = st.sampled_from([(0.05, 0.95), (0.3, 0.6), (LeastSquares(1), DecisionTreeRegressor())])
+
+
+@settings(max_examples=settings().max_examples // 2 + 1)
+@given(tables(12), bands, requests, st.sets(st.sampled_from(["by", "weights"])))
+def test_a_band_by_leaving_one_out(data, band, request_, per_row):
+    """The middle band would be approximated, so a row is kept out of the folds to force refits."""
+    cls = CVPlus if band == (0.3, 0.6) else JackknifePlus
+    if cls is JackknifePlus:
+        check_leave_one_out(cls, data, request_, per_row, quantiles=band)
+        return
+    turns = range(1, len(data))
+    own = {"own": lambda rows: {"folds": np.where(rows > 0, rows, -1)}, "quantiles": band}
+    missed = rotate(cls, data, turns, request_, per_row, **own)
+    assert_share_is_at_most(
+        missed, 2 * asked(request_), data.group[1:] if "by" in per_row else None
+    )
+
+
+def split_options(data):
+    fitting = len(data) // 3
+    return fitting, lambda rows: {"holdout": rows >= fitting}
+
+
+@given(tables(20), bands, requests)
+def test_a_band_by_a_split(data, band, request_):
+    fitting, own = split_options(data)
+    missed = rotate(
+        SplitConformal, data, range(fitting, len(data)), request_, (), own, quantiles=band
+    )
+    assert_share_is_at_most(missed, asked(request_))
+
+
+@given(st.booleans(), tables(), requests, st.sets(st.just("scale")))
+def test_shift(split, data, request_, per_row):
+    """Each miss counts by its row's ratio."""
+    first, own = split_options(data) if split else (0, lambda rows: {})
+    cls = SplitConformal if split else JackknifePlus
+    missed = rotate(cls, data, range(first, len(data)), request_, {"shift", *per_row}, own)
+    ratio = ratios(data)[first:]
+    assert (ratio @ missed <= (2 - split) * asked(request_) * ratio.sum() * (1 + 1e-9)).all()
+
+
+@given(st.booleans(), tables(), requests, st.integers(0, 9))
+def test_exchangeable_groups(split, data, request_, seed):
+    """Whole groups rotate, and their miss rates are averaged."""
+    subject = np.sort(
+        np.append(np.arange(8), np.random.default_rng(seed).integers(0, 3, len(data) - 8) * 3)
+    )
+    turns = [np.flatnonzero(subject == k) for k in range(2 * split, 8)]
+
+    def own(rows):
+        return {"groups": subject[rows]} | ({"holdout": subject[rows] >= 2} if split else {})
+
+    cls = SplitConformal if split else JackknifePlus
+    missed = rotate(cls, data, turns, request_, (), own, exchangeable="groups")
+    share = np.concatenate([np.full(len(rows), 1 / len(rows)) for rows in turns]) @ missed
+    assert (share <= (2 - split) * asked(request_) * len(turns) + 1e-9).all()
+
+
+@given(st.booleans(), tables(offsets=False))
+@example(False, ZEROS)
+def test_distributions(split, data):
+    first, own = split_options(data) if split else (0, lambda rows: {})
+    cls, beyond = SplitConformal if split else FullConformal, []
+    for new in range(first, len(data)):
+        old, y = np.delete(np.arange(len(data)), new), data.y[new]
+        found = cls.from_arrays(data.X[old], data.y[old], **own(old)).fit()
+        found, half = found.predict_distribution(data.X[[new]]), 0.5 / (len(data) - first)
+        low, high = found.ppf(ALPHAS[:-1])[0], found.ppf(1 - ALPHAS[:-1])[0]
+        beyond.append([y < low, y > high])
+        # With ties counted half, a mid-p value can be small twice as often.
+        beyond[-1] += [tail(y) + half <= ALPHAS[:-1] / 2 for tail in (found.cdf, found.sf)]
+    assert_share_is_at_most(np.array(beyond), ALPHAS[:-1])
 
 
 stream_options = st.fixed_dictionaries(

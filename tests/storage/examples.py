@@ -7,6 +7,7 @@ their answers. A file that is kept is never written again.
 import json
 from decimal import Decimal
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -59,11 +60,17 @@ def models():
             limits=(0.1, None),
             unseen="nan",
         ),
+        "band": predreg.JackknifePlus("y ~ x", DATA, quantiles=(0.3, 0.7), shift="x"),
+        "subjects": predreg.CVPlus("y ~ x", DATA, folds=5, groups="y", exchangeable="groups"),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
+    with mock.patch("predreg._design.terms._ABSORBED_LEVELS", 2):
+        batch["absorbed"] = predreg.JackknifePlus("y ~ x + C(`a b`)", DATA)
     return {
         **{name: model.fit() for name, model in batch.items()},
         "ready": predreg.conformalize("x", DATA, "y", by="g"),
+        "learned_shift": predreg.conformalize("x", DATA, "y", shift=DATA[5:]),
+        "adaptive": predreg.AdaptiveConformal([0.2, 0.45], window=9, horizon=2).fit("y ~ x", DATA),
         "iid": OnlinePredictiveRegression(ridge=1, smoothed=True).fit("y ~ x + g", DATA),
         "mva": OnlinePredictiveRegression("mva", n_features={1: 1, 31: 2}).fit(*arrays),
     }
@@ -73,6 +80,9 @@ def answers(model):
     """Numbers that show the model to be whole. A stream is continued first."""
     if isinstance(model, OnlinePredictiveRegression):
         model.update(*([NEW] if "~" in str(model.summary()) else [NEW, NEW.y]))
+        parts = []
+    elif isinstance(model, predreg.AdaptiveConformal):
+        model.update(NEW.shift(30, "D"))
         parts = []
     else:
         params = [] if model.params is None else model.params

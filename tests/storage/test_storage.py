@@ -261,7 +261,8 @@ def test_an_array_of_the_wrong_shape_is_noticed_at_load(file, path):
         )
         with pytest.raises(PredregError, match="damaged"):
             predreg.load(path)
-        if array.ndim and len(array) == 30:  # One row short.
+        is_sample = tree.get("witnesses") == {"type": "array", "number": number}
+        if array.ndim and len(array) == 30 and not is_sample:  # One row short.
             arrays_now = [*arrays[:number], array[1:], *arrays[number + 1 :]]
             path.write_bytes(repacked(version, tree, arrays_now))
             with pytest.raises(PredregError, match="damaged"):

@@ -6,11 +6,12 @@ import pandas as pd
 from predreg._core.workers import Workers
 from predreg._estimators.base import ApproximationCheck
 from predreg._estimators.sample import Rows, Sample
+from predreg._methods.band import Band
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
 from predreg._methods.catalogue import CATALOGUE
 from predreg._methods.forecast import Curve
 from predreg._methods.full_conformal import ClosedForm, OnGrid
-from predreg._methods.masses import EqualMasses
+from predreg._methods.masses import EqualMasses, GroupMasses, RatioMasses
 from predreg._methods.scores import Residuals
 from predreg._state.batch import Fitted
 from predreg._storage.schema.designs import COMPANIONS, DESIGN
@@ -18,9 +19,11 @@ from predreg._storage.schema.estimators import FIT, FITS, GLM, LOSS, PROJECTION,
 from predreg._storage.specs import (
     FLAG,
     NUMBER,
+    TEXT,
     TEXTS,
     WHOLE,
     Key,
+    ListOf,
     Maybe,
     Numbers,
     OneOf,
@@ -43,8 +46,19 @@ def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
 
 
 CURVE = Record("curve", Curve, {"fit": FIT, "fits": Maybe(FITS)})
-SCORES = OneOf(Record("residuals", Residuals, {"spread": SPREAD, "values": Numbers("n")}))
-MASSES = OneOf(Record("equal_masses", EqualMasses))
+SCORES = OneOf(
+    Record("residuals", Residuals, {"spread": SPREAD, "values": Numbers("n")}),
+    Record(
+        "band",
+        Band,
+        {"first": CURVE, "second": CURVE, "over_lower": Numbers("n"), "over_upper": Numbers("n")},
+    ),
+)
+MASSES = OneOf(
+    Record("equal_masses", EqualMasses),
+    Record("ratio_masses", RatioMasses, {"ratio": Numbers("n"), "unit": NUMBER}),
+    Record("group_masses", GroupMasses, {"share": Numbers("n")}),
+)
 CHECK = Record(
     "approximation_check",
     ApproximationCheck,
@@ -99,6 +113,8 @@ BATCH = Record(
         "term_size": Key(NUMBER, default=0.0),
         "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
         "unseen": Key(one_of("raise", "nan"), default="raise"),
+        "conditions": Key(ListOf(TEXT), default=[]),
+        "witnesses": Key(Numbers("witnesses", "p"), default=None),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
 )

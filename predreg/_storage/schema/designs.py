@@ -9,8 +9,10 @@ from predreg._design.expressions import Expressions
 from predreg._design.formula import FormulaDesign
 from predreg._design.predictions import PredictionsDesign
 from predreg._design.predictors import ReadyColumn
+from predreg._design.shift import LearnedRatio
 from predreg._design.terms import Factor, Part, Terms
 from predreg._design.transform_state import state_from_plain, state_to_plain
+from predreg._storage.schema.estimators import LINE
 from predreg._storage.specs import (
     FLAG,
     LABELS,
@@ -31,6 +33,11 @@ from predreg._storage.specs import (
 
 def _has_columns(expressions: Expressions, codes: list[str]) -> bool:
     return all(alias in expressions.names for code in codes for alias in syntax.aliases_in(code))
+
+
+def _sizes_of(terms: Terms) -> dict[str, int]:
+    absorbed = {} if (factor := terms.absorbed_factor) is None else {"G": len(factor.levels or ())}
+    return {"p": terms.slices[-1].stop if terms.blocks else 0, **absorbed}
 
 
 def _codings_fit(terms: Terms, sizes: Any) -> bool:
@@ -66,8 +73,9 @@ TERMS = Record(
     {
         "factors": ListOf(Record("factor", Factor, {"code": TEXT, "levels": Maybe(LABELS)})),
         "blocks": ListOf(ListOf(PART)),
+        "absorbed": Key(WHOLE, default=None),
     },
-    sizes=lambda terms: {"p": terms.slices[-1].stop if terms.blocks else 0},
+    sizes=_sizes_of,
     check=_codings_fit,
 )
 FORMULA_DESIGN = Record(
@@ -126,8 +134,18 @@ STRATA = Record(
     {"column": Maybe(Value(str | list)), "levels": LABELS},
     sizes=lambda strata: {"S": len(strata.levels)},
 )
+LEARNED_RATIO = Record(
+    "learned_ratio",
+    LearnedRatio,
+    {"description": TEXT, "log_odds": LINE, "features": Maybe(FORMULA_DESIGN)},
+    own_sizes="p",
+)
 COMPANIONS = Record(
     "companions",
     Companions,
-    {"scale": Key(PER_ROW, default=None), "strata": Key(STRATA, default=None)},
+    {
+        "scale": Key(PER_ROW, default=None),
+        "strata": Key(STRATA, default=None),
+        "shift": Key(OneOf(PER_ROW, LEARNED_RATIO), default=None),
+    },
 )

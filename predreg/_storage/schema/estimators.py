@@ -2,6 +2,7 @@
 
 from predreg._core.affine import Affine
 from predreg._core.factor import Span
+from predreg._estimators.absorbed import AbsorbedFit, AbsorbedFits
 from predreg._estimators.bagging import MeanFit, OutOfBagFits
 from predreg._estimators.base import FitList
 from predreg._estimators.given import ColumnFit
@@ -57,13 +58,32 @@ LINEAR_FITS = Record(
     {"fit": LINEAR_FIT, "basis": BASIS, "steps": Numbers("K", "r")},
     own_sizes="r",
 )
-MEMBERS = Record("fit_list", FitList, {"members": ListOf(LINEAR_FIT, "members")})
+ABSORBED_FIT = Record(
+    "absorbed_fit", AbsorbedFit, {"line": LINE, "levels": Numbers("G"), "position": WHOLE}
+)
+ABSORBED_FITS = Record(
+    "absorbed_fits",
+    AbsorbedFits,
+    {
+        "fit": ABSORBED_FIT,
+        "centres": Numbers("G", "p"),
+        "basis": Numbers("p", "r"),
+        "steps": Numbers("K", "r"),
+        "group": Numbers("K", kind="i"),
+        "own": Numbers("K"),
+    },
+    own_sizes="r",
+    check=lambda fits, sizes: 0 <= fits.group.min() <= fits.group.max() < sizes["G"],
+)
+MEMBER = OneOf(LINEAR_FIT, ABSORBED_FIT)
+MEMBERS = Record("fit_list", FitList, {"members": ListOf(MEMBER, "members")})
 COLUMN_FIT = Record(
     "column_fit", ColumnFit, {"column": WHOLE}, check=lambda fit, sizes: fit.column < sizes["p"]
 )
-FIT = OneOf(LINEAR_FIT, COLUMN_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS}))
+FIT = OneOf(*MEMBER.records, COLUMN_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS}))
 FITS = OneOf(
     LINEAR_FITS,
+    ABSORBED_FITS,
     Record("fit_list", FitList, {"members": ListOf(FIT, "K")}),
     Record("out_of_bag", OutOfBagFits, {"members": MEMBERS, "shares": Numbers("K", "members")}),
 )

@@ -1,9 +1,10 @@
 """On-line predictors."""
 
+from predreg._online.adaptive import AdaptiveRule, Memory
 from predreg._online.history import History
 from predreg._online.models import MODELS
 from predreg._online.rule import Rule
-from predreg._state.stream import Learned, Stream
+from predreg._state.stream import AdaptiveStream, Learned, Stream, Tracked
 from predreg._storage.schema.designs import DESIGN
 from predreg._storage.specs import (
     FLAG,
@@ -60,5 +61,44 @@ STREAM = Record(
         "missing": one_of("drop", "raise"),
         "progress": Maybe(FLAG),
         "state": Key(Maybe(LEARNED), "learned"),
+        "seed": Key(WHOLE, default=0),
     },
+)
+
+ADAPTIVE_RULE = Record(
+    "adaptive_rule",
+    AdaptiveRule,
+    {
+        "alpha": Numbers("levels"),
+        "rate": NUMBER,
+        "window": WHOLE,
+        "forget": NUMBER,
+        "ridge": NUMBER,
+        "horizon": WHOLE,
+    },
+    sizes=lambda rule: {"horizon": rule.horizon},
+)
+MEMORY = Record(
+    "memory",
+    Memory,
+    {
+        "nobs": WHOLE,
+        "origin": Numbers("p+1"),
+        "factor": Numbers("p+2", "p+2"),
+        "peaks": Numbers("p"),
+        "errors": Numbers("errors"),
+        "levels": Numbers("levels"),
+        "misses": Numbers("levels"),
+        "lines": Numbers("horizon", "p+1"),
+        "half_widths": Numbers("horizon", "levels"),
+    },
+)
+TRACKED = Record("tracked", Tracked, {"design": DESIGN, "memory": MEMORY, "latest": Value(object)})
+ADAPTIVE = Record(
+    "adaptive_stream",
+    AdaptiveStream,
+    {"rule": ADAPTIVE_RULE, "is_scalar": FLAG, "tracked": Maybe(TRACKED)},
+    check=lambda stream, sizes: (
+        not stream.tracked or sizes["errors"] == min(stream.rule.window, stream.tracked.memory.nobs)
+    ),
 )

@@ -1,0 +1,209 @@
+"""Intervals for time series and drift."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from predreg._api.live import LiveStream, first_rows, more_rows
+from predreg._core import options
+from predreg._core.errors import InputError
+from predreg._core.ranks import Levels, rows_needed, warn_too_few
+from predreg._core.types import Array, Bounds
+from predreg._core.workers import progress_bar
+from predreg._design import columns
+from predreg._design.encoded import Encoded
+from predreg._online.adaptive import AdaptiveRule
+from predreg._online.rule import Steps
+from predreg._report.intervals import Intervals, intervals_for
+from predreg._report.protocol import ProtocolResults
+from predreg._report.summary import Summary
+from predreg._state.stream import AdaptiveStream, Tracked
+
+
+class AdaptiveConformal(LiveStream):
+    """Adaptive conformal inference (Gibbs and Candès 2021), around least squares that forgets.
+
+    The level is steered by the misses so far. On any sequence at all, the share of misses over T
+    steps is within (max(α, 1 - α) + horizon·rate) / (rate·T) of α.
+
+    Parameters
+    ----------
+    alpha : float or sequence
+        The share of misses to aim at. It is fixed at the start.
+    rate : float
+        How far one step moves the level.
+    window : int
+        How many of the latest absolute errors set the width.
+    forget : float, above 0 and at most 1
+        A row's weight in the fit is this to the power of its age.
+    ridge : float, at least 0
+        As for `LeastSquares`.
+    horizon : int
+        Row t is predicted from the rows up to t - horizon.
+
+    Examples
+    --------
+    >>> series = {"forecast": np.zeros(2000), "y": np.sin(np.arange(2000.0)) * np.arange(2000)}
+    >>> protocol = AdaptiveConformal(0.1).fit_predict("y ~ 0 + offset(forecast)", series)
+    >>> bool(abs(protocol.errors.mean() - 0.1) < 0.91 / 20)
+    True
+    """
+
+    @options.checked_keywords
+    def __init__(
+        self,
+        alpha: Any = 0.1,
+        *,
+        rate: float = 0.01,
+        window: int = 500,
+        forget: float = 1.0,
+        ridge: float = 0.0,
+        horizon: int = 1,
+    ) -> None:
+        levels = Levels.parse(alpha)
+        for name, value in (("rate", rate), ("forget", forget)):
+            if not 0 < options.number(name, value) <= 1:
+                raise InputError(f"{name} must be above 0 and at most 1; got {value}.")
+        rule = AdaptiveRule(
+            levels.alpha,
+            float(rate),
+            options.whole("window", window, 1),
+            float(forget),
+            options.non_negative("ridge", ridge),
+            options.whole("horizon", horizon, 1),
+        )
+        self._state = AdaptiveStream(rule, levels.scalar, None)
+
+    def _stored(self) -> AdaptiveStream:
+        return self._state
+
+    def __setstate__(self, state: AdaptiveStream) -> None:
+        self._state = state
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows learned so far."""
+        return 0 if (tracked := self._state.tracked) is None else tracked.memory.nobs
+
+    @property
+    def _levels(self) -> Levels:
+        return Levels(self._state.rule.alpha, self._state.is_scalar)
+
+    def __repr__(self) -> str:
+        return f"<AdaptiveConformal: {self._levels}, {self.nobs} rows>"
+
+    def summary(self) -> Summary:
+        """The settings, the bound on the share of misses, and that share so far."""
+        tracked, table = self._state.tracked, None
+        if tracked is not None and (memory := tracked.memory).nobs:
+            shares = {"error_rate": memory.misses / memory.nobs, "current_alpha": memory.levels}
+            table = pd.DataFrame(shares, index=pd.Index(self._state.rule.alpha, name="alpha"))
+        return Summary("Adaptive conformal inference", self._describe(tracked), table)
+
+    def _describe(self, tracked: Tracked | None) -> dict[str, str]:
+        rule, steps = self._state.rule, 0 if tracked is None else tracked.memory.nobs
+        settings = ("rate", "window", "forget", "ridge", "horizon")
+        return {
+            "Model": "none yet" if tracked is None else tracked.design.description,
+            "Predictor": ", ".join(f"{name} {getattr(rule, name):g}" for name in settings),
+            "Rows": f"{steps} used",
+            "Guarantee": f"On any sequence, the share of misses over these {steps} steps is within "
+            f"{rule.bound(steps).max():.3g} of alpha. Nothing is promised for a single step.",
+        }
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Start afresh, and step through ``(X, y)`` or ``(formula, data)``. No rows are enough."""
+        self._advance(*self._start(X, y))
+        return self
+
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Step through more rows: ``update(X, y)``, or ``update(data)`` after a formula."""
+        with self._lock:
+            if (tracked := self._state.tracked) is None:
+                return self.fit(X, y)
+            self._advance(tracked, more_rows(tracked.design, X, y, "drop"))
+        return self
+
+    @options.checked_keywords
+    def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = None) -> Any:
+        """Fit, and give `Intervals` for `X_new`; or, without it, the `ProtocolResults`."""
+        self._check_alpha(alpha)
+        tracked, encoded = self._start(X, y)
+        new = None if X_new is None else tracked.design.encode(X_new)
+        if new is None and not len(encoded.rows):
+            raise InputError("The on-line protocol needs at least one row.")
+        tracked, steps = self._advance(tracked, encoded)
+        if new is not None:
+            return self._intervals(tracked, new)
+        bounds = _with_empty_marked((steps.lower, steps.upper))
+        found = intervals_for(encoded, self._levels, steps.mean, bounds, tracked.design)
+        assert encoded.y is not None
+        return ProtocolResults._of(found, steps, encoded.y, self._describe(tracked))
+
+    @options.checked_keywords
+    def predict_interval(self, X_new: Any, alpha: Any = None) -> Intervals:
+        """Intervals for rows that are each taken to come `horizon` steps after the last one."""
+        self._check_alpha(alpha)
+        if (tracked := self._state.tracked) is None:
+            raise InputError("The stream has no rows yet. Call fit first; no rows are enough.")
+        return self._intervals(tracked, tracked.design.encode(X_new))
+
+    def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
+        if (known := len(tracked.memory.errors)) < (needed := rows_needed(self._levels.smallest)):
+            warn_too_few(self._levels, needed, f"the window holds {known} errors")
+        mean, bounds = self._state.rule.predict(tracked.memory, new.rows.X, new.offset)
+        return intervals_for(new, self._levels, mean, _with_empty_marked(bounds), tracked.design)
+
+    def _check_alpha(self, alpha: Any) -> None:
+        own = self._state.rule.alpha
+        if alpha is not None and not np.array_equal(Levels.parse(alpha).alpha, own):
+            raise InputError(
+                f"alpha is fixed at the start, since it steers the level: here {own.tolist()}. "
+                f"For another, make AdaptiveConformal(alpha={alpha!r})."
+            )
+
+    def _start(self, X: Any, y: Any) -> tuple[Tracked, Encoded]:
+        design, encoded = first_rows(X, y, "drop")
+        return Tracked(design, self._state.rule.empty(encoded.rows.X.shape[1])), encoded
+
+    def _advance(self, tracked: Tracked, encoded: Encoded) -> tuple[Tracked, Steps]:
+        index, rule = encoded.source.index, self._state.rule
+        remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
+        columns.refuse_missing(~encoded.complete, "The series", index, remedy)
+        latest = _latest_time(index, tracked.latest)
+        assert encoded.y is not None
+        rows = encoded.rows.X, encoded.y, encoded.offset, tracked.design.intercept
+        if len(index) < 10_000:
+            memory, steps = rule.run(tracked.memory, *rows)
+        else:
+            with progress_bar(len(index), "steps", None) as bar:
+                memory, steps = rule.run(tracked.memory, *rows, bar.update)
+        tracked = Tracked(tracked.design, memory, latest)
+        with self._lock:
+            self._state = replace(self._state, tracked=tracked)
+        return tracked, steps
+
+
+def _with_empty_marked(bounds: Bounds) -> tuple[Array, Array]:
+    empty = bounds[0] > bounds[1]
+    return np.where(empty, np.inf, bounds[0]), np.where(empty, -np.inf, bounds[1])
+
+
+def _latest_time(index: pd.Index, before: Any) -> Any:
+    """The time of the last row. Rows that have times must come in their order."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or index.empty:
+        return before
+    try:
+        goes_back = np.append(before is not None and index[0] < before, index[1:] < index[:-1])
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"These rows have another kind of times than the earlier: {error}"
+        ) from error
+    if goes_back.any():
+        raise InputError(
+            f"The row at {index[goes_back.argmax()]} is earlier than the one before it. Rows must "
+            "come in the order of time; use sort_index()."
+        )
+    return index[-1]

@@ -1,0 +1,54 @@
+"""What the live streams share: reading rows, a lock, and being saved."""
+
+import os
+import threading
+from abc import ABC, abstractmethod
+from typing import Any
+
+from predreg import _storage
+from predreg._core.errors import InputTypeError
+from predreg._design import frames
+from predreg._design.arrays import ArrayDesign, Arrays, design_for
+from predreg._design.encoded import Encoded
+from predreg._design.formula import FormulaDesign, learn_formula
+
+StreamDesign = ArrayDesign | FormulaDesign
+
+
+class LiveStream(ABC):
+    @abstractmethod
+    def _stored(self) -> Any:
+        """Its whole state, which `__setstate__` takes back."""
+
+    def __getstate__(self) -> Any:
+        return self._stored()
+
+    @property
+    def _lock(self) -> Any:
+        """Held while the state is replaced. Readers take the state whole, and need no lock."""
+        return self.__dict__.setdefault("_mutex", threading.RLock())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `predreg.load` opens, to go on exactly where this stream is."""
+        _storage.save(self._stored(), path)
+
+
+def first_rows(X: Any, y: Any, missing: str) -> tuple[StreamDesign, Encoded]:
+    """From (X, y), or from (formula, data)."""
+    if isinstance(X, str):
+        return learn_formula(X, frames.require_frame(y, "data"), missing, {}, stream=True)
+    if y is None:
+        raise InputTypeError("y is missing. Pass (X, y), or (formula, data).")
+    given = X if isinstance(X, Arrays) else Arrays(X, y)
+    design = design_for(given)
+    return design, design.encode_training(given.X, y)
+
+
+def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
+    from_formula = isinstance(design, FormulaDesign)
+    if from_formula != (y is None):
+        how = "a formula, so call update(data)" if from_formula else "arrays, so call update(X, y)"
+        raise InputTypeError(f"This stream was fitted from {how}.")
+    if isinstance(design, FormulaDesign):
+        return design.encode(X, argument="data", missing=missing)
+    return design.encode_training(X, y)

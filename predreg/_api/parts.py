@@ -1,0 +1,98 @@
+"""From keywords to the score and the masses of a batch method."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from predreg._core import options as check
+from predreg._core.errors import InputError
+from predreg._core.types import Index
+from predreg._design import presentation
+from predreg._design.training import Training
+from predreg._estimators.base import Estimator
+from predreg._estimators.losses import FamilyLoss
+from predreg._estimators.quantile import SmoothedQuantile
+from predreg._estimators.scikit import parse_estimator
+from predreg._estimators.spread import FamilySpread, KnownSpread
+from predreg._methods.band import BandScore
+from predreg._methods.masses import EqualMasses, GroupMasses, Masses, RatioMasses
+from predreg._methods.scores import ResidualScore, Score
+
+Facts = dict[str, str]
+
+
+def is_regressor(given: Any) -> bool:
+    return hasattr(given, "fit") or hasattr(given, "_fit")
+
+
+def follows_fit(scale: Any) -> bool:
+    """Whether the spread comes from a fit, and not with the rows."""
+    return is_regressor(scale) or (isinstance(scale, str) and scale == "family")
+
+
+def pair_of(quantiles: Any) -> list[Any]:
+    if not isinstance(quantiles, list | tuple | np.ndarray) or len(quantiles) != 2:
+        raise InputError(
+            f"quantiles must be a pair, such as (0.05, 0.95) or two regressors; got {quantiles!r}."
+        )
+    return list(quantiles)
+
+
+def parse_quantiles(quantiles: Any, seed: int) -> list[Estimator]:
+    if quantiles is None:
+        return []
+    pair = pair_of(quantiles)
+    if all(isinstance(level, Real) for level in pair) and not pair[0] < pair[1]:
+        raise InputError(f"quantiles must be (lower, upper), the lower first; got {quantiles!r}.")
+    return [
+        SmoothedQuantile(check.share("each of quantiles", edge))
+        if isinstance(edge, Real)
+        else parse_estimator("each of quantiles", edge, seed)
+        for edge in pair
+    ]
+
+
+def score_for(
+    scale: Any, edges: list[Estimator], estimator: Estimator, training: Training, seed: int
+) -> tuple[Score, Facts, set[str]]:
+    """The score, its lines of the summary, and any conditions that it adds."""
+    if edges:
+        (first, one), (second, other) = (
+            presentation.for_a_score("quantiles", edge, training) for edge in edges
+        )
+        return BandScore(first, second), {"Band": "{!r} to {!r}".format(*edges)}, one | other
+    if is_regressor(scale):
+        regressor = parse_estimator("scale", scale, seed)
+        suited, conditions = presentation.for_a_score("scale", regressor, training)
+        return ResidualScore(suited), {"Spread": f"learned by {regressor!r}"}, conditions
+    if not follows_fit(scale):
+        return ResidualScore(KnownSpread()), {}, set()
+    if not isinstance(loss := estimator._loss, FamilyLoss):
+        raise InputError(
+            'scale="family" needs an estimator with a family, such as PenalizedGLM("poisson"); '
+            f"got {estimator!r}."
+        )
+    facts = {"Spread": "from the family's variance function"}
+    return ResidualScore(FamilySpread(loss)), facts, set()
+
+
+def masses_for(training: Training, by_group: bool, fold: Index) -> tuple[Masses, Facts]:
+    subject, stratum, ratio = training.subject, training.stratum, training.encoded.rows.ratio
+    if by_group:
+        if subject is None:
+            raise InputError('exchangeable="groups" needs groups=, such as groups="subject".')
+        if stratum is not None and len(np.unique([subject, stratum], axis=1).T) > subject.max() + 1:
+            raise InputError('With exchangeable="groups", by must be constant within each group.')
+        return GroupMasses.from_subjects(subject), {}
+    if ratio is None or training.companions.shift is None:
+        return EqualMasses(), {}
+    if not ratio[fold >= 0].any():
+        raise InputError(
+            "shift is 0 in every row that calibrates, so none is like the new rows. Check that it "
+            "is the ratio of the new density to the old."
+        )
+    masses = RatioMasses.from_ratios(ratio)
+    scored = masses.ratio[fold >= 0] / masses.ratio[fold >= 0].max()
+    size = f"effective sample size {scored.sum() ** 2 / (scored @ scored):.1f} of {len(scored)}"
+    return masses, {"Shift": f"{training.companions.shift.description}; {size}"}

@@ -1,0 +1,189 @@
+"""Least squares with a factor of many levels, which is absorbed and never made into columns.
+
+By Frisch and Waugh, the slopes b are those of the rows less their group's means, and group g has
+the level a_g = ȳ_g - x̄_g·b. Where that leaves b open, as for a column that is constant within
+groups, it is chosen as `LeastSquares` would: with the indicators' coefficients a_g - a₀, shortest.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from predreg._core.affine import Affine
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.factor import factorise_centred
+from predreg._core.own_group import OwnGroup
+from predreg._core.types import Array, Index, Mask
+from predreg._core.workers import Workers
+from predreg._estimators.base import Estimator, Fit, HeldOut, Shifts, leaves_one_out
+from predreg._estimators.sample import Rows, Sample
+
+# Where 1 - leverage is smaller, the formulas lose digits and the row is refitted.
+_LEAST_SLACK = 1e-5
+
+
+@dataclass(frozen=True)
+class AbsorbedFit(Fit):
+    """μ(x) = line(x) + levels[g]. Among the coefficients, the indicators' begin at `position`."""
+
+    line: Affine
+    levels: Array
+    position: int
+
+    def predict(self, rows: Rows) -> Array:
+        return rows.plus_offset(self.line(rows.X) + self.levels[rows.level])
+
+    def coefficients(self, intercept: bool) -> Array:
+        slopes = np.insert(self.line.matrix, self.position, self.levels[1:] - self.levels[0])
+        return np.append(self.levels[0] + self.line.at(0 * self.line.origin), slopes)
+
+
+@dataclass(frozen=True)
+class AbsorbedFits:
+    """Leaving out row k moves a prediction by (x - centres[g])·basis·steps[k].
+
+    If g is that row's own `group`, it moves by own[k] as well.
+    """
+
+    fit: AbsorbedFit
+    centres: Array
+    basis: Array
+    steps: Array
+    group: Index
+    own: Array
+    rows_at_once = 2**20  # The more rows, the more of them share a group.
+
+    @cached_property
+    def _sizes(self) -> tuple[Array, Array]:
+        return row_norms(self.steps), np.abs(self.own)
+
+    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+        level = rows.level
+        assert level is not None
+        coordinates = (rows.X - self.fit.line.origin - self.centres[level]) @ self.basis
+
+        def values(j: Index, k: Index) -> Array:
+            moves: Array = coordinates.take(j, axis=0) @ self.steps.take(k, axis=0).T
+            at = np.flatnonzero(level[j, None] == self.group[k])
+            moves.ravel()[at] += self.own[k[at % len(k)]]
+            return moves
+
+        sizes, own = self._sizes
+        return Shifts(values, row_norms(coordinates), sizes, own=OwnGroup(level, self.group, own))
+
+    def member(self, k: int) -> Fit:
+        line, change = self.fit.line, self.basis @ self.steps[k]
+        levels = self.fit.levels - self.centres @ change
+        levels[self.group[k]] += self.own[k]
+        moved = Affine(line.origin, line.matrix + change, line.shift)
+        return AbsorbedFit(moved, levels, self.fit.position)
+
+
+@dataclass(frozen=True)
+class AbsorbingLeastSquares(Estimator):
+    count: int
+    position: int
+
+    def _fit(self, sample: Sample, start: Fit | None = None) -> AbsorbedFit:
+        return _Solution(sample, self.count, self.position).fit
+
+    def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
+        if not leaves_one_out(fold):
+            return super()._hold_out(sample, fold, workers)
+        solution = _Solution(sample, self.count, self.position)
+        fit, group = solution.fit, solution.group
+        basis, steps, own, resid, is_unsafe = solution.leave_one_out()
+        if len(unsafe := np.flatnonzero(is_unsafe)):
+            refits = self._refit(sample, fold, fold[unsafe], fit, resid, workers)
+            changes = [cast(AbsorbedFit, each).line.matrix - fit.line.matrix for each in refits]
+            # Each gets a coordinate of its own, as in LinearFits.with_refits.
+            size = 8 * len(unsafe) * row_norms(steps).max() or 1.0
+            steps = np.column_stack([steps, np.zeros((len(steps), len(unsafe)))])
+            steps[unsafe] = 0.0
+            steps[unsafe, basis.shape[1] + np.arange(len(unsafe))] = size
+            basis = np.column_stack([basis, np.transpose(changes) / size])
+            # The row's own held-out residual tells how far its group's level has moved.
+            moved = np.einsum("ij,ij->i", solution.within[unsafe], np.array(changes))
+            own[unsafe] = solution.resid[unsafe] - resid[unsafe] - moved
+        if (np.diff(fold) != 1).any():
+            order = np.argsort(fold)
+            steps, group, own = steps[order], group[order], own[order]
+        return HeldOut(fit, AbsorbedFits(fit, solution.centres, basis, steps, group, own), resid)
+
+
+class _Solution:
+    """`within` has the rows less their group's means, and `rows` the same weighted and whitened.
+
+    `open` spans the slopes that those leave open, and `loads` is what each of them does to the
+    indicators' coefficients.
+    """
+
+    def __init__(self, sample: Sample, count: int, position: int) -> None:
+        X, group, n = sample.rows.X, sample.rows.level, len(sample)
+        assert group is not None
+        self.group = group
+        self.weight = np.ones(n) if sample.rows.weight is None else sample.rows.weight
+        self.totals = np.bincount(group, self.weight, count)
+        present, origin, level = self.totals > 0, X[0].copy(), sample.net_y[0]
+        self.within, y = X - origin, sample.net_y - level
+        self.centres, means = self._means(self.within), self._means(y[:, None])[:, 0]
+        for block in blocks(n, X.shape[1]):
+            self.within[block] -= self.centres[group[block]]
+        y -= means[group]
+
+        root, size = np.sqrt(self.weight), np.abs(origin) + np.abs(self.centres).max(axis=0)
+        rows, df = self.within * root[:, None], n - int(present.sum())
+        factors = factorise_centred(rows, size, 0 * size, df, False, rows, self.weight.sum())
+        self.rows, self.matrix = factors.rows, factors.basis.matrix
+        b = self.matrix @ ((y * root) @ self.rows)
+        self.resid = y - self.within @ b
+
+        rank = self.matrix.shape[1]
+        self.open = (
+            np.linalg.qr(self.matrix, mode="complete")[0][:, rank:] if rank else np.eye(len(b))
+        )
+        # The intercept is the first level's; if no row has that, the mean of the others.
+        reference = np.arange(count) == 0 if present[0] else present
+        self.apart = (self.centres - self.centres[reference].mean(axis=0)) * present[:, None]
+        self.loads = self.apart @ self.open
+        self.inverse = np.linalg.inv(np.eye(len(b) - rank) + self.loads.T @ self.loads)
+        gaps = means - means[reference].mean() - self.apart @ b
+        b = b + self.open @ (self.inverse @ (gaps @ self.loads))
+        levels = level + means - self.centres @ b
+        levels[~present] = levels[reference].mean()
+        self.fit = AbsorbedFit(Affine(origin, b, np.zeros(())), levels, position)
+
+    def _means(self, columns: Array) -> Array:
+        from scipy.sparse import csc_array
+
+        n, shares = len(columns), self.weight / self.totals[self.group]
+        averaging = csc_array((shares, self.group, np.arange(n + 1)), (len(self.totals), n))
+        return np.asarray(averaging @ columns)
+
+    def leave_one_out(self) -> tuple[Array, Array, Array, Array, Mask]:
+        """(basis, steps, own, held-out residuals, rows that must be refitted).
+
+        A row alone in its group takes only that group's term out of the length of the
+        coefficients. It is then predicted at the first level, as any unseen category would be.
+        """
+        group, share = self.group, self.weight / self.totals[self.group]
+        alone = np.bincount(group)[group] == 1
+        slack = 1 - share - row_norms(self.rows) ** 2
+        pulls = self.loads @ self.inverse
+        slack[alone] = 1 - np.einsum("ij,ij->i", pulls, self.loads)[group[alone]]
+        is_unsafe = (slack < _LEAST_SLACK) | (alone & (group == 0))
+        resid = np.where(alone, self.fit.levels[group] - self.fit.levels[0], self.resid)
+        resid = np.where(is_unsafe, 0.0, resid) / np.maximum(slack, _LEAST_SLACK)
+        own, steps = -resid * share, self.rows
+        steps *= (-resid * np.sqrt(self.weight) * ~alone)[:, None]
+        if not self.open.size:
+            return self.matrix, steps, own, resid, is_unsafe
+        pulls[0] = -pulls.sum(axis=0)  # Moving the first level moves every other's coefficient.
+        through_slopes = (self.apart @ self.matrix).T @ self.loads @ self.inverse
+        turns = own[:, None] * pulls[group] - steps @ through_slopes
+        # Rows in the span have no such coordinates, so small steps keep the bound tight.
+        unit = np.abs(turns).max() / (0.1 * row_norms(steps).mean() or 1.0) or 1.0
+        basis = np.column_stack([self.matrix, self.open * unit])
+        return basis, np.column_stack([steps, turns / unit]), own, resid, is_unsafe

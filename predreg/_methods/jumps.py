@@ -1,0 +1,144 @@
+"""The n points at which the predictive distribution of each of m new rows jumps."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from predreg._core.blocks import blocks, row_norms
+from predreg._core.lines import Lines
+from predreg._core.selection import smallest
+from predreg._core.types import Array, Bounds, Index
+from predreg._methods.forecast import Forecast
+from predreg._methods.margins import Margins
+
+
+class Jumps(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    def count_below(self, points: Bounds) -> tuple[Index, Index]:
+        """For each row, how many jumps are below points[0], and how many at most points[1]."""
+
+    def order_statistic(self, ranks: Index) -> Array:
+        """(m, levels) array, from (1, levels) ranks."""
+
+    def table(self, rows: Index) -> Array:
+        """All the jumps of a few rows; NaN for one that ties with every response."""
+
+    def quick_crps(self, y: Array) -> Array | None:
+        """None if there is no faster way than through `table`."""
+
+
+def crps(table: Array, y: Array) -> Array:
+    """E|C - y| - E|C - C'|/2, for each row of jumps."""
+    table = np.sort(table - y[:, None], axis=1)
+    n = np.count_nonzero(~np.isnan(table), axis=1)
+    table = np.nan_to_num(table, posinf=np.inf, neginf=-np.inf)
+    weights = 2 * np.arange(table.shape[1]) + 1 - n[:, None]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = np.abs(table).sum(axis=1) / n - (weights * table).sum(axis=1) / n**2
+    return np.where(np.isnan(found), np.inf, found)
+
+
+@dataclass(frozen=True)
+class AroundFit:
+    """Cᵢ = μ(x) + s(x)·scoreᵢ."""
+
+    forecast: Forecast
+    scores: Margins
+
+    @property
+    def count(self) -> int:
+        return len(self.scores)
+
+    def _standardised(self, y: Array) -> Array:
+        return (y - self.forecast.mean) / self.forecast.spread
+
+    def count_below(self, points: Bounds) -> tuple[Index, Index]:
+        ordered, (low, high) = self.scores.ordered, map(self._standardised, points)
+        return ordered.searchsorted(low), ordered.searchsorted(high, "right")
+
+    def order_statistic(self, ranks: Index) -> Array:
+        return self.forecast.restored(self.scores.smallest(ranks))
+
+    def table(self, rows: Index) -> Array:
+        return self.forecast.restored(self.scores.ordered, rows)
+
+    def quick_crps(self, y: Array) -> Array | None:
+        if not (n := self.count):
+            return None
+        middle = self.scores.ordered[n // 2]
+        ordered, point = self.scores.ordered - middle, self._standardised(y) - middle
+        sums, below = np.append(0.0, np.cumsum(ordered)), ordered.searchsorted(point)
+        distance = point * (2 * below - n) + sums[-1] - 2 * sums[below]
+        apart = (2 * np.arange(n) + 1 - n) @ ordered / n**2
+        return np.asarray(self.forecast.spread * (distance / n - apart))
+
+
+@dataclass(frozen=True)
+class AroundHeldOutFits(AroundFit):
+    """Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ."""
+
+    def count_below(self, points: Bounds) -> tuple[Index, Index]:
+        return self.forecast.count_below(self.scores, points)
+
+    def order_statistic(self, ranks: Index) -> Array:
+        return self.forecast.order_statistic_of_fit_plus(self.scores, ranks)
+
+    def table(self, rows: Index) -> Array:
+        means, spreads = self.forecast.held_out(rows, self.scores.fold)
+        return means + spreads * self.scores.values
+
+    def quick_crps(self, y: Array) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class PredictionMachine:
+    """The Least Squares Prediction Machine of Vovk, Shen, Manokhin and Xie (2019).
+
+    A jump is where the new row's studentised residual, t√gain, meets old row i's,
+    (eᵢ - cᵢt)/√(1 - hᵢ + cᵢ²/gain).
+    """
+
+    lines: Lines
+
+    @property
+    def count(self) -> int:
+        return len(self.lines.resid)
+
+    def table(self, rows: Index) -> Array:
+        lines, gain = self.lines, self.lines.gain[rows, None]
+        resid, slopes = lines.block(rows)
+        slack = np.maximum(1 - row_norms(lines.rows) ** 2, 0.0)
+        slack[slack < 1e-11] = 0.0
+        rate = np.sqrt(gain * slack + slopes**2) + slopes
+        # A row that is fitted exactly whatever y is has no studentised residual.
+        is_defined = (rate > 1e-9) & ~lines.outside[rows, None]
+        return lines.mean[rows, None] + gain * resid / np.where(is_defined, rate, np.nan)
+
+    def _tables(self) -> list[Index]:
+        m = len(self.lines.mean)
+        return [np.arange(block.start, block.stop) for block in blocks(m, self.count)]
+
+    def count_below(self, points: Bounds) -> tuple[Index, Index]:
+        less, at_most = np.empty((2, len(points[0])), dtype=np.intp)
+        for rows in self._tables():
+            table = self.table(rows)
+            less[rows] = np.count_nonzero(table < points[0][rows, None], axis=1)
+            at_most[rows] = self.count - np.count_nonzero(table > points[1][rows, None], axis=1)
+        return less, at_most
+
+    def order_statistic(self, ranks: Index) -> Array:
+        """A jump that is not defined counts against each bound."""
+        result = np.empty((len(self.lines.mean), ranks.shape[1]))
+        for rows in self._tables():
+            table = self.table(rows)
+            undefined = np.count_nonzero(np.isnan(table), axis=1)[:, None]
+            own = np.where(2 * ranks <= self.count, ranks - undefined, ranks)
+            result[rows] = smallest(np.where(np.isnan(table), np.inf, table), own)
+        return result
+
+    def quick_crps(self, y: Array) -> None:
+        return None

@@ -1,0 +1,84 @@
+"""What the scored rows add to one edge, with all that has been worked out about it.
+
+That work does not depend on the new rows, so it is kept from call to call.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from predreg._core.merging import SortedLists
+from predreg._core.selection import Rank, Selection, among_sorted
+from predreg._core.types import Array, Index
+
+# With at least this many rows in an average fold, selection goes fold by fold.
+_LONG_FOLD = 64
+
+
+class Margins:
+    """(n,) arrays of values, of the held-out fit behind each, and perhaps of their masses."""
+
+    def __init__(self, values: Array, fold: Index, mass: Array | None = None) -> None:
+        self.values, self.fold, self.mass = values, fold, mass
+        self._selection: tuple[Selection, float, float] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def total(self) -> float:
+        return len(self) if self.mass is None else float(self.mass.sum())
+
+    @cached_property
+    def ordered(self) -> Array:
+        return np.sort(self.values)
+
+    @cached_property
+    def _order(self) -> Index:
+        return np.argsort(self.values)
+
+    @cached_property
+    def ordered_fold(self) -> Index:
+        return self.fold[self._order]
+
+    @cached_property
+    def _masses_so_far(self) -> Array:
+        assert self.mass is not None
+        return np.cumsum(self.mass[self._order])
+
+    def smallest(self, rank: Rank) -> Array:
+        if self.mass is not None:
+            rank = np.where(rank > 0, np.searchsorted(self._masses_so_far[:-1], rank) + 1, 0) + (
+                rank > self.total
+            )
+        return among_sorted(self.ordered, rank)
+
+    @cached_property
+    def folds(self) -> Index:
+        """The held-out fits that occur."""
+        if self.fold.max(initial=0) > 8 * len(self):
+            return np.unique(self.fold)
+        return np.flatnonzero(np.bincount(self.fold))
+
+    @cached_property
+    def has_long_folds(self) -> bool:
+        if self.mass is not None or len(self) <= 4 * _LONG_FOLD:
+            return False
+        return len(self) >= _LONG_FOLD * len(self.folds)
+
+    @cached_property
+    def lists(self) -> SortedLists:
+        return SortedLists(self.values, np.searchsorted(self.folds, self.fold))
+
+    def selection(self, size: Array, stretched: bool) -> tuple[Selection, float, float]:
+        """A selection for fits of these sizes, and its units for shifts and for stretches.
+
+        If the margins are stretched, one product has to bound both the shift and the stretch.
+        """
+        if self._selection is None:
+            size, units = size[self.fold], (1.0, 0.0)
+            if stretched and len(self):
+                units = float(size.mean()) or 1.0, float(np.abs(self.values).mean()) or 1.0
+                size = size / units[0] + np.abs(self.values) / units[1]
+            self._selection = Selection(self.values, size, self.mass), *units
+        return self._selection

@@ -1,0 +1,28 @@
+"""A test of exchangeability that may be watched at every step."""
+
+import math
+
+import numpy as np
+
+from predreg._core.types import Array
+
+_JUMP = 0.01
+_STAKES = (-1.0, -0.5, 0.0, 0.5, 1.0)
+
+
+def simple_jumper(p_values: Array) -> Array:
+    """log₁₀ of Vovk's Simple Jumper martingale, after each smoothed p-value.
+
+    Five bettors multiply their capital by 1 + ε(p - 1/2), and share 1% of it at each step. If the
+    rows are exchangeable, the total ever reaches c with probability at most 1/c.
+    """
+    capital, logs, total = [1 / len(_STAKES)] * len(_STAKES), [], 0.0
+    for excess in (p_values - 0.5).tolist():
+        capital = [
+            ((1 - _JUMP) * own + _JUMP / len(_STAKES)) * (1 + stake * excess)
+            for own, stake in zip(capital, _STAKES, strict=True)
+        ]
+        gain = sum(capital)
+        capital, total = [own / gain for own in capital], total + math.log10(gain)
+        logs.append(total)
+    return np.array(logs)

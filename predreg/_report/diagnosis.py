@@ -1,0 +1,143 @@
+"""Permutation tests of what the guarantee, and evenly good intervals, rest on."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Index, Mask
+from predreg._estimators.sample import Rows
+from predreg._state.batch import Fitted, numbers_of
+
+_MOST_ROWS = 4000
+_LEVEL = 0.05
+_ADVICE = {
+    "order": "Residuals change with row order. For a time series use AdaptiveConformal; for "
+    'subjects, groups= with exchangeable="groups". Rows that are merely sorted by a column trip '
+    "this too, and then do no harm.",
+    "spread": "The size of the residuals follows the prediction. Coverage holds on average, and "
+    "scale= or quantiles= evens it out.",
+    "shift": "The new rows differ from the training rows. Fit again with shift=new.",
+}
+
+
+def diagnose(fitted: Fitted, new: Rows | None) -> pd.DataFrame:
+    rng, scored = np.random.default_rng(0), np.isfinite(fitted.residuals)
+    resid = fitted.residuals[scored]
+    p_values = {"order": _order(resid, rng), "spread": 1.0}
+    if _predicts(fitted, scored):
+        p_values["spread"] = _spread(resid, _key(fitted)[scored], rng)
+    if new is not None:
+        if not len(new):
+            raise InputError("diagnose needs at least one complete row in new.")
+        p_values["shift"] = _shift(fitted, new, rng)
+    advice = [
+        _ADVICE[name] if p_value <= _LEVEL else "No sign of trouble."
+        for name, p_value in p_values.items()
+    ]
+    return pd.DataFrame({"p_value": list(p_values.values()), "advice": advice}, list(p_values))
+
+
+def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generator) -> float:
+    """`statistic` gives some numbers for each row of a matrix of orders of the n rows.
+
+    Each is ranked among the permutations, and the most extreme rank is the test statistic.
+    """
+    orders = [np.arange(n)[None]]
+    orders += [rng.permuted(np.tile(np.arange(n), (111, 1)), axis=1) for _ in range(9)]
+    found = np.vstack([statistic(order) for order in orders])
+    found = np.round(found / np.maximum(np.abs(found).max(axis=0), 1e-300), 10)
+    ranks = pd.DataFrame(found).rank(method="min").to_numpy()
+    # Many statistics share the top rank, so its ties are broken by how far out they lie.
+    excess = (found - found.mean(axis=0)) / np.maximum(found.std(axis=0), 1e-12)
+    extreme = np.max(ranks + np.tanh(excess / 10), axis=1, initial=0.0)
+    return float(np.mean(extreme >= extreme[0] - 1e-12))
+
+
+def _ranks(values: Array) -> Array:
+    """Centred, and shared among ties."""
+    ranks: Array = pd.DataFrame(values).rank().to_numpy()
+    ranks = ranks - (np.count_nonzero(~np.isnan(ranks), axis=0) + 1) / 2
+    return np.asarray(np.nan_to_num(ranks))
+
+
+def _order(resid: Array, rng: np.random.Generator) -> float:
+    """Held-out residuals of exchangeable rows are in random order, so this test is exact."""
+    if len(resid) > _MOST_ROWS:  # Evenly spaced runs keep both trends and neighbours.
+        starts = np.linspace(0, len(resid) - 10, _MOST_ROWS // 10).astype(np.intp)
+        resid = resid[(starts[:, None] + np.arange(10)).ravel()]
+    # Rounding error must not put tied residuals in order.
+    resid = np.round(resid / (np.abs(resid).mean() or 1.0), 8)
+    series = _ranks(np.column_stack([resid, np.abs(resid)])).T
+
+    def drift_and_memory(orders: Index) -> Array:
+        values = series[:, orders]
+        drift = np.abs(np.cumsum(values, axis=2)).max(axis=2)
+        return np.vstack([drift, np.einsum("kij,kij->ki", values[..., 1:], values[..., :-1])]).T
+
+    return _p_value(drift_and_memory, len(resid), rng)
+
+
+def _predicts(fitted: Fitted, scored: Mask) -> bool:
+    """Whether the predictions clearly follow the response.
+
+    If not, they are mostly the responses' own noise, which with skewed noise looks like spread.
+    """
+    resid = fitted.engine.held_out_resid
+    prediction = fitted.fitted if resid is None else fitted.y - resid
+    ranks = _ranks(np.column_stack([prediction, fitted.y])[scored])
+    products = ranks.T @ ranks
+    return bool(products[0, 1] * np.sqrt(len(ranks)) > 4 * np.sqrt(products[0, 0] * products[1, 1]))
+
+
+def _key(fitted: Fitted) -> Array:
+    """The prediction for each row, in a form that owes as little as can be to its own response.
+
+    Within a cell of a discrete design, held-out predictions fall as the response rises.
+    """
+    own: Array = np.round((fitted.fitted - fitted.y.mean()) / (fitted.y.std() or 1.0), 8)
+    resid = fitted.engine.held_out_resid
+    is_discrete = len(np.unique(own)) <= len(own) / 3
+    if resid is None:
+        return own
+    interpolates = np.abs(fitted.y - fitted.fitted).mean() < 0.5 * np.nanmean(np.abs(resid))
+    return own if is_discrete and not interpolates else fitted.y - resid
+
+
+def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
+    """Brown and Forsythe's test, between the lowest and the highest third of the predictions."""
+    if len(resid) < 12 or not np.ptp(prediction):
+        return 1.0
+    some = rng.permutation(len(resid))[:_MOST_ROWS]
+    order, third = some[np.argsort(prediction[some], kind="stable")], len(some) // 3
+    values = np.append(resid[order[:third]], resid[order[-third:]])
+    # Each third is centred, so that an error in the predictions is not taken for spread.
+    values -= np.repeat([values[:third].mean(), values[third:].mean()], third)
+
+    def contrast(orders: Index) -> Array:
+        halves = values[orders].reshape(len(orders), 2, third)
+        spreads = np.abs(halves - np.median(halves, axis=2, keepdims=True)).mean(axis=2)
+        total = spreads.sum(axis=1, keepdims=True) + 1e-300
+        return np.asarray(np.abs(np.diff(spreads)) / total)
+
+    return _p_value(contrast, len(values), rng)
+
+
+def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
+    """Whether any column, or the prediction if there are none, differs in level or in spread."""
+    new = new.take(rng.permutation(len(new))[:1000])
+    old, fresh = fitted.witnesses, numbers_of(new)
+    if old is None or fresh is None or old.shape[1] != fresh.shape[1]:
+        resid = fitted.engine.held_out_resid
+        old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]
+        old, fresh = rng.permutation(old)[:1000, None], fitted.engine.fit.predict(new)[:, None]
+    ranks = _ranks(np.vstack([old, fresh]))
+    columns = np.hstack([ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)])
+    columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+
+    def largest_difference(orders: Index) -> Array:
+        differences = np.abs((orders >= len(old)) @ columns)
+        return np.asarray(differences.max(axis=1, keepdims=True, initial=0.0))
+
+    return _p_value(largest_difference, len(columns), rng)

@@ -1,0 +1,151 @@
+"""Predictive distributions for some new rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from predreg._core import options
+from predreg._core.blocks import blocks
+from predreg._core.errors import InputError, warn
+from predreg._core.ranks import lower_rank, rows_needed
+from predreg._core.rounding import rounded_outward
+from predreg._core.types import EPS, Array
+from predreg._design import transforms
+from predreg._design.encoded import Encoded
+from predreg._methods.jumps import crps
+from predreg._report import plots
+from predreg._state.batch import Fitted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveDistribution:
+    """For each of m new rows, a distribution with a jump for each of n held-out residuals.
+
+    `y` is one value, a value for each row, or the name of a column. A row with missing values
+    gives NaN.
+    """
+
+    _fitted: Fitted
+    _encoded: Encoded
+    _original_scale: bool
+
+    def __len__(self) -> int:
+        return len(self._encoded.complete)
+
+    def __repr__(self) -> str:
+        return f"<PredictiveDistribution of {self._fitted.design.response}, for {len(self)} rows>"
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        low, high = self._fitted.range
+        is_root = self._original_scale and str(self._fitted.design.transform).startswith("sqrt")
+        return (max(low, 0.0) if is_root else low), high
+
+    @property
+    def _undo(self) -> Callable[[Array], Array]:
+        design = self._fitted.design
+        return transforms.inverse(design.transform, "") if self._original_scale else np.asarray
+
+    def _responses(self, y: Any) -> Array:
+        """For the complete rows."""
+        source = self._encoded.source
+        if np.ndim(y) == 0 and not isinstance(y, str):
+            return np.full(len(self._encoded.rows), options.number("y", np.asarray(y).item()))
+        read = (
+            source.numbers(y, "y")
+            if self._original_scale
+            else self._fitted.design.responses(source, y)
+        )
+        return read[self._encoded.complete]
+
+    def cdf(self, y: Any) -> Array:
+        """P(Y ≤ y), as (jumps below y + (1 + jumps at y)/2) / (n + 1)."""
+        fitted, rows, given = self._fitted, self._encoded.rows, self._responses(y)
+        transform = fitted.design.transform if self._original_scale else None
+        points = given if transform is None else transforms.forward(transform)(given)
+        points, noise = np.nan_to_num(points, posinf=1e200, neginf=-1e200), fitted.noise
+        low, high = rounded_outward(points, points, points, noise + 4 * EPS * bool(transform))
+        # Jumps beyond the limits of the response sit at those limits.
+        least, most = self._limits
+        low = np.where(low <= least, -1e200, np.where(low > most, 1e200, low))
+        high = np.where(high < least, -1e200, np.where(high >= most, 1e200, high))
+        result = np.empty(len(rows))
+        for part, jumps in fitted.engine.jumps(rows):
+            less, at_most = jumps.count_below((low[part], high[part]))
+            result[part] = (less + at_most + 1) / (2 * jumps.count + 2)
+        return self._restored(np.where(np.isnan(given), np.nan, result))
+
+    def sf(self, y: Any) -> Array:
+        """P(Y > y), which is 1 - cdf(y)."""
+        return 1 - self.cdf(y)
+
+    def ppf(self, q: Any) -> Array:
+        """Quantiles: (m,), or (m, levels) for several. They are the bounds of `tails`."""
+        levels = np.array([options.number("q", level) for level in np.ravel(np.array(q, object))])
+        if not len(levels) or not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"q must be one or more probabilities from 0 to 1; got {q!r}.")
+        result, fewest = self._quantiles(levels)
+        tails = np.minimum(levels, 1 - levels)
+        if fewest < (needed := rows_needed(tails[tails > 0].min(initial=0.5))):
+            warn(
+                f"Too few rows for these quantiles: they need at least {needed}, but {fewest} "
+                "calibrate. Those that need more are infinite."
+            )
+        return self._restored(result if np.ndim(q) else result[:, 0])
+
+    def _quantiles(self, levels: Array) -> tuple[Array, float]:
+        fitted, rows = self._fitted, self._encoded.rows
+        result, fewest, is_low = np.empty((len(rows), len(levels))), np.inf, levels < 0.5
+        for part, jumps in fitted.engine.jumps(rows):
+            n, fewest = jumps.count, min(fewest, jumps.count)
+            ranks = np.where(is_low, lower_rank(levels, n), n + 1 - lower_rank(1 - levels, n))
+            result[part] = jumps.order_statistic(ranks[None])
+        noise = fitted.noise + 4 * EPS * self._original_scale
+        result = np.where(is_low, *rounded_outward(result, result, fitted.y[0], noise))
+        with np.errstate(over="ignore"):
+            return self._undo(np.clip(result, *self._limits)), fewest
+
+    def crps(self, y: Any) -> Array:
+        """The continuous ranked probability score of the jumps, for each row. Lower is better."""
+        rows, given = self._encoded.rows, self._responses(y)
+        result, is_plain = np.empty(len(rows)), np.isinf(self._limits).all()
+        for part, jumps in self._fitted.engine.jumps(rows):
+            truth = np.nan_to_num(given[part])
+            scores = jumps.quick_crps(truth) if is_plain and not self._original_scale else None
+            if scores is None:
+                scores = np.empty(len(truth))
+                for block in blocks(len(truth), jumps.count):
+                    table = np.clip(jumps.table(np.arange(block.start, block.stop)), *self._limits)
+                    scores[block] = crps(self._undo(table), truth[block])
+            result[part] = scores
+        return self._restored(np.where(np.isnan(given), np.nan, result))
+
+    def _restored(self, values: Array) -> Array:
+        """Nothing can be said where a link has left its range."""
+        values[self._fitted.engine.outside_link(self._encoded.rows)] = np.nan
+        return self._encoded.restored(values)
+
+    def plot(self, row: int = 0, ax: "Axes | None" = None) -> "Axes":
+        """Draw the distribution function of the row at this position."""
+        encoded = self._encoded
+        if options.whole("row", row, 0) >= len(self) or not encoded.complete[row]:
+            raise InputError(f"row must be the position of a complete row, below {len(self)}.")
+        alone = encoded.only(np.arange(len(self)) == row)
+        levels = np.linspace(0, 1, 401)[1:-1]
+        one = PredictiveDistribution(self._fitted, alone, self._original_scale)
+        name = self._fitted.design.response
+        name = f"{name}, on the original scale" if self._original_scale else name
+        return plots.plot_distribution(one._quantiles(levels)[0][0], levels, name, ax)
+
+    def plot_calibration(self, y: Any, ax: "Axes | None" = None) -> "Axes":
+        """Draw how often the responses of held-out rows fall below each predicted quantile."""
+        values = self.cdf(y)
+        if np.isnan(values).all():
+            raise InputError("No row has both a distribution and a response to compare it with.")
+        scored = np.count_nonzero(~np.isnan(self._fitted.residuals))
+        return plots.plot_calibration(values[~np.isnan(values)], int(scored), ax)
