@@ -1,11 +1,28 @@
 """Affine maps of the rows of a matrix."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from predreg._core.blocks import blocks
+from predreg._core.blocks import BLOCK, blocks
 from predreg._core.types import Array
+
+_BLOCK = BLOCK // 4
+
+
+def _repeated(row: Array, rows: int, width: int) -> Array:
+    """The row for a whole block. NumPy is several times slower at repeating a short row itself."""
+    return np.repeat(row[None], min(rows, max(_BLOCK // max(width, 1), 1)), axis=0)
+
+
+def less_origin(X: Array, origin: Array) -> Iterator[tuple[slice, Array]]:
+    """Blocks of X - origin. Each overwrites the one before."""
+    origins = _repeated(origin, len(X), X.shape[1])
+    space = np.empty(origins.shape)
+    for block in blocks(len(X), X.shape[1], _BLOCK):
+        count = block.stop - block.start
+        yield block, np.subtract(X[block], origins[:count], out=space[:count])
 
 
 @dataclass(frozen=True)
@@ -28,9 +45,10 @@ class Affine:
 
     def __call__(self, X: Array) -> Array:
         result = np.empty((len(X), *self.matrix.shape[1:]))
-        for block in blocks(len(X), X.shape[1]):
-            np.matmul(X[block] - self.origin, self.matrix, out=result[block])
-            result[block] += self.shift
+        shifts = _repeated(self.shift, len(X), X.shape[1])
+        for block, rows in less_origin(X, self.origin):
+            np.matmul(rows, self.matrix, out=result[block])
+            result[block] += shifts[: len(rows)]
         return result
 
     def then(self, matrix: Array, shift: float = 0.0) -> "Affine":

@@ -25,6 +25,12 @@ def blocks(rows: int, width: int, elements: int = BLOCK) -> Iterator[slice]:
         yield slice(start, min(start + step, rows))
 
 
+def rows_of(matrix: Array, rows: Index) -> Array:
+    """matrix[rows], without a copy if they are a run."""
+    is_run = len(rows) > 256 and rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
+    return matrix[rows[0] : rows[-1] + 1] if is_run else matrix.take(rows, axis=0)
+
+
 def row_norms(matrix: Array) -> Array:
     norms: Array = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
     return norms

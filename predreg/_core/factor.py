@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from predreg._core.affine import Affine
-from predreg._core.blocks import blocks, row_norms
+from predreg._core.affine import Affine, less_origin
+from predreg._core.blocks import BLOCK, blocks, row_norms
 from predreg._core.types import EPS, Array, Mask
 
 # Cholesky loses this factor of accuracy, where the SVD loses only its square root.
@@ -84,6 +84,12 @@ def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factor
     """
     n, p = X.shape
     origin = np.sort(X[:3], axis=0)[min(n, 3) // 2] if intercept else np.zeros(p)
+    if (
+        n * p > 8 * BLOCK
+        and n > 20 * p
+        and (quick := _in_two_passes(X, origin, intercept, weights))
+    ):
+        return quick
     store = np.empty((n, p + intercept))
     centred = store[:, :p]
     np.subtract(X, origin, out=centred)
@@ -98,6 +104,40 @@ def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factor
     if intercept:
         factors.rows[:, -1] = root / np.sqrt(total)
     return factors
+
+
+def _in_two_passes(
+    X: Array, origin: Array, intercept: bool, weights: Array | None
+) -> Factorisation | None:
+    """For tall, well-conditioned designs, block by block and with no centred copy; else None."""
+    n, p = X.shape
+    root, total = (None, n) if weights is None else (np.sqrt(weights), weights.sum())
+    if intercept:  # So near the mean that taking the rest off the Gram matrix loses no digits.
+        origin = origin + (X[:: n // 512 + 1] - origin).mean(axis=0)
+    gram, sums = np.zeros((p, p)), np.zeros(p)
+    for block, rows in less_origin(X, origin):
+        if root is not None:
+            rows *= root[block, None]
+        gram += rows.T @ rows
+        sums += (np.ones(len(rows)) if root is None else root[block]) @ rows
+    mean = sums / total * intercept
+    gram -= total * np.outer(mean, mean)
+    scale = np.sqrt(np.maximum(np.diag(gram), 0.0))
+    least = np.sqrt(total) * (np.abs(mean) + _DATA_ERROR * np.abs(origin))
+    if not (scale > least).all() or (inverse := _by_cholesky(gram, scale)) is None:
+        return None
+    basis = _basis(origin, mean, inverse, intercept, total)
+    coordinates = basis(X)
+    if root is not None:
+        coordinates *= root[:, None]
+    return Factorisation(basis, coordinates, scale, None)
+
+
+def _basis(origin: Array, mean: Array, inverse: Array, intercept: bool, total: float) -> Affine:
+    if not intercept:
+        return Affine(origin, inverse, -mean @ inverse)
+    matrix = np.column_stack([inverse, np.zeros(len(inverse))])
+    return Affine(origin, matrix, np.append(-mean @ inverse, 1 / np.sqrt(total)))
 
 
 def factorise_centred(
@@ -128,10 +168,7 @@ def factorise_centred(
         left, inverse, loadings = _by_svd(centred, scale, noise, live, n - intercept)
         rows = np.column_stack([left, np.zeros((len(left), int(intercept)))])
 
-    basis = Affine(origin, inverse, -mean @ inverse)
-    if intercept:
-        matrix = np.column_stack([inverse, np.zeros(len(live))])
-        basis = Affine(origin, matrix, np.append(basis.shift, 1 / np.sqrt(total_weight)))
+    basis = _basis(origin, mean, inverse, intercept, total_weight)
     if loadings is None or len(loadings) == len(live):
         return Factorisation(basis, rows, scale, None)
     if intercept:

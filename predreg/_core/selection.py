@@ -21,7 +21,7 @@ Values: TypeAlias = Callable[[Index, Index], Array]
 Rank: TypeAlias = Any  # An array of counts from 1; with masses, of floats.
 
 # With this few columns, or this few values in all, pruning costs more than it saves.
-_FEW_COLUMNS, _FEW_VALUES = 32, 2**14
+_FEW_COLUMNS, _FEW_VALUES = 64, 2**14
 _POOLS_KEPT = 32
 
 
@@ -99,7 +99,7 @@ class Pool:
         if self.answer is not None:
             result[rows] = self.answer
             return
-        for block in blocks(len(rows), len(self.columns)):
+        for block in blocks(len(rows), len(self.columns), 2**16):
             part = rows[block]
             result[part] = picked(values(part, self.columns), rank[part] - self.below, self.mass)
 
@@ -111,11 +111,12 @@ def picked(found: Array, rank: Rank, mass: Array | None) -> Array:
         order = np.argsort(found, axis=1)
         passed = np.count_nonzero(np.cumsum(mass.take(order), axis=1) < rank[:, None], axis=1)
         return np.asarray(found[every, order[every, np.minimum(passed, len(mass) - 1)]])
-    if found.shape[1] > 256 and (rank == rank[0]).all():
+    is_shared = (rank == rank[0]).all()
+    if is_shared and found.shape[1] > 150:
         found.partition(rank[0] - 1, axis=1)
     else:
         found.sort(axis=1)
-    return np.asarray(found[every, rank - 1])
+    return np.asarray(found[:, rank[0] - 1] if is_shared else found[every, rank - 1])
 
 
 class Selection:
@@ -183,7 +184,9 @@ class Selection:
         result: Array,
     ) -> None:
         """Rows are visited by falling reach, so the columns that remain only shrink."""
-        if len(pool.columns) <= _FEW_COLUMNS or len(rows) * len(pool.columns) <= _FEW_VALUES:
+        if is_large := len(rows) * len(pool.columns) > _FEW_VALUES:
+            pool = pool.narrowed(reach[rows].max(), *span)
+        if not is_large or len(pool.columns) <= _FEW_COLUMNS:
             pool.select(values, rows, rank, result)
             return
         for group in _reach_groups(rows, reach, len(pool.columns)):

@@ -75,6 +75,9 @@ def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
 
 
 def refuse_infinite(numbers: Array, name: str, index: pd.Index) -> None:
+    with np.errstate(all="ignore"):
+        if numbers.ndim == 1 and numbers @ numbers < 1e300:  # One fast pass shows that all is well.
+            return
     # Squares of larger values overflow.
     if (bad := np.abs(numbers) > 1e150).any():
         at = tuple(np.argwhere(bad)[0])

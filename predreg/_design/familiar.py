@@ -25,7 +25,7 @@ def was_trained_on(model: Any, index: pd.Index, y: Array, predictions: Array) ->
         drawn = model.estimators_samples_[0]
         return drawn.max() < len(y) and _is_root_of(model.estimators_[0].tree_, y[drawn])
     # Means of rounded numbers do coincide.
-    is_rounded = _same(np.round(y, 4), y)
+    is_rounded = _same(np.round(y[:1000], 4), y[:1000])
     if hasattr(model, "coef_"):
         resid = y - predictions
         is_noisy = resid.std() > 1e-6 * y.std() and not _same(np.round(resid, 4), resid)

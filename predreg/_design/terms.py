@@ -134,7 +134,9 @@ class Terms:
             widest = max(categorical, key=lambda i: sizes[i])
             uses = [block for block in layout if any(i == widest for i, _ in block)]
             is_plain = uses == [[(widest, True)]] and values[widest].contrasts is None
-            if may_absorb and intercept and is_plain and sizes[widest] >= _ABSORBED_LEVELS:
+            # With a level for nearly every row it is an identifier, and not a factor.
+            is_many = _ABSORBED_LEVELS <= sizes[widest] <= 0.9 * len(table.index)
+            if may_absorb and intercept and is_plain and is_many:
                 absorbed = layout.index(uses[0])
             dense = [block for i, block in enumerate(layout) if i != absorbed]
             check_size(

@@ -17,7 +17,8 @@ from predreg._estimators.newton import BARRIERS
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.sample import Sample
 
-_CHECKED_ROWS = 3
+# So many rows are refitted as a check; in a large sample, where steps are tiny, only one.
+_CHECKED_ROWS, _MANY_ROWS = 3, 50_000
 # The check warns at this share of the mean absolute held-out residual.
 _LARGE_ERROR = 0.25
 # Where 1 - leverage is smaller, the Newton step is close to 0/0 and the row is refitted.
@@ -70,7 +71,8 @@ def leave_one_out(
     if refitted.all():
         return HeldOut(fit, fits, resid)
 
-    checked = _most_doubtful(np.flatnonzero(~refitted), risk, newton.lengths)
+    count = _CHECKED_ROWS if len(sample) <= _MANY_ROWS else 1
+    checked = _most_doubtful(np.flatnonzero(~refitted), risk, newton.lengths, count)
     errors = [np.inf] if lacking else [abs(refit_row(row)[1] - resid[row]) for row in checked]
     check = ApproximationCheck(len(checked), float(max(errors)), float(np.abs(resid).mean()))
     _warn_if_poor(check, sample, remedy)
@@ -94,10 +96,10 @@ def _largest(values: Array, count: int) -> Index:
     return np.argpartition(-values, count)[:count]
 
 
-def _most_doubtful(rows: Index, risk: Array, lengths: Array) -> list[int]:
+def _most_doubtful(rows: Index, risk: Array, lengths: Array, count: int) -> list[int]:
     """The rows of greatest risk. Where none was estimated, those with the longest steps."""
     doubt = np.where(risk > 0, risk, -1 / (1 + lengths))
-    return [int(row) for row in rows[_largest(doubt[rows], _CHECKED_ROWS)]]
+    return [int(row) for row in rows[_largest(doubt[rows], count)]]
 
 
 def _warn_if_poor(check: ApproximationCheck, sample: Sample, remedy: str) -> None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -110,10 +110,14 @@ class FitList:
     def predict(self, rows: Rows) -> Array:
         return np.column_stack([member.predict(rows) for member in self.members])
 
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.ones(len(self.members))
+
     def shifts(self, rows: Rows, mean: Array) -> Shifts:
         table = self.predict(rows) - mean[:, None]
         reach = np.abs(table).max(axis=1)
-        return Shifts(lambda j, k: table[j].take(k, axis=1), reach, np.ones(len(self.members)))
+        return Shifts(lambda j, k: table[j].take(k, axis=1), reach, self._sizes)
 
     def member(self, k: int) -> Fit:
         return self.members[k]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from predreg._core.affine import Affine
-from predreg._core.blocks import CACHED_ROWS, row_norms
+from predreg._core.blocks import CACHED_ROWS, row_norms, rows_of
 from predreg._core.extremes import extremes
 from predreg._core.types import Array, Bounds, Index
 from predreg._estimators.base import Fit, Shifts
@@ -69,7 +69,7 @@ class LinearFits:
         reach, size = row_norms(coordinates), self._sizes
 
         def moves(j: Index, k: Index) -> Array:
-            return coordinates.take(j, axis=0) @ self.steps.take(k, axis=0).T
+            return rows_of(coordinates, j) @ self.steps.take(k, axis=0).T
 
         if (family := self.fit.family) is None:
             return Shifts(moves, reach, size, (coordinates, self.steps))

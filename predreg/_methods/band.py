@@ -105,6 +105,10 @@ class _Edge(Fit):
     def shifts(self, rows: Rows, mean: Array) -> Shifts:
         """The edge moves no further than the fit that moves most."""
         both, gaps = self._pair.shifts, [own - mean for own in self._pair.means]
+        furthest = sum(shifts.reach * shifts.size.max() for shifts in both)
+        for own, others_gap in zip(both, gaps[::-1], strict=True):
+            if (np.abs(others_gap) > furthest).all():  # No held-out fits cross at these rows.
+                return own
 
         def values(j: Index, k: Index) -> Array:
             one, other = (shifts.values(j, k) for shifts in both)

@@ -20,7 +20,8 @@ class Margins:
 
     def __init__(self, values: Array, fold: Index, mass: Array | None = None) -> None:
         self.values, self.fold, self.mass = values, fold, mass
-        self._selection: tuple[Selection, float, float] | None = None
+        self._found: dict[int, float] = {}
+        self._selections: tuple[tuple[Array, Selection, float, float], ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -47,6 +48,12 @@ class Margins:
         return np.cumsum(self.mass[self._order])
 
     def smallest(self, rank: Rank) -> Array:
+        if rank.size == 1 and self.mass is None and 1 <= rank.item() <= len(self):
+            # The first few ranks that are asked for are cheaper to find without sorting.
+            if (k := rank.item()) not in self._found and len(self._found) < 4:
+                self._found[k] = np.partition(self.values, k - 1)[k - 1]
+            if k in self._found:
+                return np.full(rank.shape, self._found[k])
         if self.mass is not None:
             rank = np.where(rank > 0, np.searchsorted(self._masses_so_far[:-1], rank) + 1, 0) + (
                 rank > self.total
@@ -75,10 +82,13 @@ class Margins:
 
         If the margins are stretched, one product has to bound both the shift and the stretch.
         """
-        if self._selection is None:
-            size, units = size[self.fold], (1.0, 0.0)
-            if stretched and len(self):
-                units = float(size.mean()) or 1.0, float(np.abs(self.values).mean()) or 1.0
-                size = size / units[0] + np.abs(self.values) / units[1]
-            self._selection = Selection(self.values, size, self.mass), *units
-        return self._selection
+        for known in self._selections:
+            if known[0] is size:
+                return known[1:]
+        sizes, units = size[self.fold], (1.0, 0.0)
+        if stretched and len(self):
+            units = float(sizes.mean()) or 1.0, float(np.abs(self.values).mean()) or 1.0
+            sizes = sizes / units[0] + np.abs(self.values) / units[1]
+        selection = Selection(self.values, sizes, self.mass)
+        self._selections = (size, selection, *units), *self._selections[:1]
+        return selection, *units

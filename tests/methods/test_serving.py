@@ -29,7 +29,7 @@ def test_single_rows_from_several_threads_equal_a_batch(cls, rng):
         found = np.vstack(list(map(ends, pool.map(results.predict_interval, new, alphas))))
     assert_close(found, np.column_stack([whole.lower[at], whole.upper[at]]), 1e-12)
     if cls is JackknifePlus:
-        assert 0 < len(results._fitted.engine._margins(0, False)[1]._selection[0]._pools) <= 32
+        assert 0 < len(results._fitted.engine._margins(0, False)[1]._selections[0][1]._pools) <= 32
 
 
 @pytest.mark.parametrize(
@@ -83,3 +83,13 @@ def test_folds_that_alone_determine_columns_are_not_refitted(shape, rng, monkeyp
     results = CVPlus.from_arrays(X, y, folds=fold, estimator=LeastSquares(ridge)).fit()
     assert_close(results.held_out_resid, oracle.resid)
     assert_close(ends(results.predict_interval(new, 0.2)), oracle.bounds("plus", 0.2))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_tall_data_in_two_passes(weighted, rng):
+    X, y, _ = linear(rng, 60_000, 20)
+    X[:, 0], weights = rng.random(60_000) < 0.01, rng.uniform(1, 1 + weighted, 60_000)
+    results = JackknifePlus.from_arrays(X + 1e6, y, weights=weights if weighted else None).fit()
+    rows, fit = np.column_stack([X + 1e6 - 1e6, weights]), oracles.weighted_least_squares(0, True)
+    assert_close(results.fittedvalues, fit(rows, y)(rows))
+    assert_close(results.held_out_resid[0], y[0] - fit(rows[1:], y[1:])(rows[:1]))
