@@ -28,14 +28,15 @@ BESIDE_LM = """
     start <- system.time(wilks_interval(1:99))[["elapsed"]]
     data <- data.frame(X, y = y[, 1])
     new <- data.frame(new)
-    ours <- function() predict(jackknife_plus(y ~ ., data), new, level = 0.9)[1]
+    model <- lm(y ~ ., data)
+    ours <- function() predict(jackknife_plus(model), new, level = 0.9)[1]
     theirs <- function() predict(lm(y ~ ., data), new, interval = "prediction", level = 0.9)[1]
     c(start, best(ours)[1], best(theirs)[1])
 """
 
 
 def beside_lm():
-    name = "`jackknife_plus` and `predict`, n = m = 10⁵"
+    name = "`jackknife_plus` of an `lm`, and `predict`, n = m = 10⁵"
     if not r_has("predreg"):
         return skipped(name, "R lacks predreg")
     X, y, new = gaussian(10**5, 10**5)
@@ -44,4 +45,50 @@ def beside_lm():
     line("Starting Python, on first use", seconds(start), "", "", "none")
 
 
-CASES = [drop_in, beside_lm]
+AROUND_A_MODEL = """
+    library(predreg)
+    data <- data.frame(X, y = y[, 1])
+    new <- data.frame(new)
+    make <- function(rows) {model}
+    model <- make(data)
+    ours <- function() predict({method}, new, level = 0.9)[1]
+    refits <- function() {{
+      for (k in unique({folds})) {{
+        fit <- make(data[{folds} != k, ])
+        predict(fit, data[{folds} == k, ])
+        predict(fit, new)
+      }}
+      0
+    }}
+    c(best(ours)[1], best(refits)[1])
+"""
+
+
+def around_r_models():
+    for name, n, model, method, folds in [
+        (
+            "`jackknife_plus` around `rlm`",
+            300,
+            "MASS::rlm(y ~ ., rows)",
+            "jackknife_plus(model, data)",
+            "1:300",
+        ),
+        (
+            "`cv_plus` around `gam`",
+            5000,
+            "mgcv::gam(y ~ s(X1) + s(X2) + X3, data = rows)",
+            "cv_plus(model, data)",
+            "rep(1:10, 500)",
+        ),
+    ]:
+        name += f", n = m = {n:,}"
+        if not (r_has("predreg") and r_has(model.partition(":")[0])):
+            skipped(name, "R lacks predreg, MASS or mgcv")
+            continue
+        X, y, new = gaussian(n, n)
+        code = AROUND_A_MODEL.format(model=model, method=method, folds=folds)
+        ours, theirs = in_r(code, X=X, y=y[:, None], new=new)
+        within(name, ours, "a loop of the refits", theirs, 1.2)
+
+
+CASES = [drop_in, beside_lm, around_r_models]

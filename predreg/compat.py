@@ -64,22 +64,25 @@ def mvapred(train: Any, test: Any, epsilons: Any = (0.05, 0.01), ridge: float = 
     return _online("mva", train, test, epsilons, ridge)
 
 
-def jackknifeplus_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: float) -> Array:
-    """Jackknife+ with no intercept: [lower, upper] for one test row, and m × 2 for several."""
+def jackknifeplus_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: Any) -> Array:
+    """Jackknife+ with no intercept: [lower, upper] for one test row, and m × 2 for several.
+
+    For several values of `a`, all the lower bounds come first.
+    """
     return _batch(JackknifePlus, Xtrain, Ytrain, Xtest, a)
 
 
-def jackknife_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: float) -> Array:
+def jackknife_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: Any) -> Array:
     """The jackknife, in the same form."""
     return _batch(Jackknife, Xtrain, Ytrain, Xtest, a)
 
 
-def jackknifeplusMM_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: float) -> Array:
+def jackknifeplusMM_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: Any) -> Array:
     """Jackknife-minmax, in the same form."""
     return _batch(JackknifeMinmax, Xtrain, Ytrain, Xtest, a)
 
 
-def jackknifeplusCV_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: float, K: int) -> Array:
+def jackknifeplusCV_c_wrapper(Xtrain: Any, Ytrain: Any, Xtest: Any, a: Any, K: int) -> Array:
     """CV+ with K consecutive folds, in the same form."""
     return _batch(CVPlus, Xtrain, Ytrain, Xtest, a, folds=K)
 
@@ -92,8 +95,12 @@ def _quietly() -> Iterator[None]:
 
 
 def _online(model: str, train: Any, test: Any, epsilons: Any, ridge: float) -> Output:
+    # Like the originals, take the ends of the range too: 1 is the limit of what lies below it.
+    asked = np.atleast_1d(np.asarray(epsilons, dtype=object))
     with _quietly():
-        alpha = Levels.parse(epsilons).alpha
+        alpha = Levels.parse(
+            np.where(asked == 0, 1e-12, np.where(asked == 1, 1 - 1e-12, asked))
+        ).alpha
     predictor = OnlinePredictiveRegression(model, ridge=ridge, conventions="r")
     train, test = as_array(train, "train"), as_array(test, "test")
     for name, matrix in (("train", train), ("test", test)):
@@ -106,14 +113,14 @@ def _online(model: str, train: Any, test: Any, epsilons: Any, ridge: float) -> O
         return Output(-whole, whole, flag)
     with _quietly():
         intervals = predictor.fit_predict(train[:, :-1], train[:, -1], test, alpha)
-    return Output(intervals.lower, intervals.upper, 0)
+    lower, upper = intervals.lower, intervals.upper
+    return Output(np.where(asked == 0, -np.inf, lower), np.where(asked == 0, np.inf, upper), 0)
 
 
-def _batch(method: type[Model[Any]], X: Any, y: Any, new: Any, a: float, **options: Any) -> Array:
-    if np.ndim(a):
-        raise InputError(f"a must be a single number; got {a!r}.")
+def _batch(method: type[Model[Any]], X: Any, y: Any, new: Any, a: Any, **options: Any) -> Array:
     X, y, new = as_array(X, "Xtrain"), as_array(y, "Ytrain"), as_array(new, "Xtest")
     results = method.from_arrays(X, y, intercept=False, conventions="r", **options).fit()
     with _quietly():
         bounds: Array = results.get_prediction(new).conf_int(alpha=a)
+    bounds = bounds.reshape(len(bounds), 2 * np.size(a))
     return bounds[0] if len(bounds) == 1 else bounds

@@ -7,21 +7,27 @@ import matplotlib.pyplot as plt
 import pytest
 
 import predreg
+from predreg._methods import catalogue
+from vignettes.build import reduced
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The pages that reproduce papers are slow, and are run when they are built.
+QUICK_VIGNETTES = [ROOT / "vignettes" / f"{name}.md" for name in ("getting-started", "moving-over")]
 
 
 def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*filter(examples, PAGES), *QUICK_VIGNETTES], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for code in examples(page):
-        exec(compile(code, page.name, "exec"), names)
+        exec(compile(reduced(code), page.name, "exec"), names)
     plt.close("all")
     assert capsys.readouterr().out
 
@@ -30,6 +36,54 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("source", ROOT.glob("vignettes/source/*.md"), ids=lambda page: page.name)
+def test_built_pages_have_the_code_that_was_run(source):
+    assert examples(ROOT / "vignettes" / source.name) == examples(source)
+
+
+def rows_of_methods_page(heading):
+    text = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    lines = text[text.index(f"| {heading} |") :].partition("\n\n")[0].splitlines()[2:]
+    return [[cell.strip(" ").replace("`", "") for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def key_of(name):
+    return getattr(
+        getattr(predreg, name, None), "_method", "trained" if name == "conformalize" else name
+    )
+
+
+def test_the_table_of_methods_is_the_catalogue():
+    usual = {*catalogue._COMMON.split(), *catalogue._REFITS.split(), "random_state"}
+    found = {
+        key_of(name): (
+            floor.removesuffix(" - √(2/n)"),
+            set(options.split()),
+            gives.replace(",", ""),
+        )
+        for name, _, floor, _, options, gives in rows_of_methods_page("Method")
+    }
+    assert found == {
+        key: (
+            (entry.floor or "no guarantee").replace("*", "").replace("alpha", "α"),
+            set(entry.options) - usual,
+            entry.gives,
+        )
+        for key, entry in catalogue.CATALOGUE.items()
+    }
+
+
+def test_the_table_of_combinations_is_the_catalogue():
+    found = {
+        (frozenset(map(key_of, pair.split(" and "))), result)
+        for pairs, result in rows_of_methods_page("Combination")
+        for pair in pairs.split("; ")
+    }
+    unproved = [key.split() for key in catalogue._UNPROVED if key.split()[0] in catalogue.CATALOGUE]
+    expected = {(frozenset(pair), "refused") for pair in catalogue._CLASHES}
+    assert found == expected | {(frozenset(pair), "no proved bound") for pair in unproved}
 
 
 def test_the_reference_lists_every_public_name(table):
@@ -44,7 +98,9 @@ def test_the_reference_lists_every_public_name(table):
         predreg.compare("y ~ x", table, n_splits=1),
         results,
         results.get_prediction(table),
+        results.predict_distribution(table),
         results.summary(),
+        predreg.AdaptiveConformal(),
         stream,
         stream.fit_predict("y ~ x", table),
     ]

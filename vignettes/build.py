@@ -1,7 +1,7 @@
 """Run the pages in source/, and write them with their output and figures.
 
 In a page, each ```python block is run and followed by what it prints and draws, and each
-{{ expression }} is replaced by its value. QUICK is true when a reduced size is asked for.
+{{ expression }} is replaced by its value. A reduced size changes lines such as `trials = 50`.
 """
 
 import argparse
@@ -19,14 +19,23 @@ HERE = Path(__file__).parent
 PIECE = re.compile(r"```python\n(?P<code>.*?)```\n|\{\{ (?P<value>.*?) \}\}", re.DOTALL)
 
 
+def reduced(code):
+    for name, value in {"trials": 2, "training_rows": 20}.items():
+        code = re.sub(rf"^{name} = \d+$", f"{name} = {value}", code, flags=re.MULTILINE)
+    return code
+
+
 def build(source, target, quick):
-    names, figures = {"__name__": "vignette", "QUICK": quick}, []
+    names, figures = {"__name__": "vignette"}, []
 
     def run(match):
         if match["value"]:
             return eval(f'f"""{{{match["value"]}}}"""', names)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            exec(compile(match["code"], source.name, "exec"), names)
+            exec(
+                compile(reduced(match["code"]) if quick else match["code"], source.name, "exec"),
+                names,
+            )
         text = match.group()
         if printed.getvalue():
             lines = [line.rstrip() for line in printed.getvalue().splitlines()]
@@ -43,9 +52,9 @@ def build(source, target, quick):
 
 
 def knit(source, target):
-    needs = "for (p in c('predreg', 'knitr')) loadNamespace(p)"
+    needs = "for (p in c('predreg', 'knitr', 'ggplot2', 'MASS', 'mgcv')) loadNamespace(p)"
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", needs]).returncode:
-        print(f"{source.name} was NOT built: that needs R with predreg and knitr.")
+        print(f"{source.name} was NOT built: that needs R with predreg, knitr, ggplot2 and mgcv.")
         return
     code = (
         "knitr::opts_chunk$set(error = FALSE); page <- knitr::knit(commandArgs(TRUE), quiet = TRUE)"

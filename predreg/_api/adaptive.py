@@ -8,7 +8,7 @@ import pandas as pd
 
 from predreg._api.live import LiveStream, first_rows, more_rows
 from predreg._core import options
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
 from predreg._core.workers import progress_bar
@@ -153,6 +153,11 @@ class AdaptiveConformal(LiveStream):
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
         if (known := len(tracked.memory.errors)) < (needed := rows_needed(self._levels.smallest)):
             warn_too_few(self._levels, needed, f"the window holds {known} errors")
+        elif np.isposinf(tracked.memory.half_widths[-1]).any():
+            warn(
+                f"Recent misses have steered alpha to {tracked.memory.levels.min():.3g}, so bounds "
+                "are infinite until some steps are covered. A smaller rate makes that rarer."
+            )
         mean, bounds = self._state.rule.predict(tracked.memory, new.rows.X, new.offset)
         return intervals_for(new, self._levels, mean, _with_empty_marked(bounds), tracked.design)
 

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -31,7 +31,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BASELINE = "classical"
-_OF_SOME_METHODS = {"quantiles", "folds", "holdout", "grid", "smoothed", "resamples"}
+_OF_SOME_METHODS = {"folds", "holdout", "grid", "smoothed", "resamples"}
+_DEFAULTS: list[type[Model[Any]]] = [SplitConformal, CVPlus, JackknifePlus, JackknifeMinmax]
+# A method without one of these would be answering another question.
+_OF_ALL_METHODS = {"quantiles", "exchangeable"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +66,7 @@ class Comparison:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each method's coverage against the target, with its mean width beside it."""
+        """Draw each method's coverage against the target, and its mean width."""
         return plot_comparison(self.table, self.alpha, ax)
 
 
@@ -85,8 +88,8 @@ def compare(
     Parameters
     ----------
     methods : list of classes, or dict from a name to anything called as ``method(formula, data)``
-        By default split conformal, CV+, jackknife+ and jackknife-minmax. To give one method
-        options of its own, use ``functools.partial(CVPlus, folds=5)``.
+        By default split conformal, CV+, jackknife+ and, if it takes the options, minmax. To give
+        one method options of its own, use ``functools.partial(CVPlus, folds=5)``.
     test_size : float
         The share of rows that each split holds out. With ``groups=``, the share of groups.
     original_scale : bool
@@ -103,11 +106,14 @@ def compare(
     ['classical', 'JackknifePlus']
     """
     levels = Levels.parse(check.number("alpha", alpha))
-    count, test_size = check.whole("n_splits", n_splits, 1), check.share("test_size", test_size)
-    rng = np.random.default_rng(check.seed(random_state))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
-    for name in ("scale", "by", "groups", "weights", "shift", "folds", "holdout"):
+    if options.get("shift") is not None:
+        raise InputError(
+            "compare tests on rows of the old population, so it cannot judge a shift. Fit with "
+            "shift, and evaluate on rows of the new population."
+        )
+    for name in ("scale", "by", "groups", "weights", "folds", "holdout"):
         if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
     for name, value in (options.get("fit_params") or {}).items():
@@ -118,20 +124,17 @@ def compare(
     missing = options.get("missing", "drop")
     family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
     runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, family, missing)}
-    runs |= {name: partial(_conformal, m) for name, m in _given(_named(methods), options).items()}
+    runs |= {name: partial(_conformal, m) for name, m in _given(methods, options).items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
     keywords = {name: options.get(name) for name in ("by", "groups", "weights")}
     whole = read_training(formula, frame, keywords, missing)
     frame = frame[whole.encoded.complete]
     unit = np.arange(len(frame)) if whole.subject is None else whole.subject
-    units = int(unit.max()) + 1
-    if not 1 <= (held := round(test_size * units)) <= units - 2:
-        raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")
-
     assert isinstance(whole.design, FormulaDesign)
     labels = whole.design.category_codes(frame)
     labels += [] if whole.stratum is None else [whole.stratum]
+    splits = held_out_rows(unit, labels, n_splits, test_size, random_state)
 
     assert whole.encoded.y is not None
     y, undo = whole.encoded.y, None
@@ -139,14 +142,11 @@ def compare(
         undo = transforms.inverse(whole.design.transform, whole.design.response)
         y = undo(y)
 
-    records, moved = [], 0
-    bar = progress_bar(count * len(runs), "fits", Workers.parse(None, progress).progress)
+    records = []
+    bar = progress_bar(len(splits) * len(runs), "fits", Workers.parse(None, progress).progress)
     with bar, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PredregWarning)
-        for split in range(count):
-            drawn = (rng.permutation(units) < held)[unit]
-            tested = _with_categories_seen(drawn, unit, labels)
-            moved += int(np.count_nonzero(drawn != tested))
+        for split, tested in enumerate(splits):
             train, test = frame[~tested], frame[tested]
             for name, run in runs.items():
                 start = time.perf_counter()
@@ -161,17 +161,15 @@ def compare(
                 bar.update()
     for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
         warnings.warn(message, category, stacklevel=2)
-    if moved:
-        warn(
-            f"{moved} held-out row(s) over all splits were trained on instead, since their "
-            "category would not have been seen in training."
-        )
-    return Comparison(_averaged(splits := pd.DataFrame(records)), splits, float(alpha))
+    return Comparison(averaged(table := pd.DataFrame(records)), table, float(alpha))
+
+
+def default_methods(options: Collection[str]) -> list[type[Model[Any]]]:
+    needed = _OF_ALL_METHODS.intersection(options)
+    return [cls for cls in _DEFAULTS if needed.issubset(CATALOGUE[cls._method].options)]
 
 
 def _named(methods: Any) -> dict[str, Any]:
-    if methods is None:
-        methods = [SplitConformal, CVPlus, JackknifePlus, JackknifeMinmax]
     if isinstance(methods, Mapping):
         pairs = list(methods.items())
     else:
@@ -185,10 +183,10 @@ def _named(methods: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _given(methods: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The methods with their options. One that only some methods have passes the others by."""
     result, unused = {}, _OF_SOME_METHODS & set(options)
-    for name, method in methods.items():
+    for name, method in _named(default_methods(options) if methods is None else methods).items():
         cls, taken = getattr(method, "func", method), dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
             for option in _OF_SOME_METHODS - set(CATALOGUE[cls._method].options):
@@ -197,6 +195,24 @@ def _given(methods: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     if unused:
         raise InputTypeError(f"None of these methods has the keyword {min(unused)!r}.")
     return result
+
+
+def held_out_rows(
+    unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
+) -> list[Mask]:
+    """The test rows of each split. Rows of one `unit` stay together."""
+    count, test_size = check.whole("n_splits", n_splits, 1), check.share("test_size", test_size)
+    rng, units = np.random.default_rng(check.seed(random_state)), int(unit.max()) + 1
+    if not 1 <= (held := round(test_size * units)) <= units - 2:
+        raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")
+    drawn = [(rng.permutation(units) < held)[unit] for _ in range(count)]
+    tested = [_with_categories_seen(rows, unit, labels) for rows in drawn]
+    if moved := np.count_nonzero(drawn) - np.count_nonzero(tested):
+        warn(
+            f"{moved} held-out row(s) over all splits were trained on instead, since their "
+            "category would not have been seen in training."
+        )
+    return tested
 
 
 def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mask:
@@ -221,15 +237,22 @@ def _conformal(
 def _classical(
     family: Any, missing: str, formula: str, train: Any, test: Any, levels: Levels
 ) -> Intervals:
+    design, old = learn_formula(formula, train, missing, {})
+    return classical(old, design.encode(test), design.intercept, family, levels)
+
+
+def classical(
+    old: Encoded, new: Encoded, intercept: bool, family: Any, levels: Levels
+) -> Intervals:
+    """The interval of ordinary least squares, as the baseline for a model of this family."""
     import statsmodels.api as sm
 
-    design, old = learn_formula(formula, train, missing, {})
-    old, new = _without_link(old, family), _without_link(design.encode(test), family)
+    old, new = _without_link(old, family), _without_link(new, family)
 
     def columns(encoded: Encoded) -> Any:
         centre = np.nanmean(old.rows.X, axis=0)
         X = np.where(np.isnan(encoded.rows.X), centre, encoded.rows.X)
-        return np.column_stack([np.ones(len(X)), X - centre]) if design.intercept else X
+        return np.column_stack([np.ones(len(X)), X - centre]) if intercept else X
 
     offset, fit = new.offset, sm.OLS(old.net_y, columns(old)).fit()
     mean = fit.predict(columns(new)) + offset
@@ -253,7 +276,7 @@ def _without_link(encoded: Encoded, family: Any) -> Encoded:
     return replace(encoded, rows=Rows(np.column_stack([X, *more])))
 
 
-def _averaged(splits: pd.DataFrame) -> pd.DataFrame:
+def averaged(splits: pd.DataFrame) -> pd.DataFrame:
     by_method = splits.drop(columns="split").groupby("method", sort=False)
     table, errors = by_method.agg(lambda values: values.to_numpy().mean()), by_method.sem()
     table.insert(1, "coverage_se", errors["coverage"])

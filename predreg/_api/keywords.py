@@ -53,7 +53,7 @@ weights : an expression, or a value for each row, optional
 fit_params : dict, optional
     Keywords for a scikit-learn ``fit``. Those with a value for each row follow the folds.
 limits : (lower, upper), optional
-    The range of the response, with None for an open side. Bounds are cut to it.
+    The response's range on the modelled scale, with None for an open side. Bounds are cut to it.
 missing : ``"drop"``, ``"raise"`` or ``"pass"``
     With ``"pass"``, missing predictors go on to an estimator that takes them.
 unseen : ``"raise"`` or ``"nan"``

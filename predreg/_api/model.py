@@ -103,7 +103,8 @@ class Model(ABC, Generic[R]):
         if getattr(training.design, "trials_code", None):
             self._limits = max(self._limits[0], 0.0), min(self._limits[1], 1.0)
         if arguments["limits"] is not None:
-            self._facts["Limits"] = "bounds are cut to [{:g}, {:g}]".format(*self._limits)
+            limits = "[{:g}, {:g}]".format(*self._limits)
+            self._facts["Limits"] = f"bounds are cut to {limits}, on the modelled scale"
         check_response(training, self._estimator._loss, self._limits)
 
     def _conditions_of(self, arguments: dict[str, Any]) -> set[str]:
@@ -142,7 +143,7 @@ class Model(ABC, Generic[R]):
             limits=self._limits,
             unseen=self._unseen,
             conditions=sorted(self._conditions),
-            witnesses=witnesses(encoded.rows),
+            witnesses=witnesses(encoded.rows, engine.fit),
             term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))

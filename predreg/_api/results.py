@@ -243,7 +243,7 @@ class Results:
                 # The transform rounds too: exp(log(5)) is below 5.
                 lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
                 mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
-        return intervals_for(encoded, levels, mean, (lower, upper), None if undo else fitted.design)
+        return intervals_for(encoded, levels, mean, (lower, upper), fitted.design, original_scale)
 
 
 class JackknifeResults(Results):

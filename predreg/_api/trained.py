@@ -19,28 +19,19 @@ from predreg._methods.holdouts import OneFit
 RESULTS["trained"] = Results
 
 
-class _Conformalized(CalibratedModel[Results]):
+class Conformalized(CalibratedModel[Results]):
+    """Every row calibrates an estimator that learns nothing from them."""
+
     _method, _bounds = "trained", AROUND_FIT
 
-    def __init__(self, model: Any, data: Any, y: Any, options: dict[str, Any]) -> None:
-        missing = check.one_of("missing", options["missing"], ["drop", "raise", "pass"])
-        if is_regressor(options["scale"]):
+    def __init__(self, formula: None, data: Any, **options: Any) -> None:
+        if is_regressor(options.get("scale")):
             raise InputError(
                 "A spread learned from the calibration rows would void the guarantee. Learn it "
                 "from other rows, and give its predictions as scale=."
             )
-        models = [model]
-        if options["quantiles"] is not None:
-            models += pair_of(options["quantiles"])
-            if any(isinstance(edge, Real) for edge in models):
-                raise InputError(
-                    "conformalize fits nothing, so quantiles must be two trained models, functions "
-                    "or columns of predictions."
-                )
-            options["quantiles"] = Trained(1), Trained(2)
-        rows = calibration_rows(models, data, y, missing)
-        fixed = {"formula": None, "data": rows, "estimator": Trained(0), "conventions": "paper"}
-        self._set_up(options | fixed)
+        defaults = {"conventions": "paper", "limits": None, "missing": "drop", "unseen": "raise"}
+        self._set_up(defaults | options | {"formula": None, "data": data})
         self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), dtype=np.intp))
         self._conditions.add("trained")
 
@@ -71,4 +62,16 @@ def conformalize(
     >>> conformalize("forecast", rows, "y").predict_interval({"forecast": 5}, 0.4).upper.round(6)
     array([6.])
     """
-    return _Conformalized(model, data, y, dict(locals())).fit()
+    options, models = dict(locals()), [model]
+    if quantiles is not None:
+        models += pair_of(quantiles)
+        if any(isinstance(edge, Real) for edge in models):
+            raise InputError(
+                "conformalize fits nothing, so quantiles must be two trained models, functions "
+                "or columns of predictions."
+            )
+        options["quantiles"] = Trained(1), Trained(2)
+    rows = calibration_rows(
+        models, data, y, check.one_of("missing", missing, ["drop", "raise", "pass"])
+    )
+    return Conformalized(None, estimator=Trained(0), **options | {"data": rows}).fit()

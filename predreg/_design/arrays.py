@@ -30,7 +30,8 @@ class Arrays:
     """The arguments of from_arrays.
 
     A front end that evaluates formulas itself can also say that the last column of X is an
-    offset, and which transform the response has been through.
+    offset, which transform the response has been through, and that its own models need each
+    row's position.
     """
 
     X: Any
@@ -38,6 +39,7 @@ class Arrays:
     intercept: bool = True
     has_offset: bool = False
     transform: str | None = None
+    numbers_rows: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class ArrayDesign:
     has_offset: bool
     transform: str | None
     passes_missing: bool
+    numbers_rows: bool
 
     @property
     def description(self) -> str:
@@ -99,7 +102,8 @@ class ArrayDesign:
         return {k: rows for k, rows in gaps.items() if k == _UNSEEN or not self.passes_missing}
 
     def _rows(self, X: Any) -> Rows:
-        return Rows(X[:, :-1], X[:, -1]) if self.has_offset else Rows(X)
+        X, offset = (X[:, :-1], X[:, -1]) if self.has_offset else (X, None)
+        return Rows(X, offset, position=np.arange(len(X)) if self.numbers_rows else None)
 
     def _read(
         self, given: Any, argument: str, copy: bool, unseen: Unseen | None = None
@@ -118,7 +122,7 @@ class ArrayDesign:
             )
             given = given.toarray()
         if (frame := frames.to_frame(given)) is not None:
-            source = Source(frame.index, True, frame)
+            source = Source(frame.index, True, frame, self.names)
             if self.names is None:
                 self._check_width(frame.shape[1], argument)
                 picked = [frame.iloc[:, i] for i in range(self.width)]
@@ -204,7 +208,7 @@ def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False)
             PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
             for name in frame.columns
         ]
-    details = given.intercept, given.has_offset, given.transform, passes_missing
+    details = given.intercept, given.has_offset, given.transform, passes_missing, given.numbers_rows
     return ArrayDesign(width, names, container, tuple(passed), *details)
 
 

@@ -50,7 +50,10 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
         )
     for code, value in enumerate(found):
         if value not in known:
-            hint = 'Drop or recode that row, or fit with unseen="nan" to give such rows NaN.'
+            hint = (
+                'Drop or recode that row. A batch fit with unseen="nan" gives such rows NaN; a '
+                "stream needs its categories declared at the start, as by C(g, levels=[...])."
+            )
             if (match := near_miss(value, levels)) is not None:
                 hint = f"It differs from {match!r} only in case, spaces or type; make them agree."
             raise InputError(

@@ -101,6 +101,8 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
 
     `labelled` says whether the caller gave that index, so that a Series should agree with it.
     """
+    if callable(given):
+        raise InputTypeError(f"{name} cannot be a function. Give its value for each row.")
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
     given = dictionaries.as_categorical(given)

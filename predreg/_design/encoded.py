@@ -1,6 +1,6 @@
 """What every design gives: arrays for the complete rows, and the way back to all rows."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -27,11 +27,13 @@ class Source:
     index : their labels
     labelled : whether the caller gave those labels
     frame : their named columns, if they have any
+    predictors : those of the columns that the model reads, if that is known
     """
 
     index: pd.Index
     labelled: bool
     frame: pd.DataFrame | None
+    predictors: Collection[Hashable] | None = None
 
     def per_row(self, given: Any, name: str) -> pd.Series:
         """The column called `given`, or else `given` itself as one value for each row."""

@@ -68,7 +68,8 @@ class FormulaDesign:
         complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
         if unseen is not None:
             complete[complete] = ~self.terms.unseen(self.expressions, table.keep(complete), unseen)
-        return self._encoded(frame, complete, table.keep(complete), missing is not None)
+        encoded = self._encoded(frame, complete, table.keep(complete), missing is not None)
+        return replace(encoded, source=replace(encoded.source, predictors=list(wanted)))
 
     def responses(self, source: Source, given: Any) -> Array:
         code, expressions, frame = self.response_code, self.expressions, source.frame

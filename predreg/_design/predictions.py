@@ -69,6 +69,9 @@ class PredictionsDesign:
                 columns.refuse_missing(lacking, name, own.index, remedy)
         complete = known.copy()
         complete[known] = ~np.isnan(X.sum(axis=1) if X.shape[1] > 1 else X[:, 0])
+        if all(predictor.names for predictor in self.predictors):
+            names = [name for predictor in self.predictors for name in predictor.names]
+            source = replace(source, predictors=names)
         return Encoded(source, known, Rows(X)).only(complete)
 
 

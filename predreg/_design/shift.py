@@ -44,9 +44,10 @@ class LearnedRatio:
     ) -> tuple["LearnedRatio", Array]:
         """`predictors` names columns of the data to use, in place of the design's."""
         features = _shared_columns(old.source.frame, population, predictors or [])
-        new = _matrix(
-            design.encode(population) if features is None else features.encode(population)
-        )
+        try:
+            new = _matrix((features or design).encode(population))
+        except InputError as error:
+            raise InputError(f"The new rows given as shift cannot be read. {error}") from error
         if len(new) < 2:
             raise InputError("shift must hold at least 2 complete rows of the new population.")
         X = np.vstack([_columns(old, features), new])

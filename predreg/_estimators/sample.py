@@ -25,7 +25,7 @@ class Rows:
     level : (n,) array, each row's level of a factor that has no columns in X, or None
     spread : (n,) array of known spreads, or None
     weight : (n,) array, each training row's weight in the fit, or None
-    position : (n,) array, each training row's place, for estimators that keep values by row
+    position : (n,) array, each row's place, for estimators that keep values by row
     stratum : (n,) array, the group that calibrates each new row, or None
     ratio : (n,) array, the likelihood ratio of new rows to old ones at each row, or None
     tau : (n,) array, each new row's draw for smoothing, or None
@@ -52,6 +52,11 @@ class Rows:
     def take(self, which: Index | slice) -> "Rows":
         parts = self.parts.items()
         return Rows(**{name: getattr(part, "iloc", part)[which] for name, part in parts})
+
+    @property
+    def bare(self) -> "Rows":
+        """Without the offset and weights, which are for the mean."""
+        return Rows(self.X, level=self.level, position=self.position)
 
     def followed_by(self, other: "Rows") -> "Rows":
         if isinstance(self.X, np.ndarray):

@@ -87,7 +87,7 @@ class FlooredFit(Fit):
     def predict(self, rows: Rows) -> Array:
         if self.fit is None:
             return np.ones(len(rows))
-        return np.maximum(self.fit.predict(Rows(rows.X, level=rows.level)), self.floor)
+        return np.maximum(self.fit.predict(rows.bare), self.floor)
 
 
 @dataclass(frozen=True)
@@ -135,8 +135,7 @@ def _learn(regressor: Estimator, sample: Sample, fit: Fit) -> FlooredFit:
     if sizes.mean() <= 1e-10 * np.ptp(sample.y):  # An interpolating fit leaves nothing to learn.
         return FlooredFit(None, 1.0)
     # A gamma or log-link regressor cannot take a residual of exactly 0.
-    rows = Rows(sample.rows.X, level=sample.rows.level)
-    target = Sample(rows, np.maximum(sizes, 1e-12 * sizes.mean()), intercept=True)
+    target = Sample(sample.rows.bare, np.maximum(sizes, 1e-12 * sizes.mean()), intercept=True)
     return FlooredFit(regressor._fit(target), _FLOOR * float(sizes.mean()))
 
 

@@ -20,6 +20,18 @@ _ADVICE = {
     "scale= or quantiles= evens it out.",
     "shift": "The new rows differ from the training rows. Fit again with shift=new.",
 }
+# What is said instead when the fit has one of these options already.
+_UNEVEN = (
+    "The size of the residuals still follows the prediction, though coverage holds on average."
+)
+_IN_USE = {
+    "order": {
+        "exchangeable": "Residuals change with row order. That is allowed for within a group; if "
+        "the groups themselves drift, use AdaptiveConformal."
+    },
+    "spread": {"scale": f"{_UNEVEN} Try another spread.", "quantiles": f"{_UNEVEN} Add terms."},
+    "shift": {"shift": "The new rows differ from the training rows, which this fit allows for."},
+}
 
 
 def diagnose(fitted: Fitted, new: Rows | None) -> pd.DataFrame:
@@ -32,11 +44,14 @@ def diagnose(fitted: Fitted, new: Rows | None) -> pd.DataFrame:
         if not len(new):
             raise InputError("diagnose needs at least one complete row in new.")
         p_values["shift"] = _shift(fitted, new, rng)
-    advice = [
-        _ADVICE[name] if p_value <= _LEVEL else "No sign of trouble."
-        for name, p_value in p_values.items()
-    ]
+    advice = [_advice(name, p_value, fitted.conditions) for name, p_value in p_values.items()]
     return pd.DataFrame({"p_value": list(p_values.values()), "advice": advice}, list(p_values))
+
+
+def _advice(test: str, p_value: float, conditions: list[str]) -> str:
+    if p_value > _LEVEL:
+        return "No sign of trouble."
+    return next((text for o, text in _IN_USE[test].items() if o in conditions), _ADVICE[test])
 
 
 def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generator) -> float:
@@ -127,8 +142,8 @@ def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
 def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
     """Whether any column, or the prediction if there are none, differs in level or in spread."""
     new = new.take(rng.permutation(len(new))[:1000])
-    old, fresh = fitted.witnesses, numbers_of(new)
-    if old is None or fresh is None or old.shape[1] != fresh.shape[1]:
+    old, fresh = fitted.witnesses, numbers_of(new, fitted.engine.fit)
+    if old is None or fresh is None or not 0 < old.shape[1] == fresh.shape[1]:
         resid = fitted.engine.held_out_resid
         old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]
         old, fresh = rng.permutation(old)[:1000, None], fitted.engine.fit.predict(new)[:, None]

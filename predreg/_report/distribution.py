@@ -16,6 +16,7 @@ from predreg._design import transforms
 from predreg._design.encoded import Encoded
 from predreg._methods.jumps import crps
 from predreg._report import plots
+from predreg._report.intervals import response_name
 from predreg._state.batch import Fitted
 
 if TYPE_CHECKING:
@@ -132,15 +133,18 @@ class PredictiveDistribution:
 
     def plot(self, row: int = 0, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution function of the row at this position."""
+        name = response_name(self._fitted.design, self._original_scale)
+        return plots.plot_distribution(*self._curve(row), name, ax)
+
+    def _curve(self, row: int) -> tuple[Array, Array]:
+        """One row's quantiles on a fine grid of levels, and those levels."""
         encoded = self._encoded
         if options.whole("row", row, 0) >= len(self) or not encoded.complete[row]:
-            raise InputError(f"row must be the position of a complete row, below {len(self)}.")
+            raise InputError(f"row must be the position of a complete row, of {len(self)}.")
         alone = encoded.only(np.arange(len(self)) == row)
         levels = np.linspace(0, 1, 401)[1:-1]
         one = PredictiveDistribution(self._fitted, alone, self._original_scale)
-        name = self._fitted.design.response
-        name = f"{name}, on the original scale" if self._original_scale else name
-        return plots.plot_distribution(one._quantiles(levels)[0][0], levels, name, ax)
+        return one._quantiles(levels)[0][0], levels
 
     def plot_calibration(self, y: Any, ax: "Axes | None" = None) -> "Axes":
         """Draw how often the responses of held-out rows fall below each predicted quantile."""

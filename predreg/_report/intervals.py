@@ -1,7 +1,7 @@
 """Prediction intervals for some rows, and how well they did."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import categories, text, transforms
 from predreg._design.encoded import Design, Encoded, Source
-from predreg._report import plots
+from predreg._design.formula import FormulaDesign
+from predreg._report import interval_plot, plots
 from predreg._report.summary import as_html
 
 if TYPE_CHECKING:
@@ -42,6 +43,9 @@ class Intervals:
     _source: Source = field(compare=False)
     # The design whose left side a column of responses goes through; None on the original scale.
     _design: Design | None = field(default=None, kw_only=True)
+    _response: str = field(default="response", kw_only=True)
+    # What the bounds depend on beside the source's predictors; None if that is not known.
+    _inputs: list[Array] | None = field(default=None, kw_only=True)
 
     @property
     def alpha(self) -> float | Array:
@@ -154,16 +158,32 @@ class Intervals:
         return pd.DataFrame(table, index=pd.Index(self._levels.alpha, name="alpha"))
 
     def plot(self, y: Any = None, x: Any = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the intervals: row by row, or as a band along `x`. With `y`, misses are marked.
+        """Draw the intervals. With `y`, misses are marked.
 
+        Along `x` they are a band if nothing else varies, and otherwise bars. Without `x` the rows
+        are in their order, or if there are many, in that of their predictions.
         `y` and `x` have a value for each row, or name a column of the new data.
         """
         given = None if x is None else self._source.per_row(x, "x")
         truth = None if y is None else self._responses(y)
+        # Without a formula, the caller's name for the response is the only one.
         name = y if isinstance(y, str) else getattr(y, "name", None)
-        return plots.plot_intervals(
-            self.mean, *self._table, self._levels.alpha, truth, name, given, ax
-        )
+        name = self._response if name is None or self._response != "y" else name
+        drawn = interval_plot.Drawn(self.mean, *self._table, self._levels.alpha, truth, name)
+        is_band = given is not None and given.dtype.kind in "fiumM" and self._follows(given)
+        return interval_plot.plot_intervals(drawn, given, is_band, self._is_in_order, ax)
+
+    _is_in_order: ClassVar[bool] = False
+
+    def _follows(self, x: pd.Series) -> bool:
+        """Whether the bounds are a function of x: all their inputs rise or fall with it."""
+        if self._inputs is None:
+            return False
+        known, source = ~np.isnan(self.mean), self._source
+        inputs = [column for part in self._inputs for column in part.reshape(len(part), -1).T]
+        if source.frame is not None:
+            inputs += [source.frame[name].to_numpy()[known] for name in source.predictors or []]
+        return all(interval_plot.is_monotone_in(x[known], values) for values in inputs)
 
     def plot_coverage(self, y: Any, ax: "Axes | None" = None) -> "Axes":
         """Draw the observed coverage against the nominal, for each level."""
@@ -196,11 +216,44 @@ def finished_bounds(
 
 
 def intervals_for(
-    encoded: Encoded, levels: Levels, mean: Array, bounds: Bounds, design: Design | None
+    encoded: Encoded,
+    levels: Levels,
+    mean: Array,
+    bounds: Bounds,
+    design: Design | None,
+    original_scale: bool = False,
 ) -> Intervals:
     lower, upper = (encoded.restored(each[:, 0] if levels.scalar else each) for each in bounds)
-    source = encoded.source.snapshot()
-    return Intervals(encoded.restored(mean), lower, upper, levels, source, _design=design)
+    return Intervals(
+        encoded.restored(mean),
+        lower,
+        upper,
+        levels,
+        encoded.source.snapshot(),
+        _design=None if original_scale else design,
+        _response="response" if design is None else response_name(design, original_scale),
+        _inputs=_unnamed_inputs(encoded),
+    )
+
+
+def response_name(design: Design, original_scale: bool) -> str:
+    left = getattr(design, "left", None) or design
+    if original_scale and isinstance(left, FormulaDesign):
+        return ", ".join(map(str, left.expressions.wanted([left.response_code]).values()))
+    return design.response
+
+
+def _unnamed_inputs(encoded: Encoded) -> list[Array] | None:
+    """The columns of a matrix are kept only if that costs little."""
+    rows = encoded.rows
+    parts: list[Any] = [
+        p for p in (rows.spread, rows.stratum, rows.ratio, rows.tau) if p is not None
+    ]
+    if encoded.source.predictors is not None:
+        return parts
+    if not isinstance(rows.X, np.ndarray) or rows.X.size > 2**16:
+        return None
+    return [*parts, rows.X.copy()]
 
 
 def regions_for(

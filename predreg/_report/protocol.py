@@ -45,6 +45,12 @@ class ProtocolResults(Intervals):
             **vars(intervals), p_values=steps.p_values, _y=y, _facts=facts, _smoothed=steps.smoothed
         )
 
+    _is_in_order = True
+
+    def _follows(self, x: pd.Series) -> bool:
+        """The bounds change from step to step, so only time has a band."""
+        return bool(x.is_unique and x.is_monotonic_increasing)
+
     @cached_property
     def log10_martingale(self) -> Array | None:
         """For the IID model, the evidence against exchangeability after each step; else None.

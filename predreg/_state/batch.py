@@ -11,6 +11,7 @@ from predreg._core.rounding import fit_noise
 from predreg._core.types import Array
 from predreg._design.companions import Companions
 from predreg._design.encoded import Design
+from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.losses import Loss, SquaredLoss
 from predreg._estimators.sample import Rows
@@ -69,13 +70,18 @@ class Fitted:
         return fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)
 
 
-def witnesses(rows: Rows) -> Array | None:
+def witnesses(rows: Rows, fit: Fit) -> Array | None:
     """A random sample of the rows, small enough to keep."""
     count = min(len(rows), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
-    return numbers_of(rows.take(np.random.default_rng(0).choice(len(rows), count, replace=False)))
+    some = np.random.default_rng(0).choice(len(rows), count, replace=False)
+    return numbers_of(rows.take(some), fit)
 
 
-def numbers_of(rows: Rows) -> Array | None:
+def numbers_of(rows: Rows, fit: Fit) -> Array | None:
+    """The rows as a matrix. A factor that has no columns gives its level and that one's effect."""
+    if rows.level is not None:
+        effect = fit.predict(Rows(0 * rows.X, level=rows.level))
+        return np.column_stack([rows.X, rows.level, effect])
     if isinstance(rows.X, np.ndarray):
         return rows.X
     try:

@@ -1,42 +1,58 @@
 #' Fit a regression with prediction intervals
 #'
-#' The eight methods of Barber, Candes, Ramdas and Tibshirani (2021). With `alpha = 1 - level`:
+#' From a formula, or around a model that you have fitted. With `alpha = 1 - level`:
 #'
 #' | Function | Coverage of at least |
 #' |---|---|
-#' | `jackknife_plus()` | `1 - 2 * alpha`, and in practice about `level` |
+#' | `jackknife_plus()`, `bootstrap_plus()` | `1 - 2 * alpha`, and in practice about `level` |
 #' | `cv_plus()`, `cross_conformal()` | `1 - 2 * alpha - sqrt(2 / n)` |
 #' | `jackknife_minmax()`, `split_conformal()`, `full_conformal()` | `level` |
 #' | `jackknife()`, `naive_interval()` | no guarantee |
 #'
-#' Random folds and splits follow [set.seed()]. A fit survives [saveRDS()], unless it holds a
-#' scikit-learn estimator.
+#' [summary()] gives the guarantee for the options that were used. Random folds and splits follow
+#' [set.seed()]. A fit survives [saveRDS()], unless it holds a scikit-learn estimator.
 #'
-#' @param formula,data As for [lm()].
-#' @param ... Any of:
-#'   * `estimator`: [least_squares()] (the default), [penalized_glm()], or a scikit-learn
-#'     regressor.
-#'   * `scale`: what residuals are divided by, so that widths follow it. A formula such as
-#'     `~ sqrt(area)` or the same as a string, a positive value for each row, `"family"`, or an
-#'     estimator that learns it.
-#'   * `by`: calibrate within each group. A formula, a column name, or a label for each row.
-#'   * `groups`: given in the same way; rows with one label are held out together.
-#'   * `subset`, `na.action`, `contrasts`: as for [lm()].
+#' @param formula A formula, as for [lm()]; or a fitted model. An `lm` or `glm` takes the fast
+#'   paths, with its weights, offset, subset and contrasts. Any other model with [update()] and
+#'   [predict()] is refitted in R, once for each row or fold, by all but `full_conformal()`.
+#' @param data A data frame. A model's own is found if it is unchanged; otherwise give it here, and
+#'   the model is fitted to it anew.
+#' @param ... Any of these. Those with a value for each row may be a column, an expression in the
+#'   columns (bare, as a formula or as a string), or a vector.
+#'   * `estimator`: [least_squares()] (the default), [penalized_glm()], [r_estimator()], or a
+#'     scikit-learn regressor with its `fit_params`.
+#'   * `family`, `weights`, `offset`, `subset`, `na.action`, `contrasts`: as for [glm()]. Weights
+#'     are those of the fit; every row calibrates alike.
+#'   * `scale`: what residuals are divided by, so that widths follow it. A positive value for each
+#'     row, `"family"`, or an estimator that learns it.
+#'   * `quantiles`: `c(0.05, 0.95)` for a band from linear quantile regression, or a list of two
+#'     estimators.
+#'   * `by`: calibrate within each group. `~ a + b` stands for the combinations.
+#'   * `groups`: rows with one label are held out together. With `exchangeable = "groups"` the
+#'     guarantee is for a row of a new group.
+#'   * `shift`: the likelihood ratio of new rows to old, or a data frame of new rows to learn it.
+#'   * `limits`: the range of the modelled response, such as `c(0, Inf)`.
+#'   * `unseen = "nan"`: a new row with an unseen level gets `NA`, and no error.
+#'   * `missing = "pass"`: missing predictors go on to an estimator that takes them.
 #'   * `conventions`: `"paper"`, or `"r"` for the ranks and folds of the package jackknifeplus.
-#'   * `n_jobs`, `progress`: how many refits run at once, and whether a bar shows.
-#'
-#'   `full_conformal()` takes none of `scale`, `by` and `groups`.
+#'   * `n_jobs`, `progress`: how many Python refits run at once, and whether a bar shows.
+#'   * `random_state`: a seed that gives the folds that Python would draw.
+#' @param resamples How many bootstrap samples to draw on average, or a list of them.
 #' @param folds A number of shuffled folds, or a label for each row; -1 is never held out.
 #' @param holdout The share of rows that calibrate, or `TRUE` or `FALSE` for each row.
 #' @param smoothed Whether ties in the p-value are broken at random.
 #' @param grid The responses to try, or how many to spread around each prediction. Least squares
 #'   needs no grid.
 #' @return A `predreg_fit`; see [predict.predreg_fit()] and [predreg_methods].
-#' @examples
+#' @examplesIf predreg_available()
 #' fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 #' predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 #'
+#' jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "family")
+#'
 #' set.seed(1)
+#' cv_plus(loess(dist ~ speed, cars))
+#' bootstrap_plus(dist ~ speed, cars, resamples = 30)
 #' cv_plus(dist ~ speed, cars, folds = 5, scale = ~ sqrt(speed))
 #' split_conformal(Sepal.Length ~ Petal.Length, iris, by = ~Species)
 #' cross_conformal(dist ~ speed, cars)
@@ -91,92 +107,109 @@ split_conformal <- function(formula, data = NULL, ..., holdout = 0.5) {
 #' @rdname jackknife_plus
 #' @export
 full_conformal <- function(formula, data = NULL, ..., grid = 100) {
-  own <- list(grid = if (length(grid) > 1) pack(grid) else check_single(grid, "grid"))
+  own <- list(grid = grid)
   fit_batch("FullConformal", match.call(), formula, data, own, ...)
+}
+
+#' @rdname jackknife_plus
+#' @export
+bootstrap_plus <- function(formula, data = NULL, ..., resamples = 100) {
+  own <- list(resamples = resamples, random_state = draw_seed())
+  fit_batch("BootstrapPlus", match.call(), formula, data, own, ...)
 }
 
 draw_seed <- function() {
   sample.int(.Machine$integer.max, 1)
 }
 
-fit_batch <- function(.method, .call, .formula, .data, .own, estimator = least_squares(), ...,
-                      scale = NULL, by = NULL, groups = NULL, subset = NULL,
-                      na.action = NULL, # nolint: object_name_linter.
-                      contrasts = NULL, conventions = "paper", n_jobs = NULL, progress = NULL) {
-  check_no_dots(...)
-  formula <- if (is.character(.formula)) stats::as.formula(.formula, parent.frame(2)) else .formula
-  given <- Filter(Negate(is.null), c(list(scale = scale, by = by, groups = groups), .own))
-  by_row <- vapply(names(given), function(name) is_per_row(given[[name]], name), logical(1))
-  frame <- training_frame(formula, .data, substitute(subset), na.action, given[by_row])
-  expressions <- lapply(given[by_row], as_column_formula, formula, .data)
-  learned <- learn_design(frame, .data, contrasts, expressions)
-  strata <- if (!is.null(by)) levels(factor(frame[["(by)"]]))
+fit_batch <- function(.method, .call, .formula, .data, .own, estimator = NULL, ...) {
+  problem <- read_problem(.formula, .data, parent.frame(2))
+  given <- c(list(estimator = estimator), read_options(problem, NULL, ...))
+  fit <- fit_problem(.method, problem, c(given, .own[setdiff(names(.own), names(given))]))
+  fit$call <- .call
+  fit$from_model <- !is.null(problem[["options"]])
+  fit
+}
 
-  options <- c(
-    Map(as_option, given[!by_row], names(given)[!by_row]),
-    lapply(stats::setNames(nm = names(given)[by_row]), coded_extra, frame, strata),
-    singles(conventions = conventions, n_jobs = n_jobs, progress = progress),
-    list(estimator = as_sent(estimator, "estimator"))
-  )
+fit_problem <- function(method, problem, given) {
+  training <- read_training(problem, given)
+  if (!nrow(training$frame)) abort("No rows are left to fit to.")
+  given <- training$given
+  learners <- Filter(is_learner, c(given, if (is.list(given[["quantiles"]])) given$quantiles))
+  host <- if (length(learners)) host_for(training, method)
+  options <- sent_options(training, host)
+  data <- c(sent_data(training), numbers_rows = !is.null(host))
+  if (!is.null(host)) options$progress <- given[["progress"]] %||% if (interactive()) TRUE
   reply <- ask_python(
     "fit",
-    method = .method, data = learned$data, options = options, rows = frame[["(row)"]]
+    method = method, data = data, options = options, rows = training$frame[["(row)"]], host = host
   )
-  as_fit(reply, .call, frame, learned$design, expressions, strata)
+  if (!is.null(host)) check_row_by_row(host, training$design[["variables"]])
+  as_fit(reply, training, host)
 }
 
-is_per_row <- function(value, name) {
-  if (name %in% c("folds", "holdout")) {
-    return(!is_estimator(value) && (length(value) > 1 || is.character(value)))
+host_for <- function(training, method) {
+  if (method == "FullConformal") {
+    abort(
+      "full_conformal() would refit the model in R for every new row and trial response. ",
+      "Use jackknife_plus() or cv_plus()."
+    )
   }
-  name %in% c("scale", "by", "groups") && !is_estimator(value) && !identical(value, "family")
-}
-
-as_option <- function(value, name) {
-  if (is_estimator(value)) {
-    return(as_sent(value, name))
+  if (!isTRUE((training$given[["n_jobs"]] %||% 1) == 1)) {
+    abort("R's own models are refitted one at a time, so leave out `n_jobs`.")
   }
-  if (name == "grid") value else check_single(value, name)
+  new_host(used_rows(training), training = training)
 }
 
-coded_extra <- function(name, frame, strata) {
-  values <- frame[[paste0("(", name, ")")]]
-  if (name %in% c("scale", "holdout") && !is.numeric(values) && !is.logical(values)) {
-    abort("`", name, "` must hold numbers; got ", class(values)[1], ".")
-  }
-  pack(switch(name,
-    by = match(as.character(values), strata),
-    groups = match(values, unique(values[!is.na(values)])),
-    folds = ifelse(values == -1, -1, match(values, unique(values))),
-    values
-  ))
-}
-
-as_fit <- function(reply, call, frame, design, expressions, strata) {
+as_fit <- function(reply, training, host) {
+  frame <- training$frame
+  design <- training$design
   by_row <- function(values) stats::setNames(values, rownames(frame))
   if (!is.null(reply$coefficients)) {
     names(reply$coefficients) <- c(if (reply$intercept) "(Intercept)", design$columns)
   }
-  facts <- in_own_words(reply$facts, design, nrow(frame), length(attr(frame, "na.action")))
+  expressions <- training$expressions
+  fit <- list(
+    call = NULL, terms = design$terms, model = frame, na.action = attr(frame, "na.action"),
+    coefficients = reply$coefficients, fitted.values = by_row(reply$fitted),
+    residuals = by_row(reply$residuals), held_out = by_row(reply$held_out),
+    held_out_error = unlist(reply$error), title = reply$title, facts = batch_facts(reply, training),
+    design = design, expressions = expressions[intersect(companions, names(expressions))],
+    strata = training[["strata"]], python = keep_model(reply), learners = kept_by(host),
+    data = host$rows %||% used_rows(training, setdiff(names(design$prototype), names(frame)))
+  )
+  structure(fit, class = c("predreg_fit", "predreg"))
+}
+
+batch_facts <- function(reply, training) {
+  design <- training$design
+  dropped <- length(attr(training$frame, "na.action"))
+  facts <- in_own_words(reply$facts, design, nrow(training$frame), dropped)
+  if (training$weightless) {
+    facts[["Rows"]] <- paste0(facts[["Rows"]], ", ", training$weightless, " for a weight of 0")
+  }
   facts[["Scale"]] <- paste0(
     "intervals are for ", deparse1(design$terms[[2]]), sub("^[^,]*", "", facts[["Scale"]])
   )
-  if (!is.null(expressions$scale)) facts[["Spread"]] <- deparse1(expressions$scale[[2]])
-  if (!is.null(strata)) facts[["Calibrated by"]] <- toString(strata, width = 200)
-  fit <- list(
-    call = call, terms = design$terms, model = frame, na.action = attr(frame, "na.action"),
-    coefficients = reply$coefficients, fitted.values = by_row(reply$fitted),
-    residuals = by_row(reply$residuals), held_out = by_row(reply$held_out),
-    held_out_error = unlist(reply$error), title = reply$title, facts = facts,
-    design = design, expressions = expressions, strata = strata, python = keep_model(reply)
-  )
-  structure(fit, class = c("predreg_fit", "predreg"))
+  lines <- c(scale = "Spread", weights = "Weights", shift = "Shift")
+  for (name in names(lines)[lines %in% names(facts)]) {
+    if (!is.null(expression <- training$expressions[[name]])) {
+      rest <- sub("^[^;]*", "", facts[[lines[[name]]]])
+      facts[[lines[[name]]]] <- paste0(deparse1(right_side(expression)), rest)
+    }
+  }
+  if (!is.null(training[["strata"]])) {
+    facts[["Calibrated by"]] <- toString(training$strata, width = 200)
+  }
+  facts
 }
 
 # Python never sees the formula, or the rows that na.action dropped.
 in_own_words <- function(facts, design, used, dropped) {
   facts <- unlist(facts)
-  facts[["Model"]] <- deparse1(stats::formula(design$terms))
-  facts[["Rows"]] <- paste0(used, " used, ", dropped, " dropped for missing values")
+  if (!identical(design[["kind"]], "python")) {
+    facts[["Model"]] <- deparse1(design[["formula"]] %||% stats::formula(design$terms))
+    facts[["Rows"]] <- paste0(used, " used, ", dropped, " dropped for missing values")
+  }
   facts
 }

@@ -1,47 +1,30 @@
 # Calling Python. Arrays cross as raw bytes, which works with every pairing of reticulate and NumPy.
 
-python <- new.env(parent = emptyenv())
-
-bridge <- function() {
-  if (is.null(python$bridge)) {
-    module <- tryCatch(reticulate::import("predreg"), error = identity)
-    if (inherits(module, "error")) {
-      cause <- grep("Error", strsplit(conditionMessage(module), "\n")[[1]], value = TRUE)
-      abort_python("cannot be imported", utils::tail(cause, 1))
-    }
-    # Any folder named predreg in the working directory imports, as an empty package.
-    if (!reticulate::py_has_attr(module, "__version__")) abort_python("is not installed")
-    found <- module$`__version__`
-    wanted <- paste0(utils::packageVersion("predreg")[, 1:2], ".")
-    if (!startsWith(found, wanted)) {
-      abort_python(paste0("has version ", found, ", but this R package needs ", wanted, "x"))
-    }
-    python$bridge <- reticulate::import("predreg._bridge")
-  }
-  python$bridge
-}
-
-abort_python <- function(problem, cause = character()) {
-  chosen <- Sys.getenv("RETICULATE_PYTHON")
-  tried <- if (reticulate::py_available()) reticulate::py_config()$python else chosen
-  # A Python that the user chose will be chosen again, so the package has to go there.
-  into <- if (nzchar(chosen)) paste0(", envname = NULL, python = ", deparse(tried))
-  abort(
-    "The Python package predreg ", problem, ".\n",
-    "Python tried: ", if (nzchar(tried)) tried else "none was found", "\n",
-    if (length(cause)) paste0(cause, "\n"),
-    "Run this, then restart R:\n",
-    "  predreg::install_predreg(\"<path or git URL of predreg>\"", into, ")"
-  )
-}
-
 pack <- function(values) {
   if (is.null(values)) {
     return(NULL)
   }
+  if (inherits(values, "integer64")) values <- from_integer64(values)
   shape <- if (is.matrix(values)) dim(values) else length(values)
   attributes(values) <- NULL
   list(bytes = writeBin(as.double(values), raw()), shape = as.list(shape))
+}
+
+pack_column <- function(values) {
+  if (is.logical(values)) {
+    return(list(flags = pack(values)))
+  }
+  if (is.numeric(values)) {
+    return(pack(values))
+  }
+  values <- as.factor(values)
+  list(codes = pack(values), levels = as.list(enc2utf8(levels(values))))
+}
+
+pack_frame <- function(rows) {
+  flat <- Filter(function(column) is.atomic(column) && NCOL(column) == 1, as.list(rows))
+  columns <- unname(lapply(flat, function(column) pack_column(drop(column))))
+  list(names = as.list(enc2utf8(as.character(names(flat)))), columns = columns, nrow = nrow(rows))
 }
 
 unpack <- function(value) {
@@ -60,23 +43,23 @@ unpack <- function(value) {
 
 # reticulate makes a dict only of a list that has names.
 as_dict <- function(values) {
-  values <- Filter(Negate(is.null), values)
+  values <- without_null(values)
   if (length(values)) values else reticulate::dict()
 }
 
 # `rows` and `groups` say what Python's row numbers and group numbers stand for in messages.
-ask_python <- function(action, ..., rows = NULL, groups = NULL) {
-  reply <- bridge()$call(action, list(...), pack(rows))
-  for (message in reply$warnings) {
-    warning(warningCondition(name_groups(message, groups), class = "predreg_warning"))
-  }
+# `host`, from new_host(), lets Python call on R's own models.
+ask_python <- function(action, ..., rows = NULL, groups = NULL, host = NULL) {
+  reply <- bridge()$call(action, list(...), pack(rows), host$callbacks)
+  if (!is.null(host)) signal_caught(host)
+  for (message in reply$warnings) warn(name_groups(message, groups))
   if (!is.null(reply$error)) abort(reply$error)
   unpack(reply$value)
 }
 
 name_groups <- function(message, groups) {
   place <- regexpr("(?<=group\\(s\\) )[0-9]+(, [0-9]+)*", message, perl = TRUE)
-  if (place > 0) {
+  if (place > 0 && !is.null(groups)) {
     numbers <- as.integer(strsplit(regmatches(message, place), ", ")[[1]])
     regmatches(message, place) <- toString(sQuote(groups[numbers], FALSE))
   }

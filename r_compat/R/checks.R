@@ -2,6 +2,10 @@ abort <- function(...) {
   stop(errorCondition(paste0(...), class = "predreg_error"))
 }
 
+warn <- function(...) {
+  warning(warningCondition(paste0(...), class = "predreg_warning"))
+}
+
 # R's own errors, such as that for a new factor level, without a call that holds all the data.
 plainly <- function(expr) {
   tryCatch(expr, error = function(error) abort(conditionMessage(error)))
@@ -11,12 +15,26 @@ shown <- function(value) {
   strtrim(paste(deparse(value, nlines = 1), collapse = ""), 60)
 }
 
-check_shares <- function(value, name) {
-  if (!is.numeric(value) || !length(value) || anyNA(value) || any(value <= 0 | value >= 1)) {
-    percent <- name == "level" && is.numeric(value) && isTRUE(all(value > 1 & value < 100))
+`%||%` <- function(value, otherwise) {
+  if (is.null(value)) otherwise else value
+}
+
+attempt <- function(expr) {
+  tryCatch(suppressWarnings(expr), error = function(error) NULL)
+}
+
+without_null <- function(values) {
+  Filter(Negate(is.null), values)
+}
+
+check_shares <- function(value, name, closed = FALSE) {
+  are_all <- function(test) is.numeric(value) && length(value) > 0 && isTRUE(all(test))
+  if (!are_all((value > 0 & value < 1) | (closed & value %in% 0:1))) {
     abort(
-      "`", name, "` must lie strictly between 0 and 1; got ", shown(value), ".",
-      if (percent) paste0(" Use level = ", shown(value / 100), ".")
+      "`", name, "` must lie ", if (!closed) "strictly ", "between 0 and 1; got ", shown(value),
+      ".", if (are_all(name == "level" & value > 1 & value < 100)) {
+        paste0(" Use level = ", shown(value / 100), ".")
+      }
     )
   }
   as.double(value)
@@ -31,18 +49,26 @@ check_single <- function(value, name) {
 }
 
 check_no_dots <- function(...) {
-  if (...length()) {
-    given <- c(...names(), "")[1]
-    abort(
-      "Unused argument", if (isTRUE(nzchar(given, keepNA = TRUE))) paste0(" `", given, "`"), ".",
-      if (identical(given, "alpha")) " Use `level`, which is 1 - alpha."
-    )
-  }
+  if (...length()) refuse_argument(c(...names(), "")[1])
+}
+
+refuse_argument <- function(name) {
+  habits <- c(
+    alpha = "Use `level`, which is 1 - alpha.", conf.level = "Use `level`.",
+    se.fit = "There is no standard error: the bounds are order statistics.",
+    folds = "It belongs to cv_plus() and cross_conformal().",
+    holdout = "It belongs to split_conformal().", resamples = "It belongs to bootstrap_plus().",
+    level = "Give it to predict().", exposure = "Write offset(log(exposure)) in the formula."
+  )
+  abort(
+    "Unused argument", if (isTRUE(nzchar(name, keepNA = TRUE))) paste0(" `", name, "`"), ".",
+    if (name %in% names(habits)) paste0(" ", habits[[name]])
+  )
 }
 
 # Names each of some single values, leaving out those that are NULL.
 singles <- function(...) {
-  values <- Filter(Negate(is.null), list(...))
+  values <- without_null(list(...))
   Map(check_single, values, names(values))
 }
 

@@ -1,62 +1,35 @@
 # From a formula and data to numbers, exactly as lm() does it.
 
-# `scale`, `by` and `groups` as an expression in the columns, if they were given as one.
-as_column_formula <- function(given, formula, data) {
-  if (!is.character(given) || length(given) != 1) {
-    return(if (inherits(given, "formula")) given)
+# The frame, its columns `x`, and all that is needed to turn new data into the same columns.
+read_as_lm <- function(training, drop_levels) {
+  if (any(vapply(summands(training$formula[[3]]), is_random_effect, NA))) {
+    abort("For random effects, fit a mixed model and pass that; for subjects, use `groups`.")
   }
-  expression <- if (given %in% names(data)) as.name(given) else plainly(str2lang(given))
-  stats::as.formula(call("~", expression), environment(formula))
-}
-
-per_row <- function(given, name, formula, data, n) {
-  if (!is.null(expression <- as_column_formula(given, formula, data))) {
-    given <- plainly(eval(expression[[length(expression)]], data, environment(expression)))
-  }
-  if (!is.atomic(given) || length(given) != n) {
-    abort(
-      "`", name, "` must have one value for each of the ", n, " rows; it has ", length(given), "."
-    )
-  }
-  given
-}
-
-# `extras` have a value for each row, and go through `subset` and `na_action` with the rest.
-training_frame <- function(formula, data, subset, na_action, extras = list(), drop_levels = TRUE) {
-  if (!inherits(formula, "formula") || length(formula) != 3) {
-    abort("`formula` must have the form response ~ terms; got ", shown(formula), ".")
-  }
-  n <- NROW(plainly(eval(formula[[2]], data, environment(formula))))
-  extras <- Map(per_row, extras, names(extras), MoreArgs = list(formula, data, n))
-  arguments <- c(
-    list(formula = formula, data = quote(data), drop.unused.levels = drop_levels, row = seq_len(n)),
-    list(subset = subset, na.action = na_action)[c(!is.null(subset), !is.null(na_action))],
-    extras
-  )
-  plainly(eval(as.call(c(quote(stats::model.frame), arguments))))
-}
-
-# All that is needed to turn new data into the same columns.
-learn_design <- function(frame, data, contrasts, expressions = list()) {
+  frame <- training_frame(training, training$formula, training$extras, drop_levels)
   terms <- attr(frame, "terms")
-  x <- plainly(stats::model.matrix(terms, frame, contrasts))
-  used <- intersect(c(all.vars(terms), unlist(lapply(expressions, all.vars))), names(data))
+  x <- plainly(stats::model.matrix(terms, frame, training$given[["contrasts"]]))
   design <- list(
     terms = terms,
     xlevels = stats::.getXlevels(terms, frame),
     contrasts = attr(x, "contrasts"),
-    prototype = lapply(as.list(data)[used], function(column) utils::head(column, 0)),
     intercept = attr(terms, "intercept") == 1,
-    columns = colnames(x)[attr(x, "assign") > 0]
+    columns = colnames(x)[attr(x, "assign") > 0],
+    passes_missing = passes_missing(training$given)
   )
-  sent <- list(
-    X = pack(predictors(x, frame, frame[["(row)"]], allow_na = FALSE)),
-    y = pack(response(frame, frame[["(row)"]], allow_na = FALSE)),
-    intercept = design$intercept,
-    has_offset = !is.null(attr(terms, "offset")),
-    transform = response_transform(terms[[2]])
-  )
-  list(design = design, data = as_dict(sent))
+  sent <- predictors(x, frame, frame[["(row)"]], design$passes_missing)
+  if (drop_levels && is_unpenalised(training$given$estimator) && !design$passes_missing) {
+    design$aliases <- aliases(x)
+  }
+  list(frame = frame, design = design, x = sent)
+}
+
+summands <- function(expression) {
+  is_sum <- operator(expression) == "+"
+  if (is_sum) unlist(lapply(as.list(expression)[-1], summands)) else list(expression)
+}
+
+is_random_effect <- function(term) {
+  operator(term) == "(" && operator(term[[2]]) == "|" && identical(term[[2]][[2]], 1)
 }
 
 # The columns without the intercept, followed by the offset if there is one.
@@ -68,56 +41,77 @@ predictors <- function(x, frame, rows, allow_na) {
   x
 }
 
-response <- function(frame, rows, allow_na) {
-  y <- frame[[1]]
-  if (!(is.numeric(y) || is.logical(y)) || NCOL(y) != 1) {
-    abort("The response `", names(frame)[1], "` must be one column of numbers, such as 0 and 1.")
+# Combinations of the columns that are 0 in every training row, one in each column; or NULL.
+aliases <- function(x) {
+  some <- unique(round(seq(1, nrow(x), length.out = min(nrow(x), 200 + 3 * ncol(x)))))
+  if (qr(x[some, , drop = FALSE])$rank == ncol(x) || (whole <- qr(x))$rank %in% c(0, ncol(x))) {
+    return(NULL)
   }
-  check_finite(y <- as.double(y), names(frame)[1], rows, allow_na)
-  y
+  free <- seq_len(whole$rank)
+  r <- qr.R(whole)[free, , drop = FALSE]
+  slopes <- backsolve(r[, free, drop = FALSE], r[, -free, drop = FALSE])
+  combinations <- rbind(-slopes, diag(ncol(x) - whole$rank))[order(whole$pivot), , drop = FALSE]
+  list(combinations = combinations, size = c(sqrt(colMeans(x^2)) %*% abs(combinations)))
 }
 
-response_transform <- function(left) {
-  known <- c("log", "log1p", "log2", "log10", "sqrt")
-  if (is.call(left) && length(left) == 2 && is.name(left[[2]])) {
-    Find(function(name) identical(left[[1]], as.name(name)), known)
+warn_if_not_estimable <- function(x, aliases) {
+  slack <- 1e-6 * sweep(abs(x) %*% abs(aliases$combinations), 2, aliases$size, "+")
+  rows <- which(rowSums(abs(x %*% aliases$combinations) > slack) > 0)
+  if (length(rows)) {
+    warn(
+      length(rows), " row(s) of `newdata` are not estimable, first row ", rows[1], ": columns ",
+      "that were collinear in training are not so there. Their predictions are arbitrary."
+    )
   }
 }
 
-# R would look for a missing column in the workspace, and might find something.
-conform <- function(newdata, design, needed) {
-  if (!is.list(newdata)) abort("`newdata` must be a data frame; got ", class(newdata)[1], ".")
-  if (!is.data.frame(newdata)) newdata <- plainly(data.frame(newdata, check.names = FALSE))
-  for (name in intersect(needed, names(design$prototype))) {
-    column <- newdata[[name]]
-    if (is.null(column)) {
-      near <- names(newdata)[tolower(trimws(names(newdata))) == tolower(name)]
-      abort("`newdata` has no column `", name, "`.", sprintf(" It has `%s`.", utils::head(near, 1)))
-    }
-    if (is.logical(column) && is.null(dim(column)) && all(is.na(column))) {
-      newdata[[name]] <- design$prototype[[name]][rep(NA_integer_, length(column))]
-    }
-  }
-  newdata
-}
-
-new_frame <- function(design, newdata, with_response = FALSE) {
-  terms <- if (with_response) design$terms else stats::delete.response(design$terms)
-  newdata <- conform(newdata, design, all.vars(terms))
-  frame <- plainly(
-    stats::model.frame(terms, newdata, na.action = stats::na.pass, xlev = design$xlevels)
+# New rows for any design: `x` as Python wants it, the `rows` themselves, and `y` if asked for.
+encode <- function(design, newdata, with_y = FALSE) {
+  if (with_y && isTRUE(design[["response_uses_other_rows"]])) refuse_other_rows("The response")
+  encoder <- switch(design[["kind"]] %||% "lm",
+    lm = encode_as_lm, learner = encode_for_learner, python = encode_for_python
   )
-  plainly(stats::.checkMFClasses(attr(terms, "dataClasses"), frame))
-  if (nrow(frame) != nrow(newdata)) {
+  encoder(design, newdata, with_y)
+}
+
+encode_as_lm <- function(design, newdata, with_y) {
+  terms <- if (with_y) design$terms else stats::delete.response(design$terms)
+  rows <- conform(newdata, design$prototype, variables_in(terms))
+  frame <- new_frame(design, terms, rows)
+  x <- new_predictors(design, frame)
+  y <- if (with_y) response(design, frame, seq_len(nrow(frame)), allow_na = TRUE)
+  list(x = pack(x), y = y, rows = rows, matrix = x)
+}
+
+new_frame <- function(design, terms, rows) {
+  masks <- identical(design[["unseen"]], "nan")
+  frame <- plainly(stats::model.frame(
+    terms, rows,
+    na.action = stats::na.pass, xlev = if (!masks) design$xlevels
+  ))
+  for (name in if (masks) intersect(names(design$xlevels), names(frame))) {
+    known <- design$xlevels[[name]]
+    flag_unseen(frame[[name]], !frame[[name]] %in% known, known, name, "nan")
+    frame[[name]] <- factor(frame[[name]], known, ordered = is.ordered(frame[[name]]))
+  }
+  frame <- without_integer64(frame)
+  classes <- attr(terms, "dataClasses")
+  plainly(stats::.checkMFClasses(if (attr(terms, "response")) classes[-1] else classes, frame))
+  if (nrow(frame) != nrow(rows)) {
     abort(
-      "`newdata` has ", nrow(newdata), " rows, but the formula's variables have ", nrow(frame), "."
+      "`newdata` has ", nrow(rows), " rows, but the formula's variables have ", nrow(frame), "."
     )
   }
   frame
 }
 
+model_columns <- function(design, frame) {
+  plainly(stats::model.matrix(stats::delete.response(design$terms), frame, design$contrasts))
+}
+
 new_predictors <- function(design, frame) {
-  terms <- stats::delete.response(design$terms)
-  x <- plainly(stats::model.matrix(terms, frame, design$contrasts))
-  predictors(x, frame, seq_len(nrow(frame)), allow_na = TRUE)
+  x <- model_columns(design, frame)
+  sent <- predictors(x, frame, seq_len(nrow(frame)), allow_na = TRUE)
+  if (!is.null(design[["aliases"]])) warn_if_not_estimable(x, design$aliases)
+  sent
 }

@@ -10,7 +10,7 @@
 #' @return A list of three: lower bounds and upper bounds, as matrices with a row for each new row
 #'   and a column for each level; and a flag, which is 0 normally, 1 if the column counts differ
 #'   and 2 if there are too few rows.
-#' @examples
+#' @examplesIf predreg_available()
 #' train <- as.matrix(mtcars[-(1:2), c("wt", "hp", "mpg")])
 #' test <- as.matrix(mtcars[1:2, c("wt", "hp")])
 #' iidpred(train, test, 0.1)
@@ -37,14 +37,14 @@ online_drop_in <- function(name, train, test, epsilons, more = list()) {
   arguments <- list(
     train = pack_numbers(train, "train"),
     test = pack_numbers(test, "test"),
-    epsilons = pack(check_shares(epsilons, "epsilons"))
+    epsilons = pack(check_shares(epsilons, "epsilons", closed = TRUE))
   )
   found <- ask_python("compat", name = name, arguments = c(arguments, more))
   list(found[[1]], found[[2]], as.double(found[[3]]))
 }
 
 pack_numbers <- function(values, name) {
-  if (is.data.frame(values)) values <- as.matrix(values)
+  if (is.data.frame(values)) values <- as.matrix(as_rows(values))
   if (!is.numeric(values) && !is.logical(values)) abort("`", name, "` must hold only numbers.")
   pack(values)
 }
@@ -59,10 +59,10 @@ pack_numbers <- function(values, name) {
 #'
 #' @param Xtrain,Ytrain The training rows, and their responses.
 #' @param Xtest A matrix of new rows.
-#' @param a The probability of a miss.
+#' @param a The probability of a miss. For several, all the lower bounds come first.
 #' @param K The number of folds, which are consecutive rows.
 #' @return `c(lower, upper)` for one new row, and a matrix with those columns for several.
-#' @examples
+#' @examplesIf predreg_available()
 #' x <- cbind(1, cars$speed)
 #' jackknifeplus_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
 #' jackknife_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
@@ -98,7 +98,7 @@ batch_drop_in <- function(name, x, y, new, a, more = list()) {
     Xtrain = pack_numbers(x, "Xtrain"),
     Ytrain = pack_numbers(y, "Ytrain"),
     Xtest = pack_numbers(new, "Xtest"),
-    a = check_shares(check_single(a, "a"), "a")
+    a = pack(check_shares(a, "a"))
   )
   ask_python("compat", name = name, arguments = c(arguments, more))
 }

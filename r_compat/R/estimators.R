@@ -3,7 +3,7 @@
 #' `least_squares()` minimises the residual sum of squares plus `ridge` times the sum of squared
 #' slopes, and has exact held-out fits in closed form. `penalized_glm()` minimises half the
 #' deviance plus its penalties. Neither penalises the intercept or standardises the columns.
-#' A scikit-learn regressor, made with [reticulate::import()], can take their place.
+#' [r_estimator()], or a scikit-learn regressor from [reticulate::import()], can take their place.
 #'
 #' @param ridge,lasso,pseudo_huber Weights of the penalties. In `penalized_glm()` they multiply
 #'   `sum(b^2) / 2`, `sum(abs(b))` and `sum(4 * (sqrt(1 + b^2 / 4) - 1))`.
@@ -12,7 +12,7 @@
 #' @param loo `"approx"` leaves each row out by one Newton step, which makes the guarantee
 #'   asymptotic. `"exact"` refits.
 #' @return An estimator, for the `estimator` or `scale` argument of [jackknife_plus()].
-#' @examples
+#' @examplesIf predreg_available()
 #' jackknife_plus(mpg ~ wt + hp, mtcars, estimator = least_squares(ridge = 1))
 #' jackknife_plus(breaks ~ wool + tension, warpbreaks, estimator = penalized_glm("poisson"))
 #' @export
@@ -50,16 +50,42 @@ as_loss <- function(loss) {
   list(family = families[[loss$family]], link = links[[loss$link]])
 }
 
-is_estimator <- function(value) {
-  inherits(value, c("predreg_estimator", "python.builtin.object"))
+# For `family =`, as glm() takes it.
+family_estimator <- function(family) {
+  if (is.character(family) && !identical(family, "gamma")) {
+    family <- get0(check_single(family, "family"), asNamespace("stats"), ifnotfound = family)
+  }
+  loss <- as_loss(family)
+  is_linear <- identical(loss, list(family = "Gaussian", link = "Identity"))
+  if (is_linear) least_squares() else penalized_glm(family)
 }
 
-as_sent <- function(estimator, name) {
+is_estimator <- function(value) {
+  inherits(value, c("predreg_estimator", "predreg_learner", "python.builtin.object"))
+}
+
+is_binomial_estimator <- function(estimator) {
+  if (!inherits(estimator, "predreg_estimator")) {
+    return(FALSE)
+  }
+  loss <- estimator[["loss"]]
+  identical(loss, "logistic") || (is.list(loss) && identical(loss$family, "Binomial"))
+}
+
+is_unpenalised <- function(estimator) {
+  penalties <- c("ridge", "lasso", "pseudo_huber")
+  inherits(estimator, "predreg_estimator") && all(unlist(estimator[penalties]) == 0)
+}
+
+as_sent <- function(estimator, name, host) {
   if (!is_estimator(estimator)) {
     abort(
-      "`", name, "` must be least_squares(), penalized_glm() or a scikit-learn regressor; got ",
-      shown(estimator), "."
+      "`", name, "` must be least_squares(), penalized_glm(), r_estimator() or a scikit-learn ",
+      "regressor; got ", shown(estimator), ". A fitted model goes in place of the formula."
     )
+  }
+  if (is_learner(estimator)) {
+    return(hosted(host, estimator, name))
   }
   if (inherits(estimator, "predreg_estimator")) unclass(estimator) else estimator
 }

@@ -1,14 +1,16 @@
 #' Install the Python package
 #'
 #' Makes a virtual environment, if need be, and installs predreg into it with pip. reticulate
-#' finds the environment `"r-predreg"` by itself, unless it has been told to use another Python.
+#' finds the environment `"r-predreg"` by itself, unless another Python outranks it: one that was
+#' chosen, activated, or kept in the project's folder. The error on first use then says what to do.
 #'
 #' @param source The folder of a predreg checkout, a wheel, or a git URL. predreg is not on PyPI,
 #'   so a bare name is refused.
 #' @param envname The name or path of the virtual environment, or `NULL` to install straight
 #'   into `python`.
 #' @param python Python 3.11 or later.
-#' @return The path of the Python that has the package, invisibly.
+#' @return The path of the Python that has the package, invisibly. `predreg_available()` starts
+#'   Python, and says whether the package can be used.
 #' @examples
 #' try(install_predreg("predreg on PyPI"))
 #' \dontrun{
@@ -21,14 +23,18 @@ install_predreg <- function(source, envname = "r-predreg", python = Sys.which("p
     abort("No Python was found at ", shown(python), ". Pass the path of Python 3.11 or later.")
   }
   if (!is.null(envname)) {
-    named <- basename(check_single(envname, "envname")) == envname
-    folder <- path.expand(if (named) file.path(reticulate::virtualenv_root(), envname) else envname)
-    inside <- file.path(
-      folder, if (.Platform$OS.type == "unix") "bin/python" else "Scripts/python.exe"
-    )
-    if (!file.exists(inside)) run_python(python, c("-m", "venv", folder))
+    inside <- environment_python(check_single(envname, "envname"))
+    if (!file.exists(inside)) run_python(python, c("-m", "venv", dirname(dirname(inside))))
     python <- inside
   }
+  if (!takes_packages(python)) {
+    abort(
+      python, " cannot take predreg: it is older than 3.11, or belongs to the system and refuses ",
+      "pip. Make a new environment, from Python 3.11 or later, by giving `envname`."
+    )
+  }
+  # Environments made by uv have no pip.
+  if (is.na(python_says(python, "import pip; print(1)"))) run_python(python, c("-m", "ensurepip"))
   run_python(python, c("-m", "pip", "install", "--upgrade", requirement))
   message("Installed predreg for ", python, ". Restart R if Python is already running.")
   invisible(unname(python))
@@ -52,15 +58,7 @@ as_requirement <- function(source) {
 }
 
 run_python <- function(python, arguments) {
-  if (.Platform$OS.type == "unix") {
-    # R puts the system's libraries first, where this Python might find another's libpython.
-    code <- "import sysconfig; print(sysconfig.get_config_var('LIBDIR'))"
-    own <- system2(python, c("-c", shQuote(code)), stdout = TRUE)
-    before <- Sys.getenv("LD_LIBRARY_PATH")
-    Sys.setenv(LD_LIBRARY_PATH = paste(c(own, before[nzchar(before)]), collapse = ":"))
-    on.exit(Sys.setenv(LD_LIBRARY_PATH = before))
-  }
-  if (system2(python, shQuote(arguments)) != 0) {
+  if (call_python(python, arguments) != 0) {
     abort("This failed, with the output above: ", paste(c(python, arguments), collapse = " "))
   }
 }

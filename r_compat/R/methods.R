@@ -1,14 +1,13 @@
 #' Methods for fits, streams and protocols
 #'
-#' [coef()], [fitted()] and [update()] also work on a fit, as they do for [lm()]. None of the
-#' methods here needs Python.
+#' [coef()] and [fitted()] also work on a fit, as they do for [lm()]. Only `update()` needs Python.
 #'
 #' @param x,object A fit, a stream, or the result of the on-line protocol.
 #' @param type `"held_out"` gives each row's residual from the fit that left it out.
-#' @param ... Ignored.
+#' @param ... For `update()`, arguments to change. Otherwise ignored.
 #' @return `summary()` gives the method, the rows used, the guarantee in words and the held-out
 #'   error, in a form that prints.
-#' @examples
+#' @examplesIf predreg_available()
 #' fit <- jackknife_plus(mpg ~ wt, mtcars)
 #' summary(fit)
 #' head(residuals(fit, type = "held_out"))
@@ -26,7 +25,7 @@ print.predreg <- function(x, ...) {
 #' @rdname predreg_methods
 #' @export
 summary.predreg <- function(object, ...) {
-  as_summary(object$title, object$facts, object$coefficients)
+  as_summary(object$title, object$facts, object[["coefficients"]] %||% object[["table"]])
 }
 
 #' @rdname predreg_methods
@@ -74,58 +73,30 @@ nobs.predreg <- function(object, ...) {
 #' @rdname predreg_methods
 #' @export
 formula.predreg <- function(x, ...) {
-  stats::formula(x$design$terms)
+  if (identical(x$design[["kind"]], "python")) {
+    abort("This fit has a Python formula; see summary().")
+  }
+  x$design[["formula"]] %||% stats::formula(x$design$terms)
 }
 
-#' @importFrom generics tidy
+#' @rdname predreg_methods
+#' @importFrom stats model.matrix
 #' @export
-generics::tidy
-
-#' @importFrom generics glance
-#' @export
-generics::glance
-
-#' @importFrom generics augment
-#' @export
-generics::augment
-
-#' Tidy a fit
-#'
-#' @param x A fit from [jackknife_plus()] or its relatives.
-#' @param newdata Rows to add intervals to; by default the training rows that were used.
-#' @param level The coverage asked for.
-#' @param ... For `augment()`, passed on to [predict.predreg_fit()].
-#' @return A tibble. `tidy()` has a row for each coefficient. `glance()` has one row, with the
-#'   held-out error. `augment()` adds `.fitted`, `.lower` and `.upper` to the rows, and `.resid`
-#'   to training rows.
-#' @examples
-#' fit <- jackknife_plus(mpg ~ wt, mtcars)
-#' tidy(fit)
-#' glance(fit)
-#' augment(fit, newdata = data.frame(wt = 2:4), level = 0.9)
-#' @export
-tidy.predreg_fit <- function(x, ...) {
-  tibble::tibble(term = as.character(names(x$coefficients)), estimate = as.double(x$coefficients))
+model.matrix.predreg_fit <- function(object, ...) {
+  if (!is.null(object$design[["kind"]])) abort("This fit has no model matrix in R.")
+  model_columns(object$design, object$model)
 }
 
-#' @rdname tidy.predreg_fit
+#' @rdname predreg_methods
+#' @param formula. Changes to the formula, as for [update()].
+#' @importFrom stats update
 #' @export
-glance.predreg_fit <- function(x, ...) {
-  error <- c(x$held_out_error, NA_real_, NA_real_)
-  tibble::tibble(
-    method = sub(" prediction intervals$", "", x$title), nobs = nobs(x),
-    held_out_rmse = error[1], held_out_mae = error[2], guarantee = x$facts[["Guarantee"]]
-  )
-}
-
-#' @rdname tidy.predreg_fit
-#' @export
-augment.predreg_fit <- function(x, newdata = NULL, level = 0.95, ...) {
-  attr(x$model, "na.action") <- NULL # nolint: object_name_linter.
-  found <- stats::predict(x, newdata, check_single(level, "level"), "pred_int", ...)
-  rows <- if (is.null(newdata)) x$model[!startsWith(names(x$model), "(")] else newdata
-  result <- tibble::as_tibble(rows)
-  result[c(".fitted", ".lower", ".upper")] <- found
-  if (is.null(newdata)) result$.resid <- unname(x$residuals)
-  result
+update.predreg_fit <- function(object, formula., ...) { # nolint: object_name_linter.
+  if (!isTRUE(object[["from_model"]]) || missing(formula.)) {
+    return(NextMethod())
+  }
+  # The model is updated, since it would otherwise give way to least squares on its formula.
+  object$call$formula <- as.call(list(quote(stats::update), object$call$formula, formula.))
+  changes <- match.call(expand.dots = FALSE)$...
+  eval(as.call(c(quote(stats::update), list(object), changes)), parent.frame())
 }

@@ -11,7 +11,7 @@
 #' @param newdata Rows to predict; for `update()`, rows to learn.
 #' @param model What is assumed. `"iid"`: only that rows are independent and alike. `"gauss"`: a
 #'   linear mean with Gaussian noise. `"mva"`: that, with Gaussian predictors. `"iid-gauss"`:
-#'   both of the first two.
+#'   both of the first two. `"adaptive"`: nothing; see [adaptive_conformal()].
 #' @inheritParams predict.predreg_fit
 #' @param object A stream.
 #' @param ... Any of:
@@ -23,9 +23,11 @@
 #'   * `subset`, `na.action`, `contrasts`: as for [lm()].
 #' @return With `newdata`, what [predict.predreg_stream()] gives. Without, a `predreg_protocol`:
 #'   a list of `intervals` in that form, `p_values`, and the matrices `errors`,
-#'   `cumulative_errors` and `median_width` with a column for each level. Rows with missing
-#'   values stay in place, as `NA`. `update()` returns a new stream and leaves the old one alone.
-#' @examples
+#'   `cumulative_errors` and `median_width` with a column for each level. For `"iid"` it also has
+#'   `log10_martingale`, where a value above 2 is evidence at 1% against exchangeability. Rows with
+#'   missing values stay in place, as `NA`. `update()` returns a new stream, and leaves the old
+#'   one alone.
+#' @examplesIf predreg_available()
 #' online_predict(mpg ~ wt, mtcars, data.frame(wt = 3), model = "mva", level = 0.9)
 #' online_predict(mpg ~ wt, mtcars, level = c(0.8, 0.9))
 #'
@@ -35,8 +37,8 @@
 #' @export
 online_predict <- function(formula, data = NULL, newdata = NULL, model = "iid", level = 0.95,
                            type = c("matrix", "pred_int"), ...) {
-  type <- plainly(match.arg(type))
-  start <- read_online(formula, data, model, !is.null(newdata), ...)
+  type <- as_type(type)
+  start <- read_online(formula, data, model, !is.null(newdata), level, ...)
   if (!is.null(newdata)) {
     return(stats::predict(as_stream(start), newdata, level, type))
   }
@@ -50,8 +52,9 @@ online_predict <- function(formula, data = NULL, newdata = NULL, model = "iid", 
     structure(values[used, , drop = FALSE], dimnames = list(names(used), level))
   }
   protocol <- list(
-    intervals = shaped(found, used, level, type),
+    intervals = shaped(found, used, level, type), response = deparse1(start$design$terms[[2]]),
     p_values = stats::setNames(found$p_values[used], names(used)),
+    log10_martingale = found$log10_martingale[used], y = unpack(start$data$y)[used],
     errors = by_level(found$errors) == 1,
     cumulative_errors = by_level(found$cumulative_errors),
     median_width = by_level(found$median_width),
@@ -64,58 +67,138 @@ online_predict <- function(formula, data = NULL, newdata = NULL, model = "iid", 
 #' @rdname online_predict
 #' @export
 online_stream <- function(formula, data = NULL, model = "iid", ...) {
-  as_stream(read_online(formula, data, model, FALSE, ...))
+  as_stream(read_online(formula, data, model, FALSE, 0.9, ...))
+}
+
+#' Intervals for time series and drift
+#'
+#' Adaptive conformal inference (Gibbs and Candes 2021), around least squares that forgets. The
+#' level is steered by the misses so far, so that on any sequence their long-run share is near
+#' `1 - level`; [summary()] says how near. For each row's interval from the rows before it, call
+#' [online_predict()] with `model = "adaptive"` and the same options.
+#'
+#' @param formula,data As for [lm()], with the rows in order of time and nothing missing.
+#'   `y ~ 0 + offset(forecast)` wraps forecasts made elsewhere.
+#' @param level The coverage to aim at; one or more numbers, fixed from the start.
+#' @param ... Any of:
+#'   * `rate = 0.01`: how far one step moves the level.
+#'   * `window = 500`: how many of the latest errors set the width.
+#'   * `forget = 1`: a row's weight in the fit is this to the power of its age.
+#'   * `ridge = 0`: as for [least_squares()].
+#'   * `horizon = 1`: row `t` is predicted from the rows up to `t - horizon`.
+#' @return A stream, for [predict()] and [update()].
+#' @examplesIf predreg_available()
+#' lagged <- data.frame(embed(log(lynx), 3))
+#' stream <- adaptive_conformal(X1 ~ X2 + X3, lagged[1:100, ], level = 0.8)
+#' predict(update(stream, lagged[101:111, ]), lagged[112, ])
+#' online_predict(X1 ~ X2 + X3, lagged, model = "adaptive", level = 0.8, forget = 0.99)
+#' @export
+adaptive_conformal <- function(formula, data = NULL, level = 0.9, ...) {
+  as_stream(read_online(formula, data, "adaptive", FALSE, level, ...))
 }
 
 #' @rdname online_predict
 #' @export
 update.predreg_stream <- function(object, newdata, ...) {
   check_no_dots(...)
-  frame <- new_frame(object$design, newdata, with_response = TRUE)
-  x <- new_predictors(object$design, frame)
-  y <- response(frame, seq_len(nrow(frame)), allow_na = TRUE)
-  whole <- stats::complete.cases(x, y)
+  if (identical(object$design[["kind"]], "python")) {
+    return(update_in_python(object, newdata))
+  }
+  new <- encode(object$design, newdata, with_y = TRUE)
+  whole <- stats::complete.cases(new$matrix, new$y)
   if (object$strict && !all(whole)) {
     abort("`newdata` has a missing value in row ", which(!whole)[1], ".")
   }
-  reply <- ask_python(
-    "update",
-    model = python_model(object), X = pack(x[whole, , drop = FALSE]), y = pack(y[whole])
-  )
+  x <- new$matrix[whole, , drop = FALSE]
+  reply <- ask_python("update", model = python_model(object), X = pack(x), y = pack(new$y[whole]))
   advanced(object, reply, sum(whole), sum(!whole))
 }
 
-read_online <- function(.formula, .data, .model, .drop_levels, ..., ridge = 0, n_features = NULL,
-                        smoothed = FALSE, conventions = "paper", subset = NULL,
-                        na.action = NULL, # nolint: object_name_linter.
-                        contrasts = NULL) {
-  check_no_dots(...)
-  formula <- if (is.character(.formula)) stats::as.formula(.formula, parent.frame(2)) else .formula
-  frame <- training_frame(formula, .data, substitute(subset), na.action, drop_levels = .drop_levels)
-  learned <- learn_design(frame, .data, contrasts)
-  has_factor <- any(names(learned$design$contrasts) %in% labels(learned$design$terms))
-  if (!learned$design$intercept && !has_factor) {
+update_in_python <- function(stream, newdata) {
+  if (!stream$design$from_formula) abort("A stream from arrays can be updated only in Python.")
+  reply <- ask_python("update", model = python_model(stream), X = encode(stream$design, newdata)$x)
+  advanced(stream, reply, reply$nobs - stream$used, 0)
+}
+
+# The options of each kind of stream, beside `subset`, `na.action` and `contrasts`.
+stream_options <- list(
+  adaptive = c("level", "rate", "window", "forget", "ridge", "horizon"),
+  other = c("ridge", "n_features", "smoothed", "conventions", "random_state", "progress")
+)
+
+read_online <- function(.formula, .data, .model, .drop_levels, .level, ...) {
+  if (is_fitted_model(.formula)) abort("The on-line predictors take a formula, and not a model.")
+  problem <- read_problem(.formula, .data, parent.frame(2))
+  is_adaptive <- identical(.model, "adaptive")
+  own <- stream_options[[if (is_adaptive) "adaptive" else "other"]]
+  unknown <- setdiff(...names(), c(own, "subset", "na.action", "contrasts", "missing"))
+  if (length(unknown)) refuse_argument(unknown[1])
+  given <- read_options(problem, own, ...)
+  action <- with_habits(given)[["na.action"]]
+  strict <- is_adaptive || (!is.null(action) && identical(match.fun(action), stats::na.fail))
+  training <- read_training(problem, given[!names(given) %in% own], .drop_levels)
+  training$design$aliases <- NULL
+  check_online(training, is_adaptive && is.null(action), is_adaptive)
+  options <- sent_stream_options(given[names(given) %in% own], .model, .level)
+  c(
+    training[c("frame", "design")],
+    list(data = sent_data(training), options = options, strict = strict)
+  )
+}
+
+check_online <- function(training, needs_every_row, is_adaptive) {
+  design <- training$design
+  if (needs_every_row && length(dropped <- attr(training$frame, "na.action"))) {
+    abort(
+      "The series has a missing value in row ", dropped[1], ". Steps are counted by rows, so fill ",
+      "it in, or drop such rows yourself."
+    )
+  }
+  has_factor <- any(names(design$contrasts) %in% labels(design$terms))
+  if (!is_adaptive && !design$intercept && !has_factor) {
     abort("The on-line predictors always have an intercept, but the formula removes it.")
   }
-  about <- attributes(learned$design$terms)
-  if (nrow(frame) < 2 && !identical(about$predvars, about$variables)) {
+  about <- attributes(design$terms)
+  if (nrow(training$frame) < 2 && !identical(about$predvars, about$variables)) {
     abort("The formula has a transform that learns from the training rows. Start from more rows.")
   }
-  options <- singles(model = .model, ridge = ridge, smoothed = smoothed, conventions = conventions)
-  if (isTRUE(smoothed)) options$random_state <- draw_seed()
-  if (!is.null(n_features)) {
-    steps <- if (is.null(names(n_features))) seq_along(n_features) else names(n_features)
-    options$n_features <- pack(cbind(as.double(steps), unlist(n_features)))
+}
+
+sent_stream_options <- function(given, model, level) {
+  options <- do.call(
+    singles, c(list(model = model), given[!names(given) %in% c("level", "n_features")])
+  )
+  if (model == "adaptive") options$alpha <- as_alpha(given[["level"]] %||% level)
+  if (isTRUE(given[["smoothed"]])) options$random_state <- given[["random_state"]] %||% draw_seed()
+  if (!is.null(schedule <- given[["n_features"]])) {
+    steps <- names(schedule) %||% seq_along(schedule)
+    options$n_features <- pack(cbind(as.double(steps), unlist(schedule)))
   }
-  strict <- !is.null(na.action) && identical(match.fun(na.action), stats::na.fail)
-  c(learned, list(frame = frame, options = options, strict = strict))
+  options
+}
+
+# An adaptive stream has its levels from the start.
+stream_alpha <- function(stream, level) {
+  if (is.null(stream[["level"]])) {
+    return(as_alpha(level))
+  }
+  if (!isTRUE(all.equal(level, stream$level))) {
+    abort(
+      "`level` is fixed at the start, since it steers the intervals: here ", shown(stream$level),
+      "."
+    )
+  }
+}
+
+empty_stream <- function(design, strict) {
+  empty <- list(design = design, strict = strict, used = 0, dropped = 0)
+  structure(empty, class = c("predreg_stream", "predreg"))
 }
 
 as_stream <- function(start) {
   reply <- ask_python("stream", data = start$data, options = start$options)
-  empty <- list(design = start$design, strict = start$strict, used = 0, dropped = 0)
-  stream <- structure(empty, class = c("predreg_stream", "predreg"))
-  advanced(stream, reply, nrow(start$frame), length(attr(start$frame, "na.action")))
+  dropped <- length(attr(start$frame, "na.action"))
+  advanced(empty_stream(start$design, start$strict), reply, nrow(start$frame), dropped)
 }
 
 advanced <- function(stream, reply, used, dropped) {
@@ -124,6 +207,13 @@ advanced <- function(stream, reply, used, dropped) {
   stream$title <- reply$title
   stream$facts <- in_own_words(reply$facts, stream$design, stream$used, stream$dropped)
   stream$python <- keep_model(reply)
+  if (!is.null(reply$alpha)) stream$level <- complement(reply$alpha)
+  if (!is.null(reply$table)) {
+    stream$table <- data.frame(
+      level = stream$level, error_rate = reply$table$error_rate,
+      current_level = 1 - reply$table$current_alpha
+    )
+  }
   stream
 }
 
@@ -134,7 +224,7 @@ advanced <- function(stream, reply, used, dropped) {
 #' @param y Numbers, none of them missing.
 #' @param level The coverage asked for; one or more numbers between 0 and 1.
 #' @return A matrix with the columns `lwr` and `upr`, and a row for each level.
-#' @examples
+#' @examplesIf predreg_available()
 #' wilks_interval(precip, level = c(0.8, 0.9))
 #' @export
 wilks_interval <- function(y, level = 0.95) {

@@ -31,9 +31,11 @@ These have the arguments and the results of the package PredictiveRegression. Un
 originals they always return the flag, and they accept singular designs.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 train <- as.matrix(mtcars[-(1:2), c("wt", "hp", "mpg")])
 test <- as.matrix(mtcars[1:2, c("wt", "hp")])
 iidpred(train, test, 0.1)
 gausspred(train, test, 0.1)
 mvapred(train, test, 0.1, ridge = 0.01)
+\dontshow{\}) # examplesIf}
 }

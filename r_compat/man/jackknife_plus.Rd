@@ -9,6 +9,7 @@
 \alias{cross_conformal}
 \alias{split_conformal}
 \alias{full_conformal}
+\alias{bootstrap_plus}
 \title{Fit a regression with prediction intervals}
 \usage{
 jackknife_plus(formula, data = NULL, ...)
@@ -26,25 +27,39 @@ cross_conformal(formula, data = NULL, ..., folds = 10, smoothed = FALSE)
 split_conformal(formula, data = NULL, ..., holdout = 0.5)
 
 full_conformal(formula, data = NULL, ..., grid = 100)
+
+bootstrap_plus(formula, data = NULL, ..., resamples = 100)
 }
 \arguments{
-\item{formula, data}{As for \code{\link[=lm]{lm()}}.}
+\item{formula}{A formula, as for \code{\link[=lm]{lm()}}; or a fitted model. An \code{lm} or \code{glm} takes the fast
+paths, with its weights, offset, subset and contrasts. Any other model with \code{\link[=update]{update()}} and
+\code{\link[=predict]{predict()}} is refitted in R, once for each row or fold, by all but \code{full_conformal()}.}
 
-\item{...}{Any of:
+\item{data}{A data frame. A model's own is found if it is unchanged; otherwise give it here, and
+the model is fitted to it anew.}
+
+\item{...}{Any of these. Those with a value for each row may be a column, an expression in the
+columns (bare, as a formula or as a string), or a vector.
 \itemize{
-\item \code{estimator}: \code{\link[=least_squares]{least_squares()}} (the default), \code{\link[=penalized_glm]{penalized_glm()}}, or a scikit-learn
-regressor.
-\item \code{scale}: what residuals are divided by, so that widths follow it. A formula such as
-\code{~ sqrt(area)} or the same as a string, a positive value for each row, \code{"family"}, or an
-estimator that learns it.
-\item \code{by}: calibrate within each group. A formula, a column name, or a label for each row.
-\item \code{groups}: given in the same way; rows with one label are held out together.
-\item \code{subset}, \code{na.action}, \code{contrasts}: as for \code{\link[=lm]{lm()}}.
+\item \code{estimator}: \code{\link[=least_squares]{least_squares()}} (the default), \code{\link[=penalized_glm]{penalized_glm()}}, \code{\link[=r_estimator]{r_estimator()}}, or a
+scikit-learn regressor with its \code{fit_params}.
+\item \code{family}, \code{weights}, \code{offset}, \code{subset}, \code{na.action}, \code{contrasts}: as for \code{\link[=glm]{glm()}}. Weights
+are those of the fit; every row calibrates alike.
+\item \code{scale}: what residuals are divided by, so that widths follow it. A positive value for each
+row, \code{"family"}, or an estimator that learns it.
+\item \code{quantiles}: \code{c(0.05, 0.95)} for a band from linear quantile regression, or a list of two
+estimators.
+\item \code{by}: calibrate within each group. \code{~ a + b} stands for the combinations.
+\item \code{groups}: rows with one label are held out together. With \code{exchangeable = "groups"} the
+guarantee is for a row of a new group.
+\item \code{shift}: the likelihood ratio of new rows to old, or a data frame of new rows to learn it.
+\item \code{limits}: the range of the modelled response, such as \code{c(0, Inf)}.
+\item \code{unseen = "nan"}: a new row with an unseen level gets \code{NA}, and no error.
+\item \code{missing = "pass"}: missing predictors go on to an estimator that takes them.
 \item \code{conventions}: \code{"paper"}, or \code{"r"} for the ranks and folds of the package jackknifeplus.
-\item \code{n_jobs}, \code{progress}: how many refits run at once, and whether a bar shows.
-}
-
-\code{full_conformal()} takes none of \code{scale}, \code{by} and \code{groups}.}
+\item \code{n_jobs}, \code{progress}: how many Python refits run at once, and whether a bar shows.
+\item \code{random_state}: a seed that gives the folds that Python would draw.
+}}
 
 \item{folds}{A number of shuffled folds, or a label for each row; -1 is never held out.}
 
@@ -54,31 +69,38 @@ estimator that learns it.
 
 \item{grid}{The responses to try, or how many to spread around each prediction. Least squares
 needs no grid.}
+
+\item{resamples}{How many bootstrap samples to draw on average, or a list of them.}
 }
 \value{
 A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit()}} and \link{predreg_methods}.
 }
 \description{
-The eight methods of Barber, Candes, Ramdas and Tibshirani (2021). With \code{alpha = 1 - level}:
+From a formula, or around a model that you have fitted. With \code{alpha = 1 - level}:
 }
 \details{
 \tabular{ll}{
    Function \tab Coverage of at least \cr
-   \code{jackknife_plus()} \tab \code{1 - 2 * alpha}, and in practice about \code{level} \cr
+   \code{jackknife_plus()}, \code{bootstrap_plus()} \tab \code{1 - 2 * alpha}, and in practice about \code{level} \cr
    \code{cv_plus()}, \code{cross_conformal()} \tab \code{1 - 2 * alpha - sqrt(2 / n)} \cr
    \code{jackknife_minmax()}, \code{split_conformal()}, \code{full_conformal()} \tab \code{level} \cr
    \code{jackknife()}, \code{naive_interval()} \tab no guarantee \cr
 }
 
 
-Random folds and splits follow \code{\link[=set.seed]{set.seed()}}. A fit survives \code{\link[=saveRDS]{saveRDS()}}, unless it holds a
-scikit-learn estimator.
+\code{\link[=summary]{summary()}} gives the guarantee for the options that were used. Random folds and splits follow
+\code{\link[=set.seed]{set.seed()}}. A fit survives \code{\link[=saveRDS]{saveRDS()}}, unless it holds a scikit-learn estimator.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 
+jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "family")
+
 set.seed(1)
+cv_plus(loess(dist ~ speed, cars))
+bootstrap_plus(dist ~ speed, cars, resamples = 30)
 cv_plus(dist ~ speed, cars, folds = 5, scale = ~ sqrt(speed))
 split_conformal(Sepal.Length ~ Petal.Length, iris, by = ~Species)
 cross_conformal(dist ~ speed, cars)
@@ -86,4 +108,5 @@ full_conformal(dist ~ speed, cars)
 jackknife_minmax(dist ~ speed, cars)
 jackknife(dist ~ speed, cars)
 naive_interval(dist ~ speed, cars)
+\dontshow{\}) # examplesIf}
 }

@@ -20,7 +20,7 @@ jackknifeplusCV_c_wrapper(Xtrain, Ytrain, Xtest, a, K)
 
 \item{Xtest}{A matrix of new rows.}
 
-\item{a}{The probability of a miss.}
+\item{a}{The probability of a miss. For several, all the lower bounds come first.}
 
 \item{K}{The number of folds, which are consecutive rows.}
 }
@@ -33,9 +33,11 @@ intercept. Unlike the originals they predict every row of \code{Xtest}, and give
 and not \code{NA} when there are too few rows.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 x <- cbind(1, cars$speed)
 jackknifeplus_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
 jackknife_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
 jackknifeplusMM_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
 jackknifeplusCV_c_wrapper(x, cars$dist, cbind(1, 15), 0.1, K = 10)
+\dontshow{\}) # examplesIf}
 }

@@ -32,9 +32,11 @@ An estimator, for the \code{estimator} or \code{scale} argument of \code{\link[=
 \code{least_squares()} minimises the residual sum of squares plus \code{ridge} times the sum of squared
 slopes, and has exact held-out fits in closed form. \code{penalized_glm()} minimises half the
 deviance plus its penalties. Neither penalises the intercept or standardises the columns.
-A scikit-learn regressor, made with \code{\link[reticulate:import]{reticulate::import()}}, can take their place.
+\code{\link[=r_estimator]{r_estimator()}}, or a scikit-learn regressor from \code{\link[reticulate:import]{reticulate::import()}}, can take their place.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 jackknife_plus(mpg ~ wt + hp, mtcars, estimator = least_squares(ridge = 1))
 jackknife_plus(breaks ~ wool + tension, warpbreaks, estimator = penalized_glm("poisson"))
+\dontshow{\}) # examplesIf}
 }

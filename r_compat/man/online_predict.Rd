@@ -27,11 +27,12 @@ online_stream(formula, data = NULL, model = "iid", ...)
 
 \item{model}{What is assumed. \code{"iid"}: only that rows are independent and alike. \code{"gauss"}: a
 linear mean with Gaussian noise. \code{"mva"}: that, with Gaussian predictors. \code{"iid-gauss"}:
-both of the first two.}
+both of the first two. \code{"adaptive"}: nothing; see \code{\link[=adaptive_conformal]{adaptive_conformal()}}.}
 
 \item{level}{The coverage asked for; one or more numbers between 0 and 1.}
 
-\item{type}{The form of the result.}
+\item{type}{The form of the result. \code{"response"} is \code{"matrix"}, since predictions are always
+on that scale.}
 
 \item{...}{Any of:
 \itemize{
@@ -48,8 +49,10 @@ both of the first two.}
 \value{
 With \code{newdata}, what \code{\link[=predict.predreg_stream]{predict.predreg_stream()}} gives. Without, a \code{predreg_protocol}:
 a list of \code{intervals} in that form, \code{p_values}, and the matrices \code{errors},
-\code{cumulative_errors} and \code{median_width} with a column for each level. Rows with missing
-values stay in place, as \code{NA}. \code{update()} returns a new stream and leaves the old one alone.
+\code{cumulative_errors} and \code{median_width} with a column for each level. For \code{"iid"} it also has
+\code{log10_martingale}, where a value above 2 is evidence at 1\% against exchangeability. Rows with
+missing values stay in place, as \code{NA}. \code{update()} returns a new stream, and leaves the old
+one alone.
 }
 \description{
 The conformal predictors of Vovk, Nouretdinov and Gammerman (2009). \code{online_predict()} gives
@@ -61,10 +64,12 @@ rows, if factors have all their levels.
 There is always an intercept, and the ridge covers it too.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 online_predict(mpg ~ wt, mtcars, data.frame(wt = 3), model = "mva", level = 0.9)
 online_predict(mpg ~ wt, mtcars, level = c(0.8, 0.9))
 
 stream <- online_stream(mpg ~ wt, mtcars[1:10, ], model = "gauss")
 stream <- update(stream, mtcars[11:32, ])
 predict(stream, data.frame(wt = 3))
+\dontshow{\}) # examplesIf}
 }

@@ -3,33 +3,56 @@
 \name{plot.predreg_fit}
 \alias{plot.predreg_fit}
 \alias{plot.predreg_protocol}
-\title{Plot intervals, or the course of the on-line protocol}
+\alias{plot.predreg_comparison}
+\title{Plot intervals, the course of the on-line protocol, or a comparison}
 \usage{
-\method{plot}{predreg_fit}(x, newdata = NULL, level = 0.95, along = NULL, ...)
+\method{plot}{predreg_fit}(
+  x,
+  newdata = NULL,
+  level = 0.95,
+  along = NULL,
+  ...,
+  which = c("intervals", "coverage")
+)
 
-\method{plot}{predreg_protocol}(x, which = c("errors", "accuracy"), ...)
+\method{plot}{predreg_protocol}(
+  x,
+  which = c("errors", "accuracy", "rolling_coverage", "martingale"),
+  ...,
+  window = NULL
+)
+
+\method{plot}{predreg_comparison}(x, ...)
 }
 \arguments{
-\item{x}{A fit, or the result of the on-line protocol.}
+\item{x}{A fit, the result of the on-line protocol, or a comparison.}
 
 \item{newdata}{Rows to draw; by default the training rows.}
 
-\item{level}{The coverage asked for.}
+\item{level}{The coverage asked for; for \code{"coverage"}, one or more.}
 
-\item{along}{The name of a numeric column to draw against; by default the row number.}
+\item{along}{A column to draw against, or a formula: numbers, dates or a factor. By default the
+row number; and for over 200 rows, the order of the predictions.}
 
-\item{...}{Passed on to \code{\link[=plot]{plot()}}.}
+\item{...}{Options of \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}, such as \code{tails}; the rest go to \code{\link[=plot]{plot()}}.}
 
-\item{which}{\code{"errors"} for the cumulative errors, \code{"accuracy"} for the running median width.}
+\item{which}{For a fit, \code{"coverage"} draws the observed coverage against the nominal. For a
+protocol: the cumulative errors, the running median width, the coverage over a \code{window} of
+steps, or the martingale.}
+
+\item{window}{A number of steps; by default a tenth of them, up to 300.}
 }
 \value{
 For a fit, the rows that were drawn, invisibly.
 }
 \description{
 For a fit, each row's interval is drawn with its response, and misses are marked. An unbounded
-side runs to the edge of the plot and ends in a triangle.
+side runs to the edge of the plot and ends in a triangle. \code{\link[=autoplot.predreg_fit]{autoplot.predreg_fit()}} draws the same
+with ggplot2.
 }
 \examples{
-plot(jackknife_plus(mpg ~ wt, mtcars), level = 0.8, along = "wt")
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+plot(jackknife_plus(mpg ~ log(wt), mtcars), level = 0.8, along = "wt")
 plot(online_predict(mpg ~ wt, mtcars, level = 0.8), which = "accuracy")
+\dontshow{\}) # examplesIf}
 }

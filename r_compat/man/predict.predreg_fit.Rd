@@ -16,7 +16,10 @@
   original_scale = FALSE,
   scale = NULL,
   by = NULL,
-  interval = "prediction"
+  shift = NULL,
+  delta = NULL,
+  interval = "prediction",
+  new_data = NULL
 )
 
 \method{predict}{predreg_stream}(object, newdata, level = 0.95, type = c("matrix", "pred_int"), ...)
@@ -28,7 +31,8 @@
 
 \item{level}{The coverage asked for; one or more numbers between 0 and 1.}
 
-\item{type}{The form of the result.}
+\item{type}{The form of the result. \code{"response"} is \code{"matrix"}, since predictions are always
+on that scale.}
 
 \item{...}{Must be empty.}
 
@@ -37,11 +41,17 @@ A 0 leaves that side unbounded.}
 
 \item{inflate}{Widens each side by this much, on the modelled scale.}
 
-\item{original_scale}{Whether to undo a response of \code{log}, \code{log1p}, \code{log2}, \code{log10} or \code{sqrt}.}
+\item{original_scale}{Whether to undo a response of \code{log}, \code{log1p}, \code{log2}, \code{log10} or \code{sqrt},
+also as in \code{log(y + 1)}.}
 
-\item{scale, by}{A value for each new row, if the fit was given that argument as a vector.}
+\item{scale, by, shift}{A value for each new row, if the fit was given that argument as a vector.}
+
+\item{delta}{For \code{\link[=split_conformal]{split_conformal()}} and \code{\link[=conformalize]{conformalize()}}, a tolerance interval: with
+probability \code{1 - delta} over the calibration rows, it covers at least \code{level}.}
 
 \item{interval}{As for \code{\link[=predict.lm]{predict.lm()}}: \code{"none"} gives a vector of point predictions.}
+
+\item{new_data}{Another name for \code{newdata}.}
 }
 \value{
 For \code{"matrix"}, the columns \code{fit}, \code{lwr} and \code{upr}, as \code{\link[=predict.lm]{predict.lm()}} gives them; with
@@ -54,7 +64,9 @@ Each row of \code{newdata} gives one row of the result, with \code{NA} where a v
 An unbounded side is infinite, and an empty interval is \verb{(Inf, -Inf)}.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- jackknife_plus(log(mpg) ~ wt, mtcars)
 predict(fit, head(mtcars, 3), level = 0.9, original_scale = TRUE)
 predict(fit, head(mtcars, 3), tails = c(0.1, 0), type = "pred_int")
+\dontshow{\}) # examplesIf}
 }

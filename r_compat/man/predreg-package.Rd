@@ -6,12 +6,13 @@
 \alias{predreg-package}
 \title{Prediction intervals for regression, with guarantees}
 \description{
-Start with \code{\link[=jackknife_plus]{jackknife_plus()}} for a data set and \code{\link[=online_predict]{online_predict()}} for a sequence.
+Start with \code{\link[=jackknife_plus]{jackknife_plus()}} for a formula or a fitted model, \code{\link[=conformalize]{conformalize()}} for a model that
+must not be refitted, and \code{\link[=adaptive_conformal]{adaptive_conformal()}} for a time series.
 \code{\link[=install_predreg]{install_predreg()}} sets up the Python package that does the arithmetic.
 }
 \details{
 Coverage is marginal: it holds on average over training and new rows, and not at each value of
-the predictors. It needs exchangeable rows, so time series and drift are outside it.
+the predictors. It needs exchangeable rows, which \code{\link[=diagnose]{diagnose()}} tests.
 
 Errors have the class \code{predreg_error} and warnings the class \code{predreg_warning}.
 }

@@ -9,6 +9,8 @@
 \alias{residuals.predreg_fit}
 \alias{nobs.predreg}
 \alias{formula.predreg}
+\alias{model.matrix.predreg_fit}
+\alias{update.predreg_fit}
 \title{Methods for fits, streams and protocols}
 \usage{
 \method{print}{predreg}(x, ...)
@@ -24,25 +26,32 @@
 \method{nobs}{predreg}(object, ...)
 
 \method{formula}{predreg}(x, ...)
+
+\method{model.matrix}{predreg_fit}(object, ...)
+
+\method{update}{predreg_fit}(object, formula., ...)
 }
 \arguments{
 \item{x, object}{A fit, a stream, or the result of the on-line protocol.}
 
-\item{...}{Ignored.}
+\item{...}{For \code{update()}, arguments to change. Otherwise ignored.}
 
 \item{type}{\code{"held_out"} gives each row's residual from the fit that left it out.}
+
+\item{formula.}{Changes to the formula, as for \code{\link[=update]{update()}}.}
 }
 \value{
 \code{summary()} gives the method, the rows used, the guarantee in words and the held-out
 error, in a form that prints.
 }
 \description{
-\code{\link[=coef]{coef()}}, \code{\link[=fitted]{fitted()}} and \code{\link[=update]{update()}} also work on a fit, as they do for \code{\link[=lm]{lm()}}. None of the
-methods here needs Python.
+\code{\link[=coef]{coef()}} and \code{\link[=fitted]{fitted()}} also work on a fit, as they do for \code{\link[=lm]{lm()}}. Only \code{update()} needs Python.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- jackknife_plus(mpg ~ wt, mtcars)
 summary(fit)
 head(residuals(fit, type = "held_out"))
 nobs(update(fit, . ~ . + hp, subset = cyl > 4))
+\dontshow{\}) # examplesIf}
 }

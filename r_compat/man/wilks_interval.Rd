@@ -18,5 +18,7 @@ A matrix with the columns \code{lwr} and \code{upr}, and a row for each level.
 Two order statistics of \code{y} that hold the next value of an exchangeable sequence.
 }
 \examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 wilks_interval(precip, level = c(0.8, 0.9))
+\dontshow{\}) # examplesIf}
 }

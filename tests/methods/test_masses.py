@@ -121,3 +121,13 @@ def test_too_few_groups(mixed):
 def test_bad_input(mixed, options, message):
     with pytest.raises(PredregError, match=message):
         JackknifePlus("y ~ x", mixed, **options).fit()
+
+
+def test_compare_takes_groups_and_refuses_a_shift(rng):
+    data = pd.DataFrame(
+        {"x": rng.normal(size=200), "y": rng.normal(size=200), "g": [*range(50)] * 4}
+    )
+    found = predreg.compare("y ~ x", data, n_splits=1, groups="g", exchangeable="groups")
+    assert found.table.index.tolist() == ["classical", "SplitConformal", "CVPlus", "JackknifePlus"]
+    with pytest.raises(predreg.PredregError, match="cannot judge a shift"):
+        predreg.compare("y ~ x", data, shift="exp(x)")

@@ -116,3 +116,12 @@ def test_false_alarms_of_the_martingale(draw, rng):
         protocol = OnlinePredictiveRegression(random_state=seed).fit_predict(X, y)
         peaks.append(protocol.log10_martingale.max())
     assert np.mean(np.array(peaks) > 1) <= 0.1
+
+
+def test_a_level_that_is_steered_out_of_reach_says_so():
+    stream = AdaptiveConformal(0.1, rate=0.2).fit("y ~ 0 + offset(f)", {"f": 0, "y": [1.0] * 50})
+    for y in 10.0 ** np.arange(1, 30):
+        if stream.update({"f": 0, "y": y}).summary()._table.current_alpha.iloc[0] < 0:
+            break
+    with pytest.warns(predreg.PredregWarning, match="A smaller rate"):
+        assert stream.predict_interval({"f": 0}).upper[0] == np.inf

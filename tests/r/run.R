@@ -8,7 +8,8 @@ Sys.setenv(PREDREG_RECORDED = normalizePath("tests/r/reference/r_outputs.json"))
 testthat::test_dir("r_compat/tests/testthat", package = "predreg", load_package = "installed")
 
 pdf(NULL)
-for (page in c("README.md", "docs/r.md")) {
+has_extras <- all(vapply(c("ggplot2", "MASS", "mgcv"), requireNamespace, NA, quietly = TRUE))
+for (page in c("README.md", "docs/r.md", if (has_extras) "vignettes/r.md")) {
   text <- paste(readLines(page, encoding = "UTF-8"), collapse = "\n")
   blocks <- regmatches(text, gregexpr("(?s)(?<=```r\n).*?(?=```)", text, perl = TRUE))[[1]]
   stopifnot(length(blocks) > 0)

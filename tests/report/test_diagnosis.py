@@ -45,3 +45,17 @@ def test_each_fault_is_found_and_its_remedy_named(cls, rng):
 def test_the_remedy_for_the_spread_clears_it(rng):
     data = rows(rng, 600).assign(y=lambda d: 2 * d.x + np.exp(d.x / 2) * d.e)
     assert JackknifePlus("y ~ x", data, scale="exp(x / 2)").fit().diagnose().p_value.min() > 0.01
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + C(store)", "y ~ C(store)"])
+def test_a_shift_in_a_factor_of_many_levels(formula, rng):
+    data = rows(rng, 1000).assign(store=np.arange(1000) % 200)
+    results, new = JackknifePlus(formula, data).fit(), rows(rng, 300)
+    assert results.diagnose(new.assign(store=7)).p_value["shift"] < 0.01
+    assert results.diagnose(new.assign(store=rng.integers(0, 200, 300))).p_value["shift"] > 0.01
+
+
+def test_an_option_in_use_is_not_advised(rng):
+    new = rows(rng, 200, centre=0.5)
+    found = JackknifePlus("y ~ x", rows(rng, 600), shift=new).fit().diagnose(new)
+    assert "which this fit allows for" in found.advice["shift"]

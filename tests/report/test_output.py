@@ -2,6 +2,7 @@
 
 import html
 import io
+import itertools
 import sys
 from functools import partial
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from matplotlib.collections import LineCollection
 from scipy import stats
 
 import predreg
@@ -162,3 +164,50 @@ def test_compare_copes_with_rare_categories_missing_values_and_groups(table):
 def test_compare_refuses(table, options, message):
     with pytest.raises(PredregError, match=message):
         predreg.compare("y ~ x", table, **options)
+
+
+def is_band(ax):
+    return not isinstance(ax.collections[0], LineCollection)
+
+
+def test_a_band_is_drawn_only_where_the_bounds_are_a_function_of_x(table):
+    def plot(formula, new=table, x="x", **options):
+        return JackknifePlus(formula, table, **options).fit().predict_interval(new, 0.2).plot(x=x)
+
+    assert is_band(plot("y ~ bs(x, df=4)"))
+    assert is_band(plot("y ~ x", x=np.exp(table.x)))
+    assert is_band(plot("y ~ x + g", table.assign(g=table.g.iloc[0])))
+    assert not is_band(plot("y ~ x + g"))
+    assert not is_band(plot("y ~ x + g", table.sort_values("x")))
+    assert not is_band(plot("y ~ x", by="g"))
+    assert not is_band(plot("y ~ x", x="y"))
+    for columns, expected in ((["x"], True), (["x", "y"], False)):
+        X = table[columns].to_numpy()
+        found = JackknifePlus.from_arrays(X, table.y.to_numpy()).fit().predict_interval(X)
+        assert is_band(found.plot(x=X[:, 0])) is expected
+    plt.close("all")
+
+
+def test_many_rows_are_sorted_and_the_axis_names_the_response(rng):
+    data = pd.DataFrame({"x": rng.normal(size=500), "price": rng.lognormal(size=500)})
+    results = JackknifePlus("log(price) ~ x", data).fit()
+    ax = results.predict_interval(data).plot("price")
+    assert (np.diff(labelled(ax, "prediction").get_ydata()) >= 0).all()
+    assert ax.get_ylabel() == "log(price)"
+    assert results.predict_interval(data, original_scale=True).plot().get_ylabel() == "price"
+
+
+def test_categories_are_in_order_and_their_labels_apart(results, table):
+    names = [f"a rather long name {i:02}" for i in range(60)]
+    for labels, first in ((names[::-1], names[0]), (pd.Categorical(names, names[::-1]), names[-1])):
+        ax = results.predict_interval(table).plot(x=labels)
+        ax.figure.canvas.draw()
+        boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+        assert ax.get_xticklabels()[0].get_text() == first
+        assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
+
+
+def test_a_comparison_draws_widths_as_bars(table):
+    comparison = predreg.compare("y ~ x", table, n_splits=2)
+    bars = comparison.plot().figure.axes[1].patches
+    assert_close([bar.get_width() for bar in bars], comparison.table.mean_width)

@@ -51,7 +51,8 @@ def test_the_kept_files_hold_every_record():
     current = HERE / f"format_{container.FORMAT_VERSION}"
     content = b"".join(file.read_bytes() for file in current.glob("*.predreg"))
     stored = {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
-    assert tags_in(schema.MODEL) - stored == {"equal_masses"}  # The default is left out.
+    # A default is left out, and R's models are in the R package's kept files.
+    assert tags_in(schema.MODEL) - stored == {"equal_masses", "hosted_fit"}
 
 
 @pytest.mark.parametrize("file", HERE.glob("format_1/*.predreg"), ids=lambda file: file.stem)

@@ -114,7 +114,7 @@ BATCH = Record(
         "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
         "unseen": Key(one_of("raise", "nan"), default="raise"),
         "conditions": Key(ListOf(TEXT), default=[]),
-        "witnesses": Key(Numbers("witnesses", "p"), default=None),
+        "witnesses": Key(Numbers("witnesses", "witness columns"), default=None),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
 )

@@ -108,6 +108,7 @@ ARRAY_DESIGN = Record(
         "has_offset": FLAG,
         "transform": TRANSFORM,
         "passes_missing": Key(FLAG, default=False),
+        "numbers_rows": Key(FLAG, default=False),
     },
     sizes=lambda design: {"p": design.width - design.has_offset},
     check=lambda design, sizes: design.names is None or len(design.names) == design.width,

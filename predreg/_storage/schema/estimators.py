@@ -7,6 +7,7 @@ from predreg._estimators.bagging import MeanFit, OutOfBagFits
 from predreg._estimators.base import FitList
 from predreg._estimators.given import ColumnFit
 from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.hosted import HostedFit
 from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
@@ -75,7 +76,7 @@ ABSORBED_FITS = Record(
     own_sizes="r",
     check=lambda fits, sizes: 0 <= fits.group.min() <= fits.group.max() < sizes["G"],
 )
-MEMBER = OneOf(LINEAR_FIT, ABSORBED_FIT)
+MEMBER = OneOf(LINEAR_FIT, ABSORBED_FIT, Record("hosted_fit", HostedFit, {"number": WHOLE}))
 MEMBERS = Record("fit_list", FitList, {"members": ListOf(MEMBER, "members")})
 COLUMN_FIT = Record(
     "column_fit", ColumnFit, {"column": WHOLE}, check=lambda fit, sizes: fit.column < sizes["p"]

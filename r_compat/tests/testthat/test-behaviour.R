@@ -1,3 +1,5 @@
+skip_without_python()
+
 fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 
 test_that("a row with NA stays in place, and any number of rows works", {

@@ -1,3 +1,5 @@
+skip_without_python()
+
 # Jackknife+ by a loop over lm(). Knots and the like are learned once, so the loop is over the
 # columns of the model matrix.
 by_refitting <- function(formula, data, newdata, level, ...) {
@@ -77,7 +79,7 @@ test_that("update refits, and variables may come from the workspace", {
   y <- cars$dist
   expect_equal(coef(jackknife_plus(y ~ x)), coef(lm(y ~ x)))
   expect_equal(coef(jackknife_plus("y ~ x")), coef(lm(y ~ x)))
-  expect_refused(suppressWarnings(predict(jackknife_plus(y ~ x), data.frame(z = 1))), "has 1 rows")
+  expect_refused(predict(jackknife_plus(y ~ x), data.frame(z = 1)), "no column `x`")
 })
 
 test_that("families give the fits of glm", {

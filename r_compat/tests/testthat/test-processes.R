@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("fits and streams survive saveRDS into a new process", {
   fits <- lapply(constructors, function(make) make(mpg ~ poly(wt, 2) + factor(cyl), mtcars))
   fits$glm <- jackknife_plus(carb ~ wt, mtcars, penalized_glm(poisson), scale = "family", by = "am")
@@ -21,27 +23,16 @@ test_that("a damaged fit says so", {
   expect_refused(predict(fit), "damaged")
 })
 
-test_that("a missing or wrong Python package names the Python and the remedy", {
-  python <- reticulate::py_config()$python
-  stand_ins <- c(
-    "cannot be imported" = "raise ModuleNotFoundError(\"No module named 'predreg'\")",
-    "has version 99.0.0" = "__version__ = '99.0.0'"
+test_that("fits around R's own models survive it too", {
+  skip_if_not_installed("mgcv")
+  fits <- list(
+    cv_plus(mgcv::gam(mpg ~ s(wt, k = 4), data = mtcars), folds = 4),
+    conformalize(mgcv::gam(mpg ~ s(wt, k = 4), data = mtcars[1:16, ]), mtcars[17:32, ]),
+    jackknife_plus(mpg ~ wt, mtcars, r_estimator(function(formula, data) loess(formula, data)))
   )
-  for (problem in names(stand_ins)) {
-    dir.create(folder <- tempfile())
-    writeLines(stand_ins[[problem]], file.path(folder, "predreg.py"))
-    output <- in_new_process(
-      "tryCatch(iidpred(cars, cbind(1)), predreg_error = function(e) cat(conditionMessage(e)))",
-      paste0(c("PYTHONPATH=", "RETICULATE_PYTHON="), shQuote(c(folder, python)))
-    )
-    for (part in c(problem, paste("Python tried:", python), "predreg::install_predreg(")) {
-      expect_match(paste(output, collapse = "\n"), part, fixed = TRUE)
-    }
-  }
-})
-
-test_that("install_predreg takes a path or a git URL, and never a bare name", {
-  expect_refused(install_predreg("predreg"), "not on PyPI")
-  expect_equal(predreg:::as_requirement("file:///a/b"), "git+file:///a/b")
-  expect_equal(predreg:::as_requirement("git+file:///a/b@main"), "git+file:///a/b@main")
+  path <- tempfile(fileext = ".rds")
+  saveRDS(fits, path)
+  code <- sprintf("saveRDS(lapply(readRDS(%1$s), predict, mtcars, 0.8), %1$s)", deparse(path))
+  expect_equal(in_new_process(code), character())
+  expect_equal(readRDS(path), lapply(fits, predict, mtcars, 0.8), tolerance = 1e-12)
 })

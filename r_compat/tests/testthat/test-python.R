@@ -1,13 +1,4 @@
-# The Python front end, from its own formula and its own copy of the data.
-from_python <- function(code, data = mtcars) {
-  path <- tempfile(fileext = ".csv")
-  write.csv(data, path, row.names = FALSE)
-  scope <- reticulate::dict(path = path)
-  builtins <- reticulate::import_builtins()
-  builtins$exec("from predreg import *; import pandas; d = pandas.read_csv(path)", scope)
-  table <- builtins$eval(paste0(code, ".summary_frame().to_numpy().tolist()"), scope)
-  do.call(rbind, table)
-}
+skip_without_python()
 
 test_that("all eight methods equal the Python front end", {
   for (name in names(constructors)) {

@@ -1,3 +1,5 @@
+skip_without_python()
+
 # The recorded outputs live with the Python tests, outside this package.
 recorded <- Sys.getenv("PREDREG_RECORDED", "../../../tests/r/reference/r_outputs.json")
 

@@ -1,3 +1,5 @@
+skip_without_python()
+
 # The files in released/ come from release 0.1.0, and are never written again.
 
 test_that("released functions and methods keep their arguments, in order", {

@@ -1,0 +1,111 @@
+"""What R asks of the batch methods. Those that take a `model` also serve streams."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import predreg
+from predreg._api import keywords
+from predreg._api.compare import averaged, classical, default_methods, held_out_rows
+from predreg._api.trained import Conformalized
+from predreg._bridge.messages import in_r_terms
+from predreg._bridge.replies import bounds, kept
+from predreg._core.ranks import Levels
+from predreg._core.types import Array
+from predreg._design import transforms
+from predreg._design.arrays import Arrays, design_for
+from predreg._estimators.hosted import Hosted
+
+
+def _estimator(given: Any) -> Any:
+    """R describes its own models and predreg's estimators. Anything else is passed on."""
+    if not isinstance(given, dict):
+        return given
+    if "learner" in given:
+        return Hosted(**given)
+    if "loss" not in given:
+        return predreg.LeastSquares(**given)
+    if isinstance(loss := given["loss"], dict):
+        from statsmodels.genmod import families
+
+        link = getattr(families.links, loss["link"])()
+        given = {**given, "loss": getattr(families, loss["family"])(link, check_link=False)}
+    return predreg.PenalizedGLM(**given)
+
+
+def _read(options: dict[str, Any]) -> dict[str, Any]:
+    options = dict(options)
+    for name in options.keys() & {"estimator", "scale"}:
+        options[name] = _estimator(options[name])
+    if isinstance(edges := options.get("quantiles"), list):
+        options["quantiles"] = [_estimator(edge) for edge in edges]
+    if isinstance(drawn := options.get("resamples"), list):
+        options["resamples"] = [rows.astype(np.intp) for rows in drawn]
+    # As whole numbers, so that messages show the groups as R numbered them.
+    if isinstance(by := options.get("by"), np.ndarray) and not np.nansum(by % 1):
+        options["by"] = pd.array(by, dtype="Int64")
+    return options
+
+
+def _fit(method: str, data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    if method == "conformalize":
+        keywords.accepted("trained", method, {**options, "estimator": None})
+    cls: Any = Conformalized if method == "conformalize" else getattr(predreg, method)
+    return kept(cls._of(None, Arrays(**data), _read(options)).fit())
+
+
+def _evaluate(model: Any, X: Any, y: Array, options: dict[str, Any], subgroups: Any) -> Any:
+    intervals = replace(model.predict_interval(X, **_read(options)), _design=None)
+    return intervals.evaluate(y, subgroups).reset_index()
+
+
+def _distribution(model: Any, X: Any, options: dict[str, Any], what: str, at: Any = None) -> Any:
+    distribution = model.predict_distribution(X, **_read(options))
+    if what == "curve":
+        return distribution._curve(int(at))
+    return None if what == "check" else getattr(distribution, what)(at)
+
+
+def _splits(unit: Array, labels: list[Array], options: dict[str, Any]) -> Any:
+    codes = [each.astype(np.intp) for each in labels]
+    return np.column_stack(held_out_rows(unit.astype(np.intp) - 1, codes, **options))
+
+
+def _classical(
+    data: dict[str, Any], X: Array, y: Array, alpha: Array, original_scale: bool, estimator: Any
+) -> Any:
+    family = getattr(_estimator(estimator)._loss, "family", None) if estimator else None
+    design = design_for(Arrays(**data), passes_missing=True)
+    old, new = design.encode_training(data["X"], data["y"]), design.encode(X)
+    found = classical(old, new, design.intercept, family, Levels.parse(alpha))
+    if original_scale:
+        undo = transforms.inverse(design.transform, "y")
+        found = replace(found, lower=undo(found.lower), upper=undo(found.upper))
+    return found.evaluate(y)
+
+
+def _diagnose(model: Any, X: Any = None) -> Any:
+    table = model.diagnose(X)
+    return table.assign(advice=table["advice"].map(in_r_terms)).reset_index(names="test")
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "default_methods": lambda options: [cls.__name__ for cls in default_methods(options)],
+    "mean": lambda model, X, options: model.predict(X, **options),
+    "interval": lambda model, X, options: bounds(model.predict_interval(X, **_read(options))),
+    "region": lambda model, X, options: model.predict_region(X, **_read(options)),
+    "p_value": lambda model, X, y, options: model.p_value(X, y, **_read(options)),
+    "stability": lambda model, X, options: model.stability(X, **options),
+    "evaluate": _evaluate,
+    "distribution": _distribution,
+    "diagnose": lambda model, options, X=None: _diagnose(model, X),
+    "undo": lambda transform, y: transforms.inverse(transform, "y")(y),
+    "splits": _splits,
+    "classical": _classical,
+    "averaged": lambda splits: averaged(splits.astype({"method": str})).reset_index(),
+    "compat": lambda name, arguments: getattr(predreg.compat, name)(**arguments),
+}

@@ -1,0 +1,103 @@
+"""Stored models, and files that both languages open."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg import _storage
+from predreg._api.loading import load, wrapped
+from predreg._api.results import Results
+from predreg._bridge.replies import kept
+from predreg._core.errors import InputError
+from predreg._core.types import Array
+from predreg._design import frames
+from predreg._design.companions import PerRow, Strata
+from predreg._design.encoded import Source
+from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._design.predictions import PredictionsDesign
+from predreg._methods.calibration import Calibration
+
+
+def _design_of(model: Any) -> Any:
+    if isinstance(model, Results):
+        return model._fitted.design
+    state = model._stored()
+    if (learned := getattr(state, "learned", None) or getattr(state, "tracked", None)) is None:
+        raise InputError("This stream was saved before its first fit, so it has no columns yet.")
+    return learned.design
+
+
+def _left_side(design: Any) -> FormulaDesign | None:
+    left = design.left if isinstance(design, PredictionsDesign) else design
+    return left if isinstance(left, FormulaDesign) else None
+
+
+def _response_columns(design: Any) -> list[str]:
+    if (left := _left_side(design)) is None:
+        return [design.response]
+    return [str(name) for name in left.expressions.wanted([left.response_code]).values()]
+
+
+def _open(path: str) -> dict[str, Any]:
+    design = _design_of(model := load(path))
+    return {
+        **kept(model),
+        "response": design.response,
+        "response_columns": _response_columns(design),
+        "from_formula": isinstance(design, FormulaDesign),
+        "columns": [str(label) for label in design.labels or []],
+    }
+
+
+def _responses(model: Any, X: pd.DataFrame) -> Array:
+    design = _design_of(model)
+    column = frames.column(X, _response_columns(design)[0], "new")
+    return np.asarray(design.responses(Source(X.index, True, X), column))
+
+
+def _same(found: Any, expected: Array, what: str) -> None:
+    scale = np.abs(expected).max(axis=0, initial=0.0)
+    if found.shape != expected.shape or (np.abs(found - expected) > 1e-10 * scale).any():
+        raise InputError(f"Python would read {what} in another way. Use saveRDS().")
+
+
+def _export(
+    model: Results,
+    path: str,
+    formula: str,
+    table: pd.DataFrame,
+    X: Array,
+    companions: dict[str, Any],
+) -> None:
+    """Save a fit to R's columns with the Python formula that gives the same ones."""
+    fitted, source = model._fitted, Source(table.index, True, table)
+    design, encoded = learn_formula(formula, table, "raise", {})
+    offset = [] if encoded.rows.offset is None else [encoded.rows.offset]
+    _same(np.column_stack([encoded.rows.X, *offset]), X, "the formula")
+    _same(encoded.y, fitted.y, "the response")
+    changes: dict[str, Any] = {}
+    for name, given in companions.items():
+        if name == "by":
+            assert isinstance(fitted.engine, Calibration)
+            first = np.unique(np.asarray(fitted.engine.stratum), return_index=True)[1]
+            labels = Strata(given, []).read(source, None)
+            changes["strata"] = Strata(given, labels.iloc[first].tolist())
+        else:
+            changes[name], values = PerRow.learn(name, given["code"], source)
+            _same(values, given["values"], name)
+    facts = {**fitted.facts, "Model": formula}
+    facts["Scale"] = facts["Scale"].replace("for y,", f"for {design.response},")
+    own = replace(fitted.companions, **changes)
+    _storage.save(replace(fitted, design=design, companions=own, facts=facts), path)
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "restore": lambda stored: wrapped(_storage.from_bytes(stored, "This fit")),
+    "open": _open,
+    "responses": _responses,
+    "save": lambda model, path: model.save(path),
+    "export": _export,
+}

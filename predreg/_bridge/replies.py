@@ -1,0 +1,43 @@
+"""Models and intervals, as R is told of them."""
+
+from typing import Any
+
+from predreg import _storage
+from predreg._api.results import Results
+from predreg._bridge.messages import in_r_terms
+from predreg._core.errors import InputTypeError
+from predreg._report.intervals import Intervals
+
+
+def described(model: Any) -> dict[str, Any]:
+    summary = model.summary()
+    facts = {name: in_r_terms(value) for name, value in summary._facts.items()}
+    facts["Model"] = summary._facts["Model"]
+    return {"title": summary._title, "facts": facts}
+
+
+def kept(model: Any) -> dict[str, Any]:
+    """The model, its stored form if it has one, and its summary."""
+    try:
+        stored = bytearray(_storage.to_bytes(model._stored()))
+    except InputTypeError:
+        stored = None
+    reply = {"handle": model, "stored": stored, "nobs": model.nobs, **described(model)}
+    if not isinstance(model, Results):
+        table = model.summary()._table
+        alpha = getattr(model._stored().rule, "alpha", None)
+        return {**reply, "alpha": alpha, "table": table}
+    return {
+        **reply,
+        "coefficients": model.params,
+        "intercept": model._fitted.design.intercept,
+        "fitted": model.fittedvalues,
+        "residuals": model.resid,
+        "held_out": model.held_out_resid,
+        "error": model._held_out_error(),
+    }
+
+
+def bounds(intervals: Intervals) -> dict[str, Any]:
+    lower, upper = intervals._table
+    return {"fit": intervals.mean, "lwr": lower, "upr": upper}

@@ -1,0 +1,34 @@
+"""What R asks of the on-line predictors."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import predreg
+from predreg._bridge.replies import bounds, described, kept
+from predreg._core.types import Array
+from predreg._design.arrays import Arrays
+
+_BY_STEP = "errors", "cumulative_errors", "median_width", "p_values", "log10_martingale"
+
+
+def _new(options: dict[str, Any]) -> Any:
+    if options["model"] == "adaptive":
+        return predreg.AdaptiveConformal(**{k: v for k, v in options.items() if k != "model"})
+    if (schedule := options.get("n_features")) is not None:
+        options = {**options, "n_features": dict(schedule.tolist())}
+    return predreg.OnlinePredictiveRegression(**options)
+
+
+def _protocol(data: dict[str, Any], alpha: Array, options: dict[str, Any]) -> dict[str, Any]:
+    found = _new(options).fit_predict(Arrays(**data), data["y"], alpha=alpha)
+    by_step = {name: getattr(found, name) for name in _BY_STEP}
+    return {**bounds(found), **described(found), **by_step, "table": found._by_level_table()}
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "stream": lambda data, options: kept(_new(options).fit(Arrays(**data), data["y"])),
+    "update": lambda model, X, y=None: kept(copy.copy(model).update(X, y)),
+    "protocol": _protocol,
+    "wilks": lambda y, alpha: predreg.wilks_interval(y, alpha),
+}

@@ -1,0 +1,76 @@
+"""How values cross between R and Python.
+
+Arrays go as raw bytes in column order, {"bytes": ..., "shape": [...]}, because older versions of
+reticulate cannot convert the arrays of NumPy 2, and corrupt missing values in data frames.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Index
+
+
+def from_r(value: Any) -> Any:
+    if isinstance(value, list):
+        return [from_r(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"bytes", "shape"}:
+        flat = np.frombuffer(value["bytes"], dtype=np.float64)
+        if (missing := np.isnan(flat)).any():  # R's NA is a NaN that makes NumPy warn.
+            flat = np.where(missing, np.nan, flat)
+        return flat.reshape([int(size) for size in value["shape"]], order="F")
+    value = {name: from_r(each) for name, each in value.items()}
+    if value.keys() == {"codes", "levels"}:
+        codes = np.nan_to_num(value["codes"]).astype(np.intp) - 1
+        return pd.Categorical.from_codes(codes, value["levels"])
+    if value.keys() == {"flags"}:
+        return pd.array(value["flags"], dtype="boolean")
+    if value.keys() == {"names", "columns", "nrow"}:
+        columns = dict(zip(value["names"], value["columns"], strict=True))
+        return pd.DataFrame(columns, index=pd.RangeIndex(value["nrow"]))
+    return value
+
+
+def for_r(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return {name: for_r(column) for name, column in value.items()}
+    if isinstance(value, pd.Series):
+        return for_r(value.to_numpy()) if value.dtype.kind in "fiub" else value.tolist()
+    if isinstance(value, np.ndarray):
+        flat = np.ascontiguousarray(value.ravel(order="F"), dtype=np.float64)
+        return {"bytes": bytearray(flat.data), "shape": list(value.shape)}
+    if isinstance(value, dict):
+        return {name: for_r(each) for name, each in value.items()}
+    return [for_r(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+@dataclass(frozen=True)
+class RHost:
+    """R's own models. R catches their errors, answers None, and signals them itself afterwards."""
+
+    fit_in_r: Callable[..., Any]
+    predict_in_r: Callable[..., Any]
+
+    def fit(self, learner: int, positions: Index, y: Array) -> int:
+        return int(_answer(self.fit_in_r(learner, _raw(positions + 1), _raw(y))))
+
+    def predict(self, model: int, positions: Index) -> Array:
+        if not len(positions):
+            return np.empty(0)
+        return np.frombuffer(_answer(self.predict_in_r(model, _raw(positions + 1)))).copy()
+
+
+def _raw(values: Array | Index) -> bytearray:
+    return bytearray(np.ascontiguousarray(values, dtype=np.float64).data)
+
+
+def _answer(value: Any) -> Any:
+    if value is None:
+        raise InputError("A model failed in R.")
+    return value

@@ -1,0 +1,132 @@
+# ggplot2 is only suggested, so lintr cannot see that these are its methods.
+# nolint start: object_name_linter.
+
+utils::globalVariables(".data")
+
+#' Draw with ggplot2
+#'
+#' The pictures of [plot.predreg_fit()] and [plot.predreg_distribution()], as ggplots. Intervals are
+#' a band where their bounds are a function of `along`, and bars otherwise. The constructors also
+#' serve as `geom_smooth(method = jackknife_plus)`, whose ribbon is then the prediction interval.
+#'
+#' @inheritParams plot.predreg_fit
+#' @inheritParams predict_distribution
+#' @param object A fit, a protocol, a comparison or a distribution.
+#' @param ... For a fit, options of [predict.predreg_fit()].
+#' @return A ggplot.
+#' @examplesIf predreg_available() && requireNamespace("ggplot2")
+#' ggplot2::autoplot(jackknife_plus(dist ~ speed, cars), level = 0.8, along = "speed")
+#' @exportS3Method ggplot2::autoplot
+autoplot.predreg_fit <- function(object, newdata = NULL, level = 0.95, along = NULL, ...,
+                                 which = c("intervals", "coverage")) {
+  if (plainly(match.arg(which)) == "coverage") {
+    return(autoplot_coverage(coverage(object, newdata, level, ...)))
+  }
+  drawn <- interval_rows(object, newdata, level, along, list(...))
+  labels <- attr(drawn, "labels")
+  is_band <- !is.null(along) && !is.factor(drawn$at) && bounds_follow(object, newdata, along)
+  categories <- levels(drawn$at)
+  if (!is.null(categories)) drawn$at <- spread_out(drawn$at, drawn$fit)
+  drawn <- drawn[!is.na(drawn$fit) & !is.na(drawn$at), ]
+  drawn$outcome <- factor(drawn$missed, c(FALSE, TRUE), c("covered", "missed"))
+  real <- drawn[drawn$lwr <= drawn$upr, ]
+  bounds <- ggplot2::aes(ymin = .data$lwr, ymax = .data$upr)
+  centre <- ggplot2::aes(y = .data$fit)
+  responses <- ggplot2::aes(y = .data$y, colour = .data$outcome, shape = .data$outcome)
+  ggplot2::ggplot(drawn, ggplot2::aes(.data$at)) + list(
+    if (is_band) ggplot2::geom_ribbon(bounds, real, fill = "lightsteelblue"),
+    if (is_band) ggplot2::geom_line(centre, colour = "navy"),
+    if (!is_band) ggplot2::geom_linerange(bounds, real, colour = "lightsteelblue"),
+    if (!is_band) ggplot2::geom_point(centre, colour = "navy", shape = 95, size = 3),
+    ggplot2::geom_point(responses, drawn[!is.na(drawn$y), ], size = 1.2),
+    ggplot2::scale_colour_manual(NULL, values = c(covered = "grey20", missed = "red3")),
+    ggplot2::scale_shape_manual(NULL, values = c(covered = 16, missed = 4)),
+    if (!is.null(categories)) {
+      ggplot2::scale_x_continuous(breaks = seq_along(categories), labels = categories)
+    },
+    ggplot2::labs(x = labels$x, y = labels$y, subtitle = labels$interval)
+  )
+}
+
+# Whether nothing but `along` varies among the columns that the bounds depend on.
+bounds_follow <- function(fit, newdata, along) {
+  has_vectors <- any(vapply(fit[["expressions"]], is.null, NA))
+  if (!is.character(along) || is.null(fit$design[["prototype"]]) || has_vectors) {
+    return(FALSE)
+  }
+  rows <- read_new(fit, newdata)$rows
+  others <- setdiff(names(fit$design$prototype), c(along, response_columns(fit)))
+  all(vapply(rows[intersect(others, names(rows))], function(values) NROW(unique(values)) == 1, NA))
+}
+
+autoplot_coverage <- function(scores) {
+  ends <- ggplot2::aes(ymin = .data$coverage_lower, ymax = .data$coverage_upper)
+  ggplot2::ggplot(scores, ggplot2::aes(.data$level, .data$coverage)) + list(
+    ggplot2::geom_abline(linetype = 2), ggplot2::geom_pointrange(ends),
+    if ("subgroup" %in% names(scores)) ggplot2::facet_wrap("subgroup"),
+    ggplot2::labs(x = "nominal coverage", y = "observed coverage, with its 95% interval")
+  )
+}
+
+#' @rdname autoplot.predreg_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.predreg_protocol <- function(object, which = "errors", ..., window = NULL) {
+  check_no_dots(...)
+  series <- protocol_series(object, which, window)
+  long <- data.frame(
+    step = c(row(series$values)), value = c(series$values), name = series$names[col(series$values)]
+  )
+  lines <- ggplot2::aes(intercept = .data$intercept, slope = .data$slope, colour = .data$name)
+  ggplot2::ggplot(long, ggplot2::aes(.data$step, .data$value, colour = .data$name)) + list(
+    ggplot2::geom_line(na.rm = TRUE),
+    if (!is.null(series$lines)) {
+      ggplot2::geom_abline(
+        lines, data.frame(series$lines, name = series$names), linetype = 3, show.legend = FALSE
+      )
+    },
+    if (!is.null(series$lines)) ggplot2::expand_limits(y = series$lines$intercept),
+    ggplot2::labs(y = series$label, colour = NULL)
+  )
+}
+
+#' @rdname autoplot.predreg_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.predreg_comparison <- function(object, ...) {
+  table <- object$table
+  long <- data.frame(
+    method = factor(table$method, rev(table$method)),
+    measure = rep(c("coverage", "mean width"), each = nrow(table)),
+    value = c(table$coverage, table$mean_width), error = c(table$coverage_se, table$width_se)
+  )
+  long$error[!is.finite(long$error)] <- 0
+  ends <- ggplot2::aes(xmin = .data$value - .data$error, xmax = .data$value + .data$error)
+  marks <- data.frame(measure = c("coverage", "mean width"), at = c(object$level, 0))
+  ggplot2::ggplot(long, ggplot2::aes(.data$value, .data$method)) + list(
+    ggplot2::geom_vline(ggplot2::aes(xintercept = .data$at), marks, linetype = 2),
+    ggplot2::geom_pointrange(ends), ggplot2::facet_wrap("measure", scales = "free_x"),
+    ggplot2::labs(x = NULL, y = NULL)
+  )
+}
+
+#' @rdname autoplot.predreg_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.predreg_distribution <- function(object, which = "cdf", row = 1, y = NULL, ...) {
+  curve <- distribution_curve(object, which, row, y)
+  ggplot2::ggplot(curve$points, ggplot2::aes(.data$at, .data$value)) + list(
+    if (curve$diagonal) ggplot2::geom_abline(linetype = 2), ggplot2::geom_step(),
+    ggplot2::labs(x = curve$labels[1], y = curve$labels[2])
+  )
+}
+
+# What geom_smooth() asks of a model.
+#' @exportS3Method ggplot2::predictdf
+predictdf.predreg_fit <- function(model, xseq, se, level) {
+  newdata <- data.frame(x = xseq)
+  if (!se) {
+    return(data.frame(newdata, y = stats::predict(model, newdata, interval = "none")))
+  }
+  found <- stats::predict(model, newdata, level)
+  data.frame(newdata, y = found[, "fit"], ymin = found[, "lwr"], ymax = found[, "upr"])
+}
+
+# nolint end

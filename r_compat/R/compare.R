@@ -1,0 +1,152 @@
+#' Compare methods on held-out rows
+#'
+#' Coverage, width and time over repeated random splits, with the classical least-squares interval
+#' as the baseline. Around a model that R refits, that is linear in the model's variables.
+#'
+#' @inheritParams jackknife_plus
+#' @param methods A named list of constructors, or of functions such as
+#'   `function(...) cv_plus(..., folds = 5)`. By default split conformal, CV+, jackknife+ and, if it
+#'   takes the options, minmax.
+#' @param level The coverage asked for.
+#' @param n_splits,test_size How many splits, and the share of rows, or of `groups`, that each
+#'   holds out.
+#' @param original_scale Whether to judge the intervals with the response's transform undone.
+#' @param random_state A seed that gives the splits that Python would draw.
+#' @param ... Options of [jackknife_plus()], for every method. Those with a value for each row must
+#'   be columns. `folds` and the like go to the methods that have them.
+#' @return A `predreg_comparison`: a list with the tibbles `table`, of means and standard errors,
+#'   and `splits`. It has `print()`, `tidy()`, `plot()` and `autoplot()` methods.
+#' @examplesIf predreg_available()
+#' compare_methods(dist ~ speed, cars, level = 0.8, n_splits = 3)
+#' @export
+compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0.9, n_splits = 20,
+                            test_size = 0.25, original_scale = FALSE, random_state = draw_seed()) {
+  problem <- read_problem(formula, data, parent.frame())
+  given <- read_options(problem, own_arguments, ...)
+  whole <- read_training(problem, given[!names(given) %in% own_arguments])
+  check_comparable(whole, problem[["outside"]])
+  methods <- named_methods(methods, given)
+  rows <- used_rows(whole)
+  settings <- singles(n_splits = n_splits, test_size = test_size, random_state = random_state)
+  tested <- ask_python(
+    "splits", unit = pack(units_of(whole)), labels = labels_of(whole), options = settings
+  )
+  source <- if (is.character(formula)) problem$formula else formula
+  given <- given[names(given) != "subset"]
+  if (!is.null(given[["offset"]])) given$offset <- one_sided(given$offset, emptyenv())
+
+  judge <- function(name, split) {
+    train <- rows[tested[, split] == 0, , drop = FALSE]
+    test <- rows[tested[, split] == 1, , drop = FALSE]
+    start <- proc.time()[["elapsed"]]
+    scores <- if (name == "classical") {
+      classical_scores(whole, tested[, split] == 1, rows, level, original_scale)
+    } else {
+      fit <- do.call(methods[[name]], c(list(source, train), taken_by(methods[[name]], given)))
+      coverage(fit, test, level, original_scale = original_scale)
+    }
+    scores <- as.list(scores)[c("coverage", "mean_width", "interval_score")]
+    data.frame(method = name, split = split, scores, seconds = proc.time()[["elapsed"]] - start)
+  }
+  check_single(level, "level")
+  runs <- expand.grid(
+    c("classical", names(methods)), seq_len(ncol(tested)), stringsAsFactors = FALSE
+  )
+  splits <- do.call(rbind, unname(warning_once(Map(judge, runs[[1]], runs[[2]]))))
+  table <- tibble::as_tibble(ask_python("averaged", splits = pack_frame(splits)))
+  comparison <- list(table = table, splits = tibble::as_tibble(splits), level = level)
+  structure(comparison, class = "predreg_comparison")
+}
+
+check_comparable <- function(whole, outside) {
+  if (!is.null(whole$given[["shift"]])) {
+    abort("compare_methods() tests on rows of the old population, so it cannot judge a `shift`.")
+  }
+  vectors <- names(Filter(is.null, whole$expressions))
+  for (name in c(outside, vectors)) {
+    abort("compare_methods() splits the rows, so `", name, "` must be in terms of the columns.")
+  }
+  if (whole$from_model && !is.null(whole$given[["subset"]])) {
+    abort(
+      "compare_methods() splits the rows, so fit the model to the subset, and not with `subset`."
+    )
+  }
+}
+
+named_methods <- function(methods, given) {
+  if (is.null(methods)) {
+    defaults <- c(
+      SplitConformal = "split_conformal", CVPlus = "cv_plus", JackknifePlus = "jackknife_plus",
+      JackknifeMinmax = "jackknife_minmax"
+    )
+    methods <- defaults[ask_python("default_methods", options = as.list(names(given)))]
+  }
+  if (is.character(methods)) methods <- plainly(mget(unname(methods), topenv()))
+  if (is.function(methods)) methods <- list(methods)
+  known <- mget(getNamespaceExports(topenv()), topenv(), inherits = TRUE)
+  name_of <- function(method) names(Filter(function(f) identical(f, method), known))[1]
+  labels <- names(methods) %||% character(length(methods))
+  labels[labels == ""] <- vapply(methods[labels == ""], name_of, "")
+  are_named <- !anyNA(labels) && !anyDuplicated(c("classical", labels))
+  if (!are_named || !all(vapply(methods, is.function, NA))) {
+    abort("`methods` must be a list of constructors with different names, such as jackknife_plus.")
+  }
+  stats::setNames(methods, labels)
+}
+
+# As in Python, the methods keep one seed, since the splits are random already.
+taken_by <- function(method, given) {
+  arguments <- names(formals(method))
+  is_random <- any(c("folds", "holdout", "resamples") %in% arguments)
+  c(
+    given[!names(given) %in% setdiff(own_arguments, arguments)],
+    if (is_random) list(random_state = 0)
+  )
+}
+
+units_of <- function(whole) {
+  groups <- whole$frame[["(groups)"]]
+  if (is.null(groups)) seq_len(nrow(whole$frame)) else match(groups, unique(groups))
+}
+
+# The categories that every training part must have.
+labels_of <- function(whole) {
+  names <- if (!isTRUE(whole$design[["takes_any_level"]])) whole$design[["variables"]]
+  variables <- used_rows(whole, as.character(names))
+  frame <- whole$frame[-1]
+  columns <- c(frame[!startsWith(names(frame), "(")], variables)
+  columns <- Filter(function(values) is.factor(values) || is.character(values), columns)
+  unname(
+    lapply(without_null(c(columns, list(whole$frame[["(by)"]]))), function(x) pack(match(x, x)))
+  )
+}
+
+classical_scores <- function(whole, tested, rows, level, original_scale) {
+  data <- sent_data(whole)
+  y <- unpack(data$y)
+  x <- if (is_learner(whole$given$estimator)) whole$x[, -1, drop = FALSE] else whole$x
+  data[c("X", "y")] <- list(pack(x[!tested, , drop = FALSE]), pack(y[!tested]))
+  if (original_scale) y <- original_response(whole, y, rows)
+  estimator <- whole$given$estimator
+  ask_python(
+    "classical",
+    data = data, X = pack(x[tested, , drop = FALSE]), y = pack(y[tested]),
+    alpha = as_alpha(level), original_scale = original_scale,
+    estimator = if (inherits(estimator, "predreg_estimator")) unclass(estimator)
+  )
+}
+
+warning_once <- function(expr) {
+  seen <- character()
+  withCallingHandlers(expr, warning = function(warning) {
+    if (conditionMessage(warning) %in% seen) invokeRestart("muffleWarning")
+    seen <<- c(seen, conditionMessage(warning))
+  })
+}
+
+#' @export
+print.predreg_comparison <- function(x, ...) {
+  cat("Held-out results over ", max(x$splits$split), " splits, level = ", x$level, "\n", sep = "")
+  print(as.data.frame(x$table), row.names = FALSE, digits = 4)
+  invisible(x)
+}

@@ -1,0 +1,92 @@
+#' Files that R and Python both open
+#'
+#' `load_predreg()` opens what Python's `save()` wrote, and `save_predreg()` writes what
+#' `predreg.load()` opens. To keep a fit for R alone, use [saveRDS()], which takes any formula and
+#' R's own models.
+#'
+#' The file has a Python formula. So `save_predreg()` takes columns, factors, arithmetic, `log()`
+#' and its kin, `I()`, `poly()` and `offset()`, and checks that Python gets the same numbers from
+#' them. Open only files that you trust, since a stored formula is code.
+#'
+#' @param object A fit around [least_squares()] or [penalized_glm()], or anything that
+#'   `load_predreg()` gave.
+#' @param path A file name.
+#' @return `load_predreg()` gives a fit or a stream, whose new rows are read by Python's rules.
+#' @examplesIf predreg_available()
+#' path <- tempfile()
+#' save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)
+#' predict(load_predreg(path), data.frame(wt = 3, cyl = 6), level = 0.9)
+#' @export
+save_predreg <- function(object, path) {
+  path <- path.expand(check_single(path, "path"))
+  if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
+  if (identical(object$design[["kind"]], "python")) {
+    return(invisible(ask_python("save", model = python_model(object), path = path)))
+  }
+  if (!inherits(object, "predreg_fit") || !is.null(object[["learners"]])) {
+    abort("Python cannot take up a stream from R, or R's own models. Use saveRDS().")
+  }
+  new <- read_new(object, NULL)
+  companion <- function(expression, name) {
+    if (is.null(expression)) abort("For Python, `", name, "` must be in terms of the columns.")
+    if (name == "by") {
+      return(group_columns(right_side(expression)))
+    }
+    values <- pack(object$model[[paste0("(", name, ")")]])
+    list(code = in_python(right_side(expression)), values = values)
+  }
+  formula <- stats::formula(object)
+  invisible(ask_python(
+    "export",
+    model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)), X = new$x,
+    formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
+    companions = as_dict(Map(companion, object$expressions, names(object$expressions)))
+  ))
+}
+
+group_columns <- function(expression) {
+  parts <- parts_of(expression)
+  if (!all(vapply(parts, is.name, NA))) abort("For Python, `by` must be one or more columns.")
+  vapply(parts, as.character, "")
+}
+
+# Only what both languages spell alike is let through, so that no other text is run as code.
+in_python <- function(expression) {
+  shared <- c(
+    "+", "-", "*", "/", "^", ":", "(", "I", "abs", "cbind", "exp", "factor", "log", "log10",
+    "log1p", "log2", "offset", "poly", "sqrt"
+  )
+  check <- function(part) {
+    is_plain_name <- is.name(part) && !grepl("[`\\\\[:cntrl:]]", as.character(part))
+    if (!is_plain_name && !is.double(part) && !operator(part) %in% shared) {
+      abort("Python has no form of `", shown(part), "`. Make it a column, or use saveRDS().")
+    }
+    if (is.call(part)) lapply(as.list(part)[-1], check)
+  }
+  check(expression)
+  deparse1(expression, backtick = TRUE, control = "digits17")
+}
+
+#' @rdname save_predreg
+#' @export
+load_predreg <- function(path) {
+  reply <- ask_python("open", path = path.expand(check_single(path, "path")))
+  design <- c(list(kind = "python"), reply[c("response", "response_columns", "from_formula")])
+  if (!"fitted" %in% names(reply)) {
+    return(advanced(empty_stream(design, FALSE), reply, reply$nobs, 0))
+  }
+  labels <- c(if (reply$intercept) "(Intercept)", unlist(reply$columns))
+  if (length(labels) == length(reply$coefficients)) names(reply$coefficients) <- labels
+  fit <- list(
+    coefficients = reply$coefficients, fitted.values = reply$fitted, residuals = reply$residuals,
+    held_out = reply$held_out, held_out_error = unlist(reply$error), title = reply$title,
+    facts = unlist(reply$facts), design = design, python = keep_model(reply)
+  )
+  structure(fit, class = c("predreg_fit", "predreg"))
+}
+
+# Python reads the rows itself, and their responses when read_new() asks it to.
+encode_for_python <- function(design, newdata, with_y) {
+  rows <- conform(newdata, list(), NULL)
+  list(x = pack_frame(rows), rows = rows)
+}

@@ -1,0 +1,66 @@
+#' Judge a fit on new rows
+#'
+#' `coverage()` compares the intervals with the responses in `newdata`. `stability()` estimates
+#' how far leaving out one training row moves a prediction, for the `inflate` of [predict()].
+#'
+#' @inheritParams predict.predreg_fit
+#' @param subgroups Labels for the new rows, given as `by` is. Each label gets its own lines.
+#' @param y The responses, if `newdata` does not have them.
+#' @param ... `tails`, `inflate`, `original_scale` and `delta`, as for [predict.predreg_fit()].
+#' @param nu The probability with which a prediction may move further.
+#' @return `coverage()` gives a tibble with a row for each level: the coverage with its 95%
+#'   binomial interval, the mean and median width, and the interval score. `stability()` gives a
+#'   number.
+#' @examplesIf predreg_available()
+#' fit <- jackknife_plus(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
+#' coverage(fit, iris[c(FALSE, TRUE), ], level = c(0.8, 0.9))
+#' coverage(fit, iris[c(FALSE, TRUE), ], tails = c(0, 0.1), subgroups = ~Species)
+#' stability(fit, iris[c(FALSE, TRUE), ])
+#' @export
+coverage <- function(object, newdata, level = 0.95, scale = NULL, by = NULL, ..., shift = NULL,
+                     subgroups = NULL, y = NULL) {
+  if (missing(level)) level <- attempt(object[["level"]]) %||% level
+  request <- plainly(interval_request(level, ...))
+  if (inherits(object, "predreg_stream")) request$options$alpha <- stream_alpha(object, level)
+  given <- list(scale = scale, by = by, shift = shift)
+  new <- read_with_responses(object, newdata, given, y, request$options[["original_scale"]])
+  labels <- if (!is.null(subgroups)) {
+    formula <- as_column_formula(subgroups, "by", new$rows, parent.frame())
+    per_row(formula %||% subgroups, "by", new$rows, nrow(new$rows))
+  }
+  known <- sort(unique(labels))
+  found <- ask_about(
+    "evaluate", object, new, request$options,
+    y = pack(new$y), subgroups = if (!is.null(labels)) pack(match(labels, known))
+  )
+  tibble::as_tibble(c(
+    if (!is.null(labels)) list(subgroup = known[found$by]),
+    list(level = rep_len(request$level, length(found$n))),
+    found[!names(found) %in% c("by", "alpha")]
+  ))
+}
+
+#' @rdname coverage
+#' @export
+stability <- function(object, newdata, nu = 0.05) {
+  check_method(object, "stability", "jackknife")
+  ask_about("stability", object, read_new(object, newdata), singles(nu = nu))
+}
+
+#' Test what the intervals rest on
+#'
+#' `order`: do the held-out residuals change with the order of the rows? `spread`: does their size
+#' follow the prediction? `shift`: do the rows of `newdata` differ from the training rows?
+#'
+#' @param object A fit from [jackknife_plus()] or its relatives.
+#' @param newdata New rows, for the test of a shift.
+#' @return A data frame with a row for each test, its `p_value`, and `advice` that names the option
+#'   that mends it.
+#' @examplesIf predreg_available()
+#' diagnose(jackknife_plus(Ozone ~ Temp, airquality))
+#' @export
+diagnose <- function(object, newdata = NULL) {
+  check_method(object, "diagnose", "batch")
+  found <- ask_about("diagnose", object, if (!is.null(newdata)) read_new(object, newdata), list())
+  data.frame(p_value = found$p_value, advice = found$advice, row.names = found$test)
+}

@@ -1,0 +1,83 @@
+# The design around R's own models, which read the data themselves.
+#
+# Python gets the rows' positions, and the plain variables as columns. Those serve only what looks
+# at x apart from the model: a learned shift or spread, the built-in quantiles, and diagnose().
+
+read_for_learner <- function(training, drop_levels) {
+  learner <- training$given$estimator
+  formula <- training$formula
+  names <- predictor_names(formula, training$data)
+  columns <- training_columns(training, lapply(names, as.name))
+  passes <- passes_missing(training$given)
+  values <- learner[["values"]]
+  usable <- if (!is.null(values)) !is.na(values) else if (!passes) is_complete(columns, training$n)
+  extras <- c(training$extras, if (!is.null(usable)) list(usable = ifelse(usable, TRUE, NA)))
+  formula[[3]] <- 1
+  frame <- training_frame(training, formula, extras, drop_levels)
+  columns <- lapply(columns, take_rows, frame[["(row)"]])
+  design <- list(
+    kind = "learner", terms = attr(frame, "terms"), formula = training$formula, intercept = TRUE,
+    variables = names(columns), codings = lapply(columns, learn_coding), passes_missing = FALSE,
+    takes_missing = passes || !is.null(values), takes_any_level = learner[["is_mixed"]]
+  )
+  list(frame = frame, design = design, x = coded_columns(design, columns, nrow(frame)))
+}
+
+predictor_names <- function(formula, data) {
+  if ("." %in% all.vars(formula[[3]])) {
+    formula <- plainly(stats::formula(stats::terms(formula, data = data, simplify = TRUE)))
+  }
+  variables_in(formula[[3]])
+}
+
+is_complete <- function(columns, n) {
+  if (length(columns)) do.call(stats::complete.cases, unname(columns)) else rep(TRUE, n)
+}
+
+learn_coding <- function(values) {
+  if (is.factor(values) || is.character(values)) {
+    return(list(levels = levels(factor(values))))
+  }
+  numbers <- as_numbers(values)
+  list(means = replace(means <- colMeans(numbers, na.rm = TRUE), !is.finite(means), 0))
+}
+
+as_numbers <- function(values) {
+  if (inherits(values, "integer64")) values <- from_integer64(values)
+  numbers <- matrix(suppressWarnings(as.double(as.matrix(unclass(values)))), ncol = NCOL(values))
+  replace(numbers, !is.finite(numbers), NA)
+}
+
+# The first column is 0, or NA in a row that gets no interval. Missing values count as the mean.
+coded_columns <- function(design, columns, n) {
+  code <- function(coding, name) {
+    if (!is.null(coding[["levels"]])) {
+      levels <- if (length(coding$levels) <= 100) coding$levels[-1]
+      return(outer(match(columns[[name]], levels, 0), seq_along(levels), "=="))
+    }
+    numbers <- as_numbers(columns[[name]])
+    if (ncol(numbers) != length(coding$means) || is.character(columns[[name]])) {
+      abort("`", name, "` is of another type than in training.")
+    }
+    replace(numbers, is.na(numbers), rep(coding$means, each = n)[is.na(numbers)])
+  }
+  do.call(cbind, c(list(numeric(n)), unname(Map(code, design$codings, names(design$codings)))))
+}
+
+encode_for_learner <- function(design, newdata, with_y) {
+  needed <- c(design$variables, if (with_y) variables_in(design$terms))
+  rows <- conform(newdata, design$prototype, needed)
+  usable <- design$takes_missing | is_complete(as.list(rows)[design$variables], nrow(rows))
+  for (name in if (!isTRUE(design[["takes_any_level"]])) design$variables) {
+    if (!is.null(known <- design$codings[[name]][["levels"]])) {
+      labels <- rows[[name]]
+      usable[flag_unseen(labels, !labels %in% known, known, name, design[["unseen"]])] <- FALSE
+    }
+  }
+  x <- coded_columns(design, rows, nrow(rows))
+  x[!usable, 1] <- NA
+  y <- if (with_y) {
+    response(design, new_frame(design, design$terms, rows), seq_len(nrow(rows)), allow_na = TRUE)
+  }
+  list(x = pack(x), y = y, rows = rows, matrix = x)
+}

@@ -1,0 +1,112 @@
+#' Any R model as an estimator
+#'
+#' For models that [update()] cannot refit, such as those of glmnet. Every refit is kept: one for
+#' each row with the jackknife, so prefer [cv_plus()] when they are slow or large.
+#'
+#' @param fit A function of `formula` and `data` that returns a model. To take the `weights` of
+#'   [jackknife_plus()], it needs an argument of that name.
+#' @param predict A function of `model` and `newdata` that returns a number for each row, on the
+#'   scale of the formula's left side. By default, [predict()] with `type = "response"`.
+#' @return An estimator, for `estimator`, `scale` or `quantiles` in [jackknife_plus()].
+#' @examplesIf predreg_available()
+#' smoother <- r_estimator(
+#'   fit = function(formula, data) smooth.spline(data$speed, data$dist, df = 3),
+#'   predict = function(model, newdata) predict(model, newdata$speed)$y
+#' )
+#' predict(cv_plus(dist ~ speed, cars, estimator = smoother), data.frame(speed = 15), 0.9)
+#' @export
+r_estimator <- function(fit, predict = NULL) {
+  if (!is.function(fit) || !is.function(predict %||% fit)) {
+    abort("`fit` and `predict` must be functions, of (formula, data) and of (model, newdata).")
+  }
+  refit <- function(formula, data, rows, weights) {
+    if (is.null(weights)) {
+      return(fit(formula, data))
+    }
+    if (!"weights" %in% names(formals(fit))) abort("`fit` has no argument `weights`.")
+    # That is where lm() and its kin look for the argument.
+    environment(formula) <- list2env(list(weights = weights), parent = environment(formula))
+    fit(formula, data, weights = weights)
+  }
+  new_learner("r_estimator(), refitted in R", refit, predict)
+}
+
+# `refit` also gets the numbers of the `rows` in the caller's data. A learner may have the model of
+# the `whole` data already, with its `values` there: NA in the rows that it has no use for.
+new_learner <- function(label, refit, predict = NULL, ...) {
+  structure(list(label = label, refit = refit, predict = predict, ...), class = "predreg_learner")
+}
+
+is_learner <- function(value) {
+  inherits(value, "predreg_learner")
+}
+
+# A number for each row, on the scale of the response; NA where the model has none.
+predicted <- function(model, rows, predict = NULL) {
+  values <- (predict %||% predict_response)(model, rows)
+  if (is.data.frame(values) && ncol(values) == 1) values <- values[[1]]
+  if (inherits(values, "integer64")) values <- from_integer64(values)
+  if (!(is.numeric(values) || is.logical(values)) || length(values) != nrow(rows)) {
+    abort(
+      "The model must predict one number for each of the ", nrow(rows), " rows, but gave ",
+      length(values), " of class ", class(values)[1], ". Use r_estimator() to say how it predicts."
+    )
+  }
+  as.double(values)
+}
+
+predict_response <- function(model, rows) {
+  if (is.function(model)) {
+    return(model(rows))
+  }
+  if (inherits(model, "formula")) {
+    return(eval(right_side(model), rows, environment(model)))
+  }
+  values <- tryCatch(
+    stats::predict(model, newdata = rows, type = "response"),
+    error = function(error) stats::predict(model, newdata = rows)
+  )
+  # A held-out row may lie beyond the range of the others, or be of a new group.
+  if (inherits(model, "loess") && anyNA(values)) {
+    model$pars$surface <- "direct"
+    values[is.na(values)] <- stats::predict(model, rows[is.na(values), , drop = FALSE])
+  }
+  for (level in if (inherits(model, "lme")) rev(seq_len(model$dims$Q)) - 1) {
+    if (!anyNA(values)) break
+    lacking <- rows[is.na(values), , drop = FALSE]
+    values[is.na(values)] <- stats::predict(model, lacking, type = "response", level = level)
+  }
+  values
+}
+
+warn_if_extrapolated <- function(model, rows) {
+  if (inherits(model, "loess") && anyNA(attempt(stats::predict(model, stats::na.omit(rows))))) {
+    warn("Some new rows lie beyond the range of the loess, so it is extrapolated to them.")
+  }
+}
+
+# predict.lm() adds the `offset` argument of a call. Other methods, such as that of gam, do not.
+check_offset <- function(model) {
+  is_added <- inherits(model, "lm") && !inherits(model, "gam")
+  if (!is_added && !is.null(attempt(stats::getCall(model)[["offset"]]))) {
+    abort("The model's predict() ignores its `offset` argument. Write offset() in its formula.")
+  }
+}
+
+# The same where values are missing, for which some models stop or leave rows out.
+predicted_where_possible <- function(model, rows, variables, predict = NULL) {
+  complete <- is_complete(as.list(rows)[intersect(variables, names(rows))], nrow(rows))
+  values <- if (!all(complete)) attempt(predicted(model, rows, predict))
+  if (is.null(values)) {
+    values <- rep(NA_real_, nrow(rows))
+    if (any(complete)) values[complete] <- predicted(model, rows[complete, , drop = FALSE], predict)
+  }
+  values
+}
+
+# Their predict() methods are not found in a new R process unless these are loaded.
+packages_of <- function(model) {
+  methods <- lapply(class(model), utils::getS3method, f = "predict", optional = TRUE)
+  homes <- Filter(isNamespace, lapply(without_null(methods), function(f) topenv(environment(f))))
+  c(unname(vapply(homes, getNamespaceName, "")), attr(class(model), "package"))
+}

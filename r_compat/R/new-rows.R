@@ -1,0 +1,105 @@
+# New rows as Python wants them.
+
+# As encode(), with `options` for their spreads, groups and ratios, and `places` for shaped().
+# `given` has what the caller passed of those; without it, they are not needed.
+read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
+  if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
+  design <- object$design
+  new <- if (is.null(newdata)) own_rows(object, with_y) else encode(design, newdata, with_y)
+  if (with_y && is.null(new[["y"]])) {
+    new$y <- ask_python("responses", model = python_model(object), X = new$x)
+  }
+  for (name in names(given)) {
+    values <- companion(
+      object, name, given[[name]], if (!is.null(newdata)) new$rows, nrow(new$rows)
+    )
+    new$options[[name]] <- if (name == "by") sent_groups(object, values) else pack(values)
+  }
+  places <- stats::setNames(seq_len(nrow(new$rows)), rownames(new$rows))
+  # Under na.exclude, results for the training rows are padded, as predict.lm() pads them.
+  dropped <- if (is.null(newdata)) attr(object$model, "na.action")
+  new$places <- stats::napredict(dropped, places)
+  if (isTRUE(design[["takes_missing"]]) && anyNA(new$rows)) new$x <- where_predicted(object, new)
+  if (identical(design[["kind"]], "learner") && !is.null(newdata)) {
+    warn_if_extrapolated(object$learners$models[[1]], new$rows[design$variables])
+  }
+  new$matrix <- NULL
+  new
+}
+
+own_rows <- function(object, with_y) {
+  frame <- object[["model"]]
+  if (is.null(frame)) abort("`newdata` is needed.")
+  design <- object$design
+  if (identical(design[["kind"]], "learner")) {
+    return(encode(design, object$data, with_y))
+  }
+  rows <- frame[!startsWith(names(frame), "(")]
+  for (name in names(object[["data"]])) rows[[name]] <- object$data[[name]]
+  y <- if (with_y) response(design, frame, seq_len(nrow(frame)), allow_na = TRUE)
+  list(x = pack(new_predictors(design, frame)), y = y, rows = rows)
+}
+
+# A model that was given rows with missing values may or may not have a prediction for them.
+where_predicted <- function(object, new) {
+  host <- new_host(new$rows, object$learners)
+  x <- new$matrix
+  usable <- !is.na(x[, 1])
+  x[usable, 1] <- 0 * plainly(predicted_where_possible(
+    host$models[[1]], new$rows[usable, , drop = FALSE], object$design$variables, host$predicts[[1]]
+  ))
+  pack(x)
+}
+
+# As given now, or else by the expression that the fit was given. Training rows have no `rows`.
+companion <- function(object, name, given, rows, n) {
+  if (is.null(given)) {
+    if (!name %in% names(object[["expressions"]])) {
+      return(NULL)
+    }
+    if (is.null(rows)) {
+      return(object$model[[paste0("(", name, ")")]])
+    }
+    given <- object$expressions[[name]]
+    if (is.null(given)) abort("The fit was given `", name, "` as a vector, so pass it here too.")
+  } else if (n > 1 || !is.character(given) || given[1] %in% names(rows)) {
+    given <- as_column_formula(given, name, rows, globalenv()) %||% given
+  }
+  if (!is.null(rows)) rows <- conform(rows, object$design[["prototype"]], variables_in(given))
+  per_row(given, name, rows, n)
+}
+
+sent_groups <- function(object, labels) {
+  if (is.null(labels) || identical(object$design[["kind"]], "python")) {
+    return(if (!is.null(labels)) pack_column(labels))
+  }
+  if (is.null(object[["strata"]])) abort("`by` was given, but the fit is not calibrated by group.")
+  pack(group_numbers(labels, object$strata, object$design[["unseen"]]))
+}
+
+ask_about <- function(action, object, new, options, ...) {
+  host <- if (!is.null(object[["learners"]])) new_host(new$rows, object$learners)
+  ask_python(
+    action,
+    model = python_model(object), X = new$x, options = as_dict(c(options, new[["options"]])), ...,
+    groups = object[["strata"]], host = host
+  )
+}
+
+# Responses that the caller gives for the new rows: values, or a column's name.
+given_responses <- function(y, rows) {
+  if (is.character(y) && length(y) == 1) {
+    y <- rows[[y]] %||% abort("`newdata` has no column `", y, "`.")
+  }
+  if (!is.numeric(y) && !is.logical(y)) abort("`y` must hold numbers.")
+  y
+}
+
+# read_new() with `y` on the scale of the intervals: as given, or else that of the rows.
+read_with_responses <- function(object, newdata, given, y = NULL, original_scale = FALSE) {
+  is_own <- is.null(y) || identical(y, response_columns(object))
+  new <- read_new(object, newdata, given, with_y = is_own)
+  if (!is_own) new$y <- given_responses(y, new$rows)
+  if (is_own && isTRUE(original_scale)) new$y <- original_response(object, new$y, new$rows)
+  new
+}

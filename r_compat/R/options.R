@@ -1,0 +1,196 @@
+# The options of the batch methods: one table says how each is read and how it is sent.
+# Which method takes which is for Python to say.
+
+option_kinds <- c(
+  estimator = "estimator", quantiles = "pair", fit_params = "keywords", limits = "limits",
+  scale = "numbers", weights = "numbers", shift = "numbers", holdout = "numbers",
+  by = "labels", groups = "labels", folds = "labels", grid = "vector", resamples = "resamples",
+  exchangeable = "single", conventions = "single", n_jobs = "single", progress = "single",
+  random_state = "single", smoothed = "single", missing = "single", unseen = "single",
+  # These are dealt with in R.
+  family = "r", offset = "r", subset = "r", na.action = "r", contrasts = "r"
+)
+# Those that only some constructors have, as arguments of their own.
+own_arguments <- c("folds", "holdout", "grid", "smoothed", "resamples")
+# Those that new rows need too.
+companions <- c("scale", "by", "shift")
+
+kind_of <- function(value, name) {
+  is_count <- length(value) == 1 && (is.numeric(value) || is.logical(value))
+  special <- switch(name,
+    scale = if (is_estimator(value)) "estimator" else if (identical(value, "family")) "single",
+    shift = if (is.data.frame(value)) "population",
+    if (name %in% own_arguments && is_count) "single"
+  )
+  special %||% option_kinds[[name]]
+}
+
+# The options by name. One that is written in terms of the columns becomes a formula.
+read_options <- function(.problem, .also, ...) {
+  written <- eval(substitute(alist(...)))
+  names <- ...names() %||% rep("", ...length())
+  unknown <- setdiff(names, c(setdiff(names(option_kinds), own_arguments), .also))
+  if (length(unknown)) refuse_argument(unknown[1])
+  if (anyDuplicated(names)) abort("`", names[anyDuplicated(names)], "` is given twice.")
+  given <- list()
+  for (i in seq_along(written)) {
+    given[[names[i]]] <- read_option(names[i], written[[i]], ...elt(i), .problem)
+  }
+  given
+}
+
+# `value` is not evaluated unless that is called for.
+read_option <- function(name, written, value, problem) {
+  data <- problem$data
+  env <- environment(problem$formula)
+  if (name == "subset") {
+    return(tryCatch(eval(written, data, env), error = function(error) plainly(value)))
+  }
+  if (operator(written) == "~" || !any(variables_in(written) %in% names(data))) {
+    return(if (name == "offset") as_offset(written, plainly(value)) else plainly(value))
+  }
+  if (name %in% c(companions, "groups")) {
+    return(column_or_value(name, written, attempt(value), data, env))
+  }
+  switch(name, offset = written, weights = one_sided(written, env), plainly(value))
+}
+
+as_offset <- function(written, value) {
+  if (inherits(value, "formula")) {
+    return(right_side(value))
+  }
+  if (!is.null(value) && !length(variables_in(written))) refuse_outside_offset()
+  if (!is.null(value)) written
+}
+
+refuse_outside_offset <- function() {
+  abort("`offset` must be written in terms of the columns, so that new rows can bring theirs.")
+}
+
+# For `by = cyl`. A variable of the caller's comes before a column of the same name.
+column_or_value <- function(name, written, value, data, env) {
+  column <- attempt(eval(written, data, env))
+  size <- if (is.atomic(value)) length(value) else 0
+  is_by_row <- size > 0 && size == NROW(column)
+  is_usable <- any(
+    is_by_row, is_estimator(value), inherits(value, c("formula", "data.frame")), is.character(value)
+  )
+  is_column <- identical(value, column)
+  if (!is_usable || (is.name(written) && is_column)) {
+    return(one_sided(written, env))
+  }
+  if (is_by_row && !is_column) {
+    warn(
+      "`", name, " = ", shown(written), "` takes the variable in the workspace. For the column, ",
+      "write `", name, " = ~ ", shown(written), "`."
+    )
+  }
+  value
+}
+
+# An option for each row as a formula in the columns; NULL if it was given as values.
+as_column_formula <- function(given, name, data, env) {
+  is_labels <- option_kinds[[name]] == "labels"
+  are_columns <- is.character(given) && length(given) && all(given %in% names(data))
+  if (are_columns && (length(given) == 1 || length(given) < NROW(data[[given[1]]]))) {
+    given <- one_sided(Reduce(function(a, b) call("+", a, b), lapply(given, as.name)), env)
+  } else if (is.character(given) && length(given) == 1) {
+    given <- one_sided(plainly(str2lang(given)), env)
+  }
+  if (inherits(given, "formula")) if (is_labels) as_label_formula(given, data) else given
+}
+
+per_row <- function(given, name, data, n) {
+  if (inherits(given, "formula")) {
+    given <- plainly(eval(right_side(given), data, environment(given)))
+  }
+  if (option_kinds[[name]] == "labels") {
+    if (is.list(given)) given <- crossed(given)
+    if (inherits(given, "integer64")) given <- label_text(given)
+  } else if (inherits(given, "integer64")) {
+    given <- from_integer64(given)
+  } else if (!is.numeric(given) && !is.logical(given)) {
+    abort("`", name, "` must hold numbers; got ", class(given)[1], ".")
+  }
+  if (!is.atomic(given) || length(given) != n) {
+    abort(
+      "`", name, "` must have one value for each of the ", n, " rows; it has ", length(given), "."
+    )
+  }
+  if (is.array(given)) as.vector(given) else given
+}
+
+# R's ways of saying what other options say.
+with_habits <- function(given) {
+  if (!is.null(given[["family"]])) {
+    if (!is.null(given[["estimator"]])) abort("Give `family` or `estimator`, and not both.")
+    given$estimator <- family_estimator(given[["family"]])
+  }
+  if (identical(given[["unseen"]], "na")) given$unseen <- "nan"
+  if (!is.null(missing <- given[["missing"]])) {
+    actions <- list(drop = stats::na.omit, raise = stats::na.fail, pass = drop_without_response)
+    given$na.action <- actions[[plainly(match.arg(missing, names(actions)))]]
+  }
+  given[["estimator"]] <- given[["estimator"]] %||% least_squares()
+  given
+}
+
+# What Python gets. `training` is from read_training().
+sent_options <- function(training, host) {
+  given <- training$given
+  frame <- training$frame
+  send <- function(value, name) {
+    by_row <- frame[[paste0("(", name, ")")]]
+    switch(kind_of(value, name),
+      single = check_single(value, name),
+      estimator = as_sent(value, name, host),
+      pair = sent_pair(value, host),
+      numbers = pack(by_row),
+      labels = pack(label_numbers(by_row, name, training$strata)),
+      population = encode(training$design, value)$x,
+      keywords = as_dict(lapply(value, sent_keyword, frame[["(row)"]], training$n)),
+      limits = sent_limits(value),
+      vector = pack(value),
+      resamples = lapply(value, sent_resample, frame[["(row)"]], training$n)
+    )
+  }
+  options <- Map(send, given, names(given))
+  options$missing <- if (training$design$passes_missing) "pass"
+  as_dict(options)
+}
+
+label_numbers <- function(labels, name, strata) {
+  if (name == "by") {
+    return(group_numbers(labels, strata))
+  }
+  numbers <- match(labels, unique(labels[!is.na(labels)]))
+  if (name == "folds") ifelse(label_text(labels) == "-1", -1, numbers) else numbers
+}
+
+sent_pair <- function(pair, host) {
+  if (length(pair) != 2 || is_estimator(pair)) {
+    abort("`quantiles` must be c(0.05, 0.95) or a list of two estimators; got ", shown(pair), ".")
+  }
+  send <- function(edge) {
+    if (is.numeric(edge)) check_single(edge, "quantiles") else as_sent(edge, "quantiles", host)
+  }
+  unname(lapply(pair, send))
+}
+
+sent_keyword <- function(value, rows, n) {
+  if (is.numeric(value) && length(value) == n) pack(value[rows]) else value
+}
+
+sent_limits <- function(limits) {
+  if (!is.numeric(limits) || length(limits) != 2) {
+    abort("`limits` must be a pair such as c(0, Inf); got ", shown(limits), ".")
+  }
+  unname(lapply(limits, function(end) if (is.finite(end)) end))
+}
+
+sent_resample <- function(drawn, rows, n) {
+  if (!is.numeric(drawn) || length(drawn) < 2 || !all(drawn %in% seq_len(n))) {
+    abort("`resamples` must be a count, or a list of vectors of row numbers from 1 to ", n, ".")
+  }
+  pack(stats::na.omit(match(drawn, rows)) - 1)
+}

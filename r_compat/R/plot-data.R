@@ -1,0 +1,86 @@
+# What the plots draw, for base graphics and for ggplot2 alike.
+
+axis_name <- function(fit, original_scale) {
+  if (isTRUE(original_scale)) toString(response_columns(fit)) else response_name(fit)
+}
+
+percent <- function(level) {
+  paste0(signif(100 * level, 6), "%")
+}
+
+# A line for each row: its bounds, where it is drawn, its response if known, and whether missed.
+interval_rows <- function(fit, newdata, level, along, options) {
+  fit <- unpadded(fit)
+  level <- check_single(level, "level")
+  drawn <- as.data.frame(do.call(stats::predict, c(list(quote(fit), newdata, level), options)))
+  has_y <- is.null(newdata) || all(response_columns(fit) %in% names(as_rows(newdata)))
+  original_scale <- options[["original_scale"]]
+  new <- read_new(fit, newdata)
+  if (has_y) new <- read_with_responses(fit, newdata, NULL, NULL, original_scale)
+  drawn$at <- position_along(along, new$rows, drawn$fit)
+  drawn$y <- new[["y"]] %||% rep(NA_real_, nrow(drawn))
+  drawn$missed <- drawn$y < drawn$lwr | drawn$y > drawn$upr
+  if (!any(!is.na(drawn$fit) & !is.na(drawn$at))) abort("No row has an interval to draw.")
+  across <- if (nrow(drawn) > many_rows) "rows, in order of prediction" else "row"
+  if (!is.null(along)) across <- if (is.character(along)) along else deparse1(right_side(along))
+  if (!is.null(options[["tails"]])) level <- 1 - sum(options$tails)
+  labels <- list(
+    x = across, y = axis_name(fit, original_scale), interval = paste(percent(level), "interval")
+  )
+  structure(drawn, labels = labels)
+}
+
+many_rows <- 200
+
+position_along <- function(along, rows, fit) {
+  if (is.null(along)) {
+    return(if (length(fit) > many_rows) rank(fit, ties.method = "first") else seq_along(fit))
+  }
+  values <- if (inherits(along, "formula")) {
+    attempt(eval(right_side(along), rows, environment(along)))
+  } else {
+    rows[[check_single(along, "along")]]
+  }
+  if (length(values) != length(fit)) {
+    abort("`along` must name a column; got ", shown(along), ". Others need `newdata`.")
+  }
+  if (inherits(values, "POSIXlt")) values <- as.POSIXct(values)
+  if (typeof(values) %in% c("character", "logical")) factor(values) else drop(values)
+}
+
+# Rows of one category side by side, in order of prediction, around the category's number.
+spread_out <- function(at, fit) {
+  places <- stats::ave(
+    fit, at, FUN = function(x) (rank(x, ties.method = "first") - 0.5) / length(x)
+  )
+  as.integer(at) + 0.8 * (places - 0.5)
+}
+
+# One of the protocol's series, as a matrix with a column for each level, and its reference lines.
+protocol_series <- function(x, which, window) {
+  kinds <- c("errors", "accuracy", "rolling_coverage", "martingale")
+  which <- plainly(match.arg(which[1], kinds))
+  used <- !is.na(x$p_values)
+  window <- check_single(window %||% min(max(sum(used) %/% 10, 1), 300), "window")
+  if (which == "martingale" && is.null(x[["log10_martingale"]])) {
+    abort("Only the model \"iid\" has a martingale.")
+  }
+  if (!window %in% seq_len(sum(used))) abort("`window` must be a whole number of steps.")
+  rolling <- function(errors) 1 - c(stats::filter(errors, rep(1 / window, window), sides = 1))
+  flat <- function(height) list(intercept = height, slope = 0 * height)
+  series <- switch(which,
+    errors = list(
+      x$cumulative_errors, "cumulative errors", list(intercept = 0 * x$level, slope = 1 - x$level)
+    ),
+    accuracy = list(x$median_width, "median width (a gap is infinite)", NULL),
+    rolling_coverage = list(
+      x$errors, paste("coverage over the last", window, "steps"), flat(x$level)
+    ),
+    martingale = list(cbind(x$log10_martingale), "log10 of the martingale", flat(2))
+  )
+  values <- series[[1]][used, , drop = FALSE]
+  if (which == "rolling_coverage") values <- matrix(apply(values, 2, rolling), nrow(values))
+  values[!is.finite(values)] <- NA
+  names <- if (which == "martingale") "martingale" else percent(x$level)
+  list(values = values, label = series[[2]], lines = series[[3]], names = names)
+}
