@@ -19,10 +19,7 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   # Under na.exclude, results for the training rows are padded, as predict.lm() pads them.
   dropped <- if (is.null(newdata)) attr(object$model, "na.action")
   new$places <- stats::napredict(dropped, places)
-  if (isTRUE(design[["takes_missing"]]) && anyNA(new$rows)) new$x <- where_predicted(object, new)
-  if (identical(design[["kind"]], "learner") && !is.null(newdata)) {
-    warn_if_extrapolated(object$learners$models[[1]], new$rows[design$variables])
-  }
+  if (identical(design[["kind"]], "learner")) new$x <- where_predicted(object, new)
   new$matrix <- NULL
   new
 }
@@ -43,6 +40,10 @@ own_rows <- function(object, with_y) {
 # A model that was given rows with missing values may or may not have a prediction for them.
 where_predicted <- function(object, new) {
   host <- new_host(new$rows, object$learners)
+  warn_if_extrapolated(host$models[[1]], new$rows[object$design$variables])
+  if (!object$design$takes_missing || !anyNA(new$rows)) {
+    return(new$x)
+  }
   x <- new$matrix
   usable <- !is.na(x[, 1])
   x[usable, 1] <- 0 * plainly(predicted_where_possible(

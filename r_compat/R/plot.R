@@ -97,7 +97,7 @@ plot.predreg_protocol <- function(x,
 #' @export
 plot.predreg_comparison <- function(x, ...) {
   table <- x$table[rev(seq_len(nrow(x$table))), ]
-  before <- graphics::par(mfrow = 1:2, mar = c(4.5, 0.5, 1, 1), oma = c(0, 8, 0, 0))
+  before <- graphics::par(mfrow = 1:2, mar = c(4.5, 0.5, 1, 1), oma = c(0, 1 + 0.55 * max(nchar(table$method)), 0, 0))
   on.exit(graphics::par(before))
   panel <- function(value, error, label, include) {
     error[!is.finite(error)] <- 0

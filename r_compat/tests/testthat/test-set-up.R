@@ -37,7 +37,7 @@ first_use <- function(before = character(), ..., environments = home) {
     "say <- function(error) cat(conditionMessage(error))",
     "tryCatch(cat('upper', wilks_interval(1:99, 0.9)[2]), predreg_error = say)"
   )
-  paste(in_new_process(code), collapse = "\n")
+  paste(in_new_process(code), collapse = "\n") # nolint: object_usage_linter.
 }
 
 expect_says <- function(output, ...) {
