@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from predreg._api.live import LiveStream, first_rows, more_rows
+from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows
 from predreg._core import options
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels, rows_needed, warn_too_few
@@ -75,6 +75,10 @@ class AdaptiveConformal(LiveStream):
             options.whole("horizon", horizon, 1),
         )
         self._state = AdaptiveStream(rule, levels.scalar, None)
+
+    @property
+    def _design(self) -> StreamDesign | None:
+        return None if (tracked := self._state.tracked) is None else tracked.design
 
     def _stored(self) -> AdaptiveStream:
         return self._state

@@ -10,19 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from predreg._api.keywords import is_unset
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
 from predreg._core import options as check
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Levels
-from predreg._core.types import Index, Mask
+from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
 from predreg._design import frames, transforms
 from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._design.training import read_training
+from predreg._estimators.deviances import link_name
 from predreg._estimators.sample import Rows
-from predreg._methods.catalogue import CATALOGUE
+from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
 from predreg._report.summary import as_html
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BASELINE = "classical"
-_OF_SOME_METHODS = {"folds", "holdout", "grid", "smoothed", "resamples"}
 _DEFAULTS: list[type[Model[Any]]] = [SplitConformal, CVPlus, JackknifePlus, JackknifeMinmax]
 # A method without one of these would be answering another question.
 _OF_ALL_METHODS = {"quantiles", "exchangeable"}
@@ -96,7 +97,7 @@ def compare(
         Judge the intervals with the response's transform undone.
     **options
         Passed to every method that has them, such as ``estimator=`` or ``folds=``. The classical
-        interval is always that of ordinary least squares.
+        interval is always that of ordinary least squares, cut to any ``limits``.
 
     Examples
     --------
@@ -108,7 +109,12 @@ def compare(
     levels = Levels.parse(check.number("alpha", alpha))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
-    if options.get("shift") is not None:
+    options = {
+        name: value
+        for name, value in options.items()
+        if not (is_unset(name, value) and methods_with(name))
+    }
+    if "shift" in options:
         raise InputError(
             "compare tests on rows of the old population, so it cannot judge a shift. Fit with "
             "shift, and evaluate on rows of the new population."
@@ -116,14 +122,14 @@ def compare(
     for name in ("scale", "by", "groups", "weights", "folds", "holdout"):
         if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
-    for name, value in (options.get("fit_params") or {}).items():
+    fit_params = options.get("fit_params")
+    for name, value in fit_params.items() if isinstance(fit_params, Mapping) else ():
         if hasattr(value, "__len__") and len(value) == len(frame):
             raise InputTypeError(
                 f"compare splits the rows, so {name} cannot have a value for each."
             )
     missing = options.get("missing", "drop")
-    family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
-    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, family, missing)}
+    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, options)}
     runs |= {name: partial(_conformal, m) for name, m in _given(methods, options).items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
@@ -132,6 +138,8 @@ def compare(
     frame = frame[whole.encoded.complete]
     unit = np.arange(len(frame)) if whole.subject is None else whole.subject
     assert isinstance(whole.design, FormulaDesign)
+    if outside := set(whole.design.expressions.names.values()) - set(frame.columns):
+        raise InputError(f"compare splits the rows, so {outside.pop()} must be a column of data.")
     labels = whole.design.category_codes(frame)
     labels += [] if whole.stratum is None else [whole.stratum]
     splits = held_out_rows(unit, labels, n_splits, test_size, random_state)
@@ -152,16 +160,22 @@ def compare(
                 start = time.perf_counter()
                 intervals = run(formula, train, test, levels)
                 seconds = time.perf_counter() - start
-                if undo is not None:
-                    ends = undo(intervals.lower), undo(intervals.upper)
-                    intervals = replace(intervals, lower=ends[0], upper=ends[1])
-                scores = replace(intervals, _design=None).evaluate(y[tested]).iloc[0]
+                scores = evaluated(intervals, y[tested], undo).iloc[0]
                 kept = scores[["coverage", "mean_width", "interval_score"]]
                 records.append({"method": name, "split": split, **kept, "seconds": seconds})
                 bar.update()
     for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
         warnings.warn(message, category, stacklevel=2)
     return Comparison(averaged(table := pd.DataFrame(records)), table, float(alpha))
+
+
+def evaluated(
+    intervals: Intervals, y: Array, undo: Callable[[Array], Array] | None
+) -> pd.DataFrame:
+    """With `undo`, y is on the original scale."""
+    if undo is not None:
+        intervals = replace(intervals, lower=undo(intervals.lower), upper=undo(intervals.upper))
+    return replace(intervals, _design=None).evaluate(y)
 
 
 def default_methods(options: Collection[str]) -> list[type[Model[Any]]]:
@@ -185,13 +199,14 @@ def _named(methods: Any) -> dict[str, Any]:
 
 def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The methods with their options. One that only some methods have passes the others by."""
-    result, unused = {}, _OF_SOME_METHODS & set(options)
+    result, unused = {}, OWN_OPTIONS & set(options)
     for name, method in _named(default_methods(options) if methods is None else methods).items():
         cls, taken = getattr(method, "func", method), dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
-            for option in _OF_SOME_METHODS - set(CATALOGUE[cls._method].options):
+            for option in OWN_OPTIONS - set(CATALOGUE[cls._method].options):
                 taken.pop(option, None)
-        result[name], unused = partial(method, **taken), unused - set(taken)
+        unused -= set(taken)
+        result[name] = partial(method, **taken | getattr(method, "keywords", {}))
     if unused:
         raise InputTypeError(f"None of these methods has the keyword {min(unused)!r}.")
     return result
@@ -235,18 +250,19 @@ def _conformal(
 
 
 def _classical(
-    family: Any, missing: str, formula: str, train: Any, test: Any, levels: Levels
+    options: dict[str, Any], formula: str, train: Any, test: Any, levels: Levels
 ) -> Intervals:
-    design, old = learn_formula(formula, train, missing, {})
-    return classical(old, design.encode(test), design.intercept, family, levels)
+    design, old = learn_formula(formula, train, options.get("missing", "drop"), {})
+    return classical(old, design.encode(test), design.intercept, options, levels)
 
 
 def classical(
-    old: Encoded, new: Encoded, intercept: bool, family: Any, levels: Levels
+    old: Encoded, new: Encoded, intercept: bool, options: dict[str, Any], levels: Levels
 ) -> Intervals:
-    """The interval of ordinary least squares, as the baseline for a model of this family."""
+    """The interval of ordinary least squares, as the baseline for methods with these options."""
     import statsmodels.api as sm
 
+    family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
     old, new = _without_link(old, family), _without_link(new, family)
 
     def columns(encoded: Encoded) -> Any:
@@ -259,7 +275,7 @@ def classical(
     bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
     if fit.df_resid > 0:
         bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
-    bounds += offset[:, None]
+    bounds = np.clip(bounds + offset[:, None], *check.limits(options.get("limits")))
     return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]), None)
 
 
@@ -269,10 +285,10 @@ def _without_link(encoded: Encoded, family: Any) -> Encoded:
     It becomes a column instead; and under the log link, an exposure that multiplies the others.
     """
     X, offset = encoded.rows.X, encoded.rows.offset
-    link = "Identity" if family is None else type(family.link).__name__
-    if offset is None or link == "Identity":
+    link = "identity" if family is None else link_name(family.link)
+    if offset is None or link == "identity":
         return encoded
-    more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "Log" else [offset]
+    more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "log" else [offset]
     return replace(encoded, rows=Rows(np.column_stack([X, *more])))
 
 

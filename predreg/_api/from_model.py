@@ -36,7 +36,7 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
         if hasattr(fitted, "endog"):
             hint = "This one is not fitted: call its fit() first."
         raise InputTypeError(f"from_model needs a statsmodels fit; got {fitted!r:.60}. {hint}")
-    if clash := [name for name in ("estimator", "weights") if name in options]:
+    if clash := [name for name in ("estimator", "weights") if options.get(name) is not None]:
         raise InputTypeError(f"from_model takes {clash[0]} from the model, so leave it out.")
     model = fitted.model
     if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
@@ -83,8 +83,8 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
     """predreg's own estimator for the model, if it has one, and the weights of its rows."""
     kind = type(model).__name__
     if kind in ("OLS", "WLS"):
-        estimator, weights = LeastSquares(), np.broadcast_to(model.weights, model.endog.shape)
-        return estimator, None if (weights == 1).all() else weights
+        weights = np.broadcast_to(model.weights, model.endog.shape)
+        return LeastSquares(), None if (weights == 1).all() else weights
     if kind != "GLM":
         return None, None
     weights = model.freq_weights * model.var_weights
@@ -92,9 +92,8 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
         weights = weights * model.n_trials
     names = type(model.family).__name__, type(model.family.link).__name__.lower()
     is_linear = names == ("Gaussian", "identity")
-    return LeastSquares() if is_linear else PenalizedGLM(model.family), (
-        None if (weights == 1).all() else weights
-    )
+    estimator = LeastSquares() if is_linear else PenalizedGLM(model.family)
+    return estimator, None if (weights == 1).all() else weights
 
 
 def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:

@@ -74,7 +74,7 @@ def with_parameters(docstring: str, names: list[str]) -> str:
     return f"{text}\n\n{section}{heading}{examples}"
 
 
-def _is_unset(name: str, value: Any) -> bool:
+def is_unset(name: str, value: Any) -> bool:
     return value is None or (name == "exchangeable" and value == "rows")
 
 
@@ -83,7 +83,7 @@ def accepted(method: str, owner: str, given: Mapping[str, Any]) -> dict[str, Any
     takes = ["formula", "model", "data", "y", *CATALOGUE[method].options]
     kept = {name: value for name, value in given.items() if name in takes}
     for name, value in given.items():
-        if name in takes or (_is_unset(name, value) and methods_with(name)):
+        if name in takes or (is_unset(name, value) and methods_with(name)):
             continue
         if others := methods_with(name):
             raise InputTypeError(

@@ -12,7 +12,7 @@ from predreg._api.from_model import arguments_for
 from predreg._api.results import Results
 from predreg._core import options as check
 from predreg._core.workers import Workers
-from predreg._design import presentation
+from predreg._design import cautions, presentation
 from predreg._design.arrays import Arrays
 from predreg._design.shift import is_population
 from predreg._design.training import check_response, read_training
@@ -74,12 +74,19 @@ class Model(ABC, Generic[R]):
 
     def _set_up(self, arguments: dict[str, Any]) -> None:
         """Check the constructor's arguments, and read the data."""
+        self._read_settings(arguments)
+        self._read_data(arguments)
+        self._set_limits(arguments["limits"])
+
+    def _read_settings(self, arguments: dict[str, Any]) -> None:
         self._seed = check.seed(arguments.get("random_state", 0))
         self._smoothed = check.flag("smoothed", arguments.get("smoothed", False))
         self._conventions = check.one_of("conventions", arguments["conventions"], ["paper", "r"])
         self._unseen = check.one_of("unseen", arguments["unseen"], ["raise", "nan"])
         self._workers = Workers.parse(arguments.get("n_jobs"), arguments.get("progress"))
         self._limits = check.limits(arguments["limits"])
+
+    def _read_data(self, arguments: dict[str, Any]) -> None:
         missing = check.one_of("missing", arguments["missing"], ["drop", "raise", "pass"])
         chosen = LeastSquares() if arguments["estimator"] is None else arguments["estimator"]
         estimator = parse_estimator("estimator", chosen, self._seed)
@@ -91,21 +98,27 @@ class Model(ABC, Generic[R]):
         by_row["scale"] = None if parts.follows_fit(scale) else scale
         edges = parts.parse_quantiles(arguments.get("quantiles"), self._seed)
         pass_on = presentation.passes_on([estimator, *edges], data, bool(fit_params))
-        regressors = [estimator, *edges, *[scale] * parts.follows_fit(scale)]
+        regressors: list[Any] = [estimator, *edges]
+        if parts.follows_fit(scale):
+            regressors.append(scale)
         may_absorb = self._absorbs and presentation.can_absorb(regressors)
         training = read_training(arguments["formula"], data, by_row, missing, pass_on, may_absorb)
+        if "exchangeable" in conditions:
+            cautions.warn_of_groups_as_predictor(training.design, by_row["groups"])
         estimator, training, of_mean = presentation.for_the_mean(estimator, training, fit_params)
         self._score, facts, of_score = parts.score_for(
             scale, edges, estimator, training, self._seed
         )
         self._estimator, self._training = estimator, training
         self._conditions, self._facts = conditions | of_mean | of_score, self._facts | facts
-        if getattr(training.design, "trials_code", None):
+
+    def _set_limits(self, given: Any) -> None:
+        if getattr(self._training.design, "trials_code", None):
             self._limits = max(self._limits[0], 0.0), min(self._limits[1], 1.0)
-        if arguments["limits"] is not None:
+        if given is not None:
             limits = "[{:g}, {:g}]".format(*self._limits)
             self._facts["Limits"] = f"bounds are cut to {limits}, on the modelled scale"
-        check_response(training, self._estimator._loss, self._limits)
+        check_response(self._training, self._estimator._loss, self._limits)
 
     def _conditions_of(self, arguments: dict[str, Any]) -> set[str]:
         """The options in use that bear on the guarantee."""

@@ -14,7 +14,7 @@ from predreg._core import options as check
 from predreg._core.errors import InputError
 from predreg._core.types import Array
 from predreg._design import frames
-from predreg._methods.catalogue import CATALOGUE
+from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS
 from predreg._report.intervals import Intervals
 
 _CLASSES: dict[str, Any] = {
@@ -22,8 +22,6 @@ _CLASSES: dict[str, Any] = {
     for cls in vars(models).values()
     if isinstance(cls, type) and issubclass(cls, Model) and hasattr(cls, "_method")
 }
-# These have a default that only some methods use.
-_OWN_OPTIONS = ("folds", "holdout", "resamples", "random_state")
 _FINITE = next(name for name in inspect.signature(check_array).parameters if "all_finite" in name)
 
 
@@ -90,14 +88,16 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         options = {
             name: value
             for name, value in self.get_params(deep=False).items()
-            if name != "method" and (name in takes or name not in _OWN_OPTIONS)
+            if name != "method" and (name in takes or name not in {*OWN_OPTIONS, "random_state"})
         }
         if not isinstance(sample_weight, pd.Series | None):
             sample_weight = np.asarray(sample_weight)
         if sample_weight is not None and not np.any(sample_weight):
             raise InputError("Every weight is zero, so there is nothing to fit.")
-        if isinstance(options.get("folds"), int):
+        if isinstance(options.get("folds"), int | np.integer):
             rows = len(y) if sample_weight is None else np.count_nonzero(sample_weight)
+            if groups is not None and np.ndim(groups) == 1:
+                rows = min(rows, pd.Series(groups).nunique())
             options["folds"] = min(self.folds, max(rows, 2))
         by_row = {"weights": sample_weight, "groups": groups, "by": by, "fit_params": fit_params}
         self.results_ = cls.from_arrays(X, y, **options, **by_row).fit()

@@ -18,7 +18,7 @@ from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
 from predreg._design import transforms
 from predreg._design.categories import Unseen
-from predreg._design.encoded import Encoded
+from predreg._design.encoded import Design, Encoded
 from predreg._estimators.domain import flag_new_rows
 from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration
@@ -185,10 +185,7 @@ class Results:
         return PredictiveDistribution(self._fitted, encoded, original_scale)
 
     def _check_offers(self, offer: str) -> None:
-        fitted = self._fitted
-        # Files of format 1 tell of groups only in their summary.
-        grouped = ["groups"] * ("Held out together" in fitted.facts)
-        catalogue.check(fitted.method, [*fitted.conditions, *grouped], offer)
+        catalogue.check(self._fitted.method, self._fitted.conditions, offer)
 
     @options.checked_keywords
     def diagnose(self, new: Any = None) -> pd.DataFrame:
@@ -204,6 +201,10 @@ class Results:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `predreg.load` opens, in this release and in later ones."""
         _storage.save(self._stored(), path)
+
+    @property
+    def _design(self) -> Design:
+        return self._fitted.design
 
     def _stored(self) -> Fitted:
         return self._fitted
@@ -256,7 +257,9 @@ class JackknifeResults(Results):
         probability `nu`. By their Theorem 5, the jackknife with ``inflate=ε`` covers at least
         1 - α - 2√ν, and jackknife+ with ``inflate=2ε`` at least 1 - α - 4√ν.
         """
-        nu, rows = options.share("nu", nu), self._fitted.design.encode(new).rows
+        nu = options.share("nu", nu)
+        with self._unseen() as unseen:
+            rows = self._fitted.design.encode(new, unseen=unseen).rows
         if not len(rows):
             raise InputError("stability needs at least one complete row in new.")
         return stability(cast(Calibration, self._fitted.engine), rows, nu)

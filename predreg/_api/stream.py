@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from predreg._api.live import LiveStream, first_rows, more_rows
+from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows
 from predreg._core import options
 from predreg._core.errors import InputError
 from predreg._core.ranks import Levels, warn_too_few
@@ -85,6 +85,10 @@ class OnlinePredictiveRegression(LiveStream):
 
     def __repr__(self) -> str:
         return f"<OnlinePredictiveRegression: {self._rule.model}, {self.nobs} rows>"
+
+    @property
+    def _design(self) -> StreamDesign | None:
+        return None if self._state is None else self._state.design
 
     def _stored(self) -> Stream:
         learned = self._state

@@ -9,10 +9,10 @@ import pandas as pd
 
 import predreg
 from predreg._api import keywords
-from predreg._api.compare import averaged, classical, default_methods, held_out_rows
+from predreg._api.compare import averaged, classical, default_methods, evaluated, held_out_rows
 from predreg._api.trained import Conformalized
 from predreg._bridge.messages import in_r_terms
-from predreg._bridge.replies import bounds, kept
+from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Levels
 from predreg._core.types import Array
 from predreg._design import transforms
@@ -54,7 +54,7 @@ def _fit(method: str, data: dict[str, Any], options: dict[str, Any]) -> dict[str
     if method == "conformalize":
         keywords.accepted("trained", method, {**options, "estimator": None})
     cls: Any = Conformalized if method == "conformalize" else getattr(predreg, method)
-    return kept(cls._of(None, Arrays(**data), _read(options)).fit())
+    return kept_fit(cls._of(None, Arrays(**data), _read(options)).fit())
 
 
 def _evaluate(model: Any, X: Any, y: Array, options: dict[str, Any], subgroups: Any) -> Any:
@@ -75,16 +75,14 @@ def _splits(unit: Array, labels: list[Array], options: dict[str, Any]) -> Any:
 
 
 def _classical(
-    data: dict[str, Any], X: Array, y: Array, alpha: Array, original_scale: bool, estimator: Any
+    data: dict[str, Any], X: Array, y: Array, alpha: Array, original_scale: bool, options: Any
 ) -> Any:
-    family = getattr(_estimator(estimator)._loss, "family", None) if estimator else None
     design = design_for(Arrays(**data), passes_missing=True)
     old, new = design.encode_training(data["X"], data["y"]), design.encode(X)
-    found = classical(old, new, design.intercept, family, Levels.parse(alpha))
-    if original_scale:
-        undo = transforms.inverse(design.transform, "y")
-        found = replace(found, lower=undo(found.lower), upper=undo(found.upper))
-    return found.evaluate(y)
+    found = classical(old, new, design.intercept, _read(options), Levels.parse(alpha))
+    return evaluated(
+        found, y, transforms.inverse(design.transform, "y") if original_scale else None
+    )
 
 
 def _diagnose(model: Any, X: Any = None) -> Any:

@@ -10,51 +10,32 @@ import pandas as pd
 from predreg import _storage
 from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
-from predreg._bridge.replies import kept
+from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
 from predreg._core.types import Array
 from predreg._design import frames
 from predreg._design.companions import PerRow, Strata
 from predreg._design.encoded import Source
 from predreg._design.formula import FormulaDesign, learn_formula
-from predreg._design.predictions import PredictionsDesign
 from predreg._methods.calibration import Calibration
 
 
-def _design_of(model: Any) -> Any:
-    if isinstance(model, Results):
-        return model._fitted.design
-    state = model._stored()
-    if (learned := getattr(state, "learned", None) or getattr(state, "tracked", None)) is None:
-        raise InputError("This stream was saved before its first fit, so it has no columns yet.")
-    return learned.design
-
-
-def _left_side(design: Any) -> FormulaDesign | None:
-    left = design.left if isinstance(design, PredictionsDesign) else design
-    return left if isinstance(left, FormulaDesign) else None
-
-
-def _response_columns(design: Any) -> list[str]:
-    if (left := _left_side(design)) is None:
-        return [design.response]
-    return [str(name) for name in left.expressions.wanted([left.response_code]).values()]
-
-
 def _open(path: str) -> dict[str, Any]:
-    design = _design_of(model := load(path))
+    model = load(path)
+    if (design := model._design) is None:
+        raise InputError("This stream was saved before its first fit, so it has no columns yet.")
     return {
-        **kept(model),
+        **(kept_fit if isinstance(model, Results) else kept_stream)(model),
         "response": design.response,
-        "response_columns": _response_columns(design),
+        "response_columns": design.response_columns,
         "from_formula": isinstance(design, FormulaDesign),
         "columns": [str(label) for label in design.labels or []],
     }
 
 
 def _responses(model: Any, X: pd.DataFrame) -> Array:
-    design = _design_of(model)
-    column = frames.column(X, _response_columns(design)[0], "new")
+    design = model._design
+    column = frames.column(X, design.response_columns[0], "new")
     return np.asarray(design.responses(Source(X.index, True, X), column))
 
 

@@ -37,7 +37,7 @@ _R_TERMS: list[tuple[str, Any]] = [
     (r"shift=new\b", "shift = newdata"),
     (r"\((0.05, 0.95|lower, upper)\)", r"c(\1)"),
     (r"\b(scale|groups|quantiles|weights|by|shift)=(?=[ .,])", r"`\1`"),
-    (r"\b(True|False)\b", lambda match: match[1].upper()),
+    (r"(?<!')\b(True|False)\b(?!')", lambda match: match[1].upper()),
     (
         r"\b(scale|original_scale|folds|loo|ridge|lasso|pseudo_huber|exchangeable|groups|delta)=(?=\S)",
         r"\1 = ",

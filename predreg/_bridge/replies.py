@@ -16,19 +16,24 @@ def described(model: Any) -> dict[str, Any]:
     return {"title": summary._title, "facts": facts}
 
 
-def kept(model: Any) -> dict[str, Any]:
+def _kept(model: Any) -> dict[str, Any]:
     """The model, its stored form if it has one, and its summary."""
     try:
         stored = bytearray(_storage.to_bytes(model._stored()))
     except InputTypeError:
         stored = None
-    reply = {"handle": model, "stored": stored, "nobs": model.nobs, **described(model)}
-    if not isinstance(model, Results):
-        table = model.summary()._table
-        alpha = getattr(model._stored().rule, "alpha", None)
-        return {**reply, "alpha": alpha, "table": table}
+    return {"handle": model, "stored": stored, "nobs": model.nobs, **described(model)}
+
+
+def kept_stream(stream: Any) -> dict[str, Any]:
+    """An adaptive stream also has its levels, and a table of how they fare."""
+    alpha = getattr(stream._stored().rule, "alpha", None)
+    return {**_kept(stream), "alpha": alpha, "table": stream.summary()._table}
+
+
+def kept_fit(model: Results) -> dict[str, Any]:
     return {
-        **reply,
+        **_kept(model),
         "coefficients": model.params,
         "intercept": model._fitted.design.intercept,
         "fitted": model.fittedvalues,

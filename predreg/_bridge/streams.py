@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import predreg
-from predreg._bridge.replies import bounds, described, kept
+from predreg._bridge.replies import bounds, described, kept_stream
 from predreg._core.types import Array
 from predreg._design.arrays import Arrays
 
@@ -27,8 +27,8 @@ def _protocol(data: dict[str, Any], alpha: Array, options: dict[str, Any]) -> di
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {
-    "stream": lambda data, options: kept(_new(options).fit(Arrays(**data), data["y"])),
-    "update": lambda model, X, y=None: kept(copy.copy(model).update(X, y)),
+    "stream": lambda data, options: kept_stream(_new(options).fit(Arrays(**data), data["y"])),
+    "update": lambda model, X, y=None: kept_stream(copy.copy(model).update(X, y)),
     "protocol": _protocol,
     "wilks": lambda y, alpha: predreg.wilks_interval(y, alpha),
 }

@@ -40,6 +40,11 @@ class Span:
         outside = np.asarray((np.abs(rest) > error).any(axis=1))
         return rest * outside[:, None], outside
 
+    def dropped(self, X: Array, scale: Array) -> float:
+        """The largest share of a training column's norm that was set aside as rounding error."""
+        rest, live = X - self.basis.origin - self.basis(X) @ self.loadings, scale > self.absolute
+        return float((row_norms(rest.T)[live] / scale[live]).max(initial=0.0))
+
 
 @dataclass(frozen=True)
 class Factorisation:
@@ -173,8 +178,18 @@ def factorise_centred(
         return Factorisation(basis, rows, scale, None)
     if intercept:
         loadings = np.vstack([loadings, np.sqrt(total_weight) * mean])
-    relative = (1e-8 + (noise[live] / scale[live]).max(initial=0.0)) * scale
+    slack = 1e-8 if intercept else 1e-8 * _varying_share(centred, scale) + 1e-12
+    relative = (slack + (noise[live] / scale[live]).max(initial=0.0)) * scale
     return Factorisation(basis, rows, scale, Span(basis, loadings, relative, noise))
+
+
+def _varying_share(X: Array, scale: Array) -> Array:
+    """How much of each column's norm is not its level, so that a large level hides no departure.
+
+    A constant column is given the largest share of any.
+    """
+    share = row_norms((X - X[0]).T) / np.maximum(scale, 1e-300)
+    return np.minimum(np.where(share > 0, share, share.max(initial=0.0)), 1.0)
 
 
 def _by_cholesky(gram: Array, scale: Array) -> Array | None:

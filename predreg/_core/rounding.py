@@ -21,7 +21,7 @@ def residual_noise(spread: Array | float, level: Array | float) -> Array:
     return np.asarray(_RELATIVE * spread + 2 * EPS * np.abs(level))
 
 
-def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: float = 0.0) -> float:
+def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: float) -> float:
     """The rounding error of a fit's predictions and residuals.
 
     A `centred` fit loses no digits to a level that all responses share. In a `mixing` fit, such as

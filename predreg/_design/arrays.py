@@ -72,6 +72,10 @@ class ArrayDesign:
         return "y"
 
     @property
+    def response_columns(self) -> list[str]:
+        return [self.response]
+
+    @property
     def labels(self) -> list[Hashable] | None:
         return self.names
 

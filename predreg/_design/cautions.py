@@ -4,6 +4,7 @@ from typing import Any
 
 from predreg._core.errors import warn
 from predreg._design.encoded import Design
+from predreg._design.formula import FormulaDesign
 from predreg._estimators.scikit_parts import parts_of
 
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
@@ -54,3 +55,14 @@ def _has_log_link(model: Any) -> bool:
     settings = (getattr(model, name, "") for name in ("loss", "objective", "criterion"))
     described = " ".join([type(model).__name__, *map(str, settings)]).lower()
     return any(word in described for word in _LOG_LINKS)
+
+
+def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
+    if not isinstance(design, FormulaDesign) or not isinstance(groups, str):
+        return
+    codes = [factor.code for factor in design.terms.factors if factor.levels is not None]
+    if groups in design.expressions.wanted(codes).values():
+        warn(
+            f"{groups!r} is also a category in the formula, so no row of a new group can be "
+            f"predicted. Leave it out, as by . - {groups}."
+        )

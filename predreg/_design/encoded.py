@@ -174,6 +174,10 @@ class Design(Protocol):
     def response(self) -> str: ...
 
     @property
+    def response_columns(self) -> list[str]:
+        """The columns of the data that the response is made of."""
+
+    @property
     def transform(self) -> str | None:
         """The function, such as "log", that the formula applies to the response."""
 

@@ -44,6 +44,10 @@ class FormulaDesign:
         return syntax.split_formula(self.description)[0]
 
     @property
+    def response_columns(self) -> list[str]:
+        return [str(name) for name in self.expressions.wanted([self.response_code]).values()]
+
+    @property
     def labels(self) -> list[Hashable]:
         return list(self.terms.labels)
 
@@ -137,7 +141,7 @@ def learn_formula(
     if not isinstance(formula, str):
         raise InputTypeError(
             f"formula must be a string such as 'y ~ x'; got {type(formula).__name__}. "
-            "For arrays use from_arrays(X, y)."
+            "For arrays use from_arrays(X, y), and for a statsmodels fit from_model(fitted)."
         )
     resolver = syntax.Resolver(frame, scope.callers_names())
     response, trials, intercept, terms, offsets = parse(formula, resolver)

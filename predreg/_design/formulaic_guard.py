@@ -1,4 +1,4 @@
-"""Everything that predreg knows about formulaic.
+"""The only module that imports formulaic.
 
 formulaic parses formulas, keeps the state of transforms, supplies contrasts and decides which
 factors need them. It never sees a data frame: missing values, unseen categories and changed dtypes

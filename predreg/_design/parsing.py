@@ -47,7 +47,7 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
     offsets = [term[0] for term in terms if len(term) == 1 and term[0].startswith("offset(")]
     terms = [term for term in terms if term[0] not in offsets or len(term) > 1]
     for code in (code for term in terms for code in term):
-        if "offset(" in code:
+        if re.search(r"(?<![\w.])offset\(", code):
             raise InputError(f"In {formula!r}, offset() must be a term of its own.")
         if code == left:
             raise InputError(f"In {formula!r}, the response is also a predictor. Remove it there.")

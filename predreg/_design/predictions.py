@@ -36,6 +36,10 @@ class PredictionsDesign:
         return self.predictors[0].description
 
     @property
+    def response_columns(self) -> list[str]:
+        return [self.response] if self.left is None else self.left.response_columns
+
+    @property
     def transform(self) -> str | None:
         return None if self.left is None else self.left.transform
 
@@ -125,11 +129,8 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
                 "as by JackknifePlus.from_model(fitted) or CVPlus(..., estimator=model)."
             )
     own = predictors[0].names
-    responses = (
-        [design.response] if design.left is None else list(design.left.expressions.names.values())
-    )
     known = [] if source.frame is None else source.frame.columns
-    usable = [name for name in known if name not in responses]
+    usable = [name for name in known if name not in design.response_columns]
     return Prepared(design, encoded, [name for name in usable if not own or name in own])
 
 

@@ -56,7 +56,8 @@ class Function(Predictor):
         return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
-        return self.function(source.frame if isinstance(rows, dict | pd.Series) else rows), False
+        is_row = isinstance(rows, dict | pd.Series) and source.frame is not None
+        return self.function(source.frame if is_row else rows), False
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class AnyModel:
 
 
 @dataclass(frozen=True)
-class StatsmodelsFit:
+class StatsmodelsPredictor:
     """`names` are the columns that it needs; the others are as in statsmodels_fits.py."""
 
     fitted: Any
@@ -180,7 +181,7 @@ def predictor_for(model: Any, source: Source, response: str | None) -> Predictor
     return AnyModel(model, passed, wants_matrix)
 
 
-def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsFit:
+def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsPredictor:
     """`frame` is the data that it was fitted to."""
     model, sides = fitted.model, fits.formula_of(fitted.model)
     if type(model).__module__.startswith("statsmodels.tsa"):
@@ -191,7 +192,7 @@ def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsFit:
     offsets, smooths = fits.offset_columns(model, frame), fits.smooth_columns(model, frame)
     if frame is None or sides is None:
         names = list(getattr(model.data.orig_exog, "columns", []))
-        return StatsmodelsFit(fitted, names, [], [], {})
+        return StatsmodelsPredictor(fitted, names, [], [], {})
     names = fits.columns_in(sides[1], frame)
     levels = {
         name: categories.find_levels(frame[name])
@@ -199,7 +200,7 @@ def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsFit:
         if f"C({name}" in sides[1] or columns.kind_of(frame[name], "") in ("text", "category")
     }
     names = list(dict.fromkeys([*names, *(name for name, _ in offsets), *smooths]))
-    return StatsmodelsFit(fitted, names or ["const"], offsets, smooths, levels)
+    return StatsmodelsPredictor(fitted, names or ["const"], offsets, smooths, levels)
 
 
 def _encoders_levels(model: Any) -> dict[Hashable, list[Any]]:

@@ -17,7 +17,7 @@ from predreg._core.factor import factorise_centred
 from predreg._core.own_group import OwnGroup
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, Fit, HeldOut, Shifts, leaves_one_out
+from predreg._estimators.base import Estimator, Fit, HeldOut, Shifts, in_fold_order, leaves_one_out
 from predreg._estimators.sample import Rows, Sample
 
 # Where 1 - leverage is smaller, the formulas lose digits and the row is refitted.
@@ -107,9 +107,7 @@ class AbsorbingLeastSquares(Estimator):
             # The row's own held-out residual tells how far its group's level has moved.
             moved = np.einsum("ij,ij->i", solution.within[unsafe], np.array(changes))
             own[unsafe] = solution.resid[unsafe] - resid[unsafe] - moved
-        if (np.diff(fold) != 1).any():
-            order = np.argsort(fold)
-            steps, group, own = steps[order], group[order], own[order]
+        steps, group, own = (in_fold_order(part, fold) for part in (steps, group, own))
         return HeldOut(fit, AbsorbedFits(fit, solution.centres, basis, steps, group, own), resid)
 
 

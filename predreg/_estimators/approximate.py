@@ -10,7 +10,7 @@ from predreg._core.errors import FitError, warn
 from predreg._core.factor import factorise
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut
+from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut, in_fold_order
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import Loss
 from predreg._estimators.newton import BARRIERS
@@ -65,8 +65,7 @@ def leave_one_out(
 
     steps = newton.steps(slice(None))
     steps[refitted] = 0.0
-    if (np.diff(fold) != 1).any():
-        steps = steps[np.argsort(fold)]
+    steps = in_fold_order(steps, fold)
     fits = LinearFits(fit, newton.basis, steps).with_refits(fold[rows], refits)
     if refitted.all():
         return HeldOut(fit, fits, resid)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class HeldOutFits(Protocol):
 
 @dataclass(frozen=True)
 class ApproximationCheck:
-    """Approximate held-out residuals beside refitted ones, on the rows of most leverage."""
+    """Approximate held-out residuals beside refitted ones, on the most doubtful rows."""
 
     rows: int
     largest_error: float
@@ -93,6 +93,9 @@ class Projection(Protocol):
 
     @property
     def resid(self) -> Array: ...
+
+    @property
+    def noise(self) -> float: ...
 
     def lines(self, rows: Rows) -> Lines: ...
 
@@ -173,6 +176,11 @@ class Estimator(ABC):
     def _bagged(self, sample: Sample, count: int) -> tuple[list[Fit], list[Index]]:
         """The members of such an ensemble of this size, and the rows that each has drawn."""
         raise NotImplementedError
+
+
+def in_fold_order(values: Any, fold: Index) -> Any:
+    """Values for each row, as values for each fold, when every row is a fold of its own."""
+    return values[np.argsort(fold)] if (np.diff(fold) != 1).any() else values
 
 
 def leaves_one_out(fold: Index) -> bool:

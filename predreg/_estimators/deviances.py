@@ -26,7 +26,7 @@ class Derivatives(NamedTuple):
         return self if weight is None else Derivatives(*(part * weight for part in self))
 
 
-class Curve(NamedTuple):
+class WithDerivatives(NamedTuple):
     """A function of η, with its first two derivatives."""
 
     value: Array
@@ -34,42 +34,44 @@ class Curve(NamedTuple):
     curvature: Array
 
 
-def _log_logistic(z: Array) -> Curve:
+def _log_logistic(z: Array) -> WithDerivatives:
     rest = special.expit(-z)
-    return Curve(special.log_expit(z), rest, -rest * special.expit(z))
+    return WithDerivatives(special.log_expit(z), rest, -rest * special.expit(z))
 
 
-def _log_normal(z: Array) -> Curve:
+def _log_normal(z: Array) -> WithDerivatives:
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
     # The sum cancels far in the left tail, where the product has all but reached 1.
     bend = np.where(z < -1e4, 1.0, hazard * (z + hazard))
-    return Curve(special.log_ndtr(z), hazard, -bend)
+    return WithDerivatives(special.log_ndtr(z), hazard, -bend)
 
 
-def _log_cauchy(z: Array) -> Curve:
+def _log_cauchy(z: Array) -> WithDerivatives:
     tail = np.arctan2(1, np.abs(z)) / np.pi
     value = np.where(z < 0, np.log(tail), np.log1p(-tail))
     slope = np.exp(-value) / (np.pi * (1 + z**2))
-    return Curve(value, slope, -slope * (2 * z / (1 + z**2) + slope))
+    return WithDerivatives(value, slope, -slope * (2 * z / (1 + z**2) + slope))
 
 
-def _log_gumbel_max(z: Array) -> Curve:
+def _log_gumbel_max(z: Array) -> WithDerivatives:
     """log exp(-e⁻ᶻ)."""
     rate = np.exp(-z)
-    return Curve(-rate, rate, -rate)
+    return WithDerivatives(-rate, rate, -rate)
 
 
-def _log_gumbel_min(z: Array) -> Curve:
+def _log_gumbel_min(z: Array) -> WithDerivatives:
     """log(1 - exp(-eᶻ))."""
     rate = np.exp(np.minimum(z, 700))
     value = np.where(z < 0, z + np.log(special.exprel(-rate)), np.log1p(-np.exp(-rate)))
     slope = 1 / special.exprel(rate)
     excess = np.where(z < -15, rate / 2, slope + rate - 1)
-    return Curve(value, slope, -slope * excess)
+    return WithDerivatives(value, slope, -slope * excess)
 
 
 # For each link that inverts a distribution function: log F, and the same for the mirror image.
-DISTRIBUTIONS: dict[str, tuple[Callable[[Array], Curve], Callable[[Array], Curve]]] = {
+DISTRIBUTIONS: dict[
+    str, tuple[Callable[[Array], WithDerivatives], Callable[[Array], WithDerivatives]]
+] = {
     "logit": (_log_logistic, _log_logistic),
     "probit": (_log_normal, _log_normal),
     "cauchy": (_log_cauchy, _log_cauchy),
@@ -88,13 +90,13 @@ def link_name(link: Any) -> str:
     return name
 
 
-def _logarithm(value: Array, slope: Array, curvature: Array) -> Curve:
+def _logarithm(value: Array, slope: Array, curvature: Array) -> WithDerivatives:
     ratio = slope / value
-    return Curve(np.log(value), ratio, curvature / value - ratio**2)
+    return WithDerivatives(np.log(value), ratio, curvature / value - ratio**2)
 
 
-def _inverse(link: Any, z: Array) -> Curve:
-    return Curve(link.inverse(z), link.inverse_deriv(z), link.inverse_deriv2(z))
+def _inverse(link: Any, z: Array) -> WithDerivatives:
+    return WithDerivatives(link.inverse(z), link.inverse_deriv(z), link.inverse_deriv2(z))
 
 
 def _times(share: Array, values: Array) -> Array:
@@ -108,15 +110,15 @@ class BinomialDeviance:
 
     link: Any
 
-    def _log_chances(self, z: Array) -> tuple[Curve, Curve]:
+    def _log_chances(self, z: Array) -> tuple[WithDerivatives, WithDerivatives]:
         """log μ and log(1 - μ)."""
         name = link_name(self.link)
         if name in DISTRIBUTIONS:
             log_cdf, mirror_image = DISTRIBUTIONS[name]
             mirrored = mirror_image(-z)
-            return log_cdf(z), Curve(mirrored.value, -mirrored.slope, mirrored.curvature)
+            return log_cdf(z), WithDerivatives(mirrored.value, -mirrored.slope, mirrored.curvature)
         if name in ("log", "logc"):
-            straight = Curve(z, np.ones(z.shape), np.zeros(z.shape))
+            straight = WithDerivatives(z, np.ones(z.shape), np.zeros(z.shape))
             rest = _logarithm(-np.expm1(z), -np.exp(z), -np.exp(z))
             return (straight, rest) if name == "log" else (rest, straight)
         mean = _inverse(self.link, z)

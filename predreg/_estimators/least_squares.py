@@ -13,7 +13,7 @@ from predreg._core.lines import Lines
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, Fit, HeldOut, leaves_one_out
+from predreg._estimators.base import Estimator, Fit, HeldOut, in_fold_order, leaves_one_out
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.sample import Rows, Sample
 
@@ -54,8 +54,7 @@ class LeastSquares(Estimator):
         solution = _Solution(sample, self.ridge)
         if leaves_one_out(fold):
             steps, resid, unsafe = solution.leave_one_out()
-            if (np.diff(fold) != 1).any():
-                steps = steps[np.argsort(fold)]
+            steps = in_fold_order(steps, fold)
             labels = fold[unsafe]
         else:
             steps, resid, labels = solution.leave_folds_out(fold)
@@ -70,6 +69,10 @@ class LeastSquares(Estimator):
         fitted = sample.y - solution.resid
         terms = solution.fit.term_size(sample.rows)
         noise = fit_noise(sample.y, fitted, centred=sample.intercept, mixing=True, terms=terms)
+        if factors.span is not None:
+            noise += (
+                4 * float(np.ptp(sample.y)) * factors.span.dropped(sample.rows.X, factors.scale)
+            )
         return RidgeProjection(
             solution.fit, factors.basis, factors.rows, solution.resid, noise, factors.span, self
         )

@@ -21,8 +21,8 @@ from predreg._estimators.deviances import (
 _FAMILIES = {"logistic": "Binomial", "poisson": "Poisson", "gamma": "Gamma"}
 # Links whose inverse is steepest at the ends of an interval or at 0.
 _PLAIN_LINKS = frozenset(
-    {"Identity", "Log", "Logit", "Probit", "Cauchy", "CLogLog", "LogLog"}
-    | {"Power", "Sqrt", "InversePower", "InverseSquared"}
+    {"identity", "log", "logit", "probit", "cauchy", "cloglog", "loglog"}
+    | {"power", "sqrt", "inversepower", "inversesquared"}
 )
 # Larger means count as overflow, and are cut to this so that their powers stay finite.
 _LARGEST_MEAN = 1e100
@@ -186,7 +186,7 @@ class FamilyLoss:
     def steepest(self, low: Array, high: Array) -> Array:
         """A bound on |dμ/dη| over each interval [low, high]; inf where none is known."""
         link = self.family.link
-        if type(link).__name__ not in _PLAIN_LINKS:
+        if type(link).__name__.lower().replace("_", "") not in _PLAIN_LINKS:
             return np.full(len(low), np.inf)
         with np.errstate(all="ignore"):
             slopes = [np.abs(link.inverse_deriv(at)) for at in (low, high, np.clip(0, low, high))]

@@ -23,7 +23,7 @@ from predreg._methods.margins import Margins
 from predreg._methods.masses import Masses
 from predreg._methods.scores import Score, Scores
 
-Part = Index | slice
+RowSelection = Index | slice
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,10 @@ class Calibration:
         return self.centre.fit
 
     @property
+    def noise(self) -> float:
+        return 0.0
+
+    @property
     def conditions(self) -> set[str]:
         return set() if self.check is None else {"approximate"}
 
@@ -95,7 +99,7 @@ class Calibration:
         return flag_new_rows(rows, self.fit, fits)
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
-        inverse: Part = slice(None)
+        inverse: RowSelection = slice(None)
         # Tied residuals defeat pruning. They come from few distinct rows, so take each one once.
         may_repeat = self.method.uses_held_out_fits and isinstance(rows.X, np.ndarray)
         if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
@@ -121,14 +125,14 @@ class Calibration:
             result[part] = cross_conformal.p_values(evidence, y[part], tau[part])
         return result
 
-    def jumps(self, rows: Rows) -> Iterator[tuple[Part, Jumps]]:
+    def jumps(self, rows: Rows) -> Iterator[tuple[RowSelection, Jumps]]:
         kind = AroundHeldOutFits if self.method.uses_held_out_fits else AroundFit
         for _, part, _, _, evidence in self._parts(rows, True, 0.0):
             yield part, kind(evidence.upper, evidence.plus_r)
 
     def _ranked(
         self, rows: Rows, request: Request
-    ) -> Iterator[tuple[Part, Array, Evidence, Ranks]]:
+    ) -> Iterator[tuple[RowSelection, Array, Evidence, Ranks]]:
         """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
         signed, short, count = request.levels.tails is not None, {}, 0
         for group, part, new, mean, evidence in self._parts(rows, signed, request.noise):
@@ -140,7 +144,7 @@ class Calibration:
             self.masses.warn_unbounded(short, count, request)
 
     @cached_property
-    def _scored(self) -> list[Part]:
+    def _scored(self) -> list[RowSelection]:
         """For each group, the training rows that have scores."""
         if self.stratum is None:
             return [slice(None) if self.fold.min() >= 0 else np.flatnonzero(self.fold >= 0)]
@@ -161,7 +165,7 @@ class Calibration:
 
     def _parts(
         self, rows: Rows, signed: bool, noise: float
-    ) -> Iterator[tuple[int, Part, Rows, Array, Evidence]]:
+    ) -> Iterator[tuple[int, RowSelection, Rows, Array, Evidence]]:
         """(group, which rows, those rows, μ, evidence), in parts small enough for memory."""
         at_once = min(self.centre.rows_at_once, self.scores.rows_at_once)
         order = None if rows.stratum is None else sorted_by(rows.stratum, len(self._scored))

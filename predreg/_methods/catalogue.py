@@ -72,6 +72,8 @@ CATALOGUE = {
         caveat="usually below 1 - alpha, since the residuals come from the fit's own rows",
     ),
 }
+# Each of these sets how one kind of method holds rows out or tries responses.
+OWN_OPTIONS = frozenset({"folds", "holdout", "grid", "smoothed", "resamples"})
 # Why a method that lacks an option does.
 REASONS = {"weights": " It fits nothing, or would need the weights of new rows."}
 # What cannot be used together, and why.
@@ -147,12 +149,15 @@ def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> st
     if reasons := [reason for condition, reason in _UNPROVED.items() if condition in known]:
         return f"There is no proved bound, since {reasons[0]}. Coverage is usually near 1 - alpha."
     if "groups" in conditions and "exchangeable" not in conditions:
-        return (
+        claim = (
             "None that is exact. No row is scored by a fit that saw its group, so coverage for a "
             f"row of a new group is about {entry.floor} or more when groups are many, exchangeable "
             'and alike in size. See exchangeable="groups".'
-            + " The fits are an asymptotic approximation."
-            * approximate
+        )
+        notes = [_NOTES[name] for name in ("trained", "frozen") if name in conditions]
+        notes += ["That also needs the likelihood ratio to be right."] * ("shift" in conditions)
+        return " ".join(
+            [claim, *notes, *["The fits are an asymptotic approximation."] * approximate]
         )
     floor = entry.floor + f" - {loss:.3g}" * (loss > 0)
     where = "on average within each group" if "by" in conditions else "on average"

@@ -39,6 +39,10 @@ class Engine(Protocol):
         """How far off the held-out fits are; None if they are exact."""
 
     @property
+    def noise(self) -> float:
+        """Its own rounding error, where that can exceed the fit's."""
+
+    @property
     def conditions(self) -> set[str]:
         """What qualifies the guarantee, in the catalogue's terms."""
 

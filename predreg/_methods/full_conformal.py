@@ -37,6 +37,10 @@ class _FullConformal(ABC):
     standardised = None
     fit: Fit
 
+    @property
+    def noise(self) -> float:
+        return 0.0
+
     def outside_link(self, rows: Rows) -> Mask:
         return flag_new_rows(rows, self.fit)
 
@@ -77,6 +81,10 @@ class ClosedForm(_FullConformal):
 
     fit: Fit
     projection: Projection
+
+    @property
+    def noise(self) -> float:
+        return self.projection.noise
 
     @property
     def conditions(self) -> set[str]:

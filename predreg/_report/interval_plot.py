@@ -63,7 +63,8 @@ def plot_intervals(
     order = np.argsort(at, kind="stable")
     drawn, at = drawn.take(shown[order]), at[order]
 
-    view = _view(drawn)
+    # The first steps of a protocol know little, and their bounds would flatten the rest.
+    view = _view(drawn, len(at) // 10 if is_in_order else 0)
     _draw_bounds(drawn, at, view, is_band, ax)
     size = float(np.clip(60 / np.sqrt(len(at) + 1), 1.5, 5))
     ax.plot(
@@ -118,9 +119,10 @@ def _draw_bounds(
             label = None
 
 
-def _view(drawn: Drawn) -> tuple[float, float]:
+def _view(drawn: Drawn, skipped: int) -> tuple[float, float]:
     """Limits that hold every finite value, with a margin for the infinite ones to run into."""
-    parts = [drawn.mean, drawn.lower, drawn.upper, *([] if drawn.y is None else [drawn.y])]
+    parts = [part[skipped:] for part in (drawn.mean, drawn.lower, drawn.upper)]
+    parts += [] if drawn.y is None else [drawn.y]
     finite = np.concatenate([part[np.isfinite(part)] for part in parts])
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     margin = 0.08 * (high - low) or 1.0

@@ -14,7 +14,6 @@ from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import categories, text, transforms
 from predreg._design.encoded import Design, Encoded, Source
-from predreg._design.formula import FormulaDesign
 from predreg._report import interval_plot, plots
 from predreg._report.summary import as_html
 
@@ -40,7 +39,7 @@ class Intervals:
     lower: Array
     upper: Array
     _levels: Levels
-    _source: Source = field(compare=False)
+    _source: Source
     # The design whose left side a column of responses goes through; None on the original scale.
     _design: Design | None = field(default=None, kw_only=True)
     _response: str = field(default="response", kw_only=True)
@@ -50,7 +49,7 @@ class Intervals:
     @property
     def alpha(self) -> float | Array:
         """The probability of a miss that was asked for; with `tails`, their sum."""
-        return float(self._levels.alpha[0]) if self._levels.scalar else self._levels.alpha
+        return float(self._levels.alpha[0]) if self._levels.scalar else self._levels.alpha.copy()
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -237,10 +236,7 @@ def intervals_for(
 
 
 def response_name(design: Design, original_scale: bool) -> str:
-    left = getattr(design, "left", None) or design
-    if original_scale and isinstance(left, FormulaDesign):
-        return ", ".join(map(str, left.expressions.wanted([left.response_code]).values()))
-    return design.response
+    return ", ".join(design.response_columns) if original_scale else design.response
 
 
 def _unnamed_inputs(encoded: Encoded) -> list[Array] | None:

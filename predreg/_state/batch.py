@@ -67,7 +67,8 @@ class Fitted:
         """The rounding error of the fits."""
         linear = self.engine.fit.coefficients(False) is not None
         centred = not linear or (self.design.intercept and isinstance(self.loss, SquaredLoss))
-        return fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)
+        noise = fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)
+        return max(noise, self.engine.noise)
 
 
 def witnesses(rows: Rows, fit: Fit) -> Array | None:

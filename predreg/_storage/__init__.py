@@ -9,14 +9,14 @@ from typing import Any
 from predreg._core.errors import InputError, InputTypeError
 from predreg._storage import container, migration, schema
 from predreg._storage.specs import Reader
-from predreg._storage.values import Arrays
+from predreg._storage.values import ArrayStore
 from predreg._version import __version__
 
 _SIGNS_OF_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 def to_bytes(state: Any) -> bytes:
-    arrays = Arrays([])
+    arrays = ArrayStore([])
     try:
         tree = schema.MODEL.write(state, arrays)
         schema.MODEL.read(tree, Reader(arrays.items))

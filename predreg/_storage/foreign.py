@@ -48,9 +48,11 @@ def describe(value: Any) -> tuple[str, dict[str, Any]] | None:
         tag, known = (
             ("link", _LINKS) if kind.__module__.endswith("links") else ("family", _FAMILIES)
         )
-        if kind.__name__ in known:
-            arguments = known[kind.__name__] + ["link"] * (tag == "family")
-            return tag, {"name": kind.__name__, **{a: getattr(value, a) for a in arguments}}
+        # statsmodels also has older spellings, such as links.inverse_power.
+        spellings = {name.lower(): name for name in known}
+        if name := spellings.get(kind.__name__.lower().replace("_", ""), ""):
+            arguments = known[name] + ["link"] * (tag == "family")
+            return tag, {"name": name, **{a: getattr(value, a) for a in arguments}}
     return None
 
 

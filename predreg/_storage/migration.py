@@ -19,7 +19,7 @@ def from_format_1(node: Any, arrays: list[Any]) -> Any:
     if node["type"] in ("results", "jackknife_results", "conformal_results"):
         return _batch(node)
     if node["type"] == "expressions":  # Format 1 held formulaic's own state.
-        store = values.Arrays(arrays)
+        store = values.ArrayStore(arrays)
         plain = state_to_plain(values.decode(node.pop("state"), arrays))
         node["transforms"] = values.encode(plain, store)
     if node["type"] == "array_design":
@@ -44,4 +44,6 @@ def _batch(results: dict[str, Any]) -> dict[str, Any]:
         }
     companions = {key: results[key] for key in ("scale", "strata") if results[key] is not None}
     parts = {"design": results["design"], "companions": {"type": "companions", **companions}}
+    if "Held out together" in str(record["facts"]):  # Format 1 told of groups only in its summary.
+        parts["conditions"] = ["groups"]
     return {**record, **parts, "type": "batch", "engine": engine}

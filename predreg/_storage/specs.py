@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from predreg._storage import values
-from predreg._storage.values import Arrays
+from predreg._storage.values import ArrayStore
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Reader:
 
 
 class Spec(Protocol):
-    def write(self, value: Any, arrays: Arrays) -> Any: ...
+    def write(self, value: Any, arrays: ArrayStore) -> Any: ...
 
     def read(self, node: Any, reader: Reader) -> Any: ...
 
@@ -37,7 +37,7 @@ class Value:
     kind: Any
     check: Callable[[Any], bool] = lambda value: True
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         return values.encode(value, arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:
@@ -53,7 +53,7 @@ class Numbers:
     def __init__(self, *shape: str, kind: str = "f") -> None:
         self.shape, self._value = shape, Value(np.ndarray, lambda array: array.dtype.kind == kind)
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         return self._value.write(value, arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:
@@ -71,7 +71,7 @@ class Translated:
     to_stored: Callable[[Any], Any]
     from_stored: Callable[[Any], Any]
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         return self.spec.write(self.to_stored(value), arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:
@@ -91,7 +91,7 @@ def one_of(*names: str) -> Translated:
 class Maybe:
     spec: Spec
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         return None if value is None else self.spec.write(value, arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:
@@ -103,7 +103,7 @@ class ListOf:
     spec: Spec
     size: str | None = None
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         return [self.spec.write(item, arrays) for item in value]
 
     def read(self, node: Any, reader: Reader) -> Any:
@@ -147,7 +147,7 @@ class Record:
     def _keys(self) -> dict[str, Key]:
         return {name: key if isinstance(key, Key) else Key(key) for name, key in self.keys.items()}
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         if type(value) is not self.cls:
             raise values.refusal(value)
         node = {"type": self.tag}
@@ -182,7 +182,7 @@ class OneOf:
     def __init__(self, *records: Record) -> None:
         self.records = list(records)
 
-    def write(self, value: Any, arrays: Arrays) -> Any:
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
         fitting = (record for record in self.records if record.cls is type(value))
         return next(fitting, self.records[0]).write(value, arrays)
 

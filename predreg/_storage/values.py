@@ -14,7 +14,7 @@ from predreg._storage import foreign
 _DEEPEST = 40
 
 
-class Arrays:
+class ArrayStore:
     """The arrays of a model that is being written, each of them once."""
 
     def __init__(self, items: list[Any]) -> None:
@@ -27,7 +27,7 @@ class Arrays:
         return self._places[id(array)]
 
 
-def encode(value: Any, arrays: Arrays) -> Any:
+def encode(value: Any, arrays: ArrayStore) -> Any:
     if isinstance(value, np.generic) and value.dtype.kind in "fiubU":
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

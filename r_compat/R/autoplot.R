@@ -22,9 +22,15 @@ autoplot.predreg_fit <- function(object, newdata = NULL, level = 0.95, along = N
   if (plainly(match.arg(which)) == "coverage") {
     return(autoplot_coverage(coverage(object, newdata, level, ...)))
   }
+  along <- read_along(substitute(along), along)
   drawn <- interval_rows(object, newdata, level, along, list(...))
-  labels <- attr(drawn, "labels")
   is_band <- !is.null(along) && !is.factor(drawn$at) && bounds_follow(object, newdata, along)
+  autoplot_intervals(drawn, is_band)
+}
+
+autoplot_intervals <- function(drawn, is_band) {
+  labels <- attr(drawn, "labels")
+  view <- ggplot2::coord_cartesian(ylim = attr(drawn, "limits"))
   categories <- levels(drawn$at)
   if (!is.null(categories)) drawn$at <- spread_out(drawn$at, drawn$fit)
   drawn <- drawn[!is.na(drawn$fit) & !is.na(drawn$at), ]
@@ -44,7 +50,7 @@ autoplot.predreg_fit <- function(object, newdata = NULL, level = 0.95, along = N
     if (!is.null(categories)) {
       ggplot2::scale_x_continuous(breaks = seq_along(categories), labels = categories)
     },
-    ggplot2::labs(x = labels$x, y = labels$y, subtitle = labels$interval)
+    ggplot2::labs(x = labels$x, y = labels$y, subtitle = labels$interval), view
   )
 }
 
@@ -70,8 +76,11 @@ autoplot_coverage <- function(scores) {
 
 #' @rdname autoplot.predreg_fit
 #' @exportS3Method ggplot2::autoplot
-autoplot.predreg_protocol <- function(object, which = "errors", ..., window = NULL) {
+autoplot.predreg_protocol <- function(object, which = "errors", ..., window = NULL, along = NULL) {
   check_no_dots(...)
+  if (identical(which, "intervals") || !is.null(along)) {
+    return(autoplot_intervals(protocol_rows(object, along), is_band = TRUE))
+  }
   series <- protocol_series(object, which, window)
   long <- data.frame(
     step = c(row(series$values)), value = c(series$values), name = series$names[col(series$values)]

@@ -132,7 +132,10 @@ classical_scores <- function(whole, tested, rows, level, original_scale) {
     "classical",
     data = data, X = pack(x[tested, , drop = FALSE]), y = pack(y[tested]),
     alpha = as_alpha(level), original_scale = original_scale,
-    estimator = if (inherits(estimator, "predreg_estimator")) unclass(estimator)
+    options = as_dict(list(
+      estimator = if (inherits(estimator, "predreg_estimator")) unclass(estimator),
+      limits = if (!is.null(whole$given[["limits"]])) sent_limits(whole$given$limits)
+    ))
   )
 }
 

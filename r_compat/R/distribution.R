@@ -85,7 +85,8 @@ distribution_name <- function(x) {
 
 # The points of either plot, and its labels.
 distribution_curve <- function(x, which, row, y) {
-  if (plainly(match.arg(which, c("cdf", "calibration"))) == "cdf") {
+  is_cdf <- plainly(match.arg(which, c("cdf", "calibration"))) == "cdf"
+  if (is_cdf) {
     if (!check_single(row, "row") %in% seq_len(nrow(x$new$rows))) {
       abort("There is no row ", row, ".")
     }
@@ -98,7 +99,7 @@ distribution_curve <- function(x, which, row, y) {
   }
   finite <- is.finite(curve[[1]])
   points <- data.frame(at = curve[[1]][finite], value = curve[[2]][finite], row.names = NULL)
-  list(points = points, labels = labels, diagonal = startsWith(labels[1], "predicted prob"))
+  list(points = points, labels = labels, diagonal = !is_cdf)
 }
 
 #' @rdname predict_distribution

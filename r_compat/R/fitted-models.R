@@ -116,5 +116,5 @@ has_same_rows <- function(model, formula, call, data, env) {
 }
 
 same_residuals <- function(one, other) {
-  same_value(attempt(stats::residuals(one)), attempt(stats::residuals(other)))
+  same_value(attempt(stats::residuals(one)), attempt(stats::residuals(other)), 1e-4)
 }

@@ -51,7 +51,9 @@ signal_caught <- function(host) {
     cause <- conditionMessage(host$failure)
     abort(
       "The model failed to ", host$doing, ": ", cause,
-      if (grepl("level", cause)) "\nEvery refit must see each level. Merge the rare ones."
+      if (grepl("new level|not allowed for", cause)) {
+        "\nEvery refit must see each level. Merge the rare ones."
+      }
     )
   }
 }

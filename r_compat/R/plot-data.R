@@ -56,6 +56,34 @@ spread_out <- function(at, fit) {
   as.integer(at) + 0.8 * (places - 0.5)
 }
 
+# The same for a protocol, at its first level. `along` has a value for each step.
+protocol_rows <- function(x, along) {
+  steps <- tidy.predreg_protocol(x)
+  steps <- steps[steps$level == x$level[1], ]
+  if (!is.null(along) && length(along) != nrow(steps)) abort("`along` needs a value for each step.")
+  drawn <- data.frame(
+    fit = steps$.pred, lwr = steps$.pred_lower, upr = steps$.pred_upper, at = along %||% steps$step,
+    y = steps[["y"]] %||% NA_real_, missed = steps$error
+  )
+  labels <- list(
+    x = if (is.null(along)) "step" else "", y = x[["response"]],
+    interval = paste(percent(x$level[1]), "interval")
+  )
+  # The first steps know little, and their bounds would flatten the rest.
+  later <- drawn[steps$step > nrow(steps) / 10, c("fit", "lwr", "upr")]
+  structure(drawn, labels = labels, limits = range(later, drawn$y, finite = TRUE))
+}
+
+# A column's name may also be written bare.
+read_along <- function(written, along) {
+  if (!is.name(written)) {
+    return(along)
+  }
+  value <- tryCatch(along, error = function(error) NA)
+  is_given <- is.null(value) || is.character(value) || inherits(value, "formula")
+  if (is_given) value else as.character(written)
+}
+
 # One of the protocol's series, as a matrix with a column for each level, and its reference lines.
 protocol_series <- function(x, which, window) {
   kinds <- c("errors", "accuracy", "rolling_coverage", "martingale")

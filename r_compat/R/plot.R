@@ -8,10 +8,11 @@
 #' @param newdata Rows to draw; by default the training rows.
 #' @param level The coverage asked for; for `"coverage"`, one or more.
 #' @param along A column to draw against, or a formula: numbers, dates or a factor. By default the
-#'   row number; and for over 200 rows, the order of the predictions.
+#'   row number; and for over 200 rows, the order of the predictions. For a protocol, a value
+#'   for each step, such as its date.
 #' @param which For a fit, `"coverage"` draws the observed coverage against the nominal. For a
 #'   protocol: the cumulative errors, the running median width, the coverage over a `window` of
-#'   steps, or the martingale.
+#'   steps, or the martingale; and `"intervals"` draws those of its first level.
 #' @param window A number of steps; by default a tenth of them, up to 300.
 #' @param ... Options of [predict.predreg_fit()], such as `tails`; the rest go to [plot()].
 #' @return For a fit, the rows that were drawn, invisibly.
@@ -28,6 +29,7 @@ plot.predreg_fit <- function(x, newdata = NULL, level = 0.95, along = NULL, ...,
     scores <- do.call(coverage, c(list(x, newdata, level), given[is_option]))
     return(do.call(plot_coverage, c(list(scores), given[!is_option])))
   }
+  along <- read_along(substitute(along), along)
   drawn <- interval_rows(x, newdata, level, along, given[is_option])
   do.call(plot_intervals, c(list(drawn), given[!is_option]), quote = TRUE)
 }
@@ -35,7 +37,7 @@ plot.predreg_fit <- function(x, newdata = NULL, level = 0.95, along = NULL, ...,
 plot_intervals <- function(drawn, ...) {
   labels <- attr(drawn, "labels")
   at <- if (is.factor(drawn$at)) spread_out(drawn$at, drawn$fit) else drawn$at
-  limits <- range(drawn[c("fit", "lwr", "upr", "y")], finite = TRUE)
+  limits <- attr(drawn, "limits") %||% range(drawn[c("fit", "lwr", "upr", "y")], finite = TRUE)
   draw(graphics::plot, list(
     x = range(at, na.rm = TRUE), y = limits + c(-0.05, 0.15) * diff(limits), type = "n",
     xlab = labels$x, ylab = labels$y, xaxt = if (is.factor(drawn$at)) "n" else "s"
@@ -77,7 +79,10 @@ plot_coverage <- function(scores, ...) {
 #' @export
 plot.predreg_protocol <- function(x,
                                   which = c("errors", "accuracy", "rolling_coverage", "martingale"),
-                                  ..., window = NULL) {
+                                  ..., window = NULL, along = NULL) {
+  if (identical(which, "intervals") || !is.null(along)) {
+    return(plot_intervals(protocol_rows(x, along), ...))
+  }
   series <- protocol_series(x, which, window)
   colours <- seq_along(series$names)
   draw(graphics::matplot, list(
@@ -97,7 +102,9 @@ plot.predreg_protocol <- function(x,
 #' @export
 plot.predreg_comparison <- function(x, ...) {
   table <- x$table[rev(seq_len(nrow(x$table))), ]
-  before <- graphics::par(mfrow = 1:2, mar = c(4.5, 0.5, 1, 1), oma = c(0, 1 + 0.55 * max(nchar(table$method)), 0, 0))
+  before <- graphics::par(
+    mfrow = 1:2, mar = c(4.5, 0.5, 1, 1), oma = c(0, 1 + 0.55 * max(nchar(table$method)), 0, 0)
+  )
   on.exit(graphics::par(before))
   panel <- function(value, error, label, include) {
     error[!is.finite(error)] <- 0

@@ -88,7 +88,8 @@ needs_no_trial <- function(model, call, data, env) {
 repeated <- function(model, own, fit_all, predict_all, are_own, verify) {
   again <- list(model = fit_all())
   again$values <- predict_all(again$model)
-  is_same <- same_value(again$values, own) && same_residuals(again$model, model)
+  # Some calls, such as that of glm.nb(), start from their own estimate, and so stop elsewhere.
+  is_same <- same_value(again$values, own, 1e-4) && same_residuals(again$model, model)
   if (is_same || !(verify || isTRUE(are_own))) {
     return(again)
   }

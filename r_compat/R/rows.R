@@ -129,9 +129,9 @@ is_row_by_row <- function(compute, columns, whole = compute(columns)) {
   TRUE
 }
 
-same_value <- function(one, other) {
+same_value <- function(one, other, tolerance = 1e-6) {
   plain <- function(values) if (is.factor(values)) as.character(values) else as.vector(values)
-  isTRUE(all.equal(plain(one), plain(other), tolerance = 1e-6, check.attributes = FALSE))
+  isTRUE(all.equal(plain(one), plain(other), tolerance = tolerance, check.attributes = FALSE))
 }
 
 stands_alone <- function(expression, columns, env) {

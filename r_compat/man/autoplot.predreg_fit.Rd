@@ -16,7 +16,13 @@ autoplot.predreg_fit(
   which = c("intervals", "coverage")
 )
 
-autoplot.predreg_protocol(object, which = "errors", ..., window = NULL)
+autoplot.predreg_protocol(
+  object,
+  which = "errors",
+  ...,
+  window = NULL,
+  along = NULL
+)
 
 autoplot.predreg_comparison(object, ...)
 
@@ -30,13 +36,14 @@ autoplot.predreg_distribution(object, which = "cdf", row = 1, y = NULL, ...)
 \item{level}{The coverage asked for; for \code{"coverage"}, one or more.}
 
 \item{along}{A column to draw against, or a formula: numbers, dates or a factor. By default the
-row number; and for over 200 rows, the order of the predictions.}
+row number; and for over 200 rows, the order of the predictions. For a protocol, a value
+for each step, such as its date.}
 
 \item{...}{For a fit, options of \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}.}
 
 \item{which}{For a fit, \code{"coverage"} draws the observed coverage against the nominal. For a
 protocol: the cumulative errors, the running median width, the coverage over a \code{window} of
-steps, or the martingale.}
+steps, or the martingale; and \code{"intervals"} draws those of its first level.}
 
 \item{window}{A number of steps; by default a tenth of them, up to 300.}
 

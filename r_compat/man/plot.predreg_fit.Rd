@@ -19,7 +19,8 @@
   x,
   which = c("errors", "accuracy", "rolling_coverage", "martingale"),
   ...,
-  window = NULL
+  window = NULL,
+  along = NULL
 )
 
 \method{plot}{predreg_comparison}(x, ...)
@@ -32,13 +33,14 @@
 \item{level}{The coverage asked for; for \code{"coverage"}, one or more.}
 
 \item{along}{A column to draw against, or a formula: numbers, dates or a factor. By default the
-row number; and for over 200 rows, the order of the predictions.}
+row number; and for over 200 rows, the order of the predictions. For a protocol, a value
+for each step, such as its date.}
 
 \item{...}{Options of \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}, such as \code{tails}; the rest go to \code{\link[=plot]{plot()}}.}
 
 \item{which}{For a fit, \code{"coverage"} draws the observed coverage against the nominal. For a
 protocol: the cumulative errors, the running median width, the coverage over a \code{window} of
-steps, or the martingale.}
+steps, or the martingale; and \code{"intervals"} draws those of its first level.}
 
 \item{window}{A number of steps; by default a tenth of them, up to 300.}
 }

@@ -1,5 +1,7 @@
 """What people bring from other packages: it works, or it is answered with the spelling here."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,3 +158,41 @@ def test_untransformed_responses_without_their_column_warn(mixed):
     assert found.evaluate(np.log(mixed.y)).coverage.iloc[0] > 0.85
     with pytest.warns(PredregWarning, match="looks untransformed"):
         found.evaluate(mixed.y)
+
+
+def test_compare_keeps_a_methods_own_option_and_ignores_unset_ones(table):
+    methods = {"five": partial(predreg.CVPlus, folds=5), "plain": predreg.CVPlus}
+    widths = predreg.compare("y ~ x", table, methods, n_splits=1, folds=20).table.mean_width
+    alone = predreg.compare("y ~ x", table, [predreg.CVPlus], n_splits=1, folds=5).table.mean_width
+    assert widths["five"] == alone["CVPlus"] != widths["plain"]
+    assert len(predreg.compare("y ~ x", table, n_splits=1, quantiles=None).table) == 5
+
+
+def test_a_function_takes_a_series_and_groups_keep_their_caveat(table):
+    results = predreg.conformalize(lambda x: 2 * x, table.x, table.y, groups=np.arange(60) // 2)
+    assert np.allclose(results.fittedvalues, 2 * table.x)
+    assert "seen none of these rows" in " ".join(str(results.summary()).split())
+
+
+def test_changing_the_levels_of_results_leaves_the_stream_alone(table):
+    stream = predreg.AdaptiveConformal([0.1, 0.2])
+    stream.fit_predict("y ~ x", table).alpha[:] *= 100
+    assert stream.predict_interval(table[:1]).alpha.tolist() == [0.1, 0.2]
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_link_in_its_older_spelling_is_saved(table, tmp_path):
+    family = sm.families.Gamma(sm.families.links.log())
+    results = predreg.CVPlus("exp(y / 9) ~ x", table, estimator=predreg.PenalizedGLM(family)).fit()
+    results.save(tmp_path / "model")
+    assert predreg.load(tmp_path / "model").predict(table).equals(results.predict(table))
+
+
+def test_limits_cut_the_classical_interval_too(table):
+    data = table.assign(y=(table.y > table.y.median()) * 1.0)
+    assert predreg.compare("y ~ 1", data, n_splits=1, limits=(0, 1)).table.mean_width.max() == 1
+
+
+def test_groups_that_are_also_a_category_get_a_warning(table):
+    with pytest.warns(predreg.PredregWarning, match="no row of a new group"):
+        predreg.JackknifePlus("y ~ x + g", table, groups="g", exchangeable="groups")

@@ -152,6 +152,18 @@ def test_spreads_that_follow_the_fit(cls, data, learned, request_):
     {"alpha": ALPHAS},
     {"intercept": False},
 )
+@example(
+    table("wide", "zeros but for one group", 10, seed=0, x_offset=1.7e9),
+    LeastSquares(),
+    {"alpha": ALPHAS},
+    {"intercept": False},
+)
+@example(
+    table("collinear", "constant in each group", 11, seed=2, x_offset=1.7e9),
+    LeastSquares(),
+    {"alpha": ALPHAS},
+    {},
+)
 def test_full_conformal(data, estimator, request_, options):
     check_leave_one_out(FullConformal, data, request_, estimator=estimator, **options)
 

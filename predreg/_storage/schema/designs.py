@@ -42,10 +42,13 @@ def _sizes_of(terms: Terms) -> dict[str, int]:
 
 def _codings_fit(terms: Terms, sizes: Any) -> bool:
     return all(terms.blocks) and all(
-        part.coding is None or len(part.coding) == len(terms.factors[part.factor].levels or "01")
+        part.factor < len(terms.factors)
+        and (
+            part.coding is None
+            or len(part.coding) == len(terms.factors[part.factor].levels or "01")
+        )
         for block in terms.blocks
         for part in block
-        if terms.factors[part.factor]
     )
 
 

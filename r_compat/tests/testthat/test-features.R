@@ -115,7 +115,10 @@ test_that("compare_methods equals Python's compare", {
     log(mag) ~ region, rows, folds = 4, groups = stations, original_scale = TRUE
   )
   check("'mag ~ depth', d, quantiles=(0.1, 0.9)", lm(mag ~ depth, rows), quantiles = c(0.1, 0.9))
-  check("'mag ~ depth', d, [CVPlus]", mag ~ depth, rows, cv_plus, estimator = r_estimator(lm))
+  check(
+    "'mag ~ depth', d, [CVPlus], limits=(4, None)", mag ~ depth, rows, cv_plus,
+    estimator = r_estimator(lm), limits = c(4, Inf)
+  )
 })
 
 test_that("each language opens the other's files", {

@@ -224,6 +224,7 @@ test_that("a model that its call no longer gives is not passed off as another", 
   for (span in c(0.5, 1)) models[[paste(span)]] <- loess(y ~ x, d, span = span)
   pruned <- rpart::prune(rpart::rpart(y ~ x, d, cp = 0, minsplit = 4), 0.1)
   for (model in list(models$`0.5`, pruned)) expect_refused(cv_plus(model, d), "no longer gives")
+  expect_equal(nobs(cv_plus(MASS::glm.nb(Days ~ Sex + Age, MASS::quine), folds = 2)), 146)
   rows <- d
   random <- MASS::lqs(y ~ x + w, rows, nsamp = 5)
   expect_equal(nobs(cv_plus(random)), 40)

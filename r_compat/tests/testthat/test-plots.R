@@ -5,7 +5,7 @@ fit <- jackknife_plus(log(mpg) ~ log(wt) + day + kind, rows)
 protocol <- online_predict(mpg ~ wt, mtcars, level = c(0.7, 0.8))
 comparison <- compare_methods(mpg ~ wt, mtcars, level = 0.8, n_splits = 2)
 distribution <- predict_distribution(fit, rows)
-series <- c("errors", "accuracy", "rolling_coverage", "martingale")
+series <- c("errors", "accuracy", "rolling_coverage", "martingale", "intervals")
 
 test_that("plots go along any column, and follow the options of predict", {
   pdf(NULL)
@@ -17,6 +17,8 @@ test_that("plots go along any column, and follow the options of predict", {
   expected <- predict(fit, rows, tails = c(0, 0.2), original_scale = TRUE)
   expect_equal(as.matrix(drawn[1:3]), expected)
   expect_close(drawn$missed, rows$mpg > expected[, "upr"])
+  expect_equal(plot(fit, level = 0.8, along = wt)$at, rows$wt)
+  expect_close(plot(protocol, along = rows$day)$missed, protocol$errors[, 1])
   expect_refused(plot(fit, along = "hp"), "must name a column")
   levels <- c(0.6, 0.8)
   expect_equal(plot(fit, rows, levels, which = "coverage"), coverage(fit, rows, levels))

@@ -1,6 +1,6 @@
 skip_without_python()
 
-# The files in released/ come from release 0.1.0, and are never written again.
+# The files in released/ come from releases 0.1.0 and 0.2.0, and are never written again.
 
 test_that("released functions and methods keep their arguments, in order", {
   released <- read.dcf(test_path("released", "names.dcf"))[1, ]
@@ -38,4 +38,10 @@ test_that("fits that a release saved predict the same", {
   updated <- update(saved$fits$stream, mtcars[21:32, ])
   expect_equal(predict(updated, mtcars, 0.75), saved$updated, tolerance = 1e-9)
   for (fit in saved$fits) expect_output(print(summary(fit)), "Guarantee")
+})
+
+test_that("so do those with R's own models inside", {
+  saved <- readRDS(test_path("released", "format-2.rds"))
+  found <- suppressWarnings(lapply(saved$fits, predict, mtcars, 0.75))
+  expect_equal(found, saved$predictions, tolerance = 1e-9)
 })
