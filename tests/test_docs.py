@@ -38,7 +38,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("source", ROOT.glob("vignettes/source/*.md"), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "source", sorted(ROOT.glob("vignettes/source/*.md")), ids=lambda page: page.name
+)
 def test_built_pages_have_the_code_that_was_run(source):
     assert examples(ROOT / "vignettes" / source.name) == examples(source)
 

@@ -196,6 +196,7 @@ def test_formulas_that_are_refused(table, formula, message):
         "te(cr(x, df=3), cr(e, df=3))",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")  # From statsmodels.
 def test_booleans_integers_gaps_and_contrasts_are_read_as_by_statsmodels(mixed, right):
     expected, found = smf.ols(f"y ~ {right}", mixed).fit(), fitted(f"y ~ {right}", mixed)
     assert found.nobs == 200

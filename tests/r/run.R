@@ -5,7 +5,10 @@ if (!requireNamespace("testthat", quietly = TRUE)) {
   quit(status = as.integer(nzchar(Sys.getenv("PREDREG_REQUIRE_R"))))
 }
 Sys.setenv(PREDREG_RECORDED = normalizePath("tests/r/reference/r_outputs.json"))
-testthat::test_dir("r_compat/tests/testthat", package = "predreg", load_package = "installed")
+testthat::test_dir(
+  "r_compat/tests/testthat",
+  package = "predreg", load_package = "installed", reporter = "check"
+)
 
 pdf(NULL)
 has_extras <- all(vapply(c("ggplot2", "MASS", "mgcv"), requireNamespace, NA, quietly = TRUE))

@@ -55,7 +55,9 @@ def test_the_kept_files_hold_every_record():
     assert tags_in(schema.MODEL) - stored == {"equal_masses", "hosted_fit"}
 
 
-@pytest.mark.parametrize("file", HERE.glob("format_1/*.predreg"), ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file", sorted(HERE.glob("format_1/*.predreg")), ids=lambda file: file.stem
+)
 def test_a_migrated_model_is_saved_whole(file, path):
     predreg.load(file).save(path)
     assert container.unpack(path.read_bytes(), "")[0] == container.FORMAT_VERSION
