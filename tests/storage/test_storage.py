@@ -307,4 +307,5 @@ def test_save_never_writes_what_load_would_refuse(table, path):
 @pytest.mark.parametrize("name", ["dateutil", "arrow"])
 def test_labels_that_format_1_could_write_but_not_read(name):
     index = predreg.load(HERE / "format_1_labels" / f"{name}.bin").resid.index
-    assert index.equals(examples.AWKWARD_LABELS[name])
+    # As text, which shows the zone's offset but not the unit, whose default depends on pandas.
+    assert list(map(repr, index)) == list(map(repr, examples.AWKWARD_LABELS[name]))
