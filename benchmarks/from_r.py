@@ -31,7 +31,7 @@ BESIDE_LM = """
     model <- lm(y ~ ., data)
     ours <- function() predict(jackknife_plus(model), new, level = 0.9)[1]
     theirs <- function() predict(lm(y ~ ., data), new, interval = "prediction", level = 0.9)[1]
-    c(start, best(ours)[1], best(theirs)[1])
+    c(start, in_turn(ours, theirs))
 """
 
 
@@ -60,7 +60,7 @@ AROUND_A_MODEL = """
       }}
       0
     }}
-    c(best(ours)[1], best(refits)[1])
+    in_turn(ours, refits)
 """
 
 

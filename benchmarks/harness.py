@@ -85,6 +85,11 @@ best <- function(work) {
   }
   c(min(times), unlist(result))
 }
+in_turn <- function(...) {
+  works <- list(...)
+  rounds <- replicate(5, vapply(works, function(work) system.time(work())[["elapsed"]], 0))
+  apply(rounds, 1, min)
+}
 """
 
 

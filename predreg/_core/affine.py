@@ -8,19 +8,22 @@ import numpy as np
 from predreg._core.blocks import BLOCK, blocks
 from predreg._core.types import Array
 
-_BLOCK = BLOCK // 4
+
+def _rows_at_once(X: Array) -> int:
+    """Few enough for the cache, and on wide data still enough for a fast matrix product."""
+    return min(len(X), max(BLOCK // 8 // max(X.shape[1], 1), 128))
 
 
-def _repeated(row: Array, rows: int, width: int) -> Array:
+def _repeated(row: Array, X: Array) -> Array:
     """The row for a whole block. NumPy is several times slower at repeating a short row itself."""
-    return np.repeat(row[None], min(rows, max(_BLOCK // max(width, 1), 1)), axis=0)
+    return np.repeat(row[None], _rows_at_once(X), axis=0)
 
 
 def less_origin(X: Array, origin: Array) -> Iterator[tuple[slice, Array]]:
     """Blocks of X - origin. Each overwrites the one before."""
-    origins = _repeated(origin, len(X), X.shape[1])
+    origins = _repeated(origin, X)
     space = np.empty(origins.shape)
-    for block in blocks(len(X), X.shape[1], _BLOCK):
+    for block in blocks(len(X), 1, len(origins)):
         count = block.stop - block.start
         yield block, np.subtract(X[block], origins[:count], out=space[:count])
 
@@ -45,7 +48,7 @@ class Affine:
 
     def __call__(self, X: Array) -> Array:
         result = np.empty((len(X), *self.matrix.shape[1:]))
-        shifts = _repeated(self.shift, len(X), X.shape[1])
+        shifts = _repeated(self.shift, X)
         for block, rows in less_origin(X, self.origin):
             np.matmul(rows, self.matrix, out=result[block])
             result[block] += shifts[: len(rows)]

@@ -99,7 +99,7 @@ class Pool:
         if self.answer is not None:
             result[rows] = self.answer
             return
-        for block in blocks(len(rows), len(self.columns), 2**16):
+        for block in blocks(len(rows), len(self.columns)):
             part = rows[block]
             result[part] = picked(values(part, self.columns), rank[part] - self.below, self.mass)
 
@@ -109,7 +109,7 @@ def picked(found: Array, rank: Rank, mass: Array | None) -> Array:
     every = np.arange(len(found))
     if mass is not None:
         order = np.argsort(found, axis=1)
-        passed = np.count_nonzero(np.cumsum(mass.take(order), axis=1) < rank[:, None], axis=1)
+        passed = np.count_nonzero(_running_sums(mass.take(order)) < rank[:, None], axis=1)
         return np.asarray(found[every, order[every, np.minimum(passed, len(mass) - 1)]])
     is_shared = (rank == rank[0]).all()
     if is_shared and found.shape[1] > 150:
@@ -117,6 +117,12 @@ def picked(found: Array, rank: Rank, mass: Array | None) -> Array:
     else:
         found.sort(axis=1)
     return np.asarray(found[:, rank[0] - 1] if is_shared else found[every, rank - 1])
+
+
+def _running_sums(masses: Array) -> Array:
+    """Along each row. For short rows a matrix product is several times faster than `cumsum`."""
+    width = masses.shape[1]
+    return masses.cumsum(axis=1) if width > 128 else masses @ np.tri(width).T
 
 
 class Selection:
@@ -160,7 +166,11 @@ class Selection:
         best = min(serving, key=lambda pool: pool.reach) if serving else self._all()
         if best.reach <= 4 * reach:
             return best
-        pool = best.narrowed(1.25 * reach, least, most)
+        # Some room, so that the next rows are served too. Only with masses do their ranks differ.
+        room = 0 if self.mass is None else most - least
+        pool = best.narrowed(
+            1.25 * reach, max(least - room, best.least), min(most + room, best.most)
+        )
         if len(pool.columns) <= len(self.base) // 8:
             self._pools = (pool, *pools[: _POOLS_KEPT - 1])
         return pool

@@ -71,6 +71,8 @@ class Margins:
     def has_long_folds(self) -> bool:
         if self.mass is not None or len(self) <= 4 * _LONG_FOLD:
             return False
+        if (np.diff(self.fold[: len(self) // _LONG_FOLD + 1]) > 0).all():
+            return False  # Too many folds already, as for the jackknife.
         return len(self) >= _LONG_FOLD * len(self.folds)
 
     @cached_property

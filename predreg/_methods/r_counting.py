@@ -16,7 +16,7 @@ def needed(alpha: Array, seen: Index, exact: Index) -> Index:
     need = exact.copy()
     for level, value in enumerate(alpha):
         for n in np.unique(seen[allowance(value, seen) % 1 == 0]):
-            running = np.cumsum(np.full(n + 1, 1 / (n + 1)))
+            running = np.cumsum(np.full(min(int(value * (n + 1)) + 3, n + 1), 1 / (n + 1)))
             need[seen == n, level] = np.searchsorted(running, value, side="right")
     return need
 

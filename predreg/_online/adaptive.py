@@ -8,12 +8,13 @@ The half-width at step t is the ⌈(1 - αₜ)(k + 1)⌉-th smallest of the k la
 import bisect
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from predreg._core.blocks import blocks
 from predreg._core.types import EPS, Array, Bounds
 from predreg._online.forgetful import ForgetfulFit
 from predreg._online.rule import Steps
@@ -96,13 +97,15 @@ class AdaptiveRule:
         pending = deque(zip(waiting, memory.half_widths.tolist(), strict=True))
         errors, ordered = deque(memory.errors.tolist()), sorted(memory.errors.tolist())
         levels, misses = memory.levels.tolist(), memory.misses.tolist()
-        alphas, level = self.alpha.tolist(), abs(float(origin[-1]))
+        alphas, first = self.alpha.tolist(), float(origin[-1])
         means, p_values, reaches = [], [], []
-        for step, (row, known) in enumerate(zip(rows, offset.tolist(), strict=True)):
+        learned = _lines(fit, rows, origin[:-1], memory.nobs - intercept, advance)
+        for row, known, truth, next_line in zip(
+            rows[:, :-1], offset.tolist(), y.tolist(), learned, strict=True
+        ):
             line, half_widths = pending.popleft()
-            means.append(mean := float(origin[-1] + row[:-1] @ line) + known)
-            reaches.append([float(_widened(half, abs(mean), level)) for half in half_widths])
-            truth = float(y[step])
+            means.append(mean := first + float(row.dot(line)) + known)
+            reaches.append([_widened(half, abs(mean), abs(first)) for half in half_widths])
             for i, reach in enumerate(reaches[-1]):
                 miss = not mean - reach <= truth <= mean + reach
                 levels[i] += self.rate * (alphas[i] - miss)
@@ -113,16 +116,21 @@ class AdaptiveRule:
             errors.append(error)
             if len(errors) > self.window:
                 del ordered[bisect.bisect_left(ordered, errors.popleft())]
-            fit.add(row)
-            line = fit.coefficients(origin[:-1], memory.nobs + step + 1 - intercept)
-            pending.append((line, [_half_width(ordered, now) for now in levels]))
-            if step % 256 == 255:
-                advance(256)
+            pending.append((next_line, [_half_width(ordered, now) for now in levels]))
         lines, widths = map(np.array, zip(*pending, strict=True))
         kept = np.array(errors), np.array(levels), np.array(misses)
         memory = Memory(memory.nobs + len(y), origin, fit.factor, fit.peaks, *kept, lines, widths)
         centre, half = np.array(means)[:, None], np.reshape(reaches, (len(y), len(alphas)))
         return memory, Steps(centre[:, 0], centre - half, centre + half, np.array(p_values))
+
+
+def _lines(
+    fit: ForgetfulFit, rows: Array, origin: Array, nobs: int, advance: Callable[[int], object]
+) -> Iterator[Array]:
+    """The fit's coefficients after each row, worked out a block at a time."""
+    for block in blocks(len(rows), fit.factor.size):
+        yield from fit.lines(rows[block], origin, nobs + block.start)
+        advance(block.stop - block.start)
 
 
 def _half_width(ordered: list[float], level: float) -> float:

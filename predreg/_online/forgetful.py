@@ -3,7 +3,7 @@
 import numpy as np
 
 from predreg._core.factor import factorise_centred, triangular
-from predreg._core.types import Array
+from predreg._core.types import Array, Mask
 
 # A column that has kept less than this share of its largest spread has stopped varying.
 _FADED = 1e-6
@@ -12,7 +12,7 @@ _COLLINEAR = 1e-6
 
 
 class ForgetfulFit:
-    """Works in place on `factor`, the triangle of the weighted rows [1, x, y] less an origin.
+    """`factor` is the triangle of the weighted rows [1, x, y] less an origin.
 
     `peaks` holds the largest spread that each column of x has had. Without an intercept, the
     column of ones is all 0.
@@ -25,34 +25,51 @@ class ForgetfulFit:
         self._root, self._ridge, self._lapack = forget**0.5, ridge, lapack
         self._prior = np.asfortranarray(np.sqrt(ridge) * np.eye(len(peaks), len(peaks) + 1))
 
-    def add(self, row: Array) -> None:
-        if self._root < 1:
-            self.factor *= self._root
-        self.factor = self._lapack.dtpqrt(0, 1, self.factor, row[None], overwrite_a=True)[0]
+    def lines(self, rows: Array, origin: Array, nobs: int) -> Array:
+        """Add each row in turn, and give the coefficients of [1, x] after it.
 
-    def coefficients(self, origin: Array, nobs: int) -> Array:
-        """For the columns [1, x]. The slopes are the shortest that fit."""
-        top, centred = self.factor[0], self.factor[1:, 1:]
-        result = np.zeros(len(top) - 1)
+        `nobs` counts the rows before these, less one for an intercept.
+        """
+        factors, panel = np.empty((len(rows), *self.factor.shape)), min(len(self.factor), 8)
+        for factor, row in zip(factors, rows[:, None], strict=True):
+            if self._root < 1:
+                self.factor *= self._root
+            self.factor = self._lapack.dtpqrt(0, panel, self.factor, row, overwrite_a=True)[0]
+            factor[:] = self.factor
+        lines, top = np.zeros((len(rows), len(self.factor) - 1)), factors[:, 0]
         if len(self.peaks):
-            result[1:] = self._slopes(centred, origin, nobs)
-        if top[0]:
-            result[0] = (top[-1] - top[1:-1] @ result[1:]) / top[0]
-        return result
+            lines[:, 1:] = (
+                self._ridged(factors) if self._ridge else self._slopes(factors, origin, nobs)
+            )
+        rest = top[:, -1] - (top[:, 1:-1] * lines[:, 1:]).sum(axis=1)
+        np.divide(rest, top[:, 0], out=lines[:, 0], where=top[:, 0] != 0)
+        return lines
 
-    def _slopes(self, centred: Array, origin: Array, nobs: int) -> Array:
-        if self._ridge:
-            centred = triangular(np.vstack([centred, self._prior]))
-            return np.asarray(self._lapack.dtrtrs(centred[:-1, :-1], centred[:-1, -1])[0])
-        columns = centred[:-1, :-1]
-        spreads = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-        np.maximum(self.peaks, spreads, out=self.peaks)
-        least = np.maximum(_COLLINEAR * spreads, _FADED * self.peaks)
-        if (np.abs(columns.diagonal()) > least).all():
-            return np.asarray(self._lapack.dtrtrs(columns, centred[:-1, -1])[0])
-        varying = centred[:, :-1] * (spreads > _FADED * self.peaks)
-        size = abs(self.factor[0, 0])
-        means = self.factor[0, 1:-1] / (self.factor[0, 0] or 1.0)
-        store = np.zeros(varying.shape)
-        factors = factorise_centred(varying, origin, means, nobs + 1, False, store, size**2)
-        return np.asarray(factors.basis.matrix @ (centred[:, -1] @ factors.rows))
+    def _solved(self, centred: Array) -> Array:
+        return np.asarray(self._lapack.dtrtrs(centred[:-1, :-1], centred[:-1, -1])[0])
+
+    def _ridged(self, factors: Array) -> list[Array]:
+        return [self._solved(triangular(np.vstack([f[1:, 1:], self._prior]))) for f in factors]
+
+    def _slopes(self, factors: Array, origin: Array, nobs: int) -> list[Array]:
+        columns = factors[:, 1:-1, 1:-1]
+        spreads = np.sqrt((columns**2).sum(axis=1))
+        peaks = np.maximum(np.maximum.accumulate(spreads), self.peaks)
+        self.peaks = peaks[-1].copy()
+        least = np.maximum(_COLLINEAR * spreads, _FADED * peaks)
+        are_plain = (np.abs(columns.diagonal(axis1=1, axis2=2)) > least).all(axis=1).tolist()
+        varies = spreads > _FADED * peaks
+        return [
+            self._solved(factor[1:, 1:])
+            if are_plain[step]
+            else _shortest(factor, varies[step], origin, nobs + step + 1)
+            for step, factor in enumerate(factors)
+        ]
+
+
+def _shortest(factor: Array, varies: Mask, origin: Array, nobs: int) -> Array:
+    """The shortest slopes that fit, on the columns that still vary."""
+    varying, size = factor[1:, 1:-1] * varies, factor[0, 0]
+    means, store = factor[0, 1:-1] / (size or 1.0), np.zeros(varying.shape)
+    factors = factorise_centred(varying, origin, means, nobs + 1, False, store, size**2)
+    return np.asarray(factors.basis.matrix @ (factor[1:, -1] @ factors.rows))

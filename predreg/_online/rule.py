@@ -141,7 +141,7 @@ class Rule:
         """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""
         if not n:
             return 1  # The first row sets the origin.
-        return int(np.clip(np.sqrt(n), 100, self._model.longest_run))
+        return int(np.clip(1.5 * np.sqrt(n), 100, self._model.longest_run))
 
     def _tau(self, step: int, rows: int, in_turn: bool) -> Array:
         if self.seed is None:
