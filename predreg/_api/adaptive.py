@@ -74,6 +74,11 @@ class AdaptiveConformal(LiveStream):
             options.non_negative("ridge", ridge),
             options.whole("horizon", horizon, 1),
         )
+        if rule.window < (needed := rows_needed(levels.smallest)):
+            warn(
+                f"window={rule.window} is too short for {levels}, so many bounds will be infinite. "
+                f"Raise it to {needed} at the least."
+            )
         self._state = AdaptiveStream(rule, levels.scalar, None)
 
     @property
@@ -109,12 +114,14 @@ class AdaptiveConformal(LiveStream):
     def _describe(self, tracked: Tracked | None) -> dict[str, str]:
         rule, steps = self._state.rule, 0 if tracked is None else tracked.memory.nobs
         settings = ("rate", "window", "forget", "ridge", "horizon")
+        over, within = (f"these {steps}", "") if steps else ("T", "/T")
         return {
             "Model": "none yet" if tracked is None else tracked.design.description,
             "Predictor": ", ".join(f"{name} {getattr(rule, name):g}" for name in settings),
             "Rows": f"{steps} used",
-            "Guarantee": f"On any sequence, the share of misses over these {steps} steps is within "
-            f"{rule.bound(steps).max():.3g} of alpha. Nothing is promised for a single step.",
+            "Guarantee": f"On any sequence, the share of misses over {over} steps is within "
+            f"{rule.bound(steps).max():.3g}{within} of alpha. "
+            "Nothing is promised for a single step.",
         }
 
     def fit(self, X: Any, y: Any) -> Self:

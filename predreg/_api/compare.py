@@ -13,6 +13,7 @@ import pandas as pd
 from predreg._api.keywords import is_unset
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
+from predreg._api.parts import follows_fit
 from predreg._core import options as check
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Levels
@@ -21,9 +22,7 @@ from predreg._core.workers import Workers, progress_bar
 from predreg._design import frames, transforms
 from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
-from predreg._design.training import read_training
-from predreg._estimators.deviances import link_name
-from predreg._estimators.sample import Rows
+from predreg._design.training import Training, read_training
 from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
@@ -128,14 +127,14 @@ def compare(
             raise InputTypeError(
                 f"compare splits the rows, so {name} cannot have a value for each."
             )
-    missing = options.get("missing", "drop")
     runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, options)}
-    runs |= {name: partial(_conformal, m) for name, m in _given(methods, options).items()}
+    methods = _given(methods, options)
+    runs |= {name: partial(_conformal, method) for name, method in methods.items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
-    keywords = {name: options.get(name) for name in ("by", "groups", "weights")}
-    whole = read_training(formula, frame, keywords, missing)
-    frame = frame[whole.encoded.complete]
+    whole = _common_rows(formula, source, options, methods)
+    frame = whole.encoded.without_incomplete().source.frame
+    assert frame is not None
     unit = np.arange(len(frame)) if whole.subject is None else whole.subject
     assert isinstance(whole.design, FormulaDesign)
     if outside := set(whole.design.expressions.names.values()) - set(frame.columns):
@@ -212,6 +211,33 @@ def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
+def _common_rows(
+    formula: str, source: Source, options: dict[str, Any], methods: dict[str, Any]
+) -> Training:
+    """The data, with only those rows complete that every method can use."""
+
+    def of_rows(keywords: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: given
+            for name in ("by", "groups", "weights", "scale")
+            if (isinstance(given := keywords.get(name), str) or source.column_names(given))
+            and not (name == "scale" and follows_fit(given))
+        }
+
+    read = partial(read_training, formula, missing=options.get("missing", "drop"))
+    shared, usable = of_rows(options), np.ones(len(source.index), dtype=bool)
+    for name, method in methods.items():
+        if (own := of_rows(method.keywords)) != shared:
+            usable &= read(source.frame, own).encoded.complete
+        if own.get("groups") not in (None, shared.get("groups")):
+            warn(
+                f"{name} has groups of its own, but the splits do not keep them together, so it is "
+                "tested on groups that it has seen. To test on new ones, give groups= to compare."
+            )
+    assert source.frame is not None
+    return read(source.frame[usable], shared)
+
+
 def held_out_rows(
     unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
 ) -> list[Mask]:
@@ -262,8 +288,8 @@ def classical(
     """The interval of ordinary least squares, as the baseline for methods with these options."""
     import statsmodels.api as sm
 
-    family = getattr(getattr(options.get("estimator"), "_loss", None), "family", None)
-    old, new = _without_link(old, family), _without_link(new, family)
+    link = getattr(options.get("estimator"), "_link", "identity")
+    old, new = (replace(each, rows=each.rows.without_link(link)) for each in (old, new))
 
     def columns(encoded: Encoded) -> Any:
         centre = np.nanmean(old.rows.X, axis=0)
@@ -277,19 +303,6 @@ def classical(
         bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
     bounds = np.clip(bounds + offset[:, None], *check.limits(options.get("limits")))
     return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]), None)
-
-
-def _without_link(encoded: Encoded, family: Any) -> Encoded:
-    """Rows for least squares. An offset on the scale of a link cannot be added to the response.
-
-    It becomes a column instead; and under the log link, an exposure that multiplies the others.
-    """
-    X, offset = encoded.rows.X, encoded.rows.offset
-    link = "identity" if family is None else link_name(family.link)
-    if offset is None or link == "identity":
-        return encoded
-    more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "log" else [offset]
-    return replace(encoded, rows=Rows(np.column_stack([X, *more])))
 
 
 def averaged(splits: pd.DataFrame) -> pd.DataFrame:

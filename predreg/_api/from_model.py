@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from predreg._core.affine import Affine
-from predreg._core.errors import InputError, InputTypeError, PredregError
+from predreg._core.errors import InputError, InputTypeError, PredregError, warn
 from predreg._design import frames
 from predreg._design import statsmodels_fits as fits
 from predreg._design.arrays import Arrays
@@ -64,6 +64,11 @@ def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list
     sides = fits.formula_of(model)
     frame = fits.frame_of(model) if data is None else frames.require_frame(data, "data")
     if sides is None or frame is None:
+        if data is not None:
+            raise InputError(
+                "This model has no formula, so leave out data, and give options such as by= as a "
+                "value for each row."
+            )
         fits.offset_columns(model, None)
         fits.smooth_columns(model, None)
         X = model.data.orig_exog if len(model.data.orig_exog) == len(model.exog) else model.exog
@@ -87,6 +92,12 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
         return LeastSquares(), None if (weights == 1).all() else weights
     if kind != "GLM":
         return None, None
+    if (model.freq_weights != 1).any():
+        warn(
+            "freq_weights weigh the fit, but each row calibrates once. So the intervals are for a "
+            "new row of this table, and not for one of the cases that it counts. For those, fit "
+            "to data.loc[data.index.repeat(counts)]."
+        )
     weights = model.freq_weights * model.var_weights
     if "cbind(" not in (fits.formula_of(model) or [""])[0]:
         weights = weights * model.n_trials
@@ -116,7 +127,7 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
     y, rows = encoded.y, encoded.along_with(position=np.arange(len(encoded.rows))).rows
     assert y is not None
     if np.shape(model.endog[kept]) != y.shape or not np.allclose(y, model.endog[kept]):
-        raise _refusal(model, "predreg reads its response in another way")
+        raise _refusal(model, "predreg reads its response in another way, or data is reordered")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.

@@ -103,6 +103,7 @@ class Model(ABC, Generic[R]):
             regressors.append(scale)
         may_absorb = self._absorbs and presentation.can_absorb(regressors)
         training = read_training(arguments["formula"], data, by_row, missing, pass_on, may_absorb)
+        cautions.warn_of_response_in_options(training)
         if "exchangeable" in conditions:
             cautions.warn_of_groups_as_predictor(training.design, by_row["groups"])
         estimator, training, of_mean = presentation.for_the_mean(estimator, training, fit_params)
@@ -140,7 +141,8 @@ class Model(ABC, Generic[R]):
         if self._estimator._follows_rows:
             encoded = encoded.along_with(position=np.arange(len(encoded.rows)))
         assert encoded.y is not None
-        engine = self._engine(Sample(encoded.rows, encoded.y, training.design.intercept))
+        engine = self._engine(sample := Sample(encoded.rows, encoded.y, training.design.intercept))
+        units = training.subject if "exchangeable" in self._conditions else None
         fitted = Fitted(
             method=self._method,
             conventions=self._conventions,
@@ -156,7 +158,7 @@ class Model(ABC, Generic[R]):
             limits=self._limits,
             unseen=self._unseen,
             conditions=sorted(self._conditions),
-            witnesses=witnesses(encoded.rows, engine.fit),
+            witnesses=witnesses(sample, engine, units),
             term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))

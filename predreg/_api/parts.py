@@ -11,6 +11,7 @@ from predreg._core.types import Index
 from predreg._design import presentation
 from predreg._design.training import Training
 from predreg._estimators.base import Estimator
+from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.quantile import SmoothedQuantile
 from predreg._estimators.scikit import parse_estimator
@@ -61,7 +62,8 @@ def score_for(
         (first, one), (second, other) = (
             presentation.for_a_score("quantiles", edge, training) for edge in edges
         )
-        return BandScore(first, second), {"Band": "{!r} to {!r}".format(*edges)}, one | other
+        link = _link_to_undo(edges, estimator, training)
+        return BandScore(first, second, link), {"Band": "{!r} to {!r}".format(*edges)}, one | other
     if is_regressor(scale):
         regressor = parse_estimator("scale", scale, seed)
         suited, conditions = presentation.for_a_score("scale", regressor, training)
@@ -75,6 +77,19 @@ def score_for(
         )
     facts = {"Spread": "from the family's variance function"}
     return ResidualScore(FamilySpread(loss)), facts, set()
+
+
+def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -> str:
+    """The scale of the offset, unless the edges add it on that scale themselves."""
+    can_add = (edge._link == mean._link or isinstance(edge, Hosted) for edge in edges)
+    if training.encoded.rows.offset is None or mean._link == "identity" or all(can_add):
+        return "identity"
+    if not all(isinstance(edge, SmoothedQuantile) for edge in edges):
+        raise InputError(
+            f"The offset is on the scale of the {mean._link} link, but these quantiles would add "
+            "it to the response. Give two levels, such as (0.05, 0.95), or make it a plain term."
+        )
+    return mean._link
 
 
 def masses_for(training: Training, by_group: bool, fold: Index) -> tuple[Masses, Facts]:

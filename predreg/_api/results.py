@@ -188,15 +188,21 @@ class Results:
         catalogue.check(self._fitted.method, self._fitted.conditions, offer)
 
     @options.checked_keywords
-    def diagnose(self, new: Any = None) -> pd.DataFrame:
+    def diagnose(self, new: Any = None, *, groups: Any = None) -> pd.DataFrame:
         """Tests of what the intervals rest on, with a ``p_value`` and ``advice`` for each.
 
         ``order``: do residuals change with the order of the rows? ``spread``: does their size
         follow the prediction? And, given `new`, ``shift``: do its rows differ from the old ones?
+        If groups are exchangeable and were given as labels, `groups` has those of the new rows.
         """
+        fitted = self._fitted
+        if groups is not None and "exchangeable" not in fitted.conditions:
+            raise InputError('groups= is of use here only after a fit with exchangeable="groups".')
+        if new is None:
+            return diagnose(fitted, None, None)
         with self._unseen() as unseen:
-            rows = None if new is None else self._fitted.design.encode(new, unseen=unseen).rows
-        return diagnose(self._fitted, rows)
+            encoded = fitted.design.encode(new, unseen=unseen)
+        return diagnose(fitted, encoded.rows, fitted.companions.groups_of(encoded, groups))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `predreg.load` opens, in this release and in later ones."""

@@ -85,8 +85,8 @@ def _classical(
     )
 
 
-def _diagnose(model: Any, X: Any = None) -> Any:
-    table = model.diagnose(X)
+def _diagnose(model: Any, options: dict[str, Any], X: Any = None) -> Any:
+    table = model.diagnose(X, **options)
     return table.assign(advice=table["advice"].map(in_r_terms)).reset_index(names="test")
 
 
@@ -100,7 +100,7 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "stability": lambda model, X, options: model.stability(X, **options),
     "evaluate": _evaluate,
     "distribution": _distribution,
-    "diagnose": lambda model, options, X=None: _diagnose(model, X),
+    "diagnose": _diagnose,
     "undo": lambda transform, y: transforms.inverse(transform, "y")(y),
     "splits": _splits,
     "classical": _classical,

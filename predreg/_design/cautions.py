@@ -1,10 +1,11 @@
-"""Where a scikit-learn estimator and the rest of a call mean different things."""
+"""Where the parts of a call are each valid, but together mean something else than they seem."""
 
 from typing import Any
 
 from predreg._core.errors import warn
 from predreg._design.encoded import Design
 from predreg._design.formula import FormulaDesign
+from predreg._design.training import Training
 from predreg._estimators.scikit_parts import parts_of
 
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
@@ -66,3 +67,16 @@ def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
             f"{groups!r} is also a category in the formula, so no row of a new group can be "
             f"predicted. Leave it out, as by . - {groups}."
         )
+
+
+def warn_of_response_in_options(training: Training) -> None:
+    """Of a response such as y / area or cbind(s, f), a new row may well bring some columns."""
+    if len(response := training.design.response_columns) != 1:
+        return
+    for name in ("scale", "shift"):
+        expressions = getattr(getattr(training.companions, name), "expressions", None)
+        if expressions is not None and response[0] in expressions.names.values():
+            warn(
+                f"{name} uses the response {response[0]!r}, which a new row does not have yet. On "
+                "held-out rows the intervals will look better than they are. Use the predictors."
+            )

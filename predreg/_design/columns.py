@@ -111,7 +111,7 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
         if labelled and len(given) == len(index) and _same_labels_reordered(given.index, index):
             raise InputError(
                 f"{name} has the same row labels as the data, but in another order. Align it "
-                f"with .reindex(), or pass {name}.to_numpy() to match rows by position."
+                f"with .reindex(), or give its .to_numpy() to match rows by position."
             )
     elif isinstance(given, pd.Categorical | pd.Index | pd.api.extensions.ExtensionArray):
         values = pd.Series(given)

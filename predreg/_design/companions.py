@@ -105,6 +105,18 @@ class Companions:
     scale: PerRow | None = None
     strata: Strata | None = None
     shift: PerRow | LearnedRatio | None = None
+    group_columns: list[str] | None = None
+
+    def groups_of(self, encoded: Encoded, given: Any) -> Index | None:
+        """The group of each complete new row, if that is given or is in their columns."""
+        source, names = encoded.source, self.group_columns
+        if given is not None:
+            labels = source.labels(given, "groups")
+        elif names and source.frame is not None and set(names) <= set(source.frame.columns):
+            labels = source.labels(source.frame[names], "groups")
+        else:
+            return None
+        return np.asarray(pd.factorize(labels[encoded.complete])[0])
 
     def attached(
         self, encoded: Encoded, given: Mapping[str, Any], unseen: Unseen | None

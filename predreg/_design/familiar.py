@@ -50,7 +50,9 @@ def _repeats_its_rows(fitted: Any, index: pd.Index, y: Array, predictions: Array
     if len(own) == len(given) and np.allclose(np.sort(own, 0), np.sort(given, 0), 1e-9, 1e-12):
         return len(np.unique(given, axis=0)) > 5 or np.allclose(own, given)
     pairs = [set(map(tuple, np.round(rows / y.std(), 8).tolist())) for rows in (own, given)]
-    if len(pairs[0]) > 0.9 * len(own) and len(pairs[0] & pairs[1]) > max(len(given) / 2, 10):
+    # Where pairs repeat, as with counts and factors, a large set of other rows has most of them.
+    among = min(len(own), len(given)) if len(pairs[1]) > 0.9 * len(given) else len(given)
+    if len(pairs[0]) > 0.9 * len(own) and len(pairs[0] & pairs[1]) > max(among / 2, 10):
         return True
     if labels is None or not labels.is_unique:
         return False

@@ -1,13 +1,15 @@
 """A design whose columns are the predictions of models that are trained already."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError, InputTypeError
+from predreg._core.errors import InputError, InputTypeError, listing, warn
 from predreg._core.types import Array
 from predreg._design import columns, frames, statsmodels_fits
 from predreg._design.categories import Unseen
@@ -99,17 +101,25 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
     predictors = [
         predictor_for(model, source, y if isinstance(y, str) else None) for model in models
     ]
-    sides = (
-        statsmodels_fits.formula_of(models[0].model) if statsmodels_fits.is_fit(models[0]) else None
-    )
-    names_left = sides and isinstance(y, str) and statsmodels_fits.columns_in(sides[0], [y])
-    if y is None or names_left:
+    sides = _formula_of(models)
+    known = [] if source.frame is None else source.frame.columns
+    on_left = statsmodels_fits.columns_in(sides[0], known) if sides else []
+    if y is None or any(source.is_column(y, name) for name in on_left):
         left, response = _left_side(models[0], sides, source)
         design = PredictionsDesign(predictors, left.response, left)
     else:
         response = source.numbers(y, "y")
         design = PredictionsDesign(predictors, y if isinstance(y, str) else "y", None)
     encoded = design.encode(data)
+    for predictor, predictions in zip(predictors, encoded.rows.X.T, strict=True):
+        if not isinstance(predictor, ReadyColumn) and _mixes_rows(
+            predictor, data, encoded, predictions
+        ):
+            raise InputError(
+                f"The output of {predictor.description} for a row depends on the other rows, so it "
+                "would mean something else on new data. Work out a mean or a maximum beforehand, "
+                "or use a transform that remembers the training rows, such as center()."
+            )
     if missing == "raise" or any(isinstance(each, ReadyColumn) for each in predictors):
         remedy = "Drop such rows, or give them predictions."
         columns.refuse_missing(~encoded.complete, "The model's output", source.index, remedy)
@@ -129,9 +139,56 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
                 "as by JackknifePlus.from_model(fitted) or CVPlus(..., estimator=model)."
             )
     own = predictors[0].names
-    known = [] if source.frame is None else source.frame.columns
     usable = [name for name in known if name not in design.response_columns]
     return Prepared(design, encoded, [name for name in usable if not own or name in own])
+
+
+def _formula_of(models: list[Any]) -> tuple[str, str] | None:
+    """The sides of the first model's formula, if it is one of statsmodels."""
+    formulas = [
+        statsmodels_fits.formula_of(model.model) if statsmodels_fits.is_fit(model) else None
+        for model in models
+    ]
+    if len(lefts := {sides[0].replace(" ", "") for sides in formulas if sides}) > 1:
+        warn(
+            f"The model and its quantiles have different responses, {listing(sorted(lefts))}. "
+            "Unless these are equal, the intervals will be far too wide."
+        )
+    return formulas[0]
+
+
+def _mixes_rows(predictor: Predictor, data: Any, encoded: Encoded, whole: Array) -> bool:
+    """Whether the least, the greatest or a middle prediction changes in less company."""
+    if len(whole) < 3:
+        return False
+    low, middle, high = np.argsort(whole)[[0, len(whole) // 2, -1]].tolist()
+    places = np.flatnonzero(encoded.complete)
+
+    def again(rows: Any) -> Array:
+        output = predictor.predict(rows, source := source_of(rows))[0]
+        return as_predictions(output, source.index, "")
+
+    # Many models compute in single precision, in an order that depends on the batch.
+    same = partial(np.allclose, rtol=1e-5, atol=1e-4 * np.ptp(whole))
+    for some in [low], [high], [low, middle], [middle, high]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = again(_taken(data, encoded.source, places[some].tolist()))
+        except Exception:  # A model that cannot take so few rows will say so itself.
+            continue
+        if not same(found, whole[some]):
+            return bool(same(again(data)[places], whole))  # A random model differs anyway.
+    return False
+
+
+def _taken(rows: Any, source: Source, places: list[int]) -> Any:
+    """Some of the rows, in the caller's container."""
+    if isinstance(rows, list | tuple):
+        return [rows[place] for place in places]
+    rows = source.frame if isinstance(rows, dict) else rows
+    return (
+        rows.take(places) if hasattr(rows, "column_names") else getattr(rows, "iloc", rows)[places]
+    )
 
 
 def _left_side(
@@ -144,7 +201,12 @@ def _left_side(
         own = own[statsmodels_fits.rows_used(model.model, own)]
         design, again = learn_formula(formula, own, "drop", {})
         assert again.y is not None
-        if design.expressions.state or not np.allclose(again.y, model.model.endog[again.complete]):
+        if design.expressions.state:
+            raise InputError(
+                f"The response {sides[0]!r} learns from the rows that it is given. Make it a "
+                "column beforehand, and fit the model to that."
+            )
+        if not np.allclose(again.y, model.model.endog[again.complete]):
             raise InputError(
                 f"statsmodels reads the response {sides[0]!r} in another way: of a boolean, it "
                 "models False. Fit it to a column of numbers, or give y as the values it models."

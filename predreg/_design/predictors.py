@@ -1,5 +1,7 @@
 """Trained models of any library, as functions from a user's rows to predictions."""
 
+import contextlib
+import copy
 import inspect
 import re
 from collections.abc import Callable, Hashable
@@ -140,8 +142,8 @@ class StatsmodelsPredictor:
 def as_predictions(given: Any, index: pd.Index, description: str) -> Array:
     name = f"The output of {description}"
     # A function may give its rows new labels, but must not hand back the old ones reordered.
-    is_labelled = isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given)))
-    values = columns.per_row(given, name, index, is_labelled)
+    is_counted = isinstance(getattr(given, "index", None), pd.RangeIndex)
+    values = columns.per_row(given, name, index, isinstance(index, pd.RangeIndex) or not is_counted)
     return columns.as_numbers(values, name, "It must predict a number for each row.")
 
 
@@ -162,6 +164,9 @@ def predictor_for(model: Any, source: Source, response: str | None) -> Predictor
             )
     if not fits.is_fit(model):
         _check_trained(model)
+    if hasattr(model, "fit"):  # The caller may train theirs again.
+        with contextlib.suppress(Exception):  # Some hold what cannot be copied.
+            model = copy.deepcopy(model)
     if source.frame is None:
         return AnyModel(model, {}, False)
     names = None if fits.is_fit(model) else _names_known_to(model)
@@ -193,11 +198,11 @@ def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsPredi
     if frame is None or sides is None:
         names = list(getattr(model.data.orig_exog, "columns", []))
         return StatsmodelsPredictor(fitted, names, [], [], {})
-    names = fits.columns_in(sides[1], frame)
+    names, wrapped = fits.columns_in(sides[1], frame), fits.categories_in(sides[1])
     levels = {
         name: categories.find_levels(frame[name])
         for name in names
-        if f"C({name}" in sides[1] or columns.kind_of(frame[name], "") in ("text", "category")
+        if str(name) in wrapped or columns.kind_of(frame[name], "") in ("text", "category")
     }
     names = list(dict.fromkeys([*names, *(name for name, _ in offsets), *smooths]))
     return StatsmodelsPredictor(fitted, names or ["const"], offsets, smooths, levels)

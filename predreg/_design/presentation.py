@@ -63,7 +63,7 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     if training.subject is not None and (keyword := groups_keyword(estimator.template)):
         by_row[keyword] = training.subject
     for name, value in (given or {}).items():
-        is_sequence = hasattr(value, "__array__") or isinstance(value, list)
+        is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
         if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
             fixed[name] = value
             continue

@@ -1,7 +1,7 @@
 """What a fitted statsmodels model was given, in terms of the columns of its data."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,12 @@ INSTEAD = "Use conformalize(fitted, rows that it has not seen), which refits not
 _NO_COLUMN = (
     "The model's {} is not a column of its data, nor the log of one, so new rows cannot supply "
     "it. Make it a column and fit again; or pass conformalize a function that predicts."
+)
+# Other strings are matched only to be passed over. Functions, attributes and keywords are no names.
+_NAME = re.compile(
+    r"""\bQ\(\s*(["'])(?P<quoted>.*?)\1\s*\) | `(?P<ticked>[^`]*)` | "[^"]*" | '[^']*'
+    | (?<![\w.]) (?P<plain>[^\W\d]\w*) \b (?!\s*(?:\(|=[^=]))""",
+    re.VERBOSE,
 )
 
 
@@ -101,4 +107,18 @@ def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
 
 
 def columns_in(text: str, names: Iterable[Hashable]) -> list[Hashable]:
-    return [name for name in names if re.search(rf"(?<![\w.]){re.escape(str(name))}(?!\w)", text)]
+    """Those of the names that a side of a formula uses."""
+    used = {name for name, _ in _mentions(text)}
+    return [name for name in names if str(name) in used]
+
+
+def categories_in(text: str) -> set[str]:
+    """The names that it wraps in C()."""
+    return {name for name, is_wrapped in _mentions(text) if is_wrapped}
+
+
+def _mentions(text: str) -> Iterator[tuple[str, bool]]:
+    for found in _NAME.finditer(text):
+        if name := found["quoted"] or found["ticked"] or found["plain"]:
+            before, after = text[: found.start()], text[found.end() :]
+            yield name, bool(re.search(r"\bC\(\s*$", before) and re.match(r"\s*[,)]", after))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.types import Array, Index, Mask
 from predreg._design import arrays, columns, frames, text
 from predreg._design.companions import Companions, PerRow, Strata
@@ -110,6 +110,11 @@ def read_training(
     numbers = {name: values[used] for name, values in numbers.items()}
     shift: PerRow | LearnedRatio | None = options.get("shift")
     if learns_shift:
+        if isinstance(given["shift"], np.ndarray) and given["shift"].shape == (len(used), 1):
+            warn(
+                "shift is a matrix, so it is taken as rows of the new population. If it holds the "
+                "ratios, give it as a vector, with ravel()."
+            )
         predictors = data.predictors if isinstance(data, Prepared) else None
         shift, numbers["shift"] = LearnedRatio.learn(given["shift"], design, encoded, predictors)
     weight, weighted_by = _weights(
@@ -120,7 +125,9 @@ def read_training(
     )
     strata, stratum = Strata.learn(given["by"], source, used) if "by" in labels else (None, None)
     subject = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
-    companions = Companions(options.get("scale"), strata, shift)
+    groups = given.get("groups")
+    group_columns = [groups] if isinstance(groups, str) else source.column_names(groups)
+    companions = Companions(options.get("scale"), strata, shift, group_columns)
     return Training(design, encoded, companions, stratum, subject, weighted_by, weightless)
 
 

@@ -12,7 +12,8 @@ from predreg._core.own_group import OwnGroup
 from predreg._core.selection import Values
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
-from predreg._estimators.losses import Loss, SquaredLoss
+from predreg._estimators.deviances import link_name
+from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
 
 
@@ -133,6 +134,15 @@ class Estimator(ABC):
     def _loss(self) -> Loss:
         """The loss, which knows the range of the response and how its variance grows."""
         return SquaredLoss()
+
+    @property
+    def _link(self) -> str:
+        """The name of the scale on which it adds an offset."""
+        return (
+            link_name(loss.family.link)
+            if isinstance(loss := self._loss, FamilyLoss)
+            else "identity"
+        )
 
     @abstractmethod
     def _fit(self, sample: Sample, start: Fit | None = None) -> Fit:

@@ -79,6 +79,10 @@ class Converted(Estimator):
         return repr(self.estimator)
 
     @property
+    def _link(self) -> str:
+        return self.estimator._link
+
+    @property
     def _follows_rows(self) -> bool:
         return self.estimator._follows_rows
 

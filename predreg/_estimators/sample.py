@@ -1,6 +1,6 @@
 """The data that estimators see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,17 @@ class Rows:
     def bare(self) -> "Rows":
         """Without the offset and weights, which are for the mean."""
         return Rows(self.X, level=self.level, position=self.position)
+
+    def without_link(self, link: str) -> "Rows":
+        """For a linear fit. An offset on the scale of a link cannot be added to the response.
+
+        It becomes a column instead; and under the log link, an exposure that multiplies the others.
+        """
+        X, offset = self.X, self.offset
+        if offset is None or link == "identity":
+            return self
+        more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "log" else [offset]
+        return replace(self, X=np.column_stack([X, *more]), offset=None)
 
     def followed_by(self, other: "Rows") -> "Rows":
         if isinstance(self.X, np.ndarray):

@@ -9,7 +9,7 @@ import numpy as np
 
 from predreg._core.affine import Affine
 from predreg._core.errors import FitError
-from predreg._core.types import Array, Index
+from predreg._core.types import Array, Index, Mask
 from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
@@ -31,6 +31,7 @@ class Columns:
 class StatsmodelsFit(Fit):
     results: Any
     columns: Columns
+    kept: Mask
 
     def predict(self, rows: Rows) -> Array:
         if not len(rows):
@@ -39,7 +40,8 @@ class StatsmodelsFit(Fit):
         if len(self.columns.smooth):
             keywords["exog_smooth"] = rows.X[:, self.columns.smooth]
         try:
-            return np.asarray(self.results.predict(self.columns.linear(rows.X), **keywords))
+            exog = self.columns.linear(rows.X)[:, self.kept]
+            return np.asarray(self.results.predict(exog, **keywords))
         except NotImplementedError as error:  # A spline beyond its knots.
             raise FitError(f"The model cannot predict these rows: {error}.") from error
 
@@ -49,6 +51,9 @@ class StatsmodelsEstimator(Estimator):
         model = fitted.model
         self._class, self._columns = type(model), columns
         self._smoother = getattr(model, "smoother", None)
+        exog = getattr(model, "exog_linear", model.exog)
+        self._norms = np.linalg.norm(exog, axis=0) + ~exog.any(axis=0)
+        self._aliased = ~_independent(exog / self._norms)
         self._fit_settings = _fit_settings(fitted)
         settings = {k: v for k, v in model._get_init_kwds().items() if k not in _NOT_SETTINGS}
         settings |= {name: getattr(model, name) for name in _own_settings(model)}
@@ -70,6 +75,14 @@ class StatsmodelsEstimator(Estimator):
         return SquaredLoss() if is_gaussian else FamilyLoss(family)
 
     @property
+    def _link(self) -> str:
+        from statsmodels.discrete.discrete_model import BinaryModel, CountModel
+
+        if issubclass(self._class, BinaryModel):
+            return self._class.__name__.lower()
+        return "log" if issubclass(self._class, CountModel) else super()._link
+
+    @property
     def _follows_rows(self) -> bool:
         return bool(self._by_row)
 
@@ -83,8 +96,22 @@ class StatsmodelsEstimator(Estimator):
         if self._smoother is not None:
             settings["smoother"] = smoother = copy.copy(self._smoother)
             smoother.basis = smoother.transform(rows.X[:, self._columns.smooth])
-        model = self._class(sample.y, self._columns.linear(rows.X), **settings)
-        return StatsmodelsFit(model.fit(**self._fit_settings), self._columns)
+        # Without a rare category its column is rounding error, which would get a huge coefficient.
+        exog = self._columns.linear(rows.X)
+        kept = _independent(exog / self._norms) | self._aliased
+        model = self._class(sample.y, exog[:, kept], **settings)
+        return StatsmodelsFit(model.fit(**self._fit_settings), self._columns, kept)
+
+
+def _independent(columns: Array) -> Mask:
+    """Which columns, of lengths up to 1, are no combination of those before them."""
+    basis, found = np.zeros_like(columns), np.zeros(columns.shape[1], dtype=bool)
+    for j, column in enumerate(columns.T):
+        for _ in range(2):  # The second pass removes the rounding error of the first.
+            column = column - basis[:, :j] @ (column @ basis[:, :j])
+        if (length := np.linalg.norm(column)) > 1e-11:
+            basis[:, j], found[j] = column / length, True
+    return found
 
 
 def _own_settings(model: Any) -> list[str]:

@@ -3,7 +3,7 @@
 It is max(lower - y, y - upper), where the edges are two quantile fits, put in order if they cross.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -28,17 +28,22 @@ from predreg._methods.scores import Scores
 
 @dataclass(frozen=True)
 class BandScore:
+    """`link` is the scale of the rows' offset, if the edges cannot add it there."""
+
     first: Estimator
     second: Estimator
+    link: str = "identity"
 
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
+        sample = replace(sample, rows=sample.rows.without_link(self.link))
         one, other = (hold_out.run(each, sample, workers) for each in (self.first, self.second))
         resid = np.maximum(one.resid, other.resid), np.minimum(one.resid, other.resid)
         checks = [fits.check for fits in (one, other) if fits.check is not None]
         worst = max(checks, key=lambda check: check.largest_error, default=None)
-        return Band(Curve(one.fit, one.fits), Curve(other.fit, other.fits), *resid), worst
+        curves = Curve(one.fit, one.fits), Curve(other.fit, other.fits)
+        return Band(*curves, *resid, self.link), worst
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Band:
     second: Curve
     over_lower: Array
     over_upper: Array
+    link: str
 
     @property
     def rows_at_once(self) -> int:
@@ -66,7 +72,7 @@ class Band:
         lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
 
     def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
-        pair = _Pair((self.first, self.second), rows)
+        pair = _Pair((self.first, self.second), rows.without_link(self.link))
         lower, upper = (_Edge(pair, pick) for pick in (np.minimum, np.maximum))
         return lower.forecast(rows), upper.forecast(rows), centre.fit.predict(rows)
 

@@ -35,6 +35,10 @@ class Engine(Protocol):
     def held_out_resid(self) -> Array | None: ...
 
     @property
+    def fold(self) -> Index | None:
+        """For each row, the held-out fit that scores it."""
+
+    @property
     def check(self) -> ApproximationCheck | None:
         """How far off the held-out fits are; None if they are exact."""
 

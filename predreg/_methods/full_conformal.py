@@ -33,6 +33,7 @@ class _FullConformal(ABC):
     """What both ways of finding the regions have in common."""
 
     held_out_resid = None
+    fold = None
     check = None
     standardised = None
     fit: Fit

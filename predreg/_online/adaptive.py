@@ -27,7 +27,7 @@ class Memory:
     Attributes
     ----------
     origin : (p + 1,) array, subtracted from [x, y]: the first row, or 0 without an intercept
-    factor, peaks : as in `ForgetfulFit`
+    factor, peaks, last : as in `ForgetfulFit`
     errors : the latest absolute errors, the oldest first
     levels, misses : (levels,) arrays, αₜ and the number of misses so far
     lines, half_widths : (horizon, p + 1) and (horizon, levels) arrays, what the next rows are
@@ -38,6 +38,7 @@ class Memory:
     origin: Array
     factor: Array
     peaks: Array
+    last: Array | None
     errors: Array
     levels: Array
     misses: Array
@@ -56,7 +57,7 @@ class AdaptiveRule:
 
     def empty(self, p: int) -> Memory:
         levels, h = self.alpha, self.horizon
-        fit = np.zeros(p + 1), np.zeros((p + 2, p + 2)), np.zeros(p)
+        fit = np.zeros(p + 1), np.zeros((p + 2, p + 2)), np.zeros(p), None
         pending = np.zeros((h, p + 1)), np.full((h, len(levels)), np.inf)
         return Memory(0, *fit, np.empty(0), levels, 0 * levels, *pending)
 
@@ -90,7 +91,8 @@ class AdaptiveRule:
             origin = np.append(X[0], y[0] - offset[0])
         rows = np.column_stack([np.full(len(y), 1.0 * intercept), X, y - offset])
         rows[:, 1:] -= origin
-        fit = ForgetfulFit(memory.factor.copy(), memory.peaks.copy(), self.forget, self.ridge)
+        last = 0 * memory.peaks if memory.last is None else memory.last
+        fit = ForgetfulFit(memory.factor.copy(), memory.peaks, last, self.forget, self.ridge)
         # Until a row has been learned the forecast is 0, whatever the origin.
         waiting = memory.lines + 0.0
         waiting[:, 0] += memory.origin[-1] - origin[-1]
@@ -119,7 +121,9 @@ class AdaptiveRule:
             pending.append((next_line, [_half_width(ordered, now) for now in levels]))
         lines, widths = map(np.array, zip(*pending, strict=True))
         kept = np.array(errors), np.array(levels), np.array(misses)
-        memory = Memory(memory.nobs + len(y), origin, fit.factor, fit.peaks, *kept, lines, widths)
+        memory = Memory(
+            memory.nobs + len(y), origin, fit.factor, fit.peaks, fit.last, *kept, lines, widths
+        )
         centre, half = np.array(means)[:, None], np.reshape(reaches, (len(y), len(alphas)))
         return memory, Steps(centre[:, 0], centre - half, centre + half, np.array(p_values))
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from predreg._core.factor import factorise_centred, triangular
-from predreg._core.types import Array, Mask
+from predreg._core.types import EPS, Array, Mask
 
-# A column that has kept less than this share of its largest spread has stopped varying.
+# A column has stopped varying if it has less than this share of the spread at its last change.
 _FADED = 1e-6
 # Below this share of its spread, the others explain a column too well for the plain solution.
 _COLLINEAR = 1e-6
@@ -14,14 +14,16 @@ _COLLINEAR = 1e-6
 class ForgetfulFit:
     """`factor` is the triangle of the weighted rows [1, x, y] less an origin.
 
-    `peaks` holds the largest spread that each column of x has had. Without an intercept, the
-    column of ones is all 0.
+    `last` is the latest x, and `peaks` the spread that each of its columns had when it last
+    changed. Without an intercept, the column of ones is all 0.
     """
 
-    def __init__(self, factor: Array, peaks: Array, forget: float, ridge: float) -> None:
+    def __init__(
+        self, factor: Array, peaks: Array, last: Array, forget: float, ridge: float
+    ) -> None:
         from scipy.linalg import lapack
 
-        self.factor, self.peaks = np.asfortranarray(factor), peaks
+        self.factor, self.peaks, self.last = np.asfortranarray(factor), peaks, last
         self._root, self._ridge, self._lapack = forget**0.5, ridge, lapack
         self._prior = np.asfortranarray(np.sqrt(ridge) * np.eye(len(peaks), len(peaks) + 1))
 
@@ -39,7 +41,9 @@ class ForgetfulFit:
         lines, top = np.zeros((len(rows), len(self.factor) - 1)), factors[:, 0]
         if len(self.peaks):
             lines[:, 1:] = (
-                self._ridged(factors) if self._ridge else self._slopes(factors, origin, nobs)
+                self._ridged(factors)
+                if self._ridge
+                else self._slopes(factors, rows[:, 1:-1], origin, nobs)
             )
         rest = top[:, -1] - (top[:, 1:-1] * lines[:, 1:]).sum(axis=1)
         np.divide(rest, top[:, 0], out=lines[:, 0], where=top[:, 0] != 0)
@@ -51,11 +55,19 @@ class ForgetfulFit:
     def _ridged(self, factors: Array) -> list[Array]:
         return [self._solved(triangular(np.vstack([f[1:, 1:], self._prior]))) for f in factors]
 
-    def _slopes(self, factors: Array, origin: Array, nobs: int) -> list[Array]:
+    def _peaks(self, spreads: Array, X: Array, origin: Array) -> Array:
+        """At each step, each column's spread when it last changed by more than rounding."""
+        moves = np.abs(np.diff(X, axis=0, prepend=self.last[None]))
+        changed = moves > 64 * EPS * (np.abs(X) + np.abs(origin))
+        latest = np.maximum.accumulate(changed * np.arange(1, len(X) + 1)[:, None])
+        peaks = np.take_along_axis(np.vstack([self.peaks, spreads]), latest, axis=0)
+        self.peaks, self.last = peaks[-1].copy(), X[-1].copy()
+        return peaks
+
+    def _slopes(self, factors: Array, X: Array, origin: Array, nobs: int) -> list[Array]:
         columns = factors[:, 1:-1, 1:-1]
         spreads = np.sqrt((columns**2).sum(axis=1))
-        peaks = np.maximum(np.maximum.accumulate(spreads), self.peaks)
-        self.peaks = peaks[-1].copy()
+        peaks = self._peaks(spreads, X, origin)
         least = np.maximum(_COLLINEAR * spreads, _FADED * peaks)
         are_plain = (np.abs(columns.diagonal(axis1=1, axis2=2)) > least).all(axis=1).tolist()
         varies = spreads > _FADED * peaks

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.types import Array, Index, Mask
 from predreg._estimators.sample import Rows
-from predreg._state.batch import Fitted, numbers_of
+from predreg._state.batch import Fitted, numbers_of, one_of_each
 
 _MOST_ROWS = 4000
 _LEVEL = 0.05
@@ -30,22 +30,57 @@ _IN_USE = {
         "the groups themselves drift, use AdaptiveConformal."
     },
     "spread": {"scale": f"{_UNEVEN} Try another spread.", "quantiles": f"{_UNEVEN} Add terms."},
-    "shift": {"shift": "The new rows differ from the training rows, which this fit allows for."},
+    "shift": {
+        "shift": "The new rows differ from the training rows, even as shift weighs them. Give "
+        "another ratio. A learned one matches only the means of the model's columns; for a change "
+        "in spread, add a term such as I(x^2).",
+        "exchangeable": "The new groups differ from the training groups, so the guarantee may not "
+        "hold for them. Train on groups that are like them.",
+    },
 }
 
 
-def diagnose(fitted: Fitted, new: Rows | None) -> pd.DataFrame:
+def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFrame:
+    """`group` is that of each new row, if it is known."""
     rng, scored = np.random.default_rng(0), np.isfinite(fitted.residuals)
     resid = fitted.residuals[scored]
-    p_values = {"order": _order(resid, rng), "spread": 1.0}
-    if _predicts(fitted, scored):
-        p_values["spread"] = _spread(resid, _key(fitted)[scored], rng)
+    p_values = {"order": 1.0, "spread": 1.0}
+    if not _is_exact(fitted):
+        p_values["order"] = _order(_in_no_order(fitted)[scored], rng)
+        if _predicts(fitted, scored):
+            p_values["spread"] = _spread(resid, _key(fitted)[scored], rng)
     if new is not None:
         if not len(new):
             raise InputError("diagnose needs at least one complete row in new.")
+        if "exchangeable" in fitted.conditions:
+            new = _one_for_each_group(new, group, rng)
         p_values["shift"] = _shift(fitted, new, rng)
     advice = [_advice(name, p_value, fitted.conditions) for name, p_value in p_values.items()]
     return pd.DataFrame({"p_value": list(p_values.values()), "advice": advice}, list(p_values))
+
+
+def _is_exact(fitted: Fitted) -> bool:
+    """Whether the residuals are mere rounding error."""
+    resid = fitted.engine.held_out_resid
+    resid = fitted.y - fitted.fitted if resid is None else resid[np.isfinite(resid)]
+    return bool(np.abs(resid).max(initial=0.0) <= fitted.noise)
+
+
+def _in_no_order(fitted: Fitted) -> Array:
+    """Residuals that are exchangeable if the rows are.
+
+    Those of a fold share the error of its fit. Where folds are runs of rows, that looks like drift.
+    """
+    fold = fitted.engine.fold
+    in_runs = fold is not None and fold.max() > 0 and np.mean(fold[1:] == fold[:-1]) > 0.7
+    return fitted.y - fitted.fitted if in_runs else fitted.residuals
+
+
+def _one_for_each_group(new: Rows, group: Index | None, rng: np.random.Generator) -> Rows:
+    if group is not None:
+        return new.take(one_of_each(group, rng))
+    warn("Each new row is taken as a group of its own. If some share one, give groups= for them.")
+    return new
 
 
 def _advice(test: str, p_value: float, conditions: list[str]) -> str:
@@ -78,7 +113,7 @@ def _ranks(values: Array) -> Array:
 
 
 def _order(resid: Array, rng: np.random.Generator) -> float:
-    """Held-out residuals of exchangeable rows are in random order, so this test is exact."""
+    """Exchangeable residuals are in random order, so this test is exact."""
     if len(resid) > _MOST_ROWS:  # Evenly spaced runs keep both trends and neighbours.
         starts = np.linspace(0, len(resid) - 10, _MOST_ROWS // 10).astype(np.intp)
         resid = resid[(starts[:, None] + np.arange(10)).ravel()]
@@ -143,7 +178,8 @@ def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
     """Whether any column, or the prediction if there are none, differs in level or in spread."""
     new = new.take(rng.permutation(len(new))[:1000])
     old, fresh = fitted.witnesses, numbers_of(new, fitted.engine.fit)
-    if old is None or fresh is None or not 0 < old.shape[1] == fresh.shape[1]:
+    fresh = fitted.engine.fit.predict(new)[:, None] if fresh is None else fresh
+    if old is None or old.shape[1] != fresh.shape[1]:
         resid = fitted.engine.held_out_resid
         old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]
         old, fresh = rng.permutation(old)[:1000, None], fitted.engine.fit.predict(new)[:, None]

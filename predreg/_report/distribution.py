@@ -65,7 +65,10 @@ class PredictiveDistribution:
         return read[self._encoded.complete]
 
     def cdf(self, y: Any) -> Array:
-        """P(Y ≤ y), as (jumps below y + (1 + jumps at y)/2) / (n + 1)."""
+        """P(Y < y) + P(Y = y)/2, as (jumps below y + (1 + jumps at y)/2) / (n + 1).
+
+        So for a count, P(Y ≤ k) is `cdf(k + 0.5)`.
+        """
         fitted, rows, given = self._fitted, self._encoded.rows, self._responses(y)
         transform = fitted.design.transform if self._original_scale else None
         points = given if transform is None else transforms.forward(transform)(given)
@@ -82,7 +85,7 @@ class PredictiveDistribution:
         return self._restored(np.where(np.isnan(given), np.nan, result))
 
     def sf(self, y: Any) -> Array:
-        """P(Y > y), which is 1 - cdf(y)."""
+        """1 - cdf(y). For a count, P(Y > k) is `sf(k + 0.5)`."""
         return 1 - self.cdf(y)
 
     def ppf(self, q: Any) -> Array:

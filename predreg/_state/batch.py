@@ -8,13 +8,13 @@ import pandas as pd
 
 from predreg._core.errors import InputTypeError
 from predreg._core.rounding import fit_noise
-from predreg._core.types import Array
+from predreg._core.types import Array, Index
 from predreg._design.companions import Companions
 from predreg._design.encoded import Design
 from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.losses import Loss, SquaredLoss
-from predreg._estimators.sample import Rows
+from predreg._estimators.sample import Rows, Sample
 from predreg._methods.engine import Engine
 
 
@@ -30,7 +30,7 @@ class Fitted:
     seed : for the τ of smoothing, or None for no smoothing
     term_size : the size of the terms that a prediction adds up
     conditions : the options in use, in the terms of the catalogue
-    witnesses : some training rows, to compare new ones with; None if they are not numbers
+    witnesses : some training rows, to compare new ones with; None in older files
     """
 
     method: str
@@ -71,11 +71,32 @@ class Fitted:
         return max(noise, self.engine.noise)
 
 
-def witnesses(rows: Rows, fit: Fit) -> Array | None:
-    """A random sample of the rows, small enough to keep."""
-    count = min(len(rows), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
-    some = np.random.default_rng(0).choice(len(rows), count, replace=False)
-    return numbers_of(rows.take(some), fit)
+def witnesses(sample: Sample, engine: Engine, subject: Index | None) -> Array:
+    """A small random sample of the rows, drawn as the guarantee takes a new row to be drawn.
+
+    That is one row of each `subject`; or, with a shift, by rejection in proportion to the ratio.
+    Rows that are no numbers are represented by their held-out predictions.
+    """
+    rows, rng, resid = sample.rows, np.random.default_rng(0), engine.held_out_resid
+    has_numbers = numbers_of(rows.take(slice(1)), engine.fit) is not None
+    pool = np.arange(len(rows)) if subject is None else one_of_each(subject, rng)
+    if rows.ratio is not None:
+        pool = np.flatnonzero(rng.random(len(rows)) * rows.ratio.max() < rows.ratio)
+    if not has_numbers and resid is not None:
+        pool = pool[np.isfinite(resid[pool])]
+    count = min(len(pool), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
+    some = rng.choice(pool, count, replace=False)
+    if (numbers := numbers_of(rows.take(some), engine.fit)) is not None:
+        return numbers
+    if resid is None:
+        return engine.fit.predict(rows.take(some))[:, None]
+    return np.asarray(sample.y[some] - resid[some])[:, None]
+
+
+def one_of_each(label: Index, rng: np.random.Generator) -> Index:
+    """A random row for each label."""
+    order = rng.permutation(len(label))
+    return order[np.unique(label[order], return_index=True)[1]]
 
 
 def numbers_of(rows: Rows, fit: Fit) -> Array | None:
@@ -84,7 +105,7 @@ def numbers_of(rows: Rows, fit: Fit) -> Array | None:
         effect = fit.predict(Rows(0 * rows.X, level=rows.level))
         return np.column_stack([rows.X, rows.level, effect])
     if isinstance(rows.X, np.ndarray):
-        return rows.X
+        return rows.X if rows.X.shape[1] else None
     try:
         return as_matrix(rows.X) if hasattr(rows.X, "iloc") else None
     except InputTypeError:

@@ -8,7 +8,7 @@
 #'   of predictions.
 #' @param data Rows that the model has not seen.
 #' @param y The response: a column's name, a formula such as `~ log(price)`, or the values. By
-#'   default, the left side of the model's formula.
+#'   default, the left side of the model's formula. A column of that side goes through it.
 #' @param ... `scale`, `by`, `groups`, `exchangeable`, `shift`, `limits`, `unseen`, `subset` and
 #'   `na.action`, as for [jackknife_plus()]; and `quantiles`, a list of two more such models.
 #' @return A `predreg_fit`; see [predict.predreg_fit()].
@@ -58,7 +58,13 @@ read_response <- function(written, y, own, data) {
     if (!y %in% names(data)) abort("`data` has no column `", y, "`.")
     return(if (y %in% all.vars(own[[2]])) own[[2]] else as.name(y))
   }
-  if (inherits(y, "formula")) right_side(y) else y
+  if (inherits(y, "formula")) right_side(y) else through_left_side(y, own[[2]], data)
+}
+
+through_left_side <- function(y, left, data) {
+  columns <- as.list(data)[intersect(all.vars(left), names(data))]
+  is_y <- function(x) isTRUE(all.equal(x, y, tolerance = 0, check.attributes = FALSE))
+  if (any(vapply(columns, is_y, NA))) left else y
 }
 
 # The predictors of a model without a formula, as far as they are known.

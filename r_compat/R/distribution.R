@@ -15,7 +15,7 @@
 #' @param ... Passed on to [plot()].
 #' @return `cdf()` is the probability of `y` or less, `sf()` that of more, and `crps()` the
 #'   continuous ranked probability score; each has a number for each row. `ppf()` gives quantiles,
-#'   as a matrix if there are several.
+#'   as a matrix if there are several. A tie at `y` counts half, so for counts ask at `y + 0.5`.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(dist ~ speed, cars, scale = ~ sqrt(speed))
 #' stopping <- predict_distribution(fit, data.frame(speed = c(10, 20)))

@@ -54,13 +54,23 @@ stability <- function(object, newdata, nu = 0.05) {
 #'
 #' @param object A fit from [jackknife_plus()] or its relatives.
 #' @param newdata New rows, for the test of a shift.
+#' @param groups Their groups, for a fit with `exchangeable = "groups"`. By default as in the fit.
 #' @return A data frame with a row for each test, its `p_value`, and `advice` that names the option
 #'   that mends it.
 #' @examplesIf predreg_available()
 #' diagnose(jackknife_plus(Ozone ~ Temp, airquality))
 #' @export
-diagnose <- function(object, newdata = NULL) {
+diagnose <- function(object, newdata = NULL, groups = NULL) {
   check_method(object, "diagnose", "batch")
-  found <- ask_about("diagnose", object, if (!is.null(newdata)) read_new(object, newdata), list())
+  new <- if (!is.null(newdata)) read_new(object, newdata)
+  if (is.null(groups) && all(variables_in(object[["groups"]]) %in% names(new$rows))) {
+    groups <- object[["groups"]]
+  }
+  if (!is.null(new) && !is.null(groups)) {
+    formula <- as_column_formula(groups, "groups", new$rows, parent.frame())
+    labels <- per_row(formula %||% groups, "groups", new$rows, nrow(new$rows))
+    new$options$groups <- pack(match(labels, labels))
+  }
+  found <- ask_about("diagnose", object, new, list())
   data.frame(p_value = found$p_value, advice = found$advice, row.names = found$test)
 }

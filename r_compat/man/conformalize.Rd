@@ -13,7 +13,7 @@ of predictions.}
 \item{data}{Rows that the model has not seen.}
 
 \item{y}{The response: a column's name, a formula such as \code{~ log(price)}, or the values. By
-default, the left side of the model's formula.}
+default, the left side of the model's formula. A column of that side goes through it.}
 
 \item{...}{\code{scale}, \code{by}, \code{groups}, \code{exchangeable}, \code{shift}, \code{limits}, \code{unseen}, \code{subset} and
 \code{na.action}, as for \code{\link[=jackknife_plus]{jackknife_plus()}}; and \code{quantiles}, a list of two more such models.}

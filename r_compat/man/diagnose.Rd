@@ -4,12 +4,14 @@
 \alias{diagnose}
 \title{Test what the intervals rest on}
 \usage{
-diagnose(object, newdata = NULL)
+diagnose(object, newdata = NULL, groups = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=jackknife_plus]{jackknife_plus()}} or its relatives.}
 
 \item{newdata}{New rows, for the test of a shift.}
+
+\item{groups}{Their groups, for a fit with \code{exchangeable = "groups"}. By default as in the fit.}
 }
 \value{
 A data frame with a row for each test, its \code{p_value}, and \code{advice} that names the option

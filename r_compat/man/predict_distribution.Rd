@@ -53,7 +53,7 @@ often \code{y} falls below each predicted quantile.}
 \value{
 \code{cdf()} is the probability of \code{y} or less, \code{sf()} that of more, and \code{crps()} the
 continuous ranked probability score; each has a number for each row. \code{ppf()} gives quantiles,
-as a matrix if there are several.
+as a matrix if there are several. A tie at \code{y} counts half, so for counts ask at \code{y + 0.5}.
 }
 \description{
 A distribution for the response of each new row, with a jump for each held-out residual. It is

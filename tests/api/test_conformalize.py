@@ -149,3 +149,66 @@ def test_rows_that_a_model_cannot_take(parts):
         conformalize(model, held, "y", missing="raise")
     with pytest.raises(PredregError, match="2 columns without names"):
         conformalize(Ridge().fit(old[["x", "e"]].to_numpy(), old.y), held, "y")
+
+
+@pytest.mark.parametrize("term", ["x - x.mean()", "x / x.std()", "x / x.max()", "x.rank()"])
+def test_predictions_that_depend_on_other_rows_are_refused(parts, term):
+    old, held, _ = parts
+    for model, rows in [
+        (smf.ols(f"y ~ I({term})", old).fit(), held),
+        (lambda d: d.eval(term, engine="python"), held),
+        (lambda d: d.eval(term, engine="python"), held.to_dict("list")),
+        (lambda X: pd.DataFrame(X, columns=["x"]).eval(term, engine="python"), held[["x"]].values),
+    ]:
+        with pytest.raises(PredregError, match="depends on the other rows"):
+            conformalize(model, rows, held.y.to_numpy())
+
+
+def test_models_that_are_random_or_take_only_whole_batches(parts, rng):
+    held = parts[1]
+    for model in lambda d: d.x + rng.normal(size=len(d)), lambda d: d.x.to_numpy().reshape(80):
+        assert conformalize(model, held, "y").nobs == 80
+
+
+def test_the_response_goes_through_the_left_side_by_name_or_by_value(parts):
+    old, held, _ = parts
+    fitted = smf.ols("np.log(y) ~ x", old).fit()
+    for y in "y", held.y, held.y.to_numpy(), np.log(held.y):
+        resid = conformalize(fitted, held, y).held_out_resid
+        assert_close(resid, np.log(held.y) - fitted.predict(held))
+    edges = [smf.quantreg("y ~ x", old).fit(q) for q in (0.1, 0.9)]
+    with pytest.warns(predreg.PredregWarning, match="different responses"):
+        conformalize(fitted, held, quantiles=edges)
+
+
+@pytest.mark.parametrize(
+    "right", ["x + C(x_band)", "Q('log x') + C(x > 1)", 'C(Q("log x") > 0, Sum) + np.sqrt(e)']
+)
+def test_a_formula_uses_only_the_columns_that_it_names(parts, right):
+    more = {"x_band": lambda d: 1 * (d.x > 1), "log x": lambda d: np.log(d.x)}
+    old, held, new = (d.assign(**more, log=np.nan, sqrt=np.nan, C=np.nan) for d in parts)
+    fitted = smf.ols(f"y ~ {right}", old.drop(columns="C")).fit()
+    results = conformalize(fitted, held, unseen="nan")
+    assert results.nobs == 80
+    assert_close(results.predict(new), fitted.predict(new.drop(columns="C")))
+
+
+def test_training_the_model_again_changes_nothing(parts):
+    old, held, new = parts
+    model = Ridge().fit(old[["x"]], old.y)
+    results, before = conformalize(model, held, "y"), model.predict(new[["x"]])
+    model.fit(old[["x"]], -old.y)
+    assert_close(results.predict(new), before)
+
+
+def test_rows_whose_labels_are_a_shuffled_range(mixed):
+    rows = mixed.sample(frac=1, random_state=0)
+    assert_close(conformalize(lambda d: pd.Series(d.x.values), rows, "y").predict(rows), rows.x)
+    with pytest.raises(PredregError, match="another order"):
+        conformalize(lambda d: d.x.sort_index(), rows, "y")
+
+
+def test_training_rows_among_many_others(mixed):
+    fitted = smf.ols("y ~ x", mixed[:50]).fit()
+    with pytest.raises(PredregError, match="trained on these rows"):
+        conformalize(fitted, mixed[::-1].reset_index(drop=True))

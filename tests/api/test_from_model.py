@@ -81,6 +81,10 @@ CASES = {
 }
 
 
+with_frequencies = pytest.mark.filterwarnings("ignore:freq_weights weigh")
+
+
+@with_frequencies
 @pytest.mark.parametrize("name", CASES)
 def test_intervals_equal_a_refit_loop(name):
     fit, keywords = CASES[name]
@@ -98,6 +102,7 @@ def test_intervals_equal_a_refit_loop(name):
     assert_close(ends(results.predict_interval(NEW, 0.2)), expected, 1e-5)
 
 
+@with_frequencies
 @pytest.mark.parametrize("name", ["ols", "wls", "offset", "exposure", "trials", "gamma"])
 def test_the_fast_paths_leave_one_out_and_can_be_saved(name, tmp_path):
     fit, keywords = CASES[name]
@@ -204,3 +209,26 @@ def test_conformalize_after_remove_data_and_without_names():
     unnamed = sm.OLS(TRAIN.y.to_numpy(), TRAIN[["x", "e"]].to_numpy()).fit()
     found = predreg.conformalize(unnamed, held[["x", "e"]], held.y).predict(NEW[["e", "x"]])
     assert_close(found, unnamed.predict(NEW[["x", "e"]].to_numpy()))
+
+
+@pytest.mark.parametrize("rare", ["0", "z"], ids=["the reference", "another level"])
+@pytest.mark.parametrize(
+    "fit",
+    [lambda d: smf.gee("y ~ x + g", "id", d).fit(), lambda d: smf.rlm("y ~ x + g", d).fit()],
+    ids=["gee", "rlm"],
+)
+def test_a_fold_that_has_all_the_rows_of_a_category(fit, rare):
+    data, fold = TRAIN.assign(g=[rare, *TRAIN.g[1:]]), np.arange(48) % 6
+    resid = CVPlus.from_model(fit(data), folds=fold).fit().held_out_resid[fold == 0]
+    held = data[fold == 0].assign(g=["c" if rare == "0" else "a", *data.g[6::6]])
+    assert_close(resid, held.y - fit(data[fold != 0]).predict(held), 1e-5)
+
+
+def test_frequency_weights_are_said_not_to_calibrate():
+    with pytest.warns(predreg.PredregWarning, match="each row calibrates once"):
+        JackknifePlus.from_model(CASES["gamma"][0](TRAIN))
+
+
+def test_data_is_not_ignored_for_a_model_without_a_formula():
+    with pytest.raises(PredregError, match="no formula, so leave out data"):
+        JackknifePlus.from_model(sm.OLS(TRAIN.y, TRAIN[["x"]]).fit(), TRAIN, by="g")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, TimeSeriesSplit
 
 import predreg
@@ -196,3 +197,42 @@ def test_limits_cut_the_classical_interval_too(table):
 def test_groups_that_are_also_a_category_get_a_warning(table):
     with pytest.warns(predreg.PredregWarning, match="no row of a new group"):
         predreg.JackknifePlus("y ~ x + g", table, groups="g", exchangeable="groups")
+
+
+@pytest.mark.parametrize("option", ["scale", "weights", "by"])
+def test_compare_gives_all_methods_the_same_rows(mixed, option):
+    data = mixed.assign(some=(1.0 + mixed.b).where(mixed.x < 1))
+    for methods, options in [
+        ([JackknifePlus], {option: "some"}),
+        ([CVPlus, partial(JackknifePlus, **{option: "some"})], {}),
+    ]:
+        found, wanted = (
+            predreg.compare("y ~ x", rows, methods, n_splits=2, **options).table.mean_width
+            for rows in (data, data.dropna(subset="some"))
+        )
+        assert_close(found, wanted)
+
+
+def test_compare_says_when_its_splits_ignore_the_groups_of_a_method(mixed):
+    with pytest.warns(PredregWarning, match="give groups= to compare"):
+        predreg.compare("y ~ x", mixed, [partial(JackknifePlus, groups="n")], n_splits=1)
+
+
+@pytest.mark.parametrize("option", ["scale", "shift"])
+def test_an_option_that_uses_the_response(mixed, option):
+    with pytest.warns(PredregWarning, match=f"{option} uses the response 'y'"):
+        JackknifePlus("log(y) ~ x", mixed, **{option: "sqrt(y)"})
+    assert JackknifePlus("I(y / e) ~ x", mixed, **{option: "1 / e"}).fit().nobs == 200
+
+
+def test_a_column_of_ratios_beside_one_predictor(mixed):
+    with pytest.warns(PredregWarning, match="give it as a vector"):
+        JackknifePlus.from_arrays(mixed[["x"]].values, mixed.y, shift=mixed[["e"]].values)
+
+
+def test_fit_params_in_a_tuple_follow_the_rows(mixed):
+    found, wanted = (
+        CVPlus("y ~ x", mixed, estimator=Ridge(), **options).fit().held_out_resid
+        for options in ({"fit_params": {"sample_weight": tuple(mixed.e)}}, {"weights": "e"})
+    )
+    assert_close(found, wanted)

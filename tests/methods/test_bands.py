@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from mapie.regression import ConformalizedQuantileRegressor
 from scipy import optimize, stats
 from sklearn.base import clone
@@ -179,3 +180,35 @@ def test_with_other_options(mixed, tmp_path):
 def test_bad_input(mixed, options, message):
     with pytest.raises(PredregError, match=message):
         CVPlus("y ~ x", mixed, **options)
+
+
+def claims(rng, n):
+    data = pd.DataFrame({"x": rng.uniform(0, 1, n), "e": np.exp(rng.uniform(0, 5, n))})
+    return data.assign(n=rng.poisson(data.e * np.exp(data.x)))
+
+
+@pytest.mark.parametrize("cls", [JackknifePlus, CVPlus, SplitConformal])
+def test_a_band_follows_the_exposure(cls, rng, tmp_path):
+    old, new = claims(rng, 1500), claims(rng, 4000)
+    options = {"estimator": predreg.PenalizedGLM("poisson"), "quantiles": BAND}
+    cls("n ~ x + offset(log(e))", old, **options).fit().save(tmp_path / "model")
+    found = predreg.load(tmp_path / "model").predict_interval(new, 0.1)
+    linear = cls("n ~ x * e", old, quantiles=BAND, limits=(0, None)).fit()
+    assert_close(ends(found), ends(linear.predict_interval(new, 0.1)), 1e-6)
+    assert (found.evaluate("n", by=new.e > 80).coverage > 0.84).all()
+
+
+def test_edges_do_not_add_an_offset_on_the_wrong_scale(rng):
+    old, poisson = claims(rng, 300), predreg.PenalizedGLM("poisson")
+    fitted = smf.poisson("n ~ x", old, exposure=old.e).fit(disp=0)
+    found, wanted = (
+        model.fit().predict_interval(old, 0.1).upper
+        for model in (
+            CVPlus.from_model(fitted, quantiles=BAND),
+            CVPlus("n ~ x * e", old, quantiles=BAND),
+        )
+    )
+    assert_close(found, wanted, 1e-6)
+    edges = [QuantileRegressor(quantile=level) for level in BAND]
+    with pytest.raises(PredregError, match="scale of the log link"):
+        CVPlus("n ~ x + offset(log(e))", old, estimator=poisson, quantiles=edges)

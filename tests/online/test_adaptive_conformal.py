@@ -67,13 +67,30 @@ def test_the_bound_holds_at_every_step_of_any_sequence(name, formula, horizon, r
     assert f"within {bound[0] / 1500:.3g} of alpha" in " ".join(str(protocol.summary()).split())
 
 
-@pytest.mark.parametrize("value", [0.0, 1.0])
+@pytest.mark.parametrize("value", [[0.0], [1.0], [0.3, 0.1 + 0.2]])
 def test_a_column_that_stops_varying(value, rng):
     X, y, _ = linear(rng, 3000, 2)
-    X[0, 1], X[50:2990, 1] = 0.0, value
+    X[0, 1], X[50:2990, 1] = 0.0, np.resize(value, 2940)
     y = X[:, 0] + rng.normal(size=3000)
     protocol = AdaptiveConformal(forget=0.9).fit_predict(X, y)
     assert np.abs(protocol.mean - y)[500:].max() < 30
+
+
+@pytest.mark.parametrize("spike", [1e7, 1e12])
+def test_an_outlier_in_a_column_is_forgotten(spike, rng):
+    X, y, new = linear(rng, 2000, 2)
+    X[50, 0] = spike
+    stream = AdaptiveConformal(forget=0.95).fit(X[:60], y[:60]).update(X[60:], y[60:])
+    root = 0.95 ** (np.arange(2000)[::-1] / 2)
+    line = np.linalg.lstsq(np.column_stack([root, X * root[:, None]]), y * root, rcond=None)[0]
+    assert_close(stream.predict_interval(new).mean, line[0] + new @ line[1:], 1e-7)
+
+
+def test_a_window_that_is_too_short_and_a_bound_before_any_step():
+    with pytest.warns(predreg.PredregWarning, match="Raise it to 19"):
+        AdaptiveConformal(0.05, window=18)
+    summary = AdaptiveConformal(0.05, window=19).summary()
+    assert "over T steps is within 96/T of alpha" in " ".join(str(summary).split())
 
 
 def test_bad_input(table):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import predreg
 from predreg import CVPlus, FullConformal, JackknifePlus, SplitConformal
 
 NOISE = {
@@ -55,7 +56,52 @@ def test_a_shift_in_a_factor_of_many_levels(formula, rng):
     assert results.diagnose(new.assign(store=rng.integers(0, 200, 300))).p_value["shift"] > 0.01
 
 
-def test_an_option_in_use_is_not_advised(rng):
-    new = rows(rng, 200, centre=0.5)
-    found = JackknifePlus("y ~ x", rows(rng, 600), shift=new).fit().diagnose(new)
-    assert "which this fit allows for" in found.advice["shift"]
+def alarms(p_values):
+    """Whether there are more than chance gives at 5%."""
+    return np.mean(np.array(p_values) <= 0.05) > 0.05 + 2.6 * np.sqrt(0.0475 / len(p_values))
+
+
+def test_after_a_fit_with_a_shift_the_ratio_is_tested(rng):
+    old, new = rows(rng, 3000), rows(rng, 500)
+    new["x"] *= 1.4
+
+    def shift(formula, ratio):
+        return JackknifePlus(formula, old, shift=ratio).fit().diagnose(new).loc["shift"]
+
+    for ratio in new, "exp(x / 3)":
+        assert "even as shift weighs them" in shift("y ~ x", ratio).advice
+    assert shift("y ~ x + I(x^2)", new).p_value > 0.05
+    fits = (JackknifePlus("y ~ x", rows(rng, 300), shift="exp(x / 2)").fit() for _ in range(60))
+    assert not alarms([fit.diagnose(rows(rng, 100, centre=0.5)).p_value["shift"] for fit in fits])
+
+
+def test_new_groups_are_compared_as_groups(rng, tmp_path):
+    def subjects(count, centre=0.0):
+        data = rows(rng, count, centre=centre).rename_axis("id").reset_index()
+        return data.loc[data.index.repeat(10)].assign(y=lambda d: d.y + rng.normal(size=len(d)))
+
+    def fit():
+        return JackknifePlus("y ~ x", subjects(40), groups="id", exchangeable="groups").fit()
+
+    assert not alarms([fit().diagnose(subjects(20)).p_value["shift"] for _ in range(60)])
+    fit().save(tmp_path / "model")
+    results, new = predreg.load(tmp_path / "model"), subjects(30, centre=2)
+    assert "Train on groups that are like them" in results.diagnose(new).advice["shift"]
+    assert results.diagnose(new[["x"]], groups=new.id).equals(results.diagnose(new))
+    with pytest.warns(predreg.PredregWarning, match="a group of its own"):
+        results.diagnose(new[["x"]])
+    with pytest.raises(predreg.PredregError, match="only after a fit with exchangeable"):
+        JackknifePlus("y ~ x", new).fit().diagnose(new, groups="id")
+
+
+def test_folds_that_are_runs_of_rows(rng):
+    def order(data):
+        return CVPlus("y ~ x", data, folds=data.index // 50).fit().diagnose().p_value["order"]
+
+    assert not alarms([order(rows(rng, 100)) for _ in range(100)])
+    assert order(rows(rng, 100).assign(y=lambda d: d.y + d.index / 30)) < 0.01
+
+
+def test_rounding_error_raises_no_alarm(rng):
+    found = JackknifePlus("I(0.7 * x + 1) ~ x", rows(rng, 400)).fit().diagnose()
+    assert (found.p_value == 1).all()

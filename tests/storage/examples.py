@@ -61,6 +61,9 @@ def models():
             unseen="nan",
         ),
         "band": predreg.JackknifePlus("y ~ x", DATA, quantiles=(0.3, 0.7), shift="x"),
+        "exposure_band": predreg.CVPlus(
+            "y ~ x + offset(log(`a b`))", DATA, estimator=poisson, quantiles=(0.3, 0.7), groups="y"
+        ),
         "subjects": predreg.CVPlus("y ~ x", DATA, folds=5, groups="y", exchangeable="groups"),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
@@ -71,6 +74,7 @@ def models():
         "ready": predreg.conformalize("x", DATA, "y", by="g"),
         "learned_shift": predreg.conformalize("x", DATA, "y", shift=DATA[5:]),
         "adaptive": predreg.AdaptiveConformal([0.2, 0.45], window=9, horizon=2).fit("y ~ x", DATA),
+        "forgetful": predreg.AdaptiveConformal([0.2, 0.45], forget=0.9).fit("y ~ x", DATA),
         "iid": OnlinePredictiveRegression(ridge=1, smoothed=True).fit("y ~ x + g", DATA),
         "mva": OnlinePredictiveRegression("mva", n_features={1: 1, 31: 2}).fit(*arrays),
     }

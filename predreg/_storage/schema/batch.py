@@ -51,7 +51,14 @@ SCORES = OneOf(
     Record(
         "band",
         Band,
-        {"first": CURVE, "second": CURVE, "over_lower": Numbers("n"), "over_upper": Numbers("n")},
+        {
+            "first": CURVE,
+            "second": CURVE,
+            "over_lower": Numbers("n"),
+            "over_upper": Numbers("n"),
+            "link": Key(TEXT, default="identity"),
+        },
+        own_sizes="p",
     ),
 )
 MASSES = OneOf(

@@ -151,5 +151,6 @@ COMPANIONS = Record(
         "scale": Key(PER_ROW, default=None),
         "strata": Key(STRATA, default=None),
         "shift": Key(OneOf(PER_ROW, LEARNED_RATIO), default=None),
+        "group_columns": Key(ListOf(TEXT), default=None),
     },
 )

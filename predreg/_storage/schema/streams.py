@@ -86,6 +86,7 @@ MEMORY = Record(
         "origin": Numbers("p+1"),
         "factor": Numbers("p+2", "p+2"),
         "peaks": Numbers("p"),
+        "last": Key(Numbers("p"), default=None),
         "errors": Numbers("errors"),
         "levels": Numbers("levels"),
         "misses": Numbers("levels"),

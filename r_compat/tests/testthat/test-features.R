@@ -60,6 +60,19 @@ test_that("unseen levels and missing values can be let through", {
   expect_close(predict(fit, airquality, 0.8), from_python(code, airquality))
 })
 
+test_that("new groups are compared as groups, and a band follows an exposure", {
+  fit <- jackknife_plus(mag ~ depth, rows, groups = stations, exchangeable = "groups")
+  python <- "JackknifePlus('mag ~ depth', d, groups='stations', exchangeable='groups').fit()"
+  expected <- in_python(paste0(python, ".diagnose(d[:80]).p_value"), rows)
+  new <- rows[1:80, ]
+  expect_close(diagnose(fit, new)$p_value, expected)
+  expect_close(diagnose(fit, new["depth"], groups = new$stations)$p_value, expected)
+  expect_warning(diagnose(fit, new["depth"]), "a group of its own")
+  band <- function(model) predict(jackknife_plus(model, quantiles = c(0.1, 0.9)), new, 0.8)[, 3]
+  counts <- glm(stations ~ mag + offset(log(depth)), poisson, rows)
+  expect_equal(band(counts), band(lm(stations ~ mag * depth, rows)), tolerance = 1e-6)
+})
+
 test_that("distributions, diagnoses and coverage equal Python's", {
   fit <- jackknife_plus(log(mag) ~ stations, rows, scale = sqrt(stations), by = deep)
   python <- "JackknifePlus('log(mag) ~ stations', d, scale='sqrt(stations)', by='deep').fit()"

@@ -191,6 +191,8 @@ test_that("conformalize refits nothing, and refuses the model's own rows", {
   for (rows in list(d[1:20, ], d, tibble::as_tibble(d[20:1, ]))) {
     expect_refused(conformalize(model, rows), "trained on these rows")
   }
+  logged <- lm(log(w) ~ x, d[1:20, ])
+  expect_close(residuals(conformalize(logged, held, held$w)), log(held$w) - predict(logged, held))
   counts <- glm(count ~ spray, poisson, InsectSprays[c(TRUE, FALSE), ])
   expect_equal(nobs(conformalize(counts, InsectSprays[c(FALSE, TRUE), ])), 36)
   expect_refused(conformalize(counts, InsectSprays[c(TRUE, FALSE), ]), "trained on these rows")
