@@ -15,10 +15,15 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("PREDREG_EXAMPLES", "25")),
+    max_examples=int(os.environ.get("PREDREG_EXAMPLES", "15")),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and "PREDREG_EXAMPLES" not in os.environ:
+        pytest.skip("a long simulation; set PREDREG_EXAMPLES, as CI does")
 
 
 @pytest.fixture

@@ -213,6 +213,7 @@ def overlap(X, y, new, intercept=True, **options):
 
 @pytest.mark.parametrize("strength", [1, 0.1])
 @pytest.mark.parametrize("p", [50, 100, 200])
+@pytest.mark.long
 def test_table_3_of_cong_and_liu(p, strength, rng):
     found = []
     for _ in range(10):

@@ -163,6 +163,7 @@ def test_a_fit_depends_on_neither_the_start_nor_the_order(options, rng):
 
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize(("cls", "factor"), [(JackknifePlus, 2), (JackknifeMinmax, 1)])
+@pytest.mark.long
 def test_huber_refits_pass_the_rotation_test(cls, factor, tied, rng):
     X, y = dummies(5, 3), 10.0 * rng.permutation(np.arange(15) % 3 if tied else 15)
     alphas = np.array([0.2, 0.4])

@@ -60,6 +60,7 @@ def test_random_folds_and_seeds(cls, options, trials, population):
 
 @pytest.mark.parametrize("columns", ["rare", "grid", "collinear", "outlier"])
 @pytest.mark.parametrize("model", ["gauss", "iid-gauss"])
+@pytest.mark.long
 def test_gaussian_noise_on_awkward_columns(model, columns, rng):
     shares = []
     for _ in range(40):
@@ -87,6 +88,7 @@ def test_a_response_without_noise_is_never_missed(model, columns, response, seed
     assert scores.coverage.iloc[0] == 1
 
 
+@pytest.mark.long
 def test_iid_gauss_with_a_ridge_covers_a_response_without_noise(rng):
     shares = []
     for _ in range(30):

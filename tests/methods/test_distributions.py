@@ -133,6 +133,7 @@ def test_the_rank_of_a_tolerance_interval(n, alpha, delta):
 
 @pytest.mark.parametrize("request_", [{"alpha": 0.1}, {"tails": (0.05, 0.05)}])
 @pytest.mark.parametrize("law", [stats.expon(), stats.poisson(3)], ids=["continuous", "tied"])
+@pytest.mark.long
 def test_tolerance_intervals_over_calibration_sets(law, request_, rng):
     def coverage(y, **options):
         results = predreg.conformalize("p", {"p": np.ones(150), "y": y}, "y")

@@ -53,6 +53,7 @@ def test_n_features_picks_leading_columns_by_step(rng):
 
 
 @pytest.mark.parametrize(("alpha", "k"), [(0.05, 30), (0.01, 60), (0.005, 20)])
+@pytest.mark.long
 def test_the_first_bounded_step_of_table_1(alpha, k, rng):
     X, y, _ = linear(rng, 220, k)
     first = {}
@@ -78,6 +79,7 @@ def test_the_warning_says_how_many_rows_are_needed(model, needed, rng):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_smoothed_p_values_are_uniform_and_errors_independent(model, rng):
     p, errors = [], []
     for seed in range(60):

@@ -23,6 +23,7 @@ def test_a_stream_from_nothing_equals_the_protocol(model, rng):
     assert_close(found, ends(protocol))
 
 
+@pytest.mark.long
 def test_100_000_updates_do_not_drift(rng):
     X, y, new = linear(rng, 100_000, 3)
     X[:, 1] += 1000 + 30 * X[:, 0]

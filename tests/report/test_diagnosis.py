@@ -20,6 +20,7 @@ def rows(rng, n, noise="normal", centre=0.0):
 
 @pytest.mark.parametrize("formula", ["y ~ x", "e ~ x + b", "I(e + x / 2) ~ x + b"])
 @pytest.mark.parametrize("noise", NOISE)
+@pytest.mark.long
 def test_false_alarms(noise, formula, rng):
     found = [
         JackknifePlus(formula, rows(rng, 60, noise)).fit().diagnose(rows(rng, 20)).p_value
