@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Arguments pick groups or single cases by name."""
+"""Print each measurement beside its target. Arguments pick groups or single cases by name."""
 
 import importlib
 import os
