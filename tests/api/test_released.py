@@ -1,4 +1,4 @@
-"""What a release had, every later one has. The list in released.json only ever grows."""
+"""What a release had, every later one has. A release's list in released/ is never changed."""
 
 import inspect
 import json
@@ -10,7 +10,11 @@ import predreg
 from predreg._methods.catalogue import CATALOGUE
 from tests.support import BATCH
 
-RELEASED = json.loads((Path(__file__).parent / "released.json").read_text())
+RELEASED = {
+    f"{file.stem} {owner}": (owner, members)
+    for file in sorted((Path(__file__).parent / "released").glob("*.json"))
+    for owner, members in json.loads(file.read_text()).items()
+}
 
 
 @pytest.fixture
@@ -33,13 +37,16 @@ def objects(table):
         "comparison": predreg.compare("y ~ x", table, n_splits=1),
         "least squares": predreg.LeastSquares(),
         "glm": predreg.PenalizedGLM(),
+        "distribution": results.predict_distribution(table),
+        "adaptive": predreg.AdaptiveConformal(),
+        "regressor": predreg.ConformalRegressor().fit(table[["x"]], table.y),
     }
 
 
-@pytest.mark.parametrize("owner", RELEASED)
-def test_names_and_arguments_stay(objects, owner):
+@pytest.mark.parametrize(("owner", "members"), RELEASED.values(), ids=RELEASED)
+def test_names_and_arguments_stay(objects, owner, members):
     """A signature is listed as its positional names in order, and the repr of each default."""
-    for name, released in RELEASED[owner].items():
+    for name, released in members.items():
         member = getattr(objects[owner], name)
         if released is None:
             continue
@@ -47,7 +54,9 @@ def test_names_and_arguments_stay(objects, owner):
         positional = [key for key in now if now[key].kind is now[key].POSITIONAL_OR_KEYWORD]
         assert positional[: len(released["positional"])] == released["positional"], name
         assert {key: repr(now[key].default) for key in released["defaults"]} == released["defaults"]
-        required = {key for key in now if now[key].default is now[key].empty} - {"options"}
+        takes_any = {key for key in now if now[key].kind is now[key].VAR_KEYWORD}
+        assert takes_any or not released.get("takes_any_keyword"), name
+        required = {key for key in now if now[key].default is now[key].empty} - takes_any
         assert required <= set(released["positional"]) - set(released["defaults"]), name
 
 
