@@ -6,6 +6,7 @@ import numpy as np
 
 from predreg._core.affine import Affine, less_origin
 from predreg._core.blocks import BLOCK, blocks, row_norms
+from predreg._core.shortest import NullSpace, direction_tolerance, right_inverse
 from predreg._core.types import EPS, Array, Mask
 
 # Cholesky loses this factor of accuracy, where the SVD loses only its square root.
@@ -218,18 +219,13 @@ def _by_svd(
     error = np.abs(right) @ (noise[live] / norms) + _DATA_ERROR * np.sqrt(max(n, p)) * values[0]
     kept = (values > error) & (np.arange(len(values)) < most)
     part = values[kept, None] * right[kept] * norms
+    tolerance = direction_tolerance(values[kept], noise[live] / norms)
     if len(values) < len(norms):
-        order = np.argsort(-norms)
-        orthogonal, upper = np.linalg.qr(part.T[order])
-        pseudo = np.linalg.solve(upper, orthogonal.T).T[np.argsort(order)]
+        pseudo = right_inverse(right[kept].T, norms, tolerance) / values[kept]
     else:
-        # Undoing the scaling would magnify rounding error in columns that play no part.
-        null = right[~kept].T * (row_norms(right[~kept].T) > NEGLIGIBLE)[:, None]
         pseudo = right[kept].T / values[kept] / norms[:, None]
-        if null.size:
-            involved = null.any(axis=1)
-            null = np.linalg.qr(null[involved] / norms[involved, None])[0]
-            pseudo[involved] -= null @ (null.T @ pseudo[involved])
+        if not kept.all():
+            pseudo = NullSpace.of(right[~kept].T, norms, tolerance).shortened(pseudo)
     inverse, loadings = np.zeros((p, len(part))), np.zeros((len(part), p))
     inverse[live], loadings[:, live] = pseudo, part
     return left[:, kept], inverse, loadings

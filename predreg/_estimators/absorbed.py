@@ -13,8 +13,9 @@ import numpy as np
 
 from predreg._core.affine import Affine
 from predreg._core.blocks import blocks, row_norms
-from predreg._core.factor import factorise_centred
+from predreg._core.factor import Span, factorise_centred
 from predreg._core.own_group import OwnGroup
+from predreg._core.shortest import NullSpace, direction_tolerance
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, HeldOut, Shifts, in_fold_order, leaves_one_out
@@ -114,8 +115,8 @@ class AbsorbingLeastSquares(Estimator):
 class _Solution:
     """`within` has the rows less their group's means, and `rows` the same weighted and whitened.
 
-    `open` spans the slopes that those leave open, and `loads` is what each of them does to the
-    indicators' coefficients.
+    If those leave the slopes open, `null` has the changes of the slopes and of the indicators'
+    coefficients, in that order, that keep the fit.
     """
 
     def __init__(self, sample: Sample, count: int, position: int) -> None:
@@ -138,20 +139,32 @@ class _Solution:
         b = self.matrix @ ((y * root) @ self.rows)
         self.resid = y - self.within @ b
 
-        rank = self.matrix.shape[1]
-        self.open = (
-            np.linalg.qr(self.matrix, mode="complete")[0][:, rank:] if rank else np.eye(len(b))
-        )
         # The intercept is the first level's; if no row has that, the mean of the others.
         reference = np.arange(count) == 0 if present[0] else present
         self.apart = (self.centres - self.centres[reference].mean(axis=0)) * present[:, None]
-        self.loads = self.apart @ self.open
-        self.inverse = np.linalg.inv(np.eye(len(b) - rank) + self.loads.T @ self.loads)
-        gaps = means - means[reference].mean() - self.apart @ b
-        b = b + self.open @ (self.inverse @ (gaps @ self.loads))
+        self.null = None if factors.span is None else self._null_space(factors.span, factors.scale)
+        if self.null is not None:
+            gaps = means - means[reference].mean() - self.apart @ b
+            b = self.null.shortened(np.append(b, gaps * present))[: len(b)]
         levels = level + means - self.centres @ b
         levels[~present] = levels[reference].mean()
         self.fit = AbsorbedFit(Affine(origin, b, np.zeros(())), levels, position)
+
+    def _null_space(self, span: Span, scale: Array) -> NullSpace:
+        """The slopes that the rows leave open, each with the change of levels that offsets it."""
+        varies = span.loadings.any(axis=0)
+        _, values, right = np.linalg.svd(span.loadings[:, varies] / scale[varies])
+        collinear = right[len(values) :].T / scale[varies, None]
+        slopes = np.eye(len(scale))[:, ~varies]
+        slopes = np.column_stack([slopes, np.eye(len(scale))[:, varies] @ collinear])
+        # A column that is constant but for rounding error must not stand in for the levels.
+        overall = self.totals @ self.centres / self.totals.sum()
+        norms = np.sqrt(scale**2 + self.totals @ (self.centres - overall) ** 2)
+        is_live = norms > span.absolute
+        directions = np.vstack([slopes, -(self.apart * is_live) @ slopes])
+        sizes = np.append(np.where(is_live, norms, 1.0), np.sqrt(self.totals + (self.totals == 0)))
+        tolerance = direction_tolerance(values, span.absolute[is_live] / norms[is_live])
+        return NullSpace.of(np.linalg.qr(directions * sizes[:, None])[0], sizes, tolerance)
 
     def _means(self, columns: Array) -> Array:
         from scipy.sparse import csc_array
@@ -169,19 +182,20 @@ class _Solution:
         group, share = self.group, self.weight / self.totals[self.group]
         alone = np.bincount(group)[group] == 1
         slack = 1 - share - row_norms(self.rows) ** 2
-        pulls = self.loads @ self.inverse
-        slack[alone] = 1 - np.einsum("ij,ij->i", pulls, self.loads)[group[alone]]
+        p = len(self.matrix)
+        pulls = np.zeros((len(self.totals), 0)) if self.null is None else -self.null.axes[p:]
+        slack[alone] = 1 - row_norms(pulls)[group[alone]] ** 2
         is_unsafe = (slack < _LEAST_SLACK) | (alone & (group == 0))
         resid = np.where(alone, self.fit.levels[group] - self.fit.levels[0], self.resid)
         resid = np.where(is_unsafe, 0.0, resid) / np.maximum(slack, _LEAST_SLACK)
         own, steps = -resid * share, self.rows
         steps *= (-resid * np.sqrt(self.weight) * ~alone)[:, None]
-        if not self.open.size:
+        if self.null is None:
             return self.matrix, steps, own, resid, is_unsafe
-        pulls[0] = -pulls.sum(axis=0)  # Moving the first level moves every other's coefficient.
-        through_slopes = (self.apart @ self.matrix).T @ self.loads @ self.inverse
+        through_slopes = self.matrix.T @ (self.null.axes[:p] + self.apart.T @ pulls)
+        pulls[0] = -pulls[1:].sum(axis=0)  # Moving the first level moves every other's coefficient.
         turns = own[:, None] * pulls[group] - steps @ through_slopes
         # Rows in the span have no such coordinates, so small steps keep the bound tight.
         unit = np.abs(turns).max() / (0.1 * row_norms(steps).mean() or 1.0) or 1.0
-        basis = np.column_stack([self.matrix, self.open * unit])
+        basis = np.column_stack([self.matrix, self.null.moves[:p] * unit])
         return basis, np.column_stack([steps, turns / unit]), own, resid, is_unsafe
