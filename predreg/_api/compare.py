@@ -139,7 +139,8 @@ def compare(
     assert isinstance(whole.design, FormulaDesign)
     if outside := set(whole.design.expressions.names.values()) - set(frame.columns):
         raise InputError(f"compare splits the rows, so {outside.pop()} must be a column of data.")
-    labels = whole.design.category_codes(frame)
+    level_codes = whole.encoded.rows.level_codes
+    labels = [] if level_codes is None else list(level_codes.T)
     labels += [] if whole.stratum is None else [whole.stratum]
     splits = held_out_rows(unit, labels, n_splits, test_size, random_state)
 

@@ -11,9 +11,11 @@ from predreg._api import keywords, parts
 from predreg._api.from_model import arguments_for
 from predreg._api.results import Results
 from predreg._core import options as check
+from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers
 from predreg._design import cautions, presentation
 from predreg._design.arrays import Arrays
+from predreg._design.rare_levels import RareLevels, rare_entries, varies_within_clusters
 from predreg._design.shift import is_population
 from predreg._design.training import check_response, read_training
 from predreg._estimators.least_squares import LeastSquares
@@ -22,7 +24,7 @@ from predreg._estimators.scikit import parse_estimator
 from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration, Method
 from predreg._methods.engine import Engine
-from predreg._methods.holdouts import HoldOut
+from predreg._methods.holdouts import HoldOut, PartlyScored
 from predreg._state.batch import Fitted, witnesses
 
 R = TypeVar("R", bound=Results)
@@ -137,11 +139,14 @@ class Model(ABC, Generic[R]):
 
     def fit(self) -> R:
         """Fit the estimator, and its held-out versions."""
-        training, encoded = self._training, self._training.encoded
+        training, encoded = self._training, self._training.encoded.along_with(level_codes=None)
         if self._estimator._follows_rows:
             encoded = encoded.along_with(position=np.arange(len(encoded.rows)))
         assert encoded.y is not None
-        engine = self._engine(sample := Sample(encoded.rows, encoded.y, training.design.intercept))
+        sample = Sample(encoded.rows, encoded.y, training.design.intercept)
+        is_rare = self._rare_entries()
+        unscored = np.asarray(is_rare.any(axis=1))
+        engine = self._engine(sample, unscored)
         units = training.subject if "exchangeable" in self._conditions else None
         fitted = Fitted(
             method=self._method,
@@ -158,13 +163,53 @@ class Model(ABC, Generic[R]):
             limits=self._limits,
             unseen=self._unseen,
             conditions=sorted(self._conditions),
-            witnesses=witnesses(sample, engine, units),
+            witnesses=witnesses(sample, engine, units, unscored),
+            rare_levels=self._rare_levels(is_rare, engine) if unscored.any() else None,
             term_size=engine.fit.term_size(encoded.rows),
         )
         return cast(R, RESULTS[self._method](fitted))
 
     @abstractmethod
-    def _engine(self, sample: Sample) -> Engine: ...
+    def _engine(self, sample: Sample, unscored: Mask) -> Engine: ...
+
+    @property
+    def _fold(self) -> Index:
+        """For each row, the fit that scores it; -1 if none does."""
+        return np.zeros(len(self._training.encoded.rows), dtype=np.intp)
+
+    def _rare_entries(self) -> Mask:
+        """For each row and factor, whether that level leaves the row unscored."""
+        training, fold = self._training, self._fold
+        codes, cluster = training.encoded.rows.level_codes, training.subject
+        if codes is None or self._method in ("naive", "trained"):
+            return np.zeros((len(fold), 0), dtype=bool)
+        has_one_fit = self._method == "split"
+        is_rare = rare_entries(codes, cluster, fold < 0 if has_one_fit else None)
+        is_rare[fold < 0] = False
+        if not (count := np.count_nonzero(is_rare.any(axis=1))):
+            return is_rare
+        if self._conventions == "r":
+            self._conditions.add("rare levels scored")
+            return np.zeros_like(is_rare)
+        with_rare = codes[:, is_rare.any(axis=0)]
+        if cluster is not None and not has_one_fit and varies_within_clusters(with_rare, cluster):
+            self._conditions.add("rare levels within groups")
+        others = "fitting row" if has_one_fit else "other row" if cluster is None else "other group"
+        self._facts["Rare levels"] = (
+            f"{count} rows are left unscored, since no {others} has their level"
+        )
+        return is_rare
+
+    def _rare_levels(self, is_rare: Mask, engine: Engine) -> RareLevels:
+        training, rows = self._training, np.flatnonzero(is_rare.any(axis=1))
+        assert training.encoded.rows.level_codes is not None
+        weight = engine.masses.of(rows) if isinstance(engine, Calibration) else None
+        return RareLevels(
+            levels=np.where(is_rare[rows], training.encoded.rows.level_codes[rows], -1),
+            weight=np.ones(len(rows)) if weight is None else weight,
+            stratum=None if training.stratum is None else training.stratum[rows],
+            has_one_fit=self._method == "split",
+        )
 
     def _describe(self, engine: Engine) -> dict[str, str]:
         facts = {"Model": self._training.design.description, **self._facts}
@@ -187,11 +232,16 @@ class CalibratedModel(Model[R]):
     _hold_out: HoldOut
     _absorbs = True
 
-    def _engine(self, sample: Sample) -> Engine:
+    @property
+    def _fold(self) -> Index:
+        return self._hold_out.fold
+
+    def _engine(self, sample: Sample, unscored: Mask) -> Engine:
         training, hold_out = self._training, self._hold_out
-        masses, facts = parts.masses_for(
-            training, "exchangeable" in self._conditions, hold_out.fold
-        )
+        if unscored.any():
+            hold_out = PartlyScored(hold_out, unscored)
+        is_scored = (hold_out.fold >= 0) & ~unscored
+        masses, facts = parts.masses_for(training, "exchangeable" in self._conditions, is_scored)
         self._facts |= facts
         chosen = self._bounds, self._estimator, hold_out, self._score, masses
         return Calibration.of(*chosen, sample, training.stratum, self._workers)

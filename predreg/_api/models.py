@@ -10,7 +10,7 @@ from predreg._api.parts import follows_fit
 from predreg._api.results import ConformalResults, JackknifeResults, Results
 from predreg._core import options as check
 from predreg._core.errors import InputError
-from predreg._core.types import Array
+from predreg._core.types import Array, Mask
 from predreg._design import columns
 from predreg._design.folds import given_resamples, holdout_fold, k_folds, one_each
 from predreg._estimators.sample import Sample
@@ -173,9 +173,13 @@ class _KFold(CalibratedModel[R]):
         rows = training.encoded, training.subject, training.stratum
         fold = k_folds(arguments["folds"], *rows, self._seed, like_r)
         self._hold_out, self._facts["Folds"] = Folds(fold), f"{fold.max() + 1}"
-        self._fold_loss, is_uneven = fold_loss(fold, training.stratum)
+
+    def _engine(self, sample: Sample, unscored: Mask) -> Engine:
+        fold = np.where(unscored, -1, self._hold_out.fold)
+        self._fold_loss, is_uneven = fold_loss(fold, self._training.stratum)
         if is_uneven:
             self._conditions.add("uneven folds")
+        return super()._engine(sample, unscored)
 
 
 @batch_method("cv+")
@@ -325,5 +329,8 @@ class FullConformal(Model[ConformalResults]):
             if len(self._grid) < 2:
                 raise InputError("grid must hold at least 2 different, possible responses.")
 
-    def _engine(self, sample: Sample) -> Engine:
-        return full_conformal(self._estimator, sample, self._grid, self._workers, self._seed)
+    def _engine(self, sample: Sample, unscored: Mask) -> Engine:
+        scored = ~unscored if unscored.any() else None
+        return full_conformal(
+            self._estimator, sample, self._grid, self._workers, self._seed, scored
+        )

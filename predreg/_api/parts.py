@@ -7,7 +7,7 @@ import numpy as np
 
 from predreg._core import options as check
 from predreg._core.errors import InputError
-from predreg._core.types import Index
+from predreg._core.types import Mask
 from predreg._design import presentation
 from predreg._design.training import Training
 from predreg._estimators.base import Estimator
@@ -92,7 +92,7 @@ def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -
     return mean._link
 
 
-def masses_for(training: Training, by_group: bool, fold: Index) -> tuple[Masses, Facts]:
+def masses_for(training: Training, by_group: bool, is_scored: Mask) -> tuple[Masses, Facts]:
     subject, stratum, ratio = training.subject, training.stratum, training.encoded.rows.ratio
     if by_group:
         if subject is None:
@@ -100,14 +100,14 @@ def masses_for(training: Training, by_group: bool, fold: Index) -> tuple[Masses,
         if stratum is not None and len(np.unique([subject, stratum], axis=1).T) > subject.max() + 1:
             raise InputError('With exchangeable="groups", by must be constant within each group.')
         return GroupMasses.from_subjects(subject), {}
-    if ratio is None or training.companions.shift is None:
+    if ratio is None or training.companions.shift is None or not is_scored.any():
         return EqualMasses(), {}
-    if not ratio[fold >= 0].any():
+    if not ratio[is_scored].any():
         raise InputError(
             "shift is 0 in every row that calibrates, so none is like the new rows. Check that it "
             "is the ratio of the new density to the old."
         )
     masses = RatioMasses.from_ratios(ratio)
-    scored = masses.ratio[fold >= 0] / masses.ratio[fold >= 0].max()
+    scored = masses.ratio[is_scored] / masses.ratio[is_scored].max()
     size = f"effective sample size {scored.sum() ** 2 / (scored @ scored):.1f} of {len(scored)}"
     return masses, {"Shift": f"{training.companions.shift.description}; {size}"}

@@ -1,8 +1,7 @@
 """What a batch method's fit() returns."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -103,17 +102,29 @@ class Results:
         undo = self._inverse(original_scale) or np.asarray
         if new is None:
             return self._by_row(undo(self._fitted.fitted))
-        with self._unseen() as unseen:
-            encoded = self._fitted.design.encode(new, unseen=unseen)
+        encoded = self._encode(new)
         return encoded.labelled(undo(self._mean(encoded)))
 
-    @contextmanager
-    def _unseen(self) -> Iterator[Unseen | None]:
-        unseen = Unseen()
-        yield unseen if self._fitted.unseen == "nan" else None
+    def _encode(self, new: Any, companions: dict[str, Any] | None = None) -> Encoded:
+        """The new rows; with `companions`, also their values of the per-row options."""
+        fitted = self._fitted
+        unseen = Unseen() if fitted.unseen == "nan" else None
+        encoded = fitted.design.encode(new, unseen=unseen)
+        if companions is not None:
+            encoded = fitted.companions.attached(encoded, companions, unseen)
+        if unseen is None:
+            return encoded
+        if fitted.rare_levels is not None and encoded.rows.level_codes is not None:
+            unknown = np.zeros(len(encoded.complete), dtype=bool)
+            unknown[encoded.complete] = fitted.rare_levels.unknown_to_fit(encoded.rows.level_codes)
+            if unknown.any():
+                unseen.note(f"{unknown.sum()} row(s) have one that only calibration rows have")
+                encoded = encoded.only(~unknown)
         unseen.warn()
+        return encoded
 
     def _mean(self, encoded: Encoded) -> Array:
+        self._fitted.unknown_to_fit(encoded.rows)
         flag_new_rows(encoded.rows, self._fitted.engine.fit)
         return self._fitted.engine.fit.predict(encoded.rows)
 
@@ -200,8 +211,7 @@ class Results:
             raise InputError('groups= is of use here only after a fit with exchangeable="groups".')
         if new is None:
             return diagnose(fitted, None, None)
-        with self._unseen() as unseen:
-            encoded = fitted.design.encode(new, unseen=unseen)
+        encoded = self._encode(new)
         return diagnose(fitted, encoded.rows, fitted.companions.groups_of(encoded, groups))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -222,9 +232,12 @@ class Results:
                 "has not seen, so the training rows are not the default."
             )
         fitted = self._fitted
-        with self._unseen() as unseen:
-            encoded = fitted.design.encode(new, unseen=unseen)
-            encoded = fitted.companions.attached(encoded, companions, unseen)
+        encoded = self._encode(new, companions)
+        rare, rows = fitted.rare_levels, encoded.rows
+        if rare is not None and not rare.has_one_fit:
+            assert rows.level_codes is not None
+            infinite = rare.infinite_scores(rows.level_codes, rows.stratum)
+            encoded = encoded.along_with(infinite_scores=infinite)
         if fitted.seed is None:
             return encoded
         draws = smoothing_draws(fitted.seed, 0, len(encoded.complete))
@@ -240,7 +253,7 @@ class Results:
     ) -> Intervals:
         fitted, undo = self._fitted, self._inverse(original_scale)
         mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(levels))
-        outside = fitted.engine.outside_link(encoded.rows)
+        outside = fitted.beyond_reach(encoded.rows)
         lower[outside], upper[outside] = -np.inf, np.inf
         limits, like_r = fitted.range, fitted.conventions == "r"
         lower, upper = finished_bounds(mean, lower, upper, fitted.noise, inflate, limits, like_r)
@@ -264,8 +277,7 @@ class JackknifeResults(Results):
         1 - α - 2√ν, and jackknife+ with ``inflate=2ε`` at least 1 - α - 4√ν.
         """
         nu = options.share("nu", nu)
-        with self._unseen() as unseen:
-            rows = self._fitted.design.encode(new, unseen=unseen).rows
+        rows = self._encode(new).rows
         if not len(rows):
             raise InputError("stability needs at least one complete row in new.")
         return stability(cast(Calibration, self._fitted.engine), rows, nu)
@@ -281,7 +293,7 @@ class ConformalResults(Results):
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
         result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
-        result[fitted.engine.outside_link(encoded.rows)] = 1.0
+        result[fitted.beyond_reach(encoded.rows)] = 1.0
         low, high = fitted.limits
         result[fitted.loss.impossible(trial) | (trial < low) | (trial > high)] = 0.0
         return encoded.restored(np.where(missing, np.nan, result))
@@ -297,7 +309,7 @@ class ConformalResults(Results):
         fitted, levels = self._fitted, Levels.parse(alpha)
         encoded = self._read(new, scale=scale, by=by)
         regions = fitted.engine.regions(encoded.rows, self._request(levels))
-        for row in np.flatnonzero(fitted.engine.outside_link(encoded.rows)):
+        for row in np.flatnonzero(fitted.beyond_reach(encoded.rows)):
             regions[row] = [whole_line() for _ in levels.alpha]
         mean = fitted.engine.fit.predict(encoded.rows)
         return regions_for(encoded, levels, mean, regions, fitted.noise, fitted.range)

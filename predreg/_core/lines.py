@@ -1,6 +1,6 @@
 """The residuals of a least-squares fit as functions of a trial row's unknown response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,11 @@ class Lines:
         if self.drift is None:
             return np.broadcast_to(self.resid[old], slopes.shape), slopes
         return self.resid[old] - self.drift[trials] @ rows, slopes
+
+    def of_old_rows(self, kept: Mask) -> "Lines":
+        """The same fits, with the residuals of only these old rows."""
+        seen = np.full(len(self.seen), np.count_nonzero(kept))
+        return replace(self, rows=self.rows[kept], resid=self.resid[kept], seen=seen)
 
     def own_residual(self, y: Array) -> Array:
         """t for these responses."""

@@ -118,6 +118,13 @@ def lower_rank(alpha: Array | float, n: Index | int, own_weight: Array | float =
     return np.asarray(np.floor(allowance(alpha, n) - own_weight) + 1, dtype=np.intp)
 
 
+def lower_rank_among_finite(
+    alpha: Array | float, n: Index | int, infinite: Index | int, own_weight: Array | float = 1.0
+) -> Index:
+    """`lower_rank` among n scores, beside which there are so many that are `infinite`."""
+    return np.asarray(lower_rank(alpha, n + infinite, own_weight) - infinite)
+
+
 def tolerance_rank(alpha: Array, n: int, delta: float) -> Index:
     """The greatest k with P(Binomial(n, α) ≤ k - 1) ≤ δ.
 
@@ -183,11 +190,29 @@ class Ranks:
             levels.known_ranks[n, conventions] = ranks
         return ranks
 
+    @classmethod
+    def beside_infinite(cls, levels: Levels, n: int, infinite: Index, tau: Array | None) -> "Ranks":
+        """Among n scores, which for each new row are joined by so many `infinite` ones."""
+        weight = 1.0 if tau is None else tau[:, None]
+        below, above = (
+            lower_rank_among_finite(side[None], n, infinite[:, None], weight)
+            for side in levels.sides
+        )
+        return cls.checked(below, n + 1 - above, levels, n)
+
 
 def warn_too_few(levels: Levels, needed: int | str, found: str) -> None:
     warn(
         f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
         "Bounds that need more are infinite."
+    )
+
+
+def warn_too_few_for_rare_levels(levels: Levels) -> None:
+    warn(
+        f"Too few rows for {levels} at a rare level. If a new row's level is that of only one "
+        "training row or group, the score of that one counts as infinite, and here that makes "
+        "bounds infinite. Merge rare levels, or ask for less coverage."
     )
 
 

@@ -80,7 +80,7 @@ def _graded_qr(basis: Array, weights: Array, tolerance: float) -> tuple[Array, A
             free = basis[rows] @ rotation[:, claimed:]
             _, values, right = np.linalg.svd(free, full_matrices=len(free) < free.shape[1])
             rotation[:, claimed:] = rotation[:, claimed:] @ right.T
-            claimed += np.count_nonzero(values > tolerance)
+            claimed += int(np.count_nonzero(values > tolerance))
         cleaned[rows, :claimed] = basis[rows] @ rotation[:, :claimed]
         edges.append(claimed)
     return rotation, *_qr_by_blocks(cleaned * weights[:, None], edges)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from predreg._core.blocks import check_size
 from predreg._core.errors import InputError
-from predreg._core.types import Array, Mask
+from predreg._core.types import Array, Index, Mask
 from predreg._design import columns, frames
 from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded, Source, complete_rows
@@ -40,6 +40,17 @@ class Arrays:
     has_offset: bool = False
     transform: str | None = None
     numbers_rows: bool = False
+
+
+@dataclass(frozen=True)
+class WithLevels:
+    """A matrix from a front end that has coded its factors itself, and each row's level of them.
+
+    `codes` has a column for each factor. Levels are numbered from 0, and -1 is a missing value.
+    """
+
+    X: Any
+    codes: Index
 
 
 @dataclass(frozen=True)
@@ -90,24 +101,29 @@ class ArrayDesign:
         return source.numbers(given, "y")
 
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        new, codes = _without_levels(new)
         source, X, gaps = self._read(new, "new", False, unseen)
         complete = complete_rows(self._that_count(gaps), source.index)
-        return Encoded(source, np.ones_like(complete), self._rows(X)).only(complete)
+        return Encoded(source, np.ones_like(complete), self._rows(X, codes)).only(complete)
 
     def encode_training(self, X: Any, y: Any) -> Encoded:
         """Rows with their responses, copied, and with nothing missing that may not be."""
+        X, codes = _without_levels(X)
         source, values, gaps = self._read(X, "X", copy=True)
         response = source.numbers(y, "y")
         complete_rows(self._that_count(gaps), source.index, _NAN_REMEDY)
         complete = complete_rows({"y": np.isnan(response)}, source.index, MISSING_REMEDY)
-        return Encoded(source, complete, self._rows(values), response)
+        return Encoded(source, complete, self._rows(values, codes), response)
 
     def _that_count(self, gaps: Mapping[str, Mask]) -> Mapping[str, Mask]:
         return {k: rows for k, rows in gaps.items() if k == _UNSEEN or not self.passes_missing}
 
-    def _rows(self, X: Any) -> Rows:
+    def _rows(self, X: Any, codes: Index | None) -> Rows:
+        if closed := [i for i, column in enumerate(self.passed) if column.levels is not None]:
+            codes = np.array([X.iloc[:, i].cat.codes for i in closed], dtype=np.intp).T
         X, offset = (X[:, :-1], X[:, -1]) if self.has_offset else (X, None)
-        return Rows(X, offset, position=np.arange(len(X)) if self.numbers_rows else None)
+        position = np.arange(len(X)) if self.numbers_rows else None
+        return Rows(X, offset, level_codes=codes, position=position)
 
     def _read(
         self, given: Any, argument: str, copy: bool, unseen: Unseen | None = None
@@ -193,7 +209,7 @@ def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False)
 
     For a scikit-learn model `pass_on`, frames, text and sparse matrices stay what they are.
     """
-    X, names, passed, container = given.X, None, [], "dense"
+    X, names, passed, container = _without_levels(given.X)[0], None, [], "dense"
     frame = X.to_frame() if isinstance(X, pd.Series) else frames.to_frame(X)
     if _is_sparse(X):
         width, container = X.shape[1], "dense" if pass_on is None else "sparse"
@@ -214,6 +230,10 @@ def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False)
         ]
     details = given.intercept, given.has_offset, given.transform, passes_missing, given.numbers_rows
     return ArrayDesign(width, names, container, tuple(passed), *details)
+
+
+def _without_levels(given: Any) -> tuple[Any, Index | None]:
+    return (given.X, given.codes) if isinstance(given, WithLevels) else (given, None)
 
 
 def _is_sparse(given: Any) -> bool:

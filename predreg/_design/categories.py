@@ -82,6 +82,9 @@ class Unseen:
             self._found.append(f"{name} has {examples} in {mask.sum()} row(s)")
         return mask
 
+    def note(self, finding: str) -> None:
+        self._found.append(finding)
+
     def warn(self) -> None:
         if self._found:
             warn(f"Categories not seen in training get NaN: {'; '.join(self._found)}.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError
-from predreg._core.types import Array, Index, Mask
+from predreg._core.types import Array, Mask
 from predreg._design import columns, frames, scope, syntax, transforms
 from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded, Source, complete_rows, refuse_no_rows_left
@@ -105,22 +105,20 @@ class FormulaDesign:
                     coded[name] = Coded(columns_of_x, coding, factor.levels)
         return coded
 
-    def category_codes(self, frame: pd.DataFrame) -> list[Index]:
-        """For each categorical factor, the level of each of these complete rows."""
-        table = _read(self.expressions, frame, self.terms.codes, [], self.passes_missing, "data")[0]
-        categorical = (factor for factor in self.terms.factors if factor.levels is not None)
-        return [np.asarray(f.values(self.expressions, table), dtype=np.intp) for f in categorical]
-
     def _encoded(self, frame: pd.DataFrame, complete: Mask, table: Table, with_y: bool) -> Encoded:
         numbers = partial(_numbers, self.expressions, table=table)
         y = numbers(self.response_code, role="response") if with_y else None
         trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
         offsets = [numbers(code, role="offset") for code in self.offsets]
-        X = self.terms.matrix(self.expressions, table)
-        rows = Rows(X, np.sum(offsets, axis=0) if offsets else None, weight=trials)
-        if (factor := self.terms.absorbed_factor) is not None:
-            level = factor.values(self.expressions, table) if len(X) else np.empty(0)
-            rows = replace(rows, level=np.asarray(level, dtype=np.intp))
+        terms, values = self.terms, self.terms.evaluate(self.expressions, table)
+        absorbed = None if terms.absorbed is None else terms.blocks[terms.absorbed][0].factor
+        rows = Rows(
+            terms.matrix(values, len(table.index)),
+            offset=np.sum(offsets, axis=0) if offsets else None,
+            level=None if absorbed is None else np.asarray(values[absorbed], dtype=np.intp),
+            level_codes=terms.level_codes(values),
+            weight=trials,
+        )
         return Encoded(Source(frame.index, True, frame), complete, rows, y)
 
 

@@ -175,21 +175,29 @@ class Terms:
 
         return cls(factors, [[part(*each) for each in block] for block in layout], absorbed)
 
-    def matrix(self, expressions: Expressions, table: Table) -> Array:
-        n, slices = len(table.index), self.slices
+    def evaluate(self, expressions: Expressions, table: Table) -> list[Array | Index]:
+        """The values of each factor, as from `Factor.values`."""
+        if not len(table.index):
+            return [np.empty(0, dtype=np.intp) for _ in self.factors]
+        return [factor.values(expressions, table) for factor in self.factors]
+
+    def level_codes(self, values: list[Array | Index]) -> Index | None:
+        """A column of level numbers for each categorical factor; None if there is no such."""
+        pairs = zip(self.factors, values, strict=True)
+        codes = [own for factor, own in pairs if factor.levels is not None]
+        return np.array(codes, dtype=np.intp).T if codes else None
+
+    def matrix(self, values: list[Array | Index], n: int) -> Array:
+        slices = self.slices
         width = slices[-1].stop if slices else 0
         if width > len(self.factors):
             check_size(n, width, "Work on fewer rows at a time, or with fewer columns.")
         X = np.empty((n, width))
-        if not n:
-            return X
         filled = [
             pair
             for i, pair in enumerate(zip(self.blocks, slices, strict=True))
             if i != self.absorbed
         ]
-        used = {part.factor for block, _ in filled for part in block}
-        values = {i: self.factors[i].values(expressions, table) for i in sorted(used)}
         for rows in blocks(n, width, 2**18):
             for block, columns in filled:
                 product, *others = (self.coded(part, values[part.factor][rows]) for part in block)

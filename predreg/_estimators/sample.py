@@ -23,23 +23,28 @@ class Rows:
         data frame or a sparse matrix here.
     offset : (n,) array that is added to the linear predictor, or None
     level : (n,) array, each row's level of a factor that has no columns in X, or None
+    level_codes : (n, factors) array, each row's levels of the factors that refuse others, or None
     spread : (n,) array of known spreads, or None
     weight : (n,) array, each training row's weight in the fit, or None
     position : (n,) array, each row's place, for estimators that keep values by row
     stratum : (n,) array, the group that calibrates each new row, or None
     ratio : (n,) array, the likelihood ratio of new rows to old ones at each row, or None
     tau : (n,) array, each new row's draw for smoothing, or None
+    infinite_scores : (n,) array, the weight of the infinite scores that join those of the
+        training rows for each new row, or None
     """
 
     X: Any
     offset: Array | None = None
     level: Index | None = None
+    level_codes: Index | None = None
     spread: Array | None = None
     weight: Array | None = None
     position: Index | None = None
     stratum: Index | None = None
     ratio: Array | None = None
     tau: Array | None = None
+    infinite_scores: Array | None = None
 
     def __len__(self) -> int:
         return int(self.X.shape[0])
@@ -48,6 +53,13 @@ class Rows:
     def parts(self) -> dict[str, Any]:
         """All that is known of the rows. Rows that are equal in this get equal answers."""
         return {name: part for name, part in vars(self).items() if part is not None}
+
+    @property
+    def infinite_count(self) -> Index:
+        """How many infinite scores each new row brings, where all scores count alike."""
+        if self.infinite_scores is None:
+            return np.zeros(len(self), dtype=np.intp)
+        return self.infinite_scores.astype(np.intp)
 
     def take(self, which: Index | slice) -> "Rows":
         parts = self.parts.items()

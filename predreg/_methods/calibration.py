@@ -47,7 +47,7 @@ class Calibration:
     Attributes
     ----------
     centre : μ, and the held-out fits μ₋ₖ if there are any
-    fold : (n,) array, the held-out fit behind each score; -1 for rows that are not scored
+    fold : (n,) array, the held-out fit behind each score; -1 for rows that are never held out
     stratum : (n,) array of group numbers, or None. A new row is calibrated by its own group.
     """
 
@@ -94,6 +94,10 @@ class Calibration:
     def standardised(self) -> Array | None:
         return None if self.held_out_resid is None else self.scores.standardised
 
+    @property
+    def is_scored(self) -> Mask:
+        return self.fold >= 0 if self.held_out_resid is None else ~np.isnan(self.held_out_resid)
+
     def outside_link(self, rows: Rows) -> Mask:
         fits = self.centre.fits if self.method.uses_held_out_fits else None
         return flag_new_rows(rows, self.fit, fits)
@@ -121,8 +125,10 @@ class Calibration:
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         result, tau = np.empty(len(rows)), np.ones(len(rows)) if rows.tau is None else rows.tau
-        for _, part, _, _, evidence in self._parts(rows, False, noise):
-            result[part] = cross_conformal.p_values(evidence, y[part], tau[part])
+        for _, part, new, _, evidence in self._parts(rows, False, noise):
+            result[part] = cross_conformal.p_values(
+                evidence, y[part], tau[part], new.infinite_count
+            )
         return result
 
     def jumps(self, rows: Rows) -> Iterator[tuple[RowSelection, Jumps]]:
@@ -146,9 +152,10 @@ class Calibration:
     @cached_property
     def _scored(self) -> list[RowSelection]:
         """For each group, the training rows that have scores."""
+        is_scored = self.is_scored
         if self.stratum is None:
-            return [slice(None) if self.fold.min() >= 0 else np.flatnonzero(self.fold >= 0)]
-        return list(members(np.where(self.fold >= 0, self.stratum, -1), self.stratum.max() + 1))
+            return [slice(None) if is_scored.all() else np.flatnonzero(is_scored)]
+        return list(members(np.where(is_scored, self.stratum, -1), self.stratum.max() + 1))
 
     @cached_property
     def _known_margins(self) -> dict[tuple[int, bool], tuple[Margins, Margins]]:

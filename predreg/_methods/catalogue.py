@@ -96,6 +96,9 @@ _UNPROVED = {
     "cv+ exchangeable": "no theorem is known for folds of exchangeable groups",
     "given resamples": "the theorem needs a random number of resamples",
     "weighted bag": "a weighted ensemble may not draw its rows evenly",
+    "rare levels scored": "these conventions score rows of a level that no fit without them has, "
+    "though new rows like that get no interval",
+    "rare levels within groups": "a factor has rare levels and also varies within groups",
 }
 # What the guarantee rests on: the first that applies.
 _PREMISES = {
@@ -131,6 +134,8 @@ def check(method: str, conditions: Collection[str], offer: str | None = None) ->
 def fold_loss(fold: Index, stratum: Index | None) -> tuple[float, bool]:
     """What Theorem 4 of Barber et al. takes off 1 - 2α at worst, and whether folds are uneven."""
     held, count = fold >= 0, fold.max() + 1
+    if not held.any():
+        return 0.0, False
     cells = fold[held] if stratum is None else fold[held] + count * stratum[held]
     cells, sizes = np.unique(cells, return_counts=True)
     starts = np.flatnonzero(np.diff(cells // count, prepend=-1))
@@ -147,7 +152,8 @@ def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> st
         return f"None. Coverage is {entry.caveat}.{extra}"
     known = {*conditions, *(f"{method} {condition}" for condition in conditions)}
     if reasons := [reason for condition, reason in _UNPROVED.items() if condition in known]:
-        return f"There is no proved bound, since {reasons[0]}. Coverage is usually near 1 - alpha."
+        usual = "" if "rare levels scored" in known else " Coverage is usually near 1 - alpha."
+        return f"There is no proved bound, since {reasons[0]}.{usual}"
     if "groups" in conditions and "exchangeable" not in conditions:
         claim = (
             "None that is exact. No row is scored by a fit that saw its group, so coverage for a "

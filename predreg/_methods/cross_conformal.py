@@ -18,7 +18,8 @@ from predreg._methods.forecast import Evidence
 from predreg._methods.jackknife import jackknife_plus
 
 
-def p_values(new: Evidence, y: Array, tau: Array) -> Array:
+def p_values(new: Evidence, y: Array, tau: Array, infinite: Index) -> Array:
+    """`infinite` counts, for each new row, the further residuals that are infinite."""
     result, n = np.empty(len(y)), len(new.plus_r)
     for block in blocks(len(y), n):
         rows = np.arange(block.start, block.stop)
@@ -29,7 +30,7 @@ def p_values(new: Evidence, y: Array, tau: Array) -> Array:
         reached = ((wide[0] <= trial) & (trial <= wide[1])).sum(axis=1)
         inside = ((narrow[1] < trial) & (trial < narrow[0])).sum(axis=1)
         result[rows] = inside + tau[rows] * (1 + reached - inside)
-    return result / (n + 1)
+    return (result + infinite) / (n + infinite + 1)
 
 
 def regions(new: Evidence, ranks: Ranks) -> list[list[Array]]:

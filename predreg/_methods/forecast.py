@@ -183,7 +183,10 @@ class Forecast:
         return counts[0], counts[1]
 
     def extremes_of_fit_plus(self, below: Array, above: Array, folds: Index) -> Bounds:
-        """(m, levels) arrays: minₖ μ₋ₖ(x) + s₋ₖ(x)·below, and maxₖ μ₋ₖ(x) + s₋ₖ(x)·above."""
+        """(m, levels) arrays: minₖ μ₋ₖ(x) + s₋ₖ(x)·below, and maxₖ μ₋ₖ(x) + s₋ₖ(x)·above.
+
+        `below` and `above` have a column for each level, and one row or one for each new row.
+        """
         if len(folds) and not self.is_stretched:
             shifts, run = self._moves.shifts, self._run
             factors = shifts.factors and (shifts.factors[0][run], shifts.factors[1])
@@ -202,15 +205,16 @@ class Forecast:
                         greatest[rows] = np.maximum(greatest[rows], found.max(axis=1))
             return least[:, None] + self.restored(below), greatest[:, None] + self.restored(above)
 
-        def extreme(margin: float, rank: int) -> Array:
-            if not np.isfinite(margin):
-                return np.full((len(self.mean), 1), margin)
-            return self._pruned(Margins(np.full(len(folds), margin), folds), np.array([[rank]]))
+        def extreme(margins: Array, rank: int) -> Array:
+            result = np.array(np.broadcast_to(margins, (len(self.mean), margins.shape[-1])))
+            for margin in np.unique(margins[np.isfinite(margins)]):
+                found = self._pruned(
+                    Margins(np.full(len(folds), margin), folds), np.array([[rank]])
+                )
+                np.copyto(result, found, where=margins == margin)
+            return self.restored(result)
 
-        return (
-            self.restored(np.hstack([extreme(margin, 1) for margin in below])),
-            self.restored(np.hstack([extreme(margin, len(folds)) for margin in above])),
-        )
+        return extreme(below, 1), extreme(above, len(folds))
 
 
 @dataclass(frozen=True)

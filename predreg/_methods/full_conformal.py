@@ -12,7 +12,14 @@ from functools import partial
 import numpy as np
 
 from predreg._core.errors import InputError, warn
-from predreg._core.ranks import Levels, lower_rank, rows_needed, warn_too_few
+from predreg._core.lines import Lines
+from predreg._core.ranks import (
+    Levels,
+    lower_rank_among_finite,
+    rows_needed,
+    warn_too_few,
+    warn_too_few_for_rare_levels,
+)
 from predreg._core.regions import hulls, whole_line
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Bounds, Index, Mask
@@ -30,13 +37,17 @@ _GRID_FOLDS = 5
 
 
 class _FullConformal(ABC):
-    """What both ways of finding the regions have in common."""
+    """What both ways of finding the regions have in common.
+
+    All training rows are fitted. If some are not ranked, `scored` marks the others.
+    """
 
     held_out_resid = None
     fold = None
     check = None
     standardised = None
     fit: Fit
+    scored: Mask | None
 
     @property
     def noise(self) -> float:
@@ -46,16 +57,18 @@ class _FullConformal(ABC):
         return flag_new_rows(rows, self.fit)
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
-        self._warn_if_too_few(request.levels)
+        self._warn_if_too_few(rows, request.levels)
         return self.fit.predict(rows), *self._bounds(rows, request.levels)
 
     def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
-        self._warn_if_too_few(request.levels)
+        self._warn_if_too_few(rows, request.levels)
         return self._regions(rows, request.levels)
 
-    def _warn_if_too_few(self, levels: Levels) -> None:
+    def _warn_if_too_few(self, rows: Rows, levels: Levels) -> None:
         if self._nobs < (needed := rows_needed(levels.smallest)):
             warn_too_few(levels, needed, f"there are {self._nobs} to calibrate with")
+        elif (lower_rank_among_finite(levels.smallest, self._nobs, rows.infinite_count) < 1).any():
+            warn_too_few_for_rare_levels(levels)
 
     def _bounds(self, rows: Rows, levels: Levels) -> Bounds:
         return hulls(self._regions(rows, levels), len(levels.alpha))
@@ -69,11 +82,16 @@ class _FullConformal(ABC):
 
 
 def full_conformal(
-    estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers, seed: int
+    estimator: Estimator,
+    sample: Sample,
+    grid: int | Array,
+    workers: Workers,
+    seed: int,
+    scored: Mask | None,
 ) -> Engine:
     if (projection := estimator._projection(sample)) is not None:
-        return ClosedForm(projection.fit, projection)
-    return OnGrid.of(estimator, sample, grid, workers, seed)
+        return ClosedForm(projection.fit, projection, scored)
+    return OnGrid.of(estimator, sample, grid, workers, seed, scored)
 
 
 @dataclass(frozen=True)
@@ -82,6 +100,7 @@ class ClosedForm(_FullConformal):
 
     fit: Fit
     projection: Projection
+    scored: Mask | None
 
     @property
     def noise(self) -> float:
@@ -93,13 +112,17 @@ class ClosedForm(_FullConformal):
 
     @property
     def _nobs(self) -> int:
-        return len(self.projection.resid)
+        return len(self.projection.resid) if self.scored is None else int(self.scored.sum())
+
+    def _lines(self, rows: Rows) -> Lines:
+        lines = self.projection.lines(rows)
+        return lines if self.scored is None else lines.of_old_rows(self.scored)
 
     def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
-        yield slice(None), PredictionMachine(self.projection.lines(rows))
+        yield slice(None), PredictionMachine(self._lines(rows))
 
     def _ranks(self, rows: Rows) -> ResidualRanks:
-        return ResidualRanks(self.projection.lines(rows), np.ones(len(rows)))
+        return ResidualRanks(self._lines(rows), np.ones(len(rows)), infinite=rows.infinite_count)
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         return self._ranks(rows).p_values(y)
@@ -132,13 +155,22 @@ class OnGrid(_FullConformal):
     relative: bool
     workers: Workers
     seed: int
+    scored: Mask | None
 
     @classmethod
     def of(
-        cls, estimator: Estimator, sample: Sample, grid: int | Array, workers: Workers, seed: int
+        cls,
+        estimator: Estimator,
+        sample: Sample,
+        grid: int | Array,
+        workers: Workers,
+        seed: int,
+        scored: Mask | None,
     ) -> "OnGrid":
         if not isinstance(grid, int):
-            return cls(estimator, sample, estimator._fit(sample), grid, False, workers, seed)
+            return cls(
+                estimator, sample, estimator._fit(sample), grid, False, workers, seed, scored
+            )
         if len(sample) < 2:
             raise InputError(
                 "An automatic grid needs at least 2 training rows. Pass the grid itself."
@@ -146,9 +178,10 @@ class OnGrid(_FullConformal):
         # Dealing out the rows in order of y makes the folds independent of the rows' order.
         fold = np.argsort(np.argsort(sample.y, kind="stable")) % _GRID_FOLDS
         held = estimator._hold_out(sample, fold, workers)
-        reach = _GRID_REACH * float(np.abs(held.resid).max()) or 1.0
+        resid = held.resid if scored is None else held.resid[scored]
+        reach = _GRID_REACH * float(np.abs(resid).max(initial=0.0)) or 1.0
         distances = np.linspace(-reach, reach, grid)
-        return cls(estimator, sample, held.fit, distances, True, workers, seed)
+        return cls(estimator, sample, held.fit, distances, True, workers, seed, scored)
 
     @property
     def conditions(self) -> set[str]:
@@ -156,7 +189,7 @@ class OnGrid(_FullConformal):
 
     @property
     def _nobs(self) -> int:
-        return len(self.sample)
+        return len(self.sample) if self.scored is None else int(self.scored.sum())
 
     def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
         raise InputError(
@@ -178,6 +211,8 @@ class OnGrid(_FullConformal):
         fitted = fit.predict(grown.rows)
         resid = grown.y - fitted
         old, own = resid[:-1], resid[-1]
+        if self.scored is not None:
+            old = old[self.scored]
         linear, terms = fit.coefficients(False) is not None, fit.term_size(grown.rows) / 100
         tie = 100 * fit_noise(grown.y, fitted, centred=True, mixing=linear, terms=terms)
         reached = np.abs(old) >= abs(own) - tie, old <= own + tie, old >= own - tie
@@ -191,7 +226,8 @@ class OnGrid(_FullConformal):
         possible = np.flatnonzero(~self.estimator._loss.impossible(y)).tolist()
         counts = self._count_all(rows, [(row, y[row]) for row in possible])
         result = np.zeros(len(y))
-        result[possible] = (1 + counts[:, 0]) / (len(self.sample) + 1)
+        infinite = rows.infinite_count[possible]
+        result[possible] = (1 + counts[:, 0] + infinite) / (self._nobs + infinite + 1)
         return result
 
     def _trial_responses(self, mean: float) -> Array:
@@ -206,23 +242,29 @@ class OnGrid(_FullConformal):
         return np.sort(np.append(points, np.clip(mean, points[0], points[-1])))
 
     def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
-        below, above = (lower_rank(side, len(self.sample)) for side in levels.sides)
-        if not (below.any() or above.any()):
-            return [[whole_line() for _ in below] for _ in range(len(rows))]
+        below, above = (
+            lower_rank_among_finite(side, self._nobs, rows.infinite_count[:, None])
+            for side in levels.sides
+        )
+        if not ((below > 0).any() or (above > 0).any()):
+            return [[whole_line() for _ in levels.alpha] for _ in range(len(rows))]
         if (outside := outside_link(rows, self.fit)).any():  # No mean to lay a grid around.
             rest = iter(self._regions(rows.take(np.flatnonzero(~outside)), levels))
-            return [[whole_line() for _ in below] if lost else next(rest) for lost in outside]
+            return [
+                [whole_line() for _ in levels.alpha] if lost else next(rest) for lost in outside
+            ]
         grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
-        if levels.tails is None:
-            accepted = counts[:, :1] >= below
-        else:
-            accepted = (counts[:, 1:2] >= below) & (counts[:, 2:] >= above)
         result, cut = [], 0
-        for grid, kept in zip(grids, np.split(accepted, max(len(grids), 1)), strict=False):
+        for row, own_counts in enumerate(np.split(counts, len(grids))):
+            if levels.tails is None:
+                accepted = own_counts[:, :1] >= below[row]
+            else:
+                accepted = (own_counts[:, 1:2] >= below[row]) & (own_counts[:, 2:] >= above[row])
+            needs = zip(accepted.T, below[row], above[row], strict=True)
             found = [
-                self._runs(grid, column, need_below > 0, need_above > 0)
-                for column, need_below, need_above in zip(kept.T, below, above, strict=True)
+                self._runs(grids[row], column, need_below > 0, need_above > 0)
+                for column, need_below, need_above in needs
             ]
             result.append([region for region, _ in found])
             cut += any(touches for _, touches in found)

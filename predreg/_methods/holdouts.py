@@ -1,11 +1,11 @@
 """Hold-outs: which fit scores which row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from predreg._core.types import Index
+from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, HeldOut
 from predreg._estimators.sample import Sample
@@ -45,3 +45,23 @@ class Folds:
 
     def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:
         return estimator._hold_out(sample, self.fold, workers)
+
+
+@dataclass(frozen=True)
+class PartlyScored:
+    """The fits of `hold_out`, with no score for the rows that are `unscored`."""
+
+    hold_out: HoldOut
+    unscored: Mask
+
+    @property
+    def fold(self) -> Index:
+        return self.hold_out.fold
+
+    @property
+    def is_honest(self) -> bool:
+        return self.hold_out.is_honest
+
+    def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:
+        held = self.hold_out.run(estimator, sample, workers)
+        return replace(held, resid=np.where(self.unscored, np.nan, held.resid))

@@ -24,7 +24,7 @@ def jackknife_minmax(new: Evidence, ranks: Ranks) -> Bounds:
     """Equation (2.2):  [ minᵢ μ₋ᵢ(x) - q⁺{Rᵢ},  maxᵢ μ₋ᵢ(x) + q⁺{Rᵢ} ]."""
     above = new.plus_r.smallest(ranks.upper)
     below = new.minus_r.smallest(ranks.lower) if ranks.signed else -above
-    return new.upper.extremes_of_fit_plus(below[0], above[0], new.plus_r.folds)
+    return new.upper.extremes_of_fit_plus(below, above, new.plus_r.folds)
 
 
 def around_fit(new: Evidence, ranks: Ranks) -> Bounds:

@@ -21,7 +21,7 @@ class Jumps(Protocol):
         """For each row, how many jumps are below points[0], and how many at most points[1]."""
 
     def order_statistic(self, ranks: Index) -> Array:
-        """(m, levels) array, from (1, levels) ranks."""
+        """(m, levels) array, from (1, levels) or (m, levels) ranks."""
 
     def table(self, rows: Index) -> Array:
         """All the jumps of a few rows; NaN for one that ties with every response."""
@@ -133,10 +133,11 @@ class PredictionMachine:
     def order_statistic(self, ranks: Index) -> Array:
         """A jump that is not defined counts against each bound."""
         result = np.empty((len(self.lines.mean), ranks.shape[1]))
+        ranks = np.broadcast_to(ranks, result.shape)
         for rows in self._tables():
             table = self.table(rows)
             undefined = np.count_nonzero(np.isnan(table), axis=1)[:, None]
-            own = np.where(2 * ranks <= self.count, ranks - undefined, ranks)
+            own = ranks[rows] - undefined * (2 * ranks[rows] <= self.count)
             result[rows] = smallest(np.where(np.isnan(table), np.inf, table), own)
         return result
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from predreg._core.errors import listing, warn
-from predreg._core.ranks import Ranks, rows_needed, warn_too_few
+from predreg._core.ranks import Ranks, rows_needed, warn_too_few, warn_too_few_for_rare_levels
 from predreg._core.types import Array, Index
 from predreg._estimators.sample import Rows
 from predreg._methods.engine import Request
@@ -28,6 +28,10 @@ class Masses(Protocol):
 
 
 def _too_few(counts: dict[int, int], needed: int, request: Request, unit: str = "") -> None:
+    if min(counts.values()) >= needed:
+        warn_too_few_for_rare_levels(request.levels)
+        return
+    counts = {group: count for group, count in counts.items() if count < needed}
     found = f"there are {counts.get(0)} to calibrate with"
     if request.group_names is not None:
         names = listing(request.group_names[group] for group in counts)
@@ -43,6 +47,8 @@ class EqualMasses:
         return None
 
     def ranks(self, margins: Margins, new: Rows, request: Request) -> Ranks:
+        if new.infinite_scores is not None and new.infinite_scores.any():
+            return Ranks.beside_infinite(request.levels, len(margins), new.infinite_count, new.tau)
         return Ranks.of(request.levels, len(margins), request.conventions, new.tau)
 
     def warn_unbounded(self, groups: dict[int, Margins], rows: int, request: Request) -> None:
@@ -52,11 +58,14 @@ class EqualMasses:
         _too_few({group: len(margins) for group, margins in groups.items()}, needed, request)
 
 
-def _weighted_ranks(margins: Margins, own: Array, request: Request) -> Ranks:
+def _weighted_ranks(margins: Margins, own: Array, new: Rows, request: Request) -> Ranks:
     """The upper bound is the least value whose cumulative mass reaches 1 - α of the total.
 
-    The new row's own mass sits at +inf. The lower bound mirrors that.
+    The new row's own mass sits at +inf, with any infinite scores that it brings. The lower bound
+    mirrors that.
     """
+    if new.infinite_scores is not None:
+        own = own + new.infinite_scores
     scored, own = margins.total, own[:, None]
     total, (below, above) = np.where(scored + own > 0, scored + own, 1.0), request.levels.sides
     lower = np.where((below > 0) & (scored > 0), (below + _TIE) * total - own, 0.0)
@@ -80,7 +89,7 @@ class RatioMasses:
 
     def ranks(self, margins: Margins, new: Rows, request: Request) -> Ranks:
         assert new.ratio is not None
-        return _weighted_ranks(margins, np.minimum(new.ratio / self.unit, 1e100), request)
+        return _weighted_ranks(margins, np.minimum(new.ratio / self.unit, 1e100), new, request)
 
     def warn_unbounded(self, groups: dict[int, Margins], rows: int, request: Request) -> None:
         warn(
@@ -104,8 +113,8 @@ class GroupMasses:
         return self.share[scored]
 
     def ranks(self, margins: Margins, new: Rows, request: Request) -> Ranks:
-        return _weighted_ranks(margins, np.ones(1), request)
+        return _weighted_ranks(margins, np.ones(1), new, request)
 
     def warn_unbounded(self, groups: dict[int, Margins], rows: int, request: Request) -> None:
-        counts = {group: round(margins.total) for group, margins in groups.items()}
+        counts = {group: int(margins.total + 1e-6) for group, margins in groups.items()}
         _too_few(counts, rows_needed(request.levels.smallest), request, " exchangeable groups")

@@ -14,7 +14,7 @@ import numpy as np
 
 from predreg._core.blocks import BLOCK, blocks, row_norms
 from predreg._core.lines import Lines
-from predreg._core.ranks import allowance, lower_rank
+from predreg._core.ranks import allowance, lower_rank_among_finite
 from predreg._core.regions import as_regions, covered, hull, whole_line
 from predreg._core.selection import order_statistic, smallest
 from predreg._core.types import Array, Bounds, Index
@@ -24,11 +24,19 @@ from predreg._methods.sweep import SAME_SLOPE, Sets, strange_rays, strange_sets
 
 @dataclass(frozen=True)
 class ResidualRanks:
-    """Bounds, regions and p-values for the trials in `lines`; `tau` is 1 without smoothing."""
+    """Bounds, regions and p-values for the trials in `lines`; `tau` is 1 without smoothing.
+
+    `infinite` counts, for each trial, the further old rows that are stranger than it for every t.
+    """
 
     lines: Lines
     tau: Array
     r_counting: bool = False
+    infinite: Index | None = None
+
+    @cached_property
+    def _infinite(self) -> Index:
+        return np.zeros_like(self.lines.seen) if self.infinite is None else self.infinite
 
     def bounds(self, alpha: Array) -> Bounds:
         """The hulls of the regions, as (m, levels) arrays."""
@@ -71,7 +79,9 @@ class ResidualRanks:
         eᵢ. All of them hold 0, so the region is the interval between two order statistics.
         """
         lines, n = self.lines, len(self.lines.resid)
-        need = lower_rank(alpha, lines.seen[:, None], self.tau[:, None])
+        need = lower_rank_among_finite(
+            alpha, lines.seen[:, None], self._infinite[:, None], self.tau[:, None]
+        )
         if self.r_counting:
             need = r_counting.needed(alpha, lines.seen, need)
         ranks = np.where(need <= lines.seen[:, None], np.minimum(n + 1 - need, n + 1), 0)
@@ -144,7 +154,8 @@ class ResidualRanks:
 
     def _region(self, trial: int, sets: Sets, alpha: float) -> Array:
         own_weight = self.tau[trial] * (1 + sets.ties)
-        need = int(lower_rank(alpha, self.lines.seen[trial], own_weight))
+        seen, infinite = self.lines.seen[trial], self._infinite[trial]
+        need = int(lower_rank_among_finite(alpha, seen, infinite, own_weight))
         return covered(sets.starts, sets.ends, need) if need > 0 else whole_line()
 
     def _hull(self, trial: int, sets: Sets, alpha: float) -> tuple[float, float]:
@@ -200,4 +211,5 @@ class ResidualRanks:
                 count(trials, sizes_after(trials, rows[window], resid[window]))
             above[trials] += n - stop
             level[trials] += n - stop
-        return above / (lines.seen + 1), (1 + level - above) / (lines.seen + 1)
+        total = lines.seen + self._infinite + 1
+        return (above + self._infinite) / total, (1 + level - above) / total

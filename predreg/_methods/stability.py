@@ -17,13 +17,15 @@ def stability(calibration: Calibration, rows: Rows, nu: float) -> float:
     """
     held_out = calibration.centre.fits
     assert held_out is not None
-    m, n = len(rows), int(calibration.fold.max()) + 1
-    fits = np.arange(n)
+    fits = np.unique(calibration.fold[calibration.is_scored])
+    m, n = len(rows), len(fits)
+    if not n:
+        return np.inf
     if m * n > _MOST_PAIRS:
         rng = np.random.default_rng(0)
         m = min(m, max(_MOST_PAIRS // n, 2**10))
         rows = rows.take(rng.choice(len(rows), m, replace=False))
-        fits = rng.choice(n, min(n, _MOST_PAIRS // m), replace=False)
+        fits = rng.choice(fits, min(n, _MOST_PAIRS // m), replace=False)
     moves = np.empty((m, len(fits)))
     for block in blocks(m, 1, held_out.rows_at_once):
         part = rows.take(block)

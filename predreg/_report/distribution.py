@@ -9,7 +9,7 @@ import numpy as np
 from predreg._core import options
 from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
-from predreg._core.ranks import lower_rank, rows_needed
+from predreg._core.ranks import lower_rank_among_finite, rows_needed
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
 from predreg._design import transforms
@@ -81,7 +81,8 @@ class PredictiveDistribution:
         result = np.empty(len(rows))
         for part, jumps in fitted.engine.jumps(rows):
             less, at_most = jumps.count_below((low[part], high[part]))
-            result[part] = (less + at_most + 1) / (2 * jumps.count + 2)
+            unknown = rows.infinite_count[part]  # Like a tie, a jump that is unknown counts half.
+            result[part] = (less + at_most + unknown + 1) / (2 * (jumps.count + unknown) + 2)
         return self._restored(np.where(np.isnan(given), np.nan, result))
 
     def sf(self, y: Any) -> Array:
@@ -107,8 +108,10 @@ class PredictiveDistribution:
         result, fewest, is_low = np.empty((len(rows), len(levels))), np.inf, levels < 0.5
         for part, jumps in fitted.engine.jumps(rows):
             n, fewest = jumps.count, min(fewest, jumps.count)
-            ranks = np.where(is_low, lower_rank(levels, n), n + 1 - lower_rank(1 - levels, n))
-            result[part] = jumps.order_statistic(ranks[None])
+            unknown = 0 if rows.infinite_scores is None else rows.infinite_count[part, None]
+            tails = np.where(is_low, levels, 1 - levels)[None]
+            ranks = lower_rank_among_finite(tails, n, unknown)
+            result[part] = jumps.order_statistic(np.where(is_low, ranks, n + 1 - ranks))
         noise = fitted.noise + 4 * EPS * self._original_scale
         result = np.where(is_low, *rounded_outward(result, result, fitted.y[0], noise))
         with np.errstate(over="ignore"):
@@ -130,8 +133,8 @@ class PredictiveDistribution:
         return self._restored(np.where(np.isnan(given), np.nan, result))
 
     def _restored(self, values: Array) -> Array:
-        """Nothing can be said where a link has left its range."""
-        values[self._fitted.engine.outside_link(self._encoded.rows)] = np.nan
+        """Nothing can be said of the rows that the fits do not reach."""
+        values[self._fitted.beyond_reach(self._encoded.rows)] = np.nan
         return self._encoded.restored(values)
 
     def plot(self, row: int = 0, ax: "Axes | None" = None) -> "Axes":

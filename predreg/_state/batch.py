@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputTypeError
+from predreg._core.errors import InputTypeError, warn
 from predreg._core.rounding import fit_noise
-from predreg._core.types import Array, Index
+from predreg._core.types import Array, Index, Mask
 from predreg._design.companions import Companions
 from predreg._design.encoded import Design
+from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.losses import Loss, SquaredLoss
@@ -31,6 +32,7 @@ class Fitted:
     term_size : the size of the terms that a prediction adds up
     conditions : the options in use, in the terms of the catalogue
     witnesses : some training rows, to compare new ones with; None in older files
+    rare_levels : the rows that were left unscored for their levels; None if none was
     """
 
     method: str
@@ -49,6 +51,25 @@ class Fitted:
     unseen: str
     conditions: list[str]
     witnesses: Array | None
+    rare_levels: RareLevels | None
+
+    def beyond_reach(self, rows: Rows) -> Mask:
+        """The new rows of which the fits say nothing, so that any response is possible. Warns."""
+        unknown = self.unknown_to_fit(rows)
+        return unknown | self.engine.outside_link(rows)
+
+    def unknown_to_fit(self, rows: Rows) -> Mask:
+        """The new rows with a level that only calibration rows have. Warns of them."""
+        if self.rare_levels is None or rows.level_codes is None:
+            return np.zeros(len(rows), dtype=bool)
+        unknown = self.rare_levels.unknown_to_fit(rows.level_codes)
+        if unknown.any():
+            warn(
+                f"{unknown.sum()} new row(s) have a level that only calibration rows have, so the "
+                "fit has not seen it. Their predictions mean nothing, and their intervals are the "
+                "whole range. Merge rare levels, or use JackknifePlus, which fits all rows."
+            )
+        return unknown
 
     @property
     def residuals(self) -> Array:
@@ -71,7 +92,7 @@ class Fitted:
         return max(noise, self.engine.noise)
 
 
-def witnesses(sample: Sample, engine: Engine, subject: Index | None) -> Array:
+def witnesses(sample: Sample, engine: Engine, subject: Index | None, unscored: Mask) -> Array:
     """A small random sample of the rows, drawn as the guarantee takes a new row to be drawn.
 
     That is one row of each `subject`; or, with a shift, by rejection in proportion to the ratio.
@@ -82,6 +103,8 @@ def witnesses(sample: Sample, engine: Engine, subject: Index | None) -> Array:
     pool = np.arange(len(rows)) if subject is None else one_of_each(subject, rng)
     if rows.ratio is not None:
         pool = np.flatnonzero(rng.random(len(rows)) * rows.ratio.max() < rows.ratio)
+    if not unscored[pool].all():
+        pool = pool[~unscored[pool]]
     if not has_numbers and resid is not None:
         pool = pool[np.isfinite(resid[pool])]
     count = min(len(pool), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))

@@ -48,7 +48,7 @@ class Value:
 
 
 class Numbers:
-    """An array with these named sizes. Its `kind` is "f" for floats or "i" for integers."""
+    """An array with these named sizes. Its `kind` is NumPy's letter: "f", "i" or "b"."""
 
     def __init__(self, *shape: str, kind: str = "f") -> None:
         self.shape, self._value = shape, Value(np.ndarray, lambda array: array.dtype.kind == kind)

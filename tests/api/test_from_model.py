@@ -218,9 +218,12 @@ def test_conformalize_after_remove_data_and_without_names():
     ids=["gee", "rlm"],
 )
 def test_a_fold_that_has_all_the_rows_of_a_category(fit, rare):
-    data, fold = TRAIN.assign(g=[rare, *TRAIN.g[1:]]), np.arange(48) % 6
+    data, fold = (
+        TRAIN.assign(g=TRAIN.g.mask(np.isin(np.arange(48), [0, 6]), rare)),
+        np.arange(48) % 6,
+    )
     resid = CVPlus.from_model(fit(data), folds=fold).fit().held_out_resid[fold == 0]
-    held = data[fold == 0].assign(g=["c" if rare == "0" else "a", *data.g[6::6]])
+    held = data[fold == 0].assign(g=["c" if rare == "0" else "a"] * 2 + list(data.g[12::6]))
     assert_close(resid, held.y - fit(data[fold != 0]).predict(held), 1e-5)
 
 

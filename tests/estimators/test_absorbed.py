@@ -32,11 +32,13 @@ def fitted(least_levels, cls, *arguments, **options):
 
 
 @few_rows_are_fine
+@pytest.mark.filterwarnings("ignore:.*only calibration rows have")
 @given(
     st.sampled_from([JackknifePlus] * 5 + [*BATCH[:-1], predreg.BootstrapPlus]),
     st.sampled_from(["x + C(store)", "C(store)", "area + C(store) + x + once + offset(w)"]),
     st.fixed_dictionaries(
-        {}, optional={"weights": st.just("w"), "scale": st.just("w"), "by": st.just("big")}
+        {"conventions": st.sampled_from(["paper", "r"])},
+        optional={"weights": st.just("w"), "scale": st.just("w"), "by": st.just("big")},
     ),
     st.integers(0, 99),
     st.sampled_from([{"alpha": [0.1, 0.3]}, {"tails": (0.05, 0.2)}]),
@@ -68,11 +70,12 @@ def test_pruning_at_a_size_where_it_matters(options, tmp_path):
 
 
 def test_refitting():
+    """Under R's conventions a store with one row is scored too, so every held-out fit counts."""
     data, new = stores(2, 12, 40)
     X, fresh = (np.column_stack([np.eye(12)[d.store, 1:], d.x, d.area]) for d in (data, new))
     oracle = oracles.HeldOut(oracles.least_squares(), X, data.y.to_numpy(), fresh)
-    found = fitted(2, JackknifePlus, "y ~ C(store) + x + area", data).predict_interval(new, 0.2)
-    assert_close(ends(found), oracle.bounds("plus", 0.2))
+    results = fitted(2, JackknifePlus, "y ~ C(store) + x + area", data, conventions="r")
+    assert_close(ends(results.predict_interval(new, 0.2)), oracle.bounds("plus", 0.2))
 
 
 @pytest.mark.parametrize("estimator", [LeastSquares(1), PenalizedGLM("huber")], ids=repr)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
 
 
@@ -98,3 +99,37 @@ def tables(most=30, offsets=True):
         st.integers(0, 2**32),
         **(sizes if offsets else {}),
     )
+
+
+def _levels(rng, n):
+    """Labels of which many occur once, some twice, and a few often."""
+    kind = rng.integers(3)
+    if kind == 0:
+        return rng.integers(0, n, n)
+    return np.where(
+        rng.random(n) < 0.3 * kind, 3 + rng.integers(0, 2 * n, n), rng.integers(0, 3, n)
+    )
+
+
+def frame(response, n, seed, flaws=()):
+    """n + 1 rows for a formula, with the factors g and h, and perhaps gaps or weights of 0.
+
+    The rows that have a level to themselves, or that are dropped, are unlike the others.
+    """
+    rng = np.random.default_rng(seed)
+    rows = pd.DataFrame({"g": _levels(rng, n), "h": _levels(rng, n) % (n // 2)})
+    rows["x"], rows["w"] = rng.integers(0, 4, n) / 2, rng.choice([0.1, 0.3, 1.0, 7.0], n)
+    rows["ratio"], rows["part"] = rng.choice([0.2, 1.0, 3.0], n), rng.integers(0, 2, n)
+    rows["y"] = RESPONSES[response](rng, rows[["x", "g"]].to_numpy())
+    rows.loc[~rows.g.duplicated(keep=False), "y"] *= rng.choice([0, 1, 30])
+    if "weights of 0" in flaws:
+        rows.loc[rng.random(n) < 0.2, ["w", "y"]] = 0.0, 100.0
+    for name in ("x", "g", "y", "w") if "gaps" in flaws else ():
+        rows[name] = rows[name].mask(rng.random(n) < 0.07)
+    return rows
+
+
+def frames(most=24):
+    flaws = st.sets(st.sampled_from(["weights of 0", "gaps"]))
+    responses = st.sampled_from(list(RESPONSES))
+    return st.builds(frame, responses, st.integers(14, most), st.integers(0, 2**32), flaws)

@@ -1,7 +1,7 @@
 """Models that between them hold every stored type.
 
 ``python -m tests.storage.examples`` adds those that have no file in the current format yet, with
-their answers. A file that is kept is never written again.
+their answers, to a folder for the current version. A file that is kept is never written again.
 """
 
 import json
@@ -28,7 +28,8 @@ DATA = pd.DataFrame(
     },
     index=pd.date_range("2020-01-01", periods=30, name="day"),
 )
-NEW = DATA[:3].assign(x=[1.5, 2.5, 3.5])
+RARE = DATA.assign(rare=np.where(_STEPS % 7 == 1, _STEPS, -(_STEPS % 2)))
+NEW = RARE[:3].assign(x=[1.5, 2.5, 3.5])
 POWER = 2
 AWKWARD_LABELS = {
     "dateutil": DATA.index.tz_localize("dateutil/Europe/Paris"),
@@ -65,6 +66,9 @@ def models():
             "y ~ x + offset(log(`a b`))", DATA, estimator=poisson, quantiles=(0.3, 0.7), groups="y"
         ),
         "subjects": predreg.CVPlus("y ~ x", DATA, folds=5, groups="y", exchangeable="groups"),
+        "rare_levels": predreg.JackknifePlus("y ~ x + C(rare)", RARE, by="g"),
+        "rare_split": predreg.SplitConformal("y ~ x + C(rare)", RARE, holdout=_STEPS >= 10),
+        "rare_full": predreg.FullConformal("y ~ x + C(rare)", RARE),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
     with mock.patch("predreg._design.terms._ABSORBED_LEVELS", 2):
@@ -96,12 +100,14 @@ def answers(model):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
+    here = Path(__file__).parent
+    kept = {file.stem for file in here.glob(f"format_{FORMAT_VERSION}*/*.predreg")}
+    folder = here / f"format_{FORMAT_VERSION}_since_{predreg.__version__}"
     folder.mkdir(exist_ok=True)
     record = folder / "answers.json"
     found = json.loads(record.read_text()) if record.exists() else {}
     for name, model in models().items():
-        if name not in found:
+        if name not in kept:
             model.save(folder / f"{name}.predreg")
             found[name] = answers(model)
     record.write_text(json.dumps(found) + "\n")

@@ -48,8 +48,8 @@ def tags_in(spec):
 
 
 def test_the_kept_files_hold_every_record():
-    current = HERE / f"format_{container.FORMAT_VERSION}"
-    content = b"".join(file.read_bytes() for file in current.glob("*.predreg"))
+    current = HERE.glob(f"format_{container.FORMAT_VERSION}*/*.predreg")
+    content = b"".join(file.read_bytes() for file in current)
     stored = {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
     # A default is left out, and R's models are in the R package's kept files.
     assert tags_in(schema.MODEL) - stored == {"equal_masses", "hosted_fit"}

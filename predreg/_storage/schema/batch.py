@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.workers import Workers
+from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import ApproximationCheck
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods.band import Band
@@ -86,6 +87,7 @@ CALIBRATION = Record(
     },
     check=_numbers_exist,
 )
+SCORED = Key(Numbers("n", kind="b"), default=None)
 ROWS = Record("rows", Rows, {"X": Numbers("n", "p"), "offset": Maybe(Numbers("n"))})
 ON_GRID = Record(
     "on_grid",
@@ -98,10 +100,23 @@ ON_GRID = Record(
         "relative": FLAG,
         "workers": Record("workers", Workers, {"n_jobs": Maybe(WHOLE), "progress": Maybe(FLAG)}),
         "seed": Key(WHOLE, default=0),
+        "scored": SCORED,
     },
     check=lambda on_grid, sizes: sizes["points"] >= 2,
 )
-CLOSED_FORM = Record("closed_form", ClosedForm, {"fit": FIT, "projection": PROJECTION})
+CLOSED_FORM = Record(
+    "closed_form", ClosedForm, {"fit": FIT, "projection": PROJECTION, "scored": SCORED}
+)
+RARE_LEVELS = Record(
+    "rare_levels",
+    RareLevels,
+    {
+        "levels": Numbers("unscored", "factors", kind="i"),
+        "weight": Numbers("unscored"),
+        "stratum": Maybe(Numbers("unscored", kind="i")),
+        "has_one_fit": FLAG,
+    },
+)
 BATCH = Record(
     "batch",
     Fitted,
@@ -122,6 +137,7 @@ BATCH = Record(
         "unseen": Key(one_of("raise", "nan"), default="raise"),
         "conditions": Key(ListOf(TEXT), default=[]),
         "witnesses": Key(Numbers("witnesses", "witness columns"), default=None),
+        "rare_levels": Key(RARE_LEVELS, default=None),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},
 )
