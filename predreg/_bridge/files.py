@@ -12,11 +12,13 @@ from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
 from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
-from predreg._core.types import Array
+from predreg._core.types import Array, Index
 from predreg._design import frames
+from predreg._design.arrays import WithLevels
 from predreg._design.companions import PerRow, Strata
-from predreg._design.encoded import Source
+from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._design.rare_levels import RareLevels
 from predreg._methods.calibration import Calibration
 
 
@@ -45,17 +47,33 @@ def _same(found: Any, expected: Array, what: str) -> None:
         raise InputError(f"Python would read {what} in another way. Use saveRDS().")
 
 
+def _for_factors_of(encoded: Encoded, rare: RareLevels | None, r_codes: Index) -> RareLevels:
+    """The rare levels, with their factors in Python's order."""
+    codes = encoded.rows.level_codes
+    assert rare is not None
+    levels = np.full((len(rare.levels), 0 if codes is None else codes.shape[1]), -1)
+    for factor in np.flatnonzero((rare.levels >= 0).any(axis=0)):
+        same = [] if codes is None else np.flatnonzero((r_codes[:, factor] == codes.T).all(axis=1))
+        if not len(same):
+            raise InputError("Python would read the factors in another way. Use saveRDS().")
+        levels[:, same] = rare.levels[:, [factor]]
+    return replace(rare, levels=levels)
+
+
 def _export(
     model: Results,
     path: str,
     formula: str,
     table: pd.DataFrame,
-    X: Array,
+    X: Array | WithLevels,
     companions: dict[str, Any],
 ) -> None:
     """Save a fit to R's columns with the Python formula that gives the same ones."""
     fitted, source = model._fitted, Source(table.index, True, table)
     design, encoded = learn_formula(formula, table, "raise", {})
+    if isinstance(X, WithLevels):
+        fitted = replace(fitted, rare_levels=_for_factors_of(encoded, fitted.rare_levels, X.codes))
+        X = X.X
     offset = [] if encoded.rows.offset is None else [encoded.rows.offset]
     _same(np.column_stack([encoded.rows.X, *offset]), X, "the formula")
     _same(encoded.y, fitted.y, "the response")

@@ -36,6 +36,7 @@ def kept_fit(model: Results) -> dict[str, Any]:
         **_kept(model),
         "coefficients": model.params,
         "intercept": model._fitted.design.intercept,
+        "has_rare_levels": model._fitted.rare_levels is not None,
         "fitted": model.fittedvalues,
         "residuals": model.resid,
         "held_out": model.held_out_resid,

@@ -13,6 +13,7 @@ import pandas as pd
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
+from predreg._design.arrays import WithLevels
 
 
 def from_r(value: Any) -> Any:
@@ -29,6 +30,8 @@ def from_r(value: Any) -> Any:
     if value.keys() == {"codes", "levels"}:
         codes = np.nan_to_num(value["codes"]).astype(np.intp) - 1
         return pd.Categorical.from_codes(codes, value["levels"])
+    if value.keys() == {"matrix", "level_codes"}:
+        return WithLevels(value["matrix"], np.nan_to_num(value["level_codes"]).astype(np.intp) - 1)
     if value.keys() == {"flags"}:
         return pd.array(value["flags"], dtype="boolean")
     if value.keys() == {"names", "columns", "nrow"}:

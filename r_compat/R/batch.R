@@ -139,6 +139,7 @@ fit_problem <- function(method, problem, given) {
   host <- if (length(learners)) host_for(training, method)
   options <- sent_options(training, host)
   data <- c(sent_data(training), numbers_rows = !is.null(host))
+  data$X <- with_levels(data$X, training[["codes"]])
   if (!is.null(host)) options$progress <- given[["progress"]] %||% if (interactive()) TRUE
   reply <- ask_python(
     "fit",
@@ -164,6 +165,7 @@ host_for <- function(training, method) {
 as_fit <- function(reply, training, host) {
   frame <- training$frame
   design <- training$design
+  design$has_rare_levels <- reply$has_rare_levels
   by_row <- function(values) stats::setNames(values, rownames(frame))
   if (!is.null(reply$coefficients)) {
     names(reply$coefficients) <- c(if (reply$intercept) "(Intercept)", design$columns)

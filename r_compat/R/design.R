@@ -20,7 +20,7 @@ read_as_lm <- function(training, drop_levels) {
   if (drop_levels && is_unpenalised(training$given$estimator) && !design$passes_missing) {
     design$aliases <- aliases(x)
   }
-  list(frame = frame, design = design, x = sent)
+  list(frame = frame, design = design, x = sent, codes = level_codes(design, frame))
 }
 
 summands <- function(expression) {
@@ -80,7 +80,7 @@ encode_as_lm <- function(design, newdata, with_y) {
   frame <- new_frame(design, terms, rows)
   x <- new_predictors(design, frame)
   y <- if (with_y) response(design, frame, seq_len(nrow(frame)), allow_na = TRUE)
-  list(x = pack(x), y = y, rows = rows, matrix = x)
+  list(x = pack(x), y = y, rows = rows, matrix = x, codes = new_level_codes(design, frame))
 }
 
 new_frame <- function(design, terms, rows) {

@@ -38,7 +38,8 @@ save_predreg <- function(object, path) {
   formula <- stats::formula(object)
   invisible(ask_python(
     "export",
-    model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)), X = new$x,
+    model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)),
+    X = with_levels(new$x, new[["codes"]]),
     formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
     companions = as_dict(Map(companion, object$expressions, names(object$expressions)))
   ))

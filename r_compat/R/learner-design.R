@@ -20,7 +20,8 @@ read_for_learner <- function(training, drop_levels) {
     variables = names(columns), codings = lapply(columns, learn_coding), passes_missing = FALSE,
     takes_missing = passes || !is.null(values), takes_any_level = learner[["is_mixed"]]
   )
-  list(frame = frame, design = design, x = coded_columns(design, columns, nrow(frame)))
+  x <- coded_columns(design, columns, nrow(frame))
+  list(frame = frame, design = design, x = x, codes = level_codes(design, columns))
 }
 
 predictor_names <- function(formula, data) {
@@ -79,5 +80,5 @@ encode_for_learner <- function(design, newdata, with_y) {
   y <- if (with_y) {
     response(design, new_frame(design, design$terms, rows), seq_len(nrow(rows)), allow_na = TRUE)
   }
-  list(x = pack(x), y = y, rows = rows, matrix = x)
+  list(x = pack(x), y = y, rows = rows, matrix = x, codes = new_level_codes(design, rows))
 }

@@ -34,7 +34,8 @@ own_rows <- function(object, with_y) {
   rows <- frame[!startsWith(names(frame), "(")]
   for (name in names(object[["data"]])) rows[[name]] <- object$data[[name]]
   y <- if (with_y) response(design, frame, seq_len(nrow(frame)), allow_na = TRUE)
-  list(x = pack(new_predictors(design, frame)), y = y, rows = rows)
+  x <- pack(new_predictors(design, frame))
+  list(x = x, y = y, rows = rows, codes = new_level_codes(design, frame))
 }
 
 # A model that was given rows with missing values may or may not have a prediction for them.
@@ -82,8 +83,8 @@ ask_about <- function(action, object, new, options, ...) {
   host <- if (!is.null(object[["learners"]])) new_host(new$rows, object$learners)
   ask_python(
     action,
-    model = python_model(object), X = new$x, options = as_dict(c(options, new[["options"]])), ...,
-    groups = object[["strata"]], host = host
+    model = python_model(object), X = with_levels(new$x, new[["codes"]]),
+    options = as_dict(c(options, new[["options"]])), ..., groups = object[["strata"]], host = host
   )
 }
 
