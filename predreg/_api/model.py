@@ -213,8 +213,10 @@ class Model(ABC, Generic[R]):
 
     def _describe(self, engine: Engine) -> dict[str, str]:
         facts = {"Model": self._training.design.description, **self._facts}
-        facts |= self._training.describe()
+        facts |= self._training.describe(self._method == "trained")
         conditions = self._conditions | engine.conditions
+        if self._training.incomplete or self._training.weightless:
+            conditions.add("dropped rows")
         facts["Guarantee"] = catalogue.guarantee(self._method, conditions, self._fold_loss)
         if (found := engine.check) is not None:
             facts["Approximation"] = (

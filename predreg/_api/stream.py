@@ -14,6 +14,7 @@ from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
 from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
+from predreg._design.formula import FormulaDesign
 from predreg._online.models import MODELS, Predictor
 from predreg._online.rule import Rule
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
@@ -102,8 +103,7 @@ class OnlinePredictiveRegression(LiveStream):
     def summary(self) -> Summary:
         """The model, its guarantee, and the rows learned."""
         state = self._state
-        described = "none yet" if state is None else state.design.description
-        facts = self._rule.describe(described, self.nobs, 0 if state is None else state.dropped)
+        facts = self._rule.describe("none yet", 0, 0, False) if state is None else _facts(state)
         return Summary("On-line predictive regression", facts)
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -206,9 +206,15 @@ class OnlinePredictiveRegression(LiveStream):
         mean = steps.mean + encoded.offset
         bounds = finished_bounds(mean, steps.lower + offset, steps.upper + offset, 0.0)
         found = intervals_for(encoded.without_incomplete(), levels, mean, bounds, state.design)
-        facts = self._rule.describe(state.design.description, history.nobs, dropped)
-        result = ProtocolResults._of(found, steps, encoded.y, facts)
-        return replace(state, history=history, dropped=dropped), result
+        state = replace(state, history=history, dropped=dropped)
+        return state, ProtocolResults._of(found, steps, encoded.y, _facts(state))
+
+
+def _facts(state: Learned) -> dict[str, str]:
+    design = state.design
+    factors = design.terms.factors if isinstance(design, FormulaDesign) else []
+    has_factors = any(factor.levels is not None for factor in factors)
+    return state.rule.describe(design.description, state.history.nobs, state.dropped, has_factors)
 
 
 def _predictors(

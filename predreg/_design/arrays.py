@@ -30,8 +30,8 @@ class Arrays:
     """The arguments of from_arrays.
 
     A front end that evaluates formulas itself can also say that the last column of X is an
-    offset, which transform the response has been through, and that its own models need each
-    row's position.
+    offset, which transform the response has been through, that its own models need each
+    row's position, and how many rows it has dropped as incomplete or for a weight of 0.
     """
 
     X: Any
@@ -40,6 +40,8 @@ class Arrays:
     has_offset: bool = False
     transform: str | None = None
     numbers_rows: bool = False
+    incomplete: int = 0
+    weightless: int = 0
 
 
 @dataclass(frozen=True)

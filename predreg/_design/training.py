@@ -36,7 +36,7 @@ class Training:
     Attributes
     ----------
     weights : what the fit is weighted by, in words; None if it is not
-    weightless : how many of the dropped rows have a weight of 0
+    incomplete, weightless : how many rows were dropped for missing values, and for a weight of 0
     """
 
     design: Design
@@ -45,13 +45,13 @@ class Training:
     stratum: Index | None
     subject: Index | None
     weights: str | None
+    incomplete: int
     weightless: int
 
-    def describe(self) -> dict[str, str]:
-        """The lines of a summary."""
+    def describe(self, is_trained: bool) -> dict[str, str]:
+        """The lines of a summary. For a model that `is_trained` already, nothing is held out."""
         used, design = self.encoded.complete, self.design
-        dropped = (~used).sum() - self.weightless
-        facts = {"Rows": f"{used.sum()} used, {dropped} dropped for missing values"}
+        facts = {"Rows": f"{used.sum()} used, {self.incomplete} dropped for missing values"}
         facts["Rows"] += f", {self.weightless} for a weight of 0" * bool(self.weightless)
         facts["Scale"] = f"intervals are for {design.response}, the modelled scale"
         if design.transform is not None:
@@ -63,7 +63,11 @@ class Training:
         if (strata := self.companions.strata) is not None:
             facts["Calibrated by"] = f"{strata.column or 'label'}: {len(strata.levels)} groups"
         if self.subject is not None:
-            facts["Held out together"] = f"the rows of each of {self.subject.max() + 1} groups"
+            count = self.subject.max() + 1
+            if is_trained:
+                facts["Groups"] = f"{count}, of which the model must have seen none"
+            else:
+                facts["Held out together"] = f"the rows of each of {count} groups"
         return facts
 
 
@@ -77,7 +81,9 @@ def read_training(
 ) -> Training:
     """`data` is a table for the formula, `Arrays` or `Prepared`. `given` has the row options."""
     remedy = 'Fill it in, or use missing="drop".' if missing == "raise" else None
+    dropped_earlier = (0, 0)
     if isinstance(data, arrays.Arrays):
+        dropped_earlier = data.incomplete, data.weightless
         matrix = arrays.design_for(data, pass_on, missing == "pass")
         data = Prepared(matrix, matrix.encode_training(data.X, data.y))
         remedy = arrays.MISSING_REMEDY
@@ -128,7 +134,16 @@ def read_training(
     groups = given.get("groups")
     group_columns = [groups] if isinstance(groups, str) else source.column_names(groups)
     companions = Companions(options.get("scale"), strata, shift, group_columns)
-    return Training(design, encoded, companions, stratum, subject, weighted_by, weightless)
+    return Training(
+        design,
+        encoded,
+        companions,
+        stratum,
+        subject,
+        weights=weighted_by,
+        incomplete=int(np.count_nonzero(~used)) - weightless + dropped_earlier[0],
+        weightless=weightless + dropped_earlier[1],
+    )
 
 
 def _weights(

@@ -110,8 +110,10 @@ _PREMISES = {
 _NOTES = {
     "grid": "It holds as far as the grid is wide and fine enough.",
     "uneven folds": "The theorem assumes folds of equal size; these differ.",
-    "trained": "That needs the model to have seen none of these rows.",
-    "frozen": "That needs the frozen model to have seen none of these rows.",
+    "trained": "That needs the model to have seen {unseen}.",
+    "frozen": "That needs the frozen model to have seen {unseen}.",
+    "dropped rows": "It is for new rows like those that were kept, and not for rows like those "
+    "that were dropped.",
 }
 
 
@@ -154,17 +156,17 @@ def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> st
     if reasons := [reason for condition, reason in _UNPROVED.items() if condition in known]:
         usual = "" if "rare levels scored" in known else " Coverage is usually near 1 - alpha."
         return f"There is no proved bound, since {reasons[0]}.{usual}"
+    unseen = "no row of these groups" if "groups" in conditions else "none of these rows"
+    notes = {name: note.format(unseen=unseen) for name, note in _NOTES.items() if name in known}
     if "groups" in conditions and "exchangeable" not in conditions:
         claim = (
-            "None that is exact. No row is scored by a fit that saw its group, so coverage for a "
-            f"row of a new group is about {entry.floor} or more when groups are many, exchangeable "
-            'and alike in size. See exchangeable="groups".'
+            f"None that is exact. Coverage for a row of a new group is about {entry.floor} or more "
+            'when groups are many, exchangeable and alike in size. See exchangeable="groups".'
         )
-        notes = [_NOTES[name] for name in ("trained", "frozen") if name in conditions]
-        notes += ["That also needs the likelihood ratio to be right."] * ("shift" in conditions)
-        return " ".join(
-            [claim, *notes, *["The fits are an asymptotic approximation."] * approximate]
-        )
+        notes.pop("uneven folds", None)
+        further = ["That also needs the likelihood ratio to be right."] * ("shift" in conditions)
+        further += ["The fits are an asymptotic approximation."] * approximate
+        return " ".join([claim, *notes.values(), *further])
     floor = entry.floor + f" - {loss:.3g}" * (loss > 0)
     where = "on average within each group" if "by" in conditions else "on average"
     premise = next(text for condition, text in _PREMISES.items() if condition in {*conditions, ""})
@@ -173,5 +175,4 @@ def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> st
         claim = f"approximate, since the ratio is learned: {claim}"
     if approximate:
         claim = f"only asymptotic, since the leave-one-out fits are approximate: {claim}"
-    notes = [note for condition, note in _NOTES.items() if condition in conditions]
-    return " ".join([claim[0].upper() + claim[1:], *notes])
+    return " ".join([claim[0].upper() + claim[1:], *notes.values()])

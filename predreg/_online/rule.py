@@ -46,17 +46,25 @@ class Rule:
     def _model(self) -> OnlineModel:
         return MODELS[self.model]
 
-    def describe(self, design: str, nobs: int, dropped: int) -> dict[str, str]:
+    def describe(self, design: str, nobs: int, dropped: int, has_factors: bool) -> dict[str, str]:
         """The lines of a summary."""
         steps = "".join(f", {count} columns from step {step}" for step, count in self.schedule)
         settings = f"ridge {self.ridge:g}{steps}"
         if "score" not in self._model.fits:
             settings = "always all columns and no ridge"
+        guarantee = f"Coverage of at least 1 - alpha, on average, if {self._model.assumes}."
+        if dropped:
+            guarantee += " It is for new rows like those that were kept."
+        if has_factors and self.model != "gauss":
+            guarantee += (
+                " That average includes rows of a level not seen before, so if many levels are "
+                "rare, the other rows are covered less."
+            )
         return {
             "Model": design,
             "Predictor": f"{self.model}, {settings}" + ", smoothed" * (self.seed is not None),
             "Rows": f"{nobs} used, {dropped} dropped for missing values",
-            "Guarantee": f"Coverage of at least 1 - alpha, on average, if {self._model.assumes}.",
+            "Guarantee": guarantee,
         }
 
     def empty_history(self, columns: int) -> History:

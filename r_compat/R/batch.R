@@ -138,7 +138,11 @@ fit_problem <- function(method, problem, given) {
   learners <- Filter(is_learner, c(given, if (is.list(given[["quantiles"]])) given$quantiles))
   host <- if (length(learners)) host_for(training, method)
   options <- sent_options(training, host)
-  data <- c(sent_data(training), numbers_rows = !is.null(host))
+  data <- c(
+    sent_data(training),
+    numbers_rows = !is.null(host), incomplete = length(attr(training$frame, "na.action")),
+    weightless = training$weightless
+  )
   data$X <- with_levels(data$X, training[["codes"]])
   if (!is.null(host)) options$progress <- given[["progress"]] %||% if (interactive()) TRUE
   reply <- ask_python(

@@ -1,8 +1,8 @@
 #' Intervals around a model that is trained already
 #'
 #' Nothing is refitted: all of `data` calibrates, as in split conformal. Coverage is at least
-#' `level`, **if the model has seen none of these rows**. Where it can be seen that it has, that is
-#' an error.
+#' `level`, **if the model has seen none of these rows**, and with `groups`, no other row of their
+#' groups. Where it can be seen that it was trained on these rows, that is an error.
 #'
 #' @param model Anything with a [predict()] method, a function of the rows, or the name of a column
 #'   of predictions.

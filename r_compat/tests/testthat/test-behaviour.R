@@ -131,3 +131,13 @@ test_that("plots mark the misses and cope with infinite bounds", {
   expect_silent(plot(protocol))
   expect_silent(plot(protocol, "accuracy"))
 })
+
+test_that("the guarantee is limited to rows like those that were kept", {
+  expect_no_match(jackknife_plus(mpg ~ wt, mtcars)$facts[["Guarantee"]], "were kept")
+  for (fit in list(
+    jackknife_plus(mpg ~ wt, mtcars, weights = am), jackknife_plus(Ozone ~ Wind, airquality),
+    cv_plus(loess(mpg ~ wt, mtcars, weights = as.numeric(gear > 3)), folds = 3)
+  )) {
+    expect_match(fit$facts[["Guarantee"]], "rows like those that were kept")
+  }
+})
