@@ -82,10 +82,11 @@ def for_a_score(name: str, estimator: Estimator, training: Training) -> tuple[Es
         conditions = cautions.warn_if_frozen(name, estimator.template)
     if (shortcut := closed_form(estimator)) and shortcut[1]:
         estimator = shortcut[0]
-    return _suited_to(estimator, training), conditions
+    takes_offset = name == "scale" and training.encoded.rows.offset is not None
+    return _suited_to(estimator, training, takes_offset), conditions
 
 
-def _suited_to(estimator: Estimator, training: Training) -> Estimator:
+def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = False) -> Estimator:
     """The estimator, behind a conversion if it cannot take these rows as they are."""
     design, is_matrix = training.design, isinstance(training.encoded.rows.X, np.ndarray)
     if not isinstance(estimator, ScikitEstimator):
@@ -111,4 +112,4 @@ def _suited_to(estimator: Estimator, training: Training) -> Estimator:
         )
     # A rule, such as one by dtype, is meant for the data's own columns.
     wanted = {name: coded[name] for name in coded if name in picked or by_rule}
-    return Converted(estimator, AsFrame(labels, wanted))
+    return Converted(estimator, AsFrame([*labels, "(offset)"] if takes_offset else labels, wanted))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from predreg._core.affine import Affine
 from predreg._core.errors import InputError
+from predreg._core.factor import factorise
 from predreg._core.types import Array
 from predreg._design import frames
 from predreg._design.encoded import Design, Encoded
@@ -31,12 +32,13 @@ def is_population(given: Any) -> bool:
 class LearnedRatio:
     """The odds of a logistic regression that tells new rows from old ones.
 
-    It uses the model's columns, or else those of `features`. A missing value counts as the mean.
+    It uses the model's columns and its offset, or else the columns of `features`. A missing value counts as the mean.
     """
 
     description: str
     log_odds: Affine
     features: FormulaDesign | None
+    uses_offset: bool
 
     @classmethod
     def learn(
@@ -44,27 +46,41 @@ class LearnedRatio:
     ) -> tuple["LearnedRatio", Array]:
         """`predictors` names columns of the data to use, in place of the design's."""
         features = _shared_columns(old.source.frame, population, predictors or [])
+        uses_offset = features is None and old.rows.offset is not None
         try:
-            new = _matrix((features or design).encode(population))
+            new = _matrix((features or design).encode(population), uses_offset)
         except InputError as error:
             raise InputError(f"The new rows given as shift cannot be read. {error}") from error
         if len(new) < 2:
             raise InputError("shift must hold at least 2 complete rows of the new population.")
-        X = np.vstack([_columns(old, features), new])
-        centre, spread = np.nanmean(X, axis=0), np.nanstd(X, axis=0)
-        spread[spread <= 1e-12 * np.abs(centre)] = np.inf
+        X = np.vstack([_columns(old, features, uses_offset), new])
         is_new = 1.0 * (np.arange(len(X)) >= len(old.rows))
-        # The ridge keeps the odds finite where the two populations do not overlap.
-        sample = Sample(Rows(np.nan_to_num((X - centre) / spread)), is_new, True)
-        line = PenalizedGLM("logistic", ridge=1)._fit(sample).line
-        log_odds = Affine(centre, line.matrix / spread, line.at(0 * centre))
-        ratio = cls(f"learned from {len(new)} new rows", log_odds, features)
+        ratio = cls(
+            f"learned from {len(new)} new rows", _log_odds(X, is_new), features, uses_offset
+        )
         return ratio, ratio.at(old)
 
     def at(self, encoded: Encoded) -> Array:
-        X = _columns(encoded, self.features)
+        X = _columns(encoded, self.features, self.uses_offset)
         log_odds = self.log_odds(np.where(np.isnan(X), self.log_odds.origin, X))
         return np.asarray(np.exp(np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
+
+
+def _log_odds(X: Array, is_new: Array) -> Affine:
+    """A logistic regression, whose origin is the mean of the rows.
+
+    A ridge keeps the odds finite where the two populations do not overlap. It acts on uncorrelated
+    columns of variance 1, so the odds do not depend on units or on how levels are coded.
+    """
+    centre = np.nanmean(X, axis=0)
+    factors = factorise(np.where(np.isnan(X), centre, X), intercept=True)
+    rank, size = factors.rows.shape[1] - 1, np.sqrt(len(X))
+    sample = Sample(Rows(size * factors.rows[:, :rank]), is_new, intercept=True)
+    line = PenalizedGLM("logistic", ridge=1)._fit(sample).line
+    log_odds = factors.basis.then(
+        np.append(size * line.matrix, 0.0), float(line.at(np.zeros(rank)))
+    )
+    return Affine(centre, log_odds.matrix, log_odds.at(centre))
 
 
 def _shared_columns(frame: Any, population: Any, names: list[Any]) -> FormulaDesign | None:
@@ -80,13 +96,13 @@ def _shared_columns(frame: Any, population: Any, names: list[Any]) -> FormulaDes
     return learn_formula(formula, frame[names].assign(**{"the response": 0.0}), "pass", {})[0]
 
 
-def _matrix(encoded: Encoded) -> Array:
-    X = encoded.rows.X
+def _matrix(encoded: Encoded, uses_offset: bool = False) -> Array:
+    X = encoded.rows.with_offset_as_column.X if uses_offset else encoded.rows.X
     return X if isinstance(X, np.ndarray) else as_matrix(X)
 
 
-def _columns(encoded: Encoded, features: FormulaDesign | None) -> Array:
+def _columns(encoded: Encoded, features: FormulaDesign | None, uses_offset: bool) -> Array:
     if features is None:
-        return _matrix(encoded)
+        return _matrix(encoded, uses_offset)
     assert encoded.source.frame is not None
     return _matrix(features.encode(encoded.source.frame[encoded.complete]))

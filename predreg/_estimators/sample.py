@@ -70,6 +70,13 @@ class Rows:
         """Without the offset and weights, which are for the mean."""
         return Rows(self.X, level=self.level, position=self.position)
 
+    @property
+    def with_offset_as_column(self) -> "Rows":
+        """For a model of something other than the mean, to which the offset is one more column."""
+        if self.offset is None:
+            return self
+        return replace(self, X=np.column_stack([self.X, self.offset]), offset=None)
+
     def without_link(self, link: str) -> "Rows":
         """For a linear fit. An offset on the scale of a link cannot be added to the response.
 

@@ -79,14 +79,16 @@ class FamilySpread:
 
 @dataclass(frozen=True)
 class FlooredFit(Fit):
-    """A regression of absolute residuals, kept positive."""
+    """A regression of absolute residuals, kept positive. The offset may be its last column."""
 
     fit: Fit | None
     floor: float
+    uses_offset: bool = False
 
     def predict(self, rows: Rows) -> Array:
         if self.fit is None:
             return np.ones(len(rows))
+        rows = rows.with_offset_as_column if self.uses_offset else rows
         return np.maximum(self.fit.predict(rows.bare), self.floor)
 
 
@@ -135,8 +137,10 @@ def _learn(regressor: Estimator, sample: Sample, fit: Fit) -> FlooredFit:
     if sizes.mean() <= 1e-10 * np.ptp(sample.y):  # An interpolating fit leaves nothing to learn.
         return FlooredFit(None, 1.0)
     # A gamma or log-link regressor cannot take a residual of exactly 0.
-    target = Sample(sample.rows.bare, np.maximum(sizes, 1e-12 * sizes.mean()), intercept=True)
-    return FlooredFit(regressor._fit(target), _FLOOR * float(sizes.mean()))
+    rows = sample.rows.with_offset_as_column.bare
+    target = Sample(rows, np.maximum(sizes, 1e-12 * sizes.mean()), intercept=True)
+    uses_offset = sample.rows.offset is not None
+    return FlooredFit(regressor._fit(target), _FLOOR * float(sizes.mean()), uses_offset)
 
 
 def _learn_without(

@@ -179,6 +179,8 @@ def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
     new = new.take(rng.permutation(len(new))[:1000])
     old, fresh = fitted.witnesses, numbers_of(new, fitted.engine.fit)
     fresh = fitted.engine.fit.predict(new)[:, None] if fresh is None else fresh
+    if old is not None and new.offset is not None and old.shape[1] == fresh.shape[1] - 1:
+        fresh = fresh[:, :-1]  # Some stored fits have no offset in their sample.
     if old is None or old.shape[1] != fresh.shape[1]:
         resid = fitted.engine.held_out_resid
         old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]

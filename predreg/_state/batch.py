@@ -123,12 +123,16 @@ def one_of_each(label: Index, rng: np.random.Generator) -> Index:
 
 
 def numbers_of(rows: Rows, fit: Fit) -> Array | None:
-    """The rows as a matrix. A factor that has no columns gives its level and that one's effect."""
+    """The rows as a matrix, with any offset last.
+
+    A factor that has no columns gives its level and that one's effect.
+    """
+    offset = [] if rows.offset is None else [rows.offset]
     if rows.level is not None:
         effect = fit.predict(Rows(0 * rows.X, level=rows.level))
-        return np.column_stack([rows.X, rows.level, effect])
+        return np.column_stack([rows.X, rows.level, effect, *offset])
     if isinstance(rows.X, np.ndarray):
-        return rows.X if rows.X.shape[1] else None
+        return rows.with_offset_as_column.X if rows.X.shape[1] else None
     try:
         return as_matrix(rows.X) if hasattr(rows.X, "iloc") else None
     except InputTypeError:

@@ -141,7 +141,12 @@ STRATA = Record(
 LEARNED_RATIO = Record(
     "learned_ratio",
     LearnedRatio,
-    {"description": TEXT, "log_odds": LINE, "features": Maybe(FORMULA_DESIGN)},
+    {
+        "description": TEXT,
+        "log_odds": LINE,
+        "features": Maybe(FORMULA_DESIGN),
+        "uses_offset": Key(FLAG, default=False),
+    },
     own_sizes="p",
 )
 COMPANIONS = Record(

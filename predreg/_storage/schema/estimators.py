@@ -14,6 +14,7 @@ from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.spread import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
 from predreg._storage.specs import (
+    FLAG,
     NUMBER,
     WHOLE,
     Key,
@@ -114,7 +115,12 @@ PROJECTION = Record(
     own_sizes="r",
 )
 
-FLOORED_FIT = Record("floored_fit", FlooredFit, {"fit": Maybe(FIT), "floor": NUMBER})
+FLOORED_FIT = Record(
+    "floored_fit",
+    FlooredFit,
+    {"fit": Maybe(FIT), "floor": NUMBER, "uses_offset": Key(FLAG, default=False)},
+    own_sizes="p",
+)
 FLOORED_FITS = Record("fit_list", FitList, {"members": ListOf(FLOORED_FIT, "K")})
 SPREAD = OneOf(
     Record("known_spread", KnownSpread),
