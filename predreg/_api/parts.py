@@ -67,16 +67,16 @@ def score_for(
     if is_regressor(scale):
         regressor = parse_estimator("scale", scale, seed)
         suited, conditions = presentation.for_a_score("scale", regressor, training)
-        return ResidualScore(suited), {"Spread": f"learned by {regressor!r}"}, conditions
+        return ResidualScore(suited, estimator), {"Spread": f"learned by {regressor!r}"}, conditions
     if not follows_fit(scale):
-        return ResidualScore(KnownSpread()), {}, set()
+        return ResidualScore(KnownSpread(), estimator), {}, set()
     if not isinstance(loss := estimator._loss, FamilyLoss):
         raise InputError(
             'scale="family" needs an estimator with a family, such as PenalizedGLM("poisson"); '
             f"got {estimator!r}."
         )
     facts = {"Spread": "from the family's variance function"}
-    return ResidualScore(FamilySpread(loss)), facts, set()
+    return ResidualScore(FamilySpread(loss), estimator), facts, set()
 
 
 def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -> str:

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from predreg._core.types import Array, Index
+from predreg._core.types import EPS, Array, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, FitList, HeldOut, Shifts
 from predreg._estimators.losses import FamilyLoss
@@ -115,7 +115,12 @@ SpreadRule = KnownSpread | FamilySpread | Estimator
 
 
 def fit_spread(
-    rule: SpreadRule, sample: Sample, fold: Index, held: HeldOut, workers: Workers
+    rule: SpreadRule,
+    estimator: Estimator,
+    sample: Sample,
+    fold: Index,
+    held: HeldOut,
+    workers: Workers,
 ) -> tuple[Spread, Array]:
     """The spreads that go with some fits, and each row's spread from the fit that scores it."""
     if not isinstance(rule, Estimator):
@@ -124,7 +129,7 @@ def fit_spread(
         learned = _learn(rule, sample.without(fold, 0) if fold.any() else sample, held.fit)
         return LearnedSpread(learned, None), learned.predict(sample.rows)
     members = [(k, held.fits.member(k)) for k in range(fold.max() + 1)]
-    done = workers.map(partial(_learn_without, rule, sample, fold), members, "spreads")
+    done = workers.map(partial(_learn_without, rule, estimator, sample, fold), members, "spreads")
     own = np.ones(len(sample))
     for k, (_, values) in enumerate(done):
         own[fold == k] = values
@@ -132,9 +137,15 @@ def fit_spread(
     return LearnedSpread(_learn(rule, sample, held.fit), fits), own
 
 
-def _learn(regressor: Estimator, sample: Sample, fit: Fit) -> FlooredFit:
-    sizes = np.abs(sample.y - fit.predict(sample.rows))
-    if sizes.mean() <= 1e-10 * np.ptp(sample.y):  # An interpolating fit leaves nothing to learn.
+def _residual_sizes(sample: Sample, fit: Fit) -> Array:
+    return np.abs(sample.y - fit.predict(sample.rows))
+
+
+def _learn(
+    regressor: Estimator, sample: Sample, fit: Fit, sizes: Array | None = None
+) -> FlooredFit:
+    sizes = _residual_sizes(sample, fit) if sizes is None else sizes
+    if sizes.mean() <= _rounding_error(sample, fit):  # An exact fit leaves nothing to learn.
         return FlooredFit(None, 1.0)
     # A gamma or log-link regressor cannot take a residual of exactly 0.
     rows = sample.rows.with_offset_as_column.bare
@@ -143,9 +154,22 @@ def _learn(regressor: Estimator, sample: Sample, fit: Fit) -> FlooredFit:
     return FlooredFit(regressor._fit(target), _FLOOR * float(sizes.mean()), uses_offset)
 
 
+def _rounding_error(sample: Sample, fit: Fit) -> float:
+    """Residuals of this size are what an exact fit to these rows may leave."""
+    terms = np.abs(sample.y).max() + np.abs(sample.net_y).max() + fit.term_size(sample.rows)
+    return float(1e-10 * np.ptp(sample.y) + 32 * EPS * terms)
+
+
 def _learn_without(
-    regressor: Estimator, sample: Sample, fold: Index, member: tuple[int, Fit]
+    regressor: Estimator, estimator: Estimator, sample: Sample, fold: Index, member: tuple[int, Fit]
 ) -> tuple[FlooredFit, Array]:
     label, fit = member
-    learned = _learn(regressor, sample.without(fold, label), fit)
+    others = sample.without(fold, label)
+    # A held-out fit that was derived from the full one carries the rounding error of all rows.
+    # Whether it is exact must not depend on the rows that it leaves out, so a refit decides.
+    sizes = _residual_sizes(others, fit)
+    if sizes.mean() <= 1e4 * _rounding_error(sample, fit):
+        fit = estimator._fit(others)
+        sizes = _residual_sizes(others, fit)
+    learned = _learn(regressor, others, fit, sizes)
     return learned, learned.predict(sample.rows.take(np.flatnonzero(fold == label)))

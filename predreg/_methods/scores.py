@@ -12,7 +12,7 @@ import numpy as np
 
 from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
-from predreg._estimators.base import ApproximationCheck, HeldOut
+from predreg._estimators.base import ApproximationCheck, Estimator, HeldOut
 from predreg._estimators.sample import Rows, Sample
 from predreg._estimators.spread import Spread, SpreadRule, fit_spread
 from predreg._methods.forecast import Curve, Forecast
@@ -79,10 +79,13 @@ class Residuals:
 
 @dataclass(frozen=True)
 class ResidualScore:
+    """`estimator` is that of the mean."""
+
     rule: SpreadRule
+    estimator: Estimator
 
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
-        spread, own = fit_spread(self.rule, sample, hold_out.fold, held, workers)
+        spread, own = fit_spread(self.rule, self.estimator, sample, hold_out.fold, held, workers)
         return Residuals(spread, held.resid / own), held.check
