@@ -32,7 +32,8 @@ def is_population(given: Any) -> bool:
 class LearnedRatio:
     """The odds of a logistic regression that tells new rows from old ones.
 
-    It uses the model's columns and its offset, or else the columns of `features`. A missing value counts as the mean.
+    It uses the model's columns and its offset, or else the columns of `features`.
+    A missing value counts as the mean.
     """
 
     description: str
