@@ -53,8 +53,7 @@ def _for_factors_of(encoded: Encoded, rare: RareLevels | None, r_codes: Index) -
     assert rare is not None
     levels = np.full((len(rare.levels), 0 if codes is None else codes.shape[1]), -1)
     for factor in np.flatnonzero((rare.levels >= 0).any(axis=0)):
-        same = [] if codes is None else np.flatnonzero((r_codes[:, factor] == codes.T).all(axis=1))
-        if not len(same):
+        if codes is None or not (same := (r_codes[:, factor] == codes.T).all(axis=1)).any():
             raise InputError("Python would read the factors in another way. Use saveRDS().")
         levels[:, same] = rare.levels[:, [factor]]
     return replace(rare, levels=levels)

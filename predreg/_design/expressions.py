@@ -64,7 +64,9 @@ class Expressions:
             kind = training_kind(values, f"Column {name!r}", syntax.is_raw(alias))
             if alias not in needed_complete:
                 # Rows with a gap are worked out apart, in floats. A transform must see them all.
-                kind = ("number" if kind == "integer" and alias in learned else kind) + _OR_MISSING
+                if kind == "integer" and alias in learned and values.hasnans:
+                    kind = "number"
+                kind += _OR_MISSING
             expressions.kinds[alias] = kind
         return expressions
 
@@ -96,7 +98,7 @@ class Expressions:
         for code in codes:
             seen = [seen_gaps[alias] for alias in syntax.aliases_in(code) if alias in seen_gaps]
             if (holed := usable & np.any(seen, axis=0)).any():
-                missing[self.title(code)] = holed & self._unfilled(code, table, usable)
+                missing[self.title(code)] = holed & self._unfilled(code, table, usable, seen)
         return table, missing
 
     def title(self, code: str) -> str:
@@ -160,12 +162,29 @@ class Expressions:
         except SyntaxError as error:
             raise self._failure(code, error) from error
 
-    def _unfilled(self, code: str, table: Table, usable: Mask) -> Mask:
-        """The usable rows where code that sees missing values gives one itself."""
+    def _unfilled(self, code: str, table: Table, usable: Mask, absent: list[Mask]) -> Mask:
+        """The usable rows where code that sees missing values gives one itself, or raises.
+
+        `absent` marks the missing values of each column that the code sees them in.
+        """
         plain = gaps.without_transforms(code, self.scope())
-        value = self._compute(plain, table.keep(usable), {})
         unfilled = np.zeros(len(usable), dtype=bool)
-        unfilled[usable] = _as_frame(value).isna().any(axis=1)
+
+        def evaluate(rows: Mask) -> bool:
+            try:
+                value = self._compute(plain, table.keep(rows), {})
+            except InputError:
+                return False
+            unfilled[rows] = _as_frame(value).isna().any(axis=1)
+            return True
+
+        if not evaluate(usable):
+            # It may fill one column and refuse another, so each pattern of gaps is tried apart.
+            patterns, pattern_of = np.unique(np.transpose(absent), axis=0, return_inverse=True)
+            for number in np.flatnonzero(patterns.any(axis=1)):
+                rows = usable & (pattern_of.ravel() == number)
+                if rows.any() and not evaluate(rows):
+                    unfilled[rows] = True
         return unfilled
 
     def _refuse_mixing(self, code: str, table: Table, value: Categories | pd.DataFrame) -> None:
@@ -205,12 +224,12 @@ class Expressions:
         """The value for each row, which may yet be missing or infinite."""
         values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
         for alias, column in values.items():
-            kind = self.kinds[alias].replace("integer" + _OR_MISSING, "integer")
+            kind = self._kind(alias)
             if kind not in WHOLE_KINDS:
                 continue
             if (fits := fits_kind(column, kind)).all():
                 values[alias] = column.astype(WHOLE_KINDS[kind])
-            elif fits.any():
+            elif fits.any() and column.dtype != "boolean":
                 # A fraction in one row must not turn the integers of the others into floats.
                 parts = [self._compute(code, table.keep(rows), state) for rows in (fits, ~fits)]
                 return _interleaved(parts, fits)

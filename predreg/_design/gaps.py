@@ -1,9 +1,13 @@
-"""Which columns an expression asks about missing values, as x.fillna(0) does of x."""
+"""Which columns an expression asks about missing values, as x.fillna(0) does of x.
+
+A function of the user's own is always given the missing values, as statsmodels gives them.
+"""
 
 import ast
-import dis
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from predreg._design import evaluation, syntax
 
@@ -13,6 +17,7 @@ _ASKING = frozenset(
     | {"fmax", "fmin", "nanmax", "nanmin", "nanmean", "nanmedian", "nansum"}
 )
 _ASKING_KEYWORDS = frozenset({"fill_value", "na"})
+_LIBRARIES = frozenset({"builtins", "formulaic", "math", "numpy", "pandas", "predreg", "scipy"})
 _CHOOSING = frozenset({"where", "ifelse", "mask"})
 _SPELLINGS_OF_MISSING = frozenset({"np.nan", "numpy.nan", "nan", "pd.NA", "None", "float('nan')"})
 
@@ -58,6 +63,8 @@ def _asks(node: ast.AST, names: Mapping[str, Any]) -> bool:
         return ast.dump(node.left) == ast.dump(node.comparators[0])
     if not isinstance(node, ast.Call):
         return False
+    if ast.unparse(node.func) in ("C", "factor"):  # Its other arguments are contrasts.
+        return False
     if _called(node) == "replace" and node.args:
         replaced = node.args[0].keys if isinstance(node.args[0], ast.Dict) else node.args[:1]
         return any(each and ast.unparse(each) in _SPELLINGS_OF_MISSING for each in replaced)
@@ -69,15 +76,9 @@ def _asks(node: ast.AST, names: Mapping[str, Any]) -> bool:
 
 
 def _function_asks(function: Any) -> bool:
-    """Whether it is, or itself calls, one of the asking functions."""
+    """Whether it is one of the asking functions, or the user's own."""
     if not callable(function):
         return False
-    if getattr(function, "__name__", None) in _ASKING:
-        return True
     library = str(getattr(function, "__module__", "")).partition(".")[0]
-    body = getattr(function, "__code__", None)
-    if body is None or library in ("numpy", "pandas", "scipy", "formulaic", "predreg"):
-        return False
-    # A function that can raise probably looks for missing values in order to refuse them.
-    can_raise = any(step.opname == "RAISE_VARARGS" for step in dis.get_instructions(body))
-    return not can_raise and not _ASKING.isdisjoint(body.co_names)
+    is_own = library not in _LIBRARIES and not isinstance(function, np.ufunc)
+    return is_own or getattr(function, "__name__", None) in _ASKING

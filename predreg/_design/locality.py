@@ -145,8 +145,13 @@ def _strangers_matter(
                 continue  # The code is entitled to refuse a value that we invented.
             if not _same(values[~is_stranger], expected, rows[~is_stranger]):
                 return True
-            if not _repeats_alone(mixed, stranger, values, compute):
-                return True
+            try:
+                if not _same(compute(mixed.take([stranger])), values, [stranger]):
+                    return True
+            except PredregError:
+                # A column that holds nothing but a gap has lost its type, which code may refuse.
+                if not pd.isna(strange):
+                    return True
     return False
 
 

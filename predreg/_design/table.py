@@ -68,6 +68,8 @@ def read_column(values: pd.Series, title: str, kind: str, raw: bool) -> tuple[pd
 
 def with_gaps(values: pd.Series, missing: Mask, kind: str) -> pd.Series:
     """The column as code that asks for missing values sees it, in whatever type it came."""
+    if not missing.any():
+        return values
     if kind == "boolean" and values[~missing].isin([0, 1]).all():
         return values.astype("boolean")
     if kind == "integer" or (kind == "number" and (missing.all() or values.dtype == object)):
@@ -80,7 +82,7 @@ def with_gaps(values: pd.Series, missing: Mask, kind: str) -> pd.Series:
 def fits_kind(values: pd.Series, kind: str) -> Mask:
     """The rows that can have one of WHOLE_KINDS again. New rows may hold 2.5 for an integer."""
     if values.dtype.kind == "b" or (kind, values.dtype.kind) == ("integer", "i"):
-        return np.ones(len(values), dtype=bool)
+        return np.asarray(values.notna())
     if values.dtype.kind not in "fiu":
         return np.zeros(len(values), dtype=bool)
     numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
