@@ -23,6 +23,7 @@ from predreg._design import frames, transforms
 from predreg._design.encoded import Encoded, Source
 from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._design.training import Training, read_training
+from predreg._design.variance import parse_scale
 from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
@@ -222,7 +223,7 @@ def _common_rows(
             name: given
             for name in ("by", "groups", "weights", "scale")
             if (isinstance(given := keywords.get(name), str) or source.column_names(given))
-            and not (name == "scale" and follows_fit(given))
+            and not (name == "scale" and follows_fit(parse_scale(given, None, source.frame)))
         }
 
     read = partial(read_training, formula, missing=options.get("missing", "drop"))

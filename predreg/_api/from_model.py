@@ -1,9 +1,11 @@
 """From a fitted statsmodels model to the arguments of a batch class."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from predreg._core.affine import Affine
 from predreg._core.errors import InputError, InputTypeError, PredregError, warn
@@ -13,6 +15,7 @@ from predreg._design.arrays import Arrays
 from predreg._design.encoded import Source
 from predreg._design.predictors import for_statsmodels
 from predreg._design.training import Training, read_training
+from predreg._design.variance import VarianceScale, parse_scale
 from predreg._estimators.base import Estimator
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
@@ -55,8 +58,30 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     if estimator is None:
         estimator = StatsmodelsEstimator(fitted, _own_columns(model, training, smooths))
     _check_repeats(fitted, estimator, training, kept[used])
-    own = {"estimator": estimator} | ({} if weights is None else {"weights": weights})
+    own: dict[str, Any] = {"estimator": estimator}
+    if weights is not None:
+        own["weights"] = weights
+    scale = parse_scale(options.get("scale"), None, data)
+    if isinstance(scale, VarianceScale):
+        own["scale"] = replace(scale, weights=_variance_weights(model, data, used))
     return Arguments(formula, data, options | own)
+
+
+def _variance_weights(model: Any, data: Any, used: Any) -> Any:
+    """What divides the model's variance, beside the trials of cbind(): a column, values or None."""
+    weights = model.weights if type(model).__name__ == "WLS" else getattr(model, "var_weights", 1)
+    if "cbind(" not in (fits.formula_of(model) or [""])[0]:
+        weights = weights * getattr(model, "n_trials", 1)
+    if np.all(weights == 1):
+        return None
+    values = np.full(len(used), np.nan)
+    values[used] = weights
+    if isinstance(data, pd.DataFrame):
+        numbers = data[used].select_dtypes("number").astype(np.float64)
+        equal = [name for name, column in numbers.items() if np.array_equal(column, values[used])]
+        if len(equal) == 1 and isinstance(equal[0], str):
+            return equal[0]
+    return values
 
 
 def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:

@@ -36,7 +36,8 @@ random_state : int, or None for a fresh seed
 estimator : `LeastSquares` (the default), `PenalizedGLM`, or a scikit-learn regressor
 scale : optional
     What residuals are divided by, so that widths follow it: an expression such as
-    ``"sqrt(area)"``, a positive value for each row, ``"family"``, or a regressor to learn it.
+    ``"sqrt(area)"``, a positive value for each row, a regressor to learn it,
+    ``"family"``, or ``"pearson"``, which also divides the variance by the weight or the trials.
 by : one or more column names, or a label for each row, optional
     Calibrate within each group, so that the guarantee holds for each.
 groups : one or more column names, or a label for each row, optional

@@ -13,7 +13,7 @@ from predreg._api.results import Results
 from predreg._core import options as check
 from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers
-from predreg._design import cautions, presentation
+from predreg._design import cautions, presentation, variance
 from predreg._design.arrays import Arrays
 from predreg._design.rare_levels import RareLevels, rare_entries, varies_within_clusters
 from predreg._design.shift import is_population
@@ -95,6 +95,7 @@ class Model(ABC, Generic[R]):
         self._facts, self._fold_loss = {"Estimator": repr(estimator)}, 0.0
 
         scale, data, fit_params = map(arguments.get, ("scale", "data", "fit_params"))
+        self._scale = scale = variance.parse_scale(scale, arguments.get("weights"), data)
         conditions = self._conditions_of(arguments)
         by_row = {name: arguments.get(name) for name in ("by", "groups", "weights", "shift")}
         by_row["scale"] = None if parts.follows_fit(scale) else scale
@@ -109,6 +110,8 @@ class Model(ABC, Generic[R]):
         if "exchangeable" in conditions:
             cautions.warn_of_groups_as_predictor(training.design, by_row["groups"])
         estimator, training, of_mean = presentation.for_the_mean(estimator, training, fit_params)
+        if isinstance(scale, variance.VarianceScale):
+            training = variance.with_variance_weights(training, scale)
         self._score, facts, of_score = parts.score_for(
             scale, edges, estimator, training, self._seed
         )

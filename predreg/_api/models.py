@@ -274,7 +274,7 @@ class BootstrapPlus(CalibratedModel[Results]):
         progress: bool | None = None,
     ) -> None:
         self._set_up(locals())
-        if follows_fit(scale):
+        if follows_fit(self._scale):
             raise InputError("BootstrapPlus takes only a known spread as scale. Use CVPlus.")
         encoded = self._training.encoded
         fold, n = one_each(encoded, None), len(encoded.rows)

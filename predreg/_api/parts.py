@@ -10,6 +10,7 @@ from predreg._core.errors import InputError
 from predreg._core.types import Mask
 from predreg._design import presentation
 from predreg._design.training import Training
+from predreg._design.variance import VarianceScale
 from predreg._estimators.base import Estimator
 from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
@@ -29,7 +30,7 @@ def is_regressor(given: Any) -> bool:
 
 def follows_fit(scale: Any) -> bool:
     """Whether the spread comes from a fit, and not with the rows."""
-    return is_regressor(scale) or (isinstance(scale, str) and scale == "family")
+    return is_regressor(scale) or isinstance(scale, VarianceScale)
 
 
 def pair_of(quantiles: Any) -> list[Any]:
@@ -70,12 +71,19 @@ def score_for(
         return ResidualScore(suited, estimator), {"Spread": f"learned by {regressor!r}"}, conditions
     if not follows_fit(scale):
         return ResidualScore(KnownSpread(), estimator), {}, set()
+    weights = training.companions.weights
     if not isinstance(loss := estimator._loss, FamilyLoss):
+        if weights is not None:  # Without a family, the variance function is constant.
+            facts = {"Spread": "1 over the root of the weight"}
+            return ResidualScore(KnownSpread(), estimator), facts, set()
+        name, remedy = ("pearson", " weights, or") if scale.is_pearson else ("family", "")
         raise InputError(
-            'scale="family" needs an estimator with a family, such as PenalizedGLM("poisson"); '
-            f"got {estimator!r}."
+            f'scale="{name}" needs{remedy} an estimator with a family, such as '
+            f'PenalizedGLM("poisson"); got {estimator!r}.'
         )
     facts = {"Spread": "from the family's variance function"}
+    if weights is not None:
+        facts["Spread"] += ", divided by the weight or the trials"
     return ResidualScore(FamilySpread(loss), estimator), facts, set()
 
 

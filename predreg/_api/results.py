@@ -146,6 +146,7 @@ class Results:
         by: Any = None,
         shift: Any = None,
         delta: float | None = None,
+        weights: Any = None,
     ) -> Intervals:
         """Intervals for the responses of new rows.
 
@@ -166,24 +167,40 @@ class Results:
         delta : float
             For split conformal, a tolerance interval: with probability 1 - δ over the calibration
             rows, it covers at least 1 - α of the population.
+        weights : one value for each new row
+            With ``scale="pearson"``, the weights or trials, if the rows lack their columns.
         """
         levels = Levels.parse(alpha, tails, delta)
         if delta is not None:
             self._check_offers("delta")
         inflate = options.non_negative("inflate", inflate)
-        encoded = self._read(new, scale=scale, by=by, shift=shift)
+        encoded = self._read(new, scale=scale, by=by, shift=shift, weights=weights)
         return self._intervals(encoded, levels, inflate, original_scale)
 
     @options.checked_keywords
     def get_prediction(
-        self, new: Any = None, *, scale: Any = None, by: Any = None, shift: Any = None
+        self,
+        new: Any = None,
+        *,
+        scale: Any = None,
+        by: Any = None,
+        shift: Any = None,
+        weights: Any = None,
     ) -> "Prediction":
         """The same intervals, as statsmodels spells it."""
-        return Prediction(self, self._read(new, scale=scale, by=by, shift=shift).copied())
+        return Prediction(
+            self, self._read(new, scale=scale, by=by, shift=shift, weights=weights).copied()
+        )
 
     @options.checked_keywords
     def predict_distribution(
-        self, new: Any = None, *, original_scale: bool = False, scale: Any = None, by: Any = None
+        self,
+        new: Any = None,
+        *,
+        original_scale: bool = False,
+        scale: Any = None,
+        by: Any = None,
+        weights: Any = None,
     ) -> PredictiveDistribution:
         """A distribution for the response of each new row, with cdf, sf, ppf and crps.
 
@@ -191,7 +208,7 @@ class Results:
         """
         self._check_offers("distribution")
         self._inverse(original_scale)
-        encoded = self._read(new, scale=scale, by=by).copied()
+        encoded = self._read(new, scale=scale, by=by, weights=weights).copied()
         self._fitted.engine.jumps(encoded.rows)
         return PredictiveDistribution(self._fitted, encoded, original_scale)
 
@@ -287,9 +304,11 @@ class ConformalResults(Results):
     """The results of `CrossConformal` and `FullConformal`."""
 
     @options.checked_keywords
-    def p_value(self, new: Any, y: Any, *, scale: Any = None, by: Any = None) -> Array:
+    def p_value(
+        self, new: Any, y: Any, *, scale: Any = None, by: Any = None, weights: Any = None
+    ) -> Array:
         """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
-        fitted, encoded = self._fitted, self._read(new, scale=scale, by=by)
+        fitted, encoded = self._fitted, self._read(new, scale=scale, by=by, weights=weights)
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
         result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
@@ -300,14 +319,14 @@ class ConformalResults(Results):
 
     @options.checked_keywords
     def predict_region(
-        self, new: Any, alpha: Any = 0.05, *, scale: Any = None, by: Any = None
+        self, new: Any, alpha: Any = 0.05, *, scale: Any = None, by: Any = None, weights: Any = None
     ) -> list[Any]:
         """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
 
         For a sequence of levels, each row has a list of such arrays.
         """
         fitted, levels = self._fitted, Levels.parse(alpha)
-        encoded = self._read(new, scale=scale, by=by)
+        encoded = self._read(new, scale=scale, by=by, weights=weights)
         regions = fitted.engine.regions(encoded.rows, self._request(levels))
         for row in np.flatnonzero(fitted.beyond_reach(encoded.rows)):
             regions[row] = [whole_line() for _ in levels.alpha]

@@ -106,6 +106,7 @@ class Companions:
     strata: Strata | None = None
     shift: PerRow | LearnedRatio | None = None
     group_columns: list[str] | None = None
+    weights: PerRow | None = None  # Only with scale="pearson".
 
     def groups_of(self, encoded: Encoded, given: Any) -> Index | None:
         """The group of each complete new row, if that is given or is in their columns."""
@@ -123,7 +124,13 @@ class Companions:
     ) -> Encoded:
         """New rows with their spreads, ratios and groups. A row that lacks one is incomplete."""
         known_shift = self.shift if isinstance(self.shift, PerRow) else None
-        for name, expected in (("scale", self.scale), ("by", self.strata), ("shift", known_shift)):
+        used = {
+            "scale": self.scale,
+            "by": self.strata,
+            "shift": known_shift,
+            "weights": self.weights,
+        }
+        for name, expected in used.items():
             if expected is None and given.get(name) is not None:
                 raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
         for name, part, option in (
@@ -134,6 +141,8 @@ class Companions:
                 values = option.read(name, encoded.source, given.get(name))
                 encoded = encoded.only(~np.isnan(values))
                 encoded = encoded.along_with(**{part: values[encoded.complete]})
+        if self.weights is not None:
+            encoded = _with_pearson_scale(encoded, self.weights, given.get("weights"))
         if isinstance(self.shift, LearnedRatio):
             encoded = encoded.along_with(ratio=self.shift.at(encoded))
         if self.strata is not None:
@@ -145,3 +154,16 @@ class Companions:
                 encoded = encoded.only(known)
             encoded = encoded.along_with(stratum=self.strata.codes(labels[encoded.complete]))
         return encoded
+
+
+def _with_pearson_scale(encoded: Encoded, weights: PerRow, given: Any) -> Encoded:
+    """A new row of weight 0 gets no interval, as such a training row gets no score."""
+    try:
+        values = weights.read("weights", encoded.source, given)
+    except InputError as error:
+        raise InputError(
+            f'scale="pearson" needs the weight or the trials of each new row, from its columns or '
+            f"as weights=. {error}"
+        ) from error
+    encoded = encoded.only(values > 0)
+    return encoded.along_with(spread=values[encoded.complete] ** -0.5)

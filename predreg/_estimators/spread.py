@@ -57,15 +57,18 @@ class KnownSpread:
 
 @dataclass(frozen=True)
 class FamilySpread:
-    """The square root of the family's variance function at the predicted mean."""
+    """The root of the family's variance function at the predicted mean, times any known spread."""
 
     loss: FamilyLoss
     rows_at_once = sys.maxsize
 
     def at(self, rows: Rows, mean: Array) -> Array:
-        return self.loss.spread(mean)
+        return (
+            self.loss.spread(mean) if rows.spread is None else self.loss.spread(mean) * rows.spread
+        )
 
     def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches:
+        own = own if rows.spread is None else own / rows.spread
         # Variance functions are monotone, but for the binomial's peak at 1/2.
         furthest = shifts.reach * max(shifts.size.max(), 1e-300)
         low, high = mean - furthest, mean + furthest

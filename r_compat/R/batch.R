@@ -24,7 +24,8 @@
 #'   * `family`, `weights`, `offset`, `subset`, `na.action`, `contrasts`: as for [glm()]. Weights
 #'     are those of the fit; every row calibrates alike.
 #'   * `scale`: what residuals are divided by, so that widths follow it. A positive value for each
-#'     row, `"family"`, or an estimator that learns it.
+#'     row, an estimator that learns it, `"family"` for the root of the variance function, or
+#'     `"pearson"`, which first divides the variance by the row's weight or trials.
 #'   * `quantiles`: `c(0.05, 0.95)` for a band from linear quantile regression, or a list of two
 #'     estimators.
 #'   * `by`: calibrate within each group. `~ a + b` stands for the combinations.
@@ -48,7 +49,7 @@
 #' fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 #' predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 #'
-#' jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "family")
+#' jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "pearson")
 #'
 #' set.seed(1)
 #' cv_plus(loess(dist ~ speed, cars))
@@ -180,7 +181,8 @@ as_fit <- function(reply, training, host) {
     coefficients = reply$coefficients, fitted.values = by_row(reply$fitted),
     residuals = by_row(reply$residuals), held_out = by_row(reply$held_out),
     held_out_error = unlist(reply$error), title = reply$title, facts = batch_facts(reply, training),
-    design = design, expressions = expressions[intersect(companions, names(expressions))],
+    design = design,
+    expressions = c(expressions[intersect(companions, names(expressions))], training[["variance"]]),
     groups = if (identical(training$given[["exchangeable"]], "groups")) expressions[["groups"]],
     strata = training[["strata"]], python = keep_model(reply), learners = kept_by(host),
     data = host$rows %||% used_rows(training, setdiff(names(design$prototype), names(frame)))

@@ -23,11 +23,12 @@
 #' ppf(stopping, c(0.1, 0.5, 0.9))
 #' plot(stopping, row = 2)
 #' @export
-predict_distribution <- function(object, newdata, original_scale = FALSE, scale = NULL, by = NULL) {
+predict_distribution <- function(object, newdata, original_scale = FALSE, scale = NULL, by = NULL,
+                                 weights = NULL) {
   check_method(object, "predict_distribution", "batch")
+  new <- read_new(object, newdata, list(scale = scale, by = by, weights = weights))
   x <- list(
-    fit = object, new = read_new(object, newdata, list(scale = scale, by = by)), newdata = newdata,
-    options = singles(original_scale = original_scale)
+    fit = object, new = new, newdata = newdata, options = singles(original_scale = original_scale)
   )
   x <- structure(x, class = "predreg_distribution")
   ask_distribution(x, "check", NULL)

@@ -18,11 +18,11 @@
 #' stability(fit, iris[c(FALSE, TRUE), ])
 #' @export
 coverage <- function(object, newdata, level = 0.95, scale = NULL, by = NULL, ..., shift = NULL,
-                     subgroups = NULL, y = NULL) {
+                     subgroups = NULL, y = NULL, weights = NULL) {
   if (missing(level)) level <- attempt(object[["level"]]) %||% level
   request <- plainly(interval_request(level, ...))
   if (inherits(object, "predreg_stream")) request$options$alpha <- stream_alpha(object, level)
-  given <- list(scale = scale, by = by, shift = shift)
+  given <- list(scale = scale, by = by, shift = shift, weights = weights)
   new <- read_with_responses(object, newdata, given, y, request$options[["original_scale"]])
   labels <- if (!is.null(subgroups)) {
     formula <- as_column_formula(subgroups, "by", new$rows, parent.frame())

@@ -68,6 +68,9 @@ companion <- function(object, name, given, rows, n) {
     given <- as_column_formula(given, name, rows, globalenv()) %||% given
   }
   if (!is.null(rows)) rows <- conform(rows, object$design[["prototype"]], variables_in(given))
+  if (inherits(given, "formula") && !length(variables_in(given))) {
+    given <- rep(eval(right_side(given), baseenv()), n)
+  }
   per_row(given, name, rows, n)
 }
 

@@ -15,10 +15,14 @@ own_arguments <- c("folds", "holdout", "grid", "smoothed", "resamples")
 # Those that new rows need too.
 companions <- c("scale", "by", "shift")
 
+is_variance_scale <- function(scale) {
+  identical(scale, "family") || identical(scale, "pearson")
+}
+
 kind_of <- function(value, name) {
   is_count <- length(value) == 1 && (is.numeric(value) || is.logical(value))
   special <- switch(name,
-    scale = if (is_estimator(value)) "estimator" else if (identical(value, "family")) "single",
+    scale = if (is_estimator(value)) "estimator" else if (is_variance_scale(value)) "single",
     shift = if (is.data.frame(value)) "population",
     if (name %in% own_arguments && is_count) "single"
   )

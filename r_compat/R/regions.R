@@ -5,7 +5,7 @@
 #'
 #' @inheritParams predict.predreg_fit
 #' @param y The responses to judge, on the modelled scale. By default those in `newdata`.
-#' @param scale,by A value for each new row, if the fit was given that argument as a vector.
+#' @param scale,by,weights A value for each new row, if the fit was given that argument as a vector.
 #' @return `p_value()` gives a number for each row. `predict_region()` gives a list with a matrix
 #'   for each row, whose rows are disjoint intervals; for several levels, a list of such matrices.
 #' @examplesIf predreg_available()
@@ -13,18 +13,18 @@
 #' p_value(fit, data.frame(wt = c(3, 3)), y = c(21, 35))
 #' predict_region(fit, data.frame(wt = 3), level = 0.9)
 #' @export
-p_value <- function(object, newdata, y = NULL, scale = NULL, by = NULL) {
+p_value <- function(object, newdata, y = NULL, scale = NULL, by = NULL, weights = NULL) {
   check_method(object, "p_value", "conformal")
-  new <- read_with_responses(object, newdata, list(scale = scale, by = by), y)
+  new <- read_with_responses(object, newdata, list(scale = scale, by = by, weights = weights), y)
   found <- ask_about("p_value", object, new, list(), y = pack(new$y))
   stats::setNames(found[new$places], names(new$places))
 }
 
 #' @rdname p_value
 #' @export
-predict_region <- function(object, newdata, level = 0.95, scale = NULL, by = NULL) {
+predict_region <- function(object, newdata, level = 0.95, scale = NULL, by = NULL, weights = NULL) {
   check_method(object, "predict_region", "conformal")
-  new <- read_new(object, newdata, list(scale = scale, by = by))
+  new <- read_new(object, newdata, list(scale = scale, by = by, weights = weights))
   labelled <- function(regions) {
     regions <- stats::setNames(lapply(regions, `colnames<-`, c("lwr", "upr")), level)
     if (length(level) > 1) regions else regions[[1]]

@@ -18,6 +18,11 @@ read_problem <- function(formula, data, caller) {
 read_training <- function(problem, given, drop_levels = TRUE) {
   given <- with_habits(with_model_options(without_null(given), problem))
   data <- problem$data
+  is_pearson <- identical(given[["scale"]], "pearson")
+  if (is_pearson && "pearson" %in% names(data)) { # A column of that name wins.
+    given$scale <- one_sided(quote(pearson), environment(problem$formula))
+    is_pearson <- FALSE
+  }
   formula <- with_constants(with_offset(problem$formula, given[["offset"]]), data)
   env <- environment(formula)
   left <- plainly(eval(formula[[2]], data, env))
@@ -35,6 +40,9 @@ read_training <- function(problem, given, drop_levels = TRUE) {
   )
   is_binomial <- problem$is_binomial %||% is_binomial_estimator(given$estimator)
   weights <- fit_weights(extras[["weights"]], if (is_binomial) left)
+  variance <- if (is_pearson && !is.null(weights)) {
+    list(weights = variance_weights(expressions, formula, if (is_binomial) left, data))
+  }
   extras$weights <- given$weights <- weights
   rows <- chosen_rows(given[["subset"]], data, n)
   weightless <- (problem$weights %||% weights)[rows] %in% 0
@@ -42,7 +50,7 @@ read_training <- function(problem, given, drop_levels = TRUE) {
 
   training <- list(
     formula = formula, data = data, n = n, rows = rows, extras = extras, given = given,
-    expressions = expressions, weightless = sum(weightless),
+    expressions = expressions, variance = variance, weightless = sum(weightless),
     from_model = !is.null(problem[["options"]])
   )
   read <- if (is_learner(given$estimator)) read_for_learner else read_as_lm
@@ -63,6 +71,40 @@ with_offset <- function(formula, offset) {
 fit_weights <- function(weights, left) {
   if (NCOL(left) == 2 && is.numeric(left)) weights <- (weights %||% 1) * unname(rowSums(left))
   if (!isTRUE(all(weights == 1))) weights
+}
+
+# For `scale = "pearson"`: the weights times the trials, as a formula that new rows can evaluate.
+# NULL if the weights were given as a vector.
+variance_weights <- function(expressions, formula, left, data) {
+  weights <- expressions[["weights"]]
+  if (NCOL(left) != 2) {
+    return(weights)
+  }
+  trials <- trials_of(formula[[2]], names(data))
+  if (!"weights" %in% names(expressions)) {
+    return(one_sided(trials, environment(formula)))
+  }
+  if (is.null(weights)) {
+    abort(
+      '`scale = "pearson"` multiplies the weights by the trials of each new row, so write ',
+      "`weights` in terms of the columns."
+    )
+  }
+  one_sided(call("*", call("(", right_side(weights)), call("(", trials)), environment(weights))
+}
+
+# Columns that cancel are left out, so that after cbind(s, n - s) new rows need only n.
+trials_of <- function(left, columns) {
+  if (operator(left) != "cbind" || length(left) != 3) {
+    return(call("rowSums", left))
+  }
+  trials <- call("+", left[[2]], left[[3]])
+  cancels <- function(name) {
+    slope <- attempt(stats::D(trials, name))
+    !is.null(slope) && !length(all.vars(slope)) && eval(slope, baseenv()) == 0
+  }
+  cancelled <- Filter(cancels, intersect(all.vars(trials), columns))
+  do.call(substitute, list(trials, stats::setNames(as.list(numeric(length(cancelled))), cancelled)))
 }
 
 chosen_rows <- function(subset, data, n) {

@@ -23,8 +23,8 @@ A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit(
 }
 \description{
 Nothing is refitted: all of \code{data} calibrates, as in split conformal. Coverage is at least
-\code{level}, \strong{if the model has seen none of these rows}. Where it can be seen that it has, that is
-an error.
+\code{level}, \strong{if the model has seen none of these rows}, and with \code{groups}, no other row of their
+groups. Where it can be seen that it was trained on these rows, that is an error.
 }
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

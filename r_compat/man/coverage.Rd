@@ -14,7 +14,8 @@ coverage(
   ...,
   shift = NULL,
   subgroups = NULL,
-  y = NULL
+  y = NULL,
+  weights = NULL
 )
 
 stability(object, newdata, nu = 0.05)
@@ -33,6 +34,9 @@ stability(object, newdata, nu = 0.05)
 \item{subgroups}{Labels for the new rows, given as \code{by} is. Each label gets its own lines.}
 
 \item{y}{The responses, if \code{newdata} does not have them.}
+
+\item{weights}{With \code{scale = "pearson"}, the weight or the trials of each new row, if \code{newdata}
+lacks their columns.}
 
 \item{nu}{The probability with which a prediction may move further.}
 }

@@ -46,7 +46,8 @@ scikit-learn regressor with its \code{fit_params}.
 \item \code{family}, \code{weights}, \code{offset}, \code{subset}, \code{na.action}, \code{contrasts}: as for \code{\link[=glm]{glm()}}. Weights
 are those of the fit; every row calibrates alike.
 \item \code{scale}: what residuals are divided by, so that widths follow it. A positive value for each
-row, \code{"family"}, or an estimator that learns it.
+row, an estimator that learns it, \code{"family"} for the root of the variance function, or
+\code{"pearson"}, which first divides the variance by the row's weight or trials.
 \item \code{quantiles}: \code{c(0.05, 0.95)} for a band from linear quantile regression, or a list of two
 estimators.
 \item \code{by}: calibrate within each group. \code{~ a + b} stands for the combinations.
@@ -96,7 +97,7 @@ From a formula, or around a model that you have fitted. With \code{alpha = 1 - l
 fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 
-jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "family")
+jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "pearson")
 
 set.seed(1)
 cv_plus(loess(dist ~ speed, cars))

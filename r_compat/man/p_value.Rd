@@ -5,9 +5,16 @@
 \alias{predict_region}
 \title{P-values and regions}
 \usage{
-p_value(object, newdata, y = NULL, scale = NULL, by = NULL)
+p_value(object, newdata, y = NULL, scale = NULL, by = NULL, weights = NULL)
 
-predict_region(object, newdata, level = 0.95, scale = NULL, by = NULL)
+predict_region(
+  object,
+  newdata,
+  level = 0.95,
+  scale = NULL,
+  by = NULL,
+  weights = NULL
+)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=jackknife_plus]{jackknife_plus()}} and its relatives, or from \code{\link[=online_stream]{online_stream()}}.}
@@ -16,7 +23,7 @@ predict_region(object, newdata, level = 0.95, scale = NULL, by = NULL)
 
 \item{y}{The responses to judge, on the modelled scale. By default those in \code{newdata}.}
 
-\item{scale, by}{A value for each new row, if the fit was given that argument as a vector.}
+\item{scale, by, weights}{A value for each new row, if the fit was given that argument as a vector.}
 
 \item{level}{The coverage asked for; one or more numbers between 0 and 1.}
 }

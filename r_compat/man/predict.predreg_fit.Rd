@@ -19,7 +19,8 @@
   shift = NULL,
   delta = NULL,
   interval = "prediction",
-  new_data = NULL
+  new_data = NULL,
+  weights = NULL
 )
 
 \method{predict}{predreg_stream}(object, newdata, level = 0.95, type = c("matrix", "pred_int"), ...)
@@ -52,6 +53,9 @@ probability \code{1 - delta} over the calibration rows, it covers at least \code
 \item{interval}{As for \code{\link[=predict.lm]{predict.lm()}}: \code{"none"} gives a vector of point predictions.}
 
 \item{new_data}{Another name for \code{newdata}.}
+
+\item{weights}{With \code{scale = "pearson"}, the weight or the trials of each new row, if \code{newdata}
+lacks their columns.}
 }
 \value{
 For \code{"matrix"}, the columns \code{fit}, \code{lwr} and \code{upr}, as \code{\link[=predict.lm]{predict.lm()}} gives them; with

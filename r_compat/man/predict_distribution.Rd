@@ -14,7 +14,8 @@ predict_distribution(
   newdata,
   original_scale = FALSE,
   scale = NULL,
-  by = NULL
+  by = NULL,
+  weights = NULL
 )
 
 cdf(x, y = NULL)
@@ -35,7 +36,7 @@ ppf(x, q)
 \item{original_scale}{Whether to undo a response of \code{log}, \code{log1p}, \code{log2}, \code{log10} or \code{sqrt},
 also as in \code{log(y + 1)}.}
 
-\item{scale, by}{A value for each new row, if the fit was given that argument as a vector.}
+\item{scale, by, weights}{A value for each new row, if the fit was given that argument as a vector.}
 
 \item{x}{What \code{predict_distribution()} gave.}
 

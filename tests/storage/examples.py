@@ -61,6 +61,10 @@ def models():
             limits=(0.1, None),
             unseen="nan",
         ),
+        "pearson": predreg.CVPlus("y ~ x", DATA, estimator=poisson, weights="x", scale="pearson"),
+        "offset_scale": predreg.CVPlus(
+            "y ~ x + offset(`a b`)", DATA, folds=3, scale=LeastSquares(), shift=DATA[5:]
+        ),
         "band": predreg.JackknifePlus("y ~ x", DATA, quantiles=(0.3, 0.7), shift="x"),
         "exposure_band": predreg.CVPlus(
             "y ~ x + offset(log(`a b`))", DATA, estimator=poisson, quantiles=(0.3, 0.7), groups="y"

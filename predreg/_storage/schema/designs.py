@@ -156,6 +156,7 @@ COMPANIONS = Record(
         "scale": Key(PER_ROW, default=None),
         "strata": Key(STRATA, default=None),
         "shift": Key(OneOf(PER_ROW, LEARNED_RATIO), default=None),
+        "weights": Key(PER_ROW, default=None),
         "group_columns": Key(ListOf(TEXT), default=None),
     },
 )

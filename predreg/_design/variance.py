@@ -1,0 +1,107 @@
+"""The scales that follow a family's variance function: "family" and "pearson"."""
+
+import ast
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from predreg._core.errors import InputError, warn
+from predreg._design import evaluation, frames, syntax
+from predreg._design.companions import PerRow
+from predreg._design.encoded import Design
+from predreg._design.formula import FormulaDesign
+from predreg._design.training import Prepared, Training
+
+
+@dataclass(frozen=True)
+class VarianceScale:
+    """The root of the variance function; if it `is_pearson`, of that over the row's weight.
+
+    `weights` is an expression, a value for each row or None. The trials of cbind() multiply it.
+    """
+
+    is_pearson: bool
+    weights: Any
+
+
+def parse_scale(scale: Any, weights: Any, data: Any) -> Any:
+    """A `VarianceScale` if `scale` names one, and otherwise `scale` as it is."""
+    if not isinstance(scale, str) or scale not in ("family", "pearson"):
+        return scale
+    table = data.encoded.source.frame if isinstance(data, Prepared) else getattr(data, "X", data)
+    if scale == "pearson" and scale in getattr(frames.to_frame(table), "columns", ()):
+        return scale  # A column of that name wins.
+    return VarianceScale(scale == "pearson", weights)
+
+
+def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
+    """For "pearson", the rows with their scales of 1/√weight. For "family", perhaps a warning."""
+    encoded, trials = training.encoded, _trials(training.design)
+    if not scale.is_pearson:
+        if _weights_vary(training, scale.weights):
+            warn(
+                'scale="family" leaves out the weights or trials, so rows with few are covered too '
+                'seldom, and rows with many too often. Use scale="pearson", which divides the '
+                "variance by them."
+            )
+        return training
+    weights = scale.weights
+    if trials is not None and weights is not None:
+        if not isinstance(weights, str):
+            raise InputError(
+                'scale="pearson" multiplies the weights by the trials of each new row, so give '
+                "weights as a column of the data, and not as values."
+            )
+        is_column = encoded.source.frame is not None and weights in encoded.source.frame.columns
+        weights = f"({f'`{weights}`' if is_column else weights}) * ({trials})"
+    elif trials is not None:
+        weights = trials
+    if weights is None:
+        return training
+    option, values = PerRow.learn("weights", weights, encoded.source)
+    return replace(
+        training,
+        encoded=encoded.along_with(spread=values[encoded.complete] ** -0.5),
+        companions=replace(training.companions, weights=option),
+    )
+
+
+def _weights_vary(training: Training, weights: Any) -> bool:
+    encoded = training.encoded
+    if getattr(training.design, "trials_code", None):
+        values = encoded.rows.weight
+    elif weights is not None:
+        values = PerRow.learn("weights", weights, encoded.source)[1][encoded.complete]
+    else:
+        return False
+    return values is not None and bool(np.ptp(values))
+
+
+def _trials(design: Design) -> str | None:
+    """The trials as an expression in the data's columns.
+
+    Terms that cancel are left out, so that after cbind(s, n - s) new rows need only n.
+    """
+    if not isinstance(design, FormulaDesign) or design.trials_code is None:
+        return None
+    counts: dict[str, int] = {}
+    for sign, term in _summands(evaluation.parse(design.trials_code), 1):
+        counts[term] = counts.get(term, 0) + sign
+    terms = [
+        term if count == 1 else f"{count} * ({term})" for term, count in counts.items() if count
+    ]
+    if not syntax.aliases_in(code := " + ".join(terms)):
+        return None  # Every row has the same number of trials.
+    names = {alias: f"`{name}`" for alias, name in design.expressions.names.items()}
+    return syntax.spelt_out(code, names)
+
+
+def _summands(node: ast.expr, sign: int) -> list[tuple[int, str]]:
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "I" and len(node.args) == 1:
+        return _summands(node.args[0], sign)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        right_sign = -sign if isinstance(node.op, ast.Sub) else sign
+        return _summands(node.left, sign) + _summands(node.right, right_sign)
+    text = ast.unparse(node)
+    return [(sign, text if isinstance(node, ast.Name | ast.Constant | ast.Call) else f"({text})")]
