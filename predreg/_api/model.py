@@ -125,6 +125,9 @@ class Model(ABC, Generic[R]):
             limits = "[{:g}, {:g}]".format(*self._limits)
             self._facts["Limits"] = f"bounds are cut to {limits}, on the modelled scale"
         check_response(self._training, self._estimator._loss, self._limits)
+        assert self._training.encoded.y is not None
+        design, y = self._training.design, self._training.encoded.y
+        cautions.warn_if_limits_are_untransformed(design, y, self._limits)
 
     def _conditions_of(self, arguments: dict[str, Any]) -> set[str]:
         """The options in use that bear on the guarantee."""

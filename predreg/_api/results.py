@@ -310,6 +310,7 @@ class ConformalResults(Results):
         """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
         fitted, encoded = self._fitted, self._read(new, scale=scale, by=by, weights=weights)
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
+        fitted.warn_if_untransformed(encoded.rows, trial)
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
         result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
         result[fitted.beyond_reach(encoded.rows)] = 1.0

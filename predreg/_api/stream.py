@@ -12,6 +12,7 @@ from predreg._core.errors import InputError
 from predreg._core.ranks import Levels, warn_too_few
 from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
+from predreg._design import cautions
 from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
 from predreg._design.formula import FormulaDesign
@@ -165,10 +166,13 @@ class OnlinePredictiveRegression(LiveStream):
     def p_value(self, X_new: Any, y: Any) -> Array:
         """For each new row, how plausible the response `y` is."""
         state, encoded = self._read(X_new)
-        trial = state.design.responses(encoded.source, y)[encoded.complete] - encoded.offset
-        result = np.empty(len(trial))
-        for part, predictor in _predictors(state, encoded)[1]:
-            result[part] = predictor.p_values(np.nan_to_num(trial[part]))
+        trial = state.design.responses(encoded.source, y)[encoded.complete]
+        mean, predictors = _predictors(state, encoded)
+        net, result = np.nan_to_num(trial - encoded.offset), np.empty(len(trial))
+        for part, predictor in predictors:
+            result[part] = predictor.p_values(net[part])
+        if len(result) and np.median(result) <= max(0.05, 1 / (state.history.nobs + 1)):
+            cautions.warn_if_untransformed(state.design, trial, mean, half_width=0.0)
         return encoded.restored(np.where(np.isnan(trial), np.nan, result))
 
     def _start(self, X: Any, y: Any) -> tuple[Learned, Encoded]:

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from predreg._core.errors import warn
+from predreg._core.types import Array
+from predreg._design import transforms
 from predreg._design.encoded import Design
 from predreg._design.formula import FormulaDesign
 from predreg._design.training import Training
@@ -80,3 +84,38 @@ def warn_of_response_in_options(training: Training) -> None:
                 f"{name} uses the response {response[0]!r}, which a new row does not have yet. On "
                 "held-out rows the intervals will look better than they are. Use the predictors."
             )
+
+
+def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: float) -> None:
+    """Warn of responses that are far from the predictions, but near them on the original scale."""
+    usable = ~np.isnan(y) & ~np.isnan(mean)
+    if design.transform is None or not usable.any():
+        return
+    y, mean = y[usable], mean[usable]
+    with np.errstate(over="ignore", invalid="ignore"):
+        gap = np.median(np.abs(y - mean))
+        once_transformed = np.median(np.abs(transforms.forward(design.transform)(y) - mean))
+        once_undone = np.median(np.abs(y - transforms.inverse(design.transform, "")(mean)))
+    if gap > max(2 * min(once_transformed, once_undone), half_width):
+        warn(
+            f"These results are for {design.response}, the modelled scale, but y looks "
+            "untransformed. Transform it, or predict with original_scale=True."
+        )
+
+
+def warn_if_limits_are_untransformed(design: Design, y: Array, limits: tuple[float, float]) -> None:
+    """Warn of limits that would also suit the response before its transform, and differ there."""
+    if design.transform is None:
+        return
+    ends, undo = np.array(limits), transforms.inverse(design.transform, "")
+    with np.errstate(over="ignore"):
+        least, original = undo(np.array([-np.inf]))[0], undo(np.array([y.min(), y.max()]))
+        cut_at = undo(ends)
+    finite = np.isfinite(ends)
+    is_plausible = (ends[finite] >= least).all() and ends[0] <= original[0] * (1 + 1e-12)
+    if is_plausible and original[1] <= ends[1] and (cut_at != ends)[finite].any():
+        warn(
+            f"The limits are on the modelled scale, {design.response}, so on the original scale "
+            f"bounds are cut to [{cut_at[0]:g}, {cut_at[1]:g}]. If they were meant for the "
+            "original scale, transform them too, or leave them out."
+        )

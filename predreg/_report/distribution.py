@@ -54,15 +54,16 @@ class PredictiveDistribution:
 
     def _responses(self, y: Any) -> Array:
         """For the complete rows."""
-        source = self._encoded.source
+        encoded = self._encoded
         if np.ndim(y) == 0 and not isinstance(y, str):
-            return np.full(len(self._encoded.rows), options.number("y", np.asarray(y).item()))
-        read = (
-            source.numbers(y, "y")
-            if self._original_scale
-            else self._fitted.design.responses(source, y)
-        )
-        return read[self._encoded.complete]
+            values = np.full(len(encoded.rows), options.number("y", np.asarray(y).item()))
+        elif self._original_scale:
+            values = encoded.source.numbers(y, "y")[encoded.complete]
+        else:
+            values = self._fitted.design.responses(encoded.source, y)[encoded.complete]
+        if not self._original_scale:
+            self._fitted.warn_if_untransformed(encoded.rows, values)
+        return values
 
     def cdf(self, y: Any) -> Array:
         """P(Y < y) + P(Y = y)/2, as (jumps below y + (1 + jumps at y)/2) / (n + 1).

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.blocks import blocks
-from predreg._core.errors import InputError, warn
+from predreg._core.errors import InputError
 from predreg._core.ranks import Levels
 from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
-from predreg._design import categories, text, transforms
+from predreg._design import categories, cautions, text
 from predreg._design.encoded import Design, Encoded, Source
 from predreg._report import interval_plot, plots
 from predreg._report.summary import as_html
@@ -76,16 +76,9 @@ class Intervals:
         if self._design is None:
             return self._source.numbers(y, "y")
         truth = self._design.responses(self._source, y)
-        usable = ~np.isnan(truth + self.mean)
-        if self._design.transform is not None and usable.any():
-            undo, mean = transforms.inverse(self._design.transform, ""), self.mean[usable]
-            with np.errstate(over="ignore"):
-                modelled, raw = (np.median(np.abs(truth[usable] - at)) for at in (mean, undo(mean)))
-            if modelled > max(2 * raw, np.median(self._widths[usable]) / 2):
-                warn(
-                    f"The intervals are for {self._design.response}, but y looks untransformed. "
-                    "Transform it, or predict with original_scale=True."
-                )
+        if self._design.transform is not None and (known := ~np.isnan(self.mean)).any():
+            half_width = float(np.median(self._widths[known])) / 2
+            cautions.warn_if_untransformed(self._design, truth, self.mean, half_width)
         return truth
 
     def summary_frame(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from predreg._core.errors import InputTypeError, warn
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
+from predreg._design import cautions
 from predreg._design.companions import Companions
 from predreg._design.encoded import Design
 from predreg._design.rare_levels import RareLevels
@@ -70,6 +71,18 @@ class Fitted:
                 "whole range. Merge rare levels, or use JackknifePlus, which fits all rows."
             )
         return unknown
+
+    def warn_if_untransformed(self, rows: Rows, y: Array) -> None:
+        """`y` has a response for each new row, which is to be on the modelled scale."""
+        if self.design.transform is not None:
+            cautions.warn_if_untransformed(
+                self.design, y, self.engine.fit.predict(rows), self._reach
+            )
+
+    @cached_property
+    def _reach(self) -> float:
+        """About the half-width of a 95% interval."""
+        return float(np.quantile(np.abs(self.y - self.fitted), 0.95))
 
     @property
     def residuals(self) -> Array:
