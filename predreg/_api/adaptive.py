@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows
+from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import options
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels, rows_needed, warn_too_few
@@ -142,7 +142,7 @@ class AdaptiveConformal(LiveStream):
         """Fit, and give `Intervals` for `X_new`; or, without it, the `ProtocolResults`."""
         self._check_alpha(alpha)
         tracked, encoded = self._start(X, y)
-        new = None if X_new is None else tracked.design.encode(X_new)
+        new = None if X_new is None else new_rows(tracked.design, X_new)
         if new is None and not len(encoded.rows):
             raise InputError("The on-line protocol needs at least one row.")
         tracked, steps = self._advance(tracked, encoded)
@@ -159,7 +159,7 @@ class AdaptiveConformal(LiveStream):
         self._check_alpha(alpha)
         if (tracked := self._state.tracked) is None:
             raise InputError("The stream has no rows yet. Call fit first; no rows are enough.")
-        return self._intervals(tracked, tracked.design.encode(X_new))
+        return self._intervals(tracked, new_rows(tracked.design, X_new))
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
         if (known := len(tracked.memory.errors)) < (needed := rows_needed(self._levels.smallest)):

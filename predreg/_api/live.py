@@ -50,5 +50,10 @@ def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
         how = "a formula, so call update(data)" if from_formula else "arrays, so call update(X, y)"
         raise InputTypeError(f"This stream was fitted from {how}.")
     if isinstance(design, FormulaDesign):
+        X = frames.without_misfits(X, [*design.input_columns, *design.response_columns])
         return design.encode(X, argument="data", missing=missing)
-    return design.encode_training(X, y)
+    return design.encode_training(frames.without_misfits(X, design.input_columns), y)
+
+
+def new_rows(design: StreamDesign, new: Any) -> Encoded:
+    return design.encode(frames.without_misfits(new, design.input_columns))

@@ -1,7 +1,7 @@
 """What a batch method's fit() returns."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -15,7 +15,7 @@ from predreg._core.ranks import Levels, smoothing_draws
 from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
-from predreg._design import transforms
+from predreg._design import frames, transforms
 from predreg._design.categories import Unseen
 from predreg._design.encoded import Design, Encoded
 from predreg._estimators.domain import flag_new_rows
@@ -109,6 +109,9 @@ class Results:
         """The new rows; with `companions`, also their values of the per-row options."""
         fitted = self._fitted
         unseen = Unseen() if fitted.unseen == "nan" else None
+        if isinstance(new, Mapping) and (used := fitted.design.input_columns):
+            named = [given for given in (companions or {}).values() if isinstance(given, str)]
+            new = frames.without_misfits(new, [*used, *fitted.companions.input_columns, *named])
         encoded = fitted.design.encode(new, unseen=unseen)
         if companions is not None:
             encoded = fitted.companions.attached(encoded, companions, unseen)

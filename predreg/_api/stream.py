@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows
+from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import options
 from predreg._core.errors import InputError
 from predreg._core.ranks import Levels, warn_too_few
@@ -137,7 +137,7 @@ class OnlinePredictiveRegression(LiveStream):
             state, result = self._run_protocol(state, encoded, levels)
         else:
             state = state.extended(encoded)
-            result = _intervals(state, state.design.encode(X_new), levels)
+            result = _intervals(state, new_rows(state.design, X_new), levels)
         with self._lock:
             self._state = state
         return result
@@ -194,7 +194,7 @@ class OnlinePredictiveRegression(LiveStream):
             state = Learned(
                 replace(self._rule, schedule=[]), design, self._rule.empty_history(design.width)
             )
-        return state, state.design.encode(new)
+        return state, new_rows(state.design, new)
 
     def _run_protocol(
         self, state: Learned, encoded: Encoded, levels: Levels

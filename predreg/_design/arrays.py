@@ -89,6 +89,10 @@ class ArrayDesign:
         return [self.response]
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        return self.names or []
+
+    @property
     def labels(self) -> list[Hashable] | None:
         return self.names
 

@@ -1,6 +1,6 @@
 """Values that go with each row without being predictors: a known spread, and a group."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -107,6 +107,18 @@ class Companions:
     shift: PerRow | LearnedRatio | None = None
     group_columns: list[str] | None = None
     weights: PerRow | None = None  # Only with scale="pearson".
+
+    @property
+    def input_columns(self) -> list[Hashable]:
+        """The columns that new rows may bring for these options."""
+        names: list[Hashable] = [*(self.group_columns or [])]
+        for option in (self.scale, self.shift, self.weights):
+            if isinstance(option, PerRow) and option.expressions is not None:
+                names += option.expressions.names.values()
+        if isinstance(self.shift, LearnedRatio) and self.shift.features is not None:
+            names += self.shift.features.input_columns
+        by = None if self.strata is None else self.strata.column
+        return names + ([by] if isinstance(by, str) else [*(by or [])])
 
     def groups_of(self, encoded: Encoded, given: Any) -> Index | None:
         """The group of each complete new row, if that is given or is in their columns."""

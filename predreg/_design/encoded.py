@@ -186,6 +186,10 @@ class Design(Protocol):
         """The names of the columns of X."""
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        """The columns that it reads from new rows; none if it is not known which."""
+
+    @property
     def passes_missing(self) -> bool:
         """Whether a row with missing predictors counts as complete."""
 

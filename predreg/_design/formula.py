@@ -48,6 +48,10 @@ class FormulaDesign:
         return [str(name) for name in self.expressions.wanted([self.response_code]).values()]
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        return list(self.expressions.wanted([*self.terms.codes, *self.offsets]).values())
+
+    @property
     def labels(self) -> list[Hashable]:
         return list(self.terms.labels)
 

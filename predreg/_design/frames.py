@@ -4,7 +4,7 @@ import difflib
 import html
 import re
 import unicodedata
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Set, Sized
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,10 @@ def to_frame(data: Any) -> pd.DataFrame | None:
     """A pandas frame, perhaps sharing memory, for anything with named columns; else None."""
     if isinstance(data, pd.DataFrame):
         return data
-    if isinstance(data, Mapping) and not hasattr(data, "tocsr"):
-        single = all(np.ndim(value) == 0 for value in data.values())
+    if _is_dict(data):
         declared = {name: dictionaries.as_categorical(value) for name, value in data.items()}
         try:
+            single = all(np.ndim(value) == 0 for value in data.values())
             return pd.DataFrame([data] if single else declared)
         except ValueError as error:
             raise InputError(f"The dict does not make a table: {error}.") from error
@@ -59,6 +59,38 @@ def to_frame(data: Any) -> pd.DataFrame | None:
         else:
             columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
     return pd.DataFrame(columns)
+
+
+def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
+    """A dict without those unused fields that have no value for each row. Other data is unchanged.
+
+    The fields that are `used` decide how many rows there are. The others stay if they fit, since
+    they may hold the response, or labels for a report.
+    """
+    if not _is_dict(data) or not (own := [data[name] for name in used if name in data]):
+        return data
+    lengths = [len(value) for value in own if _is_container(value)]
+    labels = next((value.index for value in own if isinstance(value, pd.Series)), None)
+
+    def fits(value: Any) -> bool:
+        if not _is_container(value):
+            return True
+        if isinstance(value, Mapping | Set) or len(value) != max(lengths, default=1):
+            return False
+        if isinstance(value, pd.Series) and labels is not None:
+            return bool(value.index.isin(labels).all())
+        return getattr(value, "ndim", 1) == 1 and not _is_container(next(iter(value), None))
+
+    return {name: value for name, value in data.items() if name in used or fits(value)}
+
+
+def _is_dict(data: Any) -> bool:
+    return isinstance(data, Mapping) and not hasattr(data, "tocsr")  # One sparse format is a dict.
+
+
+def _is_container(value: Any) -> bool:
+    is_sized = isinstance(value, Sized) and not isinstance(value, str | bytes)
+    return is_sized and getattr(value, "ndim", 1) > 0
 
 
 def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -> pd.DataFrame:

@@ -42,6 +42,13 @@ class PredictionsDesign:
         return [self.response] if self.left is None else self.left.response_columns
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        used = [
+            [each.name] if isinstance(each, ReadyColumn) else each.names for each in self.predictors
+        ]
+        return [name for names in used for name in names] if all(used) else []
+
+    @property
     def transform(self) -> str | None:
         return None if self.left is None else self.left.transform
 

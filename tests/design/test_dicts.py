@@ -1,0 +1,49 @@
+"""In a dict of new rows, the fields that the model does not use have no say."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import predreg
+from predreg import JackknifePlus, PredregError
+from tests.support import assert_close, ends
+
+UNUSED = [
+    [],
+    ["a"],
+    ["a", "b", "c"],
+    [[1], [2, 3]],
+    {"a": 1},
+    {1, 2},
+    np.eye(2),
+    pd.Series([1, 2], [7, 8]),
+]
+MODELS = {
+    "formula": lambda d: JackknifePlus("y ~ x", d).fit(),
+    "arrays": lambda d: JackknifePlus.from_arrays(d[["x"]], d.y).fit(),
+    "column": lambda d: predreg.conformalize("x", d, "y"),
+    "stream": lambda d: predreg.OnlinePredictiveRegression().fit("y ~ x", d),
+    "adaptive": lambda d: predreg.AdaptiveConformal().fit("y ~ x", d),
+}
+
+
+@pytest.mark.parametrize("x", [2.0, [2.0], pd.Series([2.0, 3.0])], ids=["number", "list", "series"])
+@pytest.mark.parametrize("model", MODELS)
+def test_unused_fields_are_ignored(model, x, table):
+    results = MODELS[model](table)
+    expected = ends(results.predict_interval({"x": x}))
+    for tags in UNUSED:
+        assert_close(ends(results.predict_interval({"x": x, "tags": tags})), expected)
+
+
+def test_a_stream_learns_one_row_from_one_record(table):
+    stream = MODELS["stream"](table)
+    assert stream.update({"x": 2.0, "y": 11.0, "tags": ["a", "b"]}).nobs == 61
+
+
+def test_the_columns_of_options_count_and_fields_that_fit_stay(table):
+    results = JackknifePlus("y ~ x", table, by="g", scale="z").fit()
+    found = results.predict_interval({"x": 2.0, "z": 1, "g": ["a", "b"], "y": [12, 99], "tags": []})
+    assert found.evaluate("y").coverage.item() == 0.5
+    with pytest.raises(PredregError, match="does not make a table"):
+        results.predict_interval({"x": [1, 2, 3], "z": 1, "g": ["a", "b"]})
