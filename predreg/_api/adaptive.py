@@ -213,6 +213,7 @@ def _latest_time(index: pd.Index, before: Any) -> Any:
         return before
     try:
         goes_back = np.append(before is not None and index[0] < before, index[1:] < index[:-1])
+        repeats = np.append(before is not None and index[0] == before, index[1:] == index[:-1])
     except (TypeError, ValueError) as error:
         raise InputError(
             f"These rows have another kind of times than the earlier: {error}"
@@ -221,5 +222,10 @@ def _latest_time(index: pd.Index, before: Any) -> Any:
         raise InputError(
             f"The row at {index[goes_back.argmax()]} is earlier than the one before it. Rows must "
             "come in the order of time; use sort_index()."
+        )
+    if repeats.any():
+        warn(
+            f"The time {index[repeats.argmax()]} comes twice, and each of its rows is learned as a "
+            "step of its own. If they are one observation, give it only once."
         )
     return index[-1]

@@ -142,3 +142,12 @@ def test_a_level_that_is_steered_out_of_reach_says_so():
             break
     with pytest.warns(predreg.PredregWarning, match="A smaller rate"):
         assert stream.predict_interval({"f": 0}).upper[0] == np.inf
+
+
+def test_a_time_that_comes_twice_gets_a_warning(table):
+    past = table.set_axis(pd.date_range("2020-01-01", periods=60, freq="MS"))
+    stream = AdaptiveConformal(0.1).fit("y ~ x", past[:50])
+    for rows in (past[49:51], past.iloc[[52, 53, 53]]):
+        with pytest.warns(PredregWarning, match="comes twice"):
+            stream.update(rows)
+    assert stream.update(past[54:]).nobs == 61
