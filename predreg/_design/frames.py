@@ -35,16 +35,17 @@ def to_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, list | tuple):
         return pd.DataFrame(list(data)) if data and isinstance(data[0], Mapping) else None
     library = type(data).__module__.partition(".")[0]
-    if library.startswith("dask") or type(data).__name__ == "LazyFrame":
-        raise InputTypeError(
-            f"Got a lazy {type(data).__name__}. Compute or collect it first; for new rows in "
-            "Dask, use map_partitions."
-        )
     if library in ("pandas", "scipy", "builtins"):
         return None
     import narwhals as nw
 
-    table = nw.from_native(data, eager_only=True, pass_through=True)
+    # A Dask array is no table to narwhals, but is just as lazy.
+    table = None if library.startswith("dask") else nw.from_native(data, pass_through=True)
+    if table is None or isinstance(table, nw.LazyFrame):
+        raise InputTypeError(
+            f"Got a lazy {type(data).__name__}. Compute or collect it first, as with compute() in "
+            "Dask, collect() in Polars or df() in DuckDB. For new rows in Dask, use map_partitions."
+        )
     if not isinstance(table, nw.DataFrame):
         return None
     columns = {}
