@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
-from predreg._core import options
+from predreg._core import options, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
@@ -72,7 +72,7 @@ class AdaptiveConformal(LiveStream):
             options.whole("window", window, 1),
             float(forget),
             options.non_negative("ridge", ridge),
-            options.whole("horizon", horizon, 1),
+            sizes.limited("horizon", horizon, 1),
         )
         if rule.window < (needed := rows_needed(levels.smallest)):
             warn(
@@ -169,6 +169,7 @@ class AdaptiveConformal(LiveStream):
                 f"Recent misses have steered alpha to {tracked.memory.levels.min():.3g}, so bounds "
                 "are infinite until some steps are covered. A smaller rate makes that rarer."
             )
+        self._levels.check_size(len(new.complete))
         mean, bounds = self._state.rule.predict(tracked.memory, new.rows.X, new.offset)
         return intervals_for(new, self._levels, mean, _with_empty_marked(bounds), tracked.design)
 
@@ -182,12 +183,17 @@ class AdaptiveConformal(LiveStream):
 
     def _start(self, X: Any, y: Any) -> tuple[Tracked, Encoded]:
         design, encoded = first_rows(X, y, "drop")
-        return Tracked(design, self._state.rule.empty(encoded.rows.X.shape[1])), encoded
+        rule, width = self._state.rule, encoded.rows.X.shape[1]
+        cause = "There is a row for each step of the horizon."
+        sizes.check_size(rule.horizon, width + len(rule.alpha), cause)
+        sizes.check_size(width, width, "A stream keeps a number for each pair of columns.")
+        return Tracked(design, rule.empty(width)), encoded
 
     def _advance(self, tracked: Tracked, encoded: Encoded) -> tuple[Tracked, Steps]:
         index, rule = encoded.source.index, self._state.rule
         remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
         columns.refuse_missing(~encoded.complete, "The series", index, remedy)
+        self._levels.check_size(len(index))
         latest = _latest_time(index, tracked.latest)
         assert encoded.y is not None
         rows = encoded.rows.X, encoded.y, encoded.offset, tracked.design.intercept

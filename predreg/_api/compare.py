@@ -15,6 +15,7 @@ from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
 from predreg._api.parts import follows_fit
 from predreg._core import options as check
+from predreg._core import sizes
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Levels
 from predreg._core.types import Array, Index, Mask
@@ -244,7 +245,8 @@ def held_out_rows(
     unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
 ) -> list[Mask]:
     """The test rows of each split. Rows of one `unit` stay together."""
-    count, test_size = check.whole("n_splits", n_splits, 1), check.share("test_size", test_size)
+    count, test_size = sizes.limited("n_splits", n_splits, 1), check.share("test_size", test_size)
+    sizes.check_size(len(unit), count, "There is a column for each of n_splits.")
     rng, units = np.random.default_rng(check.seed(random_state)), int(unit.max()) + 1
     if not 1 <= (held := round(test_size * units)) <= units - 2:
         raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")

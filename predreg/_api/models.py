@@ -9,6 +9,7 @@ from predreg._api.model import CalibratedModel, Model, R, batch_method
 from predreg._api.parts import follows_fit
 from predreg._api.results import ConformalResults, JackknifeResults, Results
 from predreg._core import options as check
+from predreg._core import sizes
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design import columns
@@ -279,16 +280,20 @@ class BootstrapPlus(CalibratedModel[Results]):
         encoded = self._training.encoded
         fold, n = one_each(encoded, None), len(encoded.rows)
         if isinstance(resamples, Iterable) and not isinstance(resamples, str):
+            sizes.check_length("resamples", resamples)
             resamples = given_resamples(resamples, encoded)
             self._conditions.add("given resamples")
         else:
             bag = self._estimator._bag(n)
             mean, size = bag or (check.whole("resamples", resamples, 1), n)
+            sizes.check_count("resamples", mean)
             resamples = random_count(mean, n, size, self._seed)
             if bag and (encoded.rows.weight is not None or self._estimator._follows_rows):
                 self._conditions.add("weighted bag")
+        count = resamples if isinstance(resamples, int) else len(resamples)
+        sizes.check_size(n, count, "There is a column for each of the resamples.")
         self._hold_out = OutOfBag(fold, resamples, self._seed)
-        self._facts["Resamples"] = str(resamples if isinstance(resamples, int) else len(resamples))
+        self._facts["Resamples"] = str(count)
 
 
 @batch_method("full", ConformalResults)
@@ -321,8 +326,9 @@ class FullConformal(Model[ConformalResults]):
                 "values for the fit. Use JackknifePlus or CVPlus."
             )
         self._grid: int | Array
+        sizes.check_length("grid", grid)
         if np.ndim(grid) == 0:
-            self._grid = check.whole("grid", 100 if grid is None else grid, 3)
+            self._grid = sizes.limited("grid", 100 if grid is None else grid, 3)
         else:
             self._grid = np.unique(columns.finite_vector(grid, "grid"))
             self._grid = self._grid[~self._estimator._loss.impossible(self._grid)]

@@ -272,6 +272,7 @@ class Results:
         self, encoded: Encoded, levels: Levels, inflate: float = 0.0, original_scale: bool = False
     ) -> Intervals:
         fitted, undo = self._fitted, self._inverse(original_scale)
+        levels.check_size(len(encoded.complete))
         mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(levels))
         outside = fitted.beyond_reach(encoded.rows)
         lower[outside], upper[outside] = -np.inf, np.inf
@@ -331,6 +332,7 @@ class ConformalResults(Results):
         """
         fitted, levels = self._fitted, Levels.parse(alpha)
         encoded = self._read(new, scale=scale, by=by, weights=weights)
+        levels.check_size(len(encoded.complete))
         regions = fitted.engine.regions(encoded.rows, self._request(levels))
         for row in np.flatnonzero(fitted.beyond_reach(encoded.rows)):
             regions[row] = [whole_line() for _ in levels.alpha]

@@ -156,6 +156,7 @@ class OnlinePredictiveRegression(LiveStream):
         """
         levels = Levels.parse(alpha)
         state, encoded = self._read(X_new)
+        levels.check_size(len(encoded.complete))
         mean, predictors = _predictors(state, encoded, levels)
         found = [row for _, each in predictors for row in each.regions(levels.alpha)]
         moved = [
@@ -202,6 +203,7 @@ class OnlinePredictiveRegression(LiveStream):
         assert encoded.y is not None
         if not len(encoded.y):
             raise InputError("The on-line protocol needs at least one row.")
+        levels.check_size(len(encoded.y))
         with progress_bar(len(encoded.y), "steps", self._progress) as bar:
             history, steps = self._rule.protocol(
                 encoded.rows.X, encoded.net_y, levels.alpha, bar.update, self._seed
@@ -233,6 +235,7 @@ def _predictors(
 
 
 def _intervals(state: Learned, encoded: Encoded, levels: Levels) -> Intervals:
+    levels.check_size(len(encoded.complete))
     quick = state.rule.quick_bounds(state.anchors, state.shortlists, encoded.rows.X, levels.alpha)
     if quick is not None:
         mean, (lower, upper) = encoded.rows.plus_offset(quick[0]), quick[1]

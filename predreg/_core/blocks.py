@@ -1,21 +1,16 @@
 """Working through large arrays in pieces, so that memory never grows as m × n."""
 
 import itertools
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
-from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
 
 # Elements in one piece of work. At 1 MiB a piece and its temporaries stay in the cache.
 BLOCK = 2**17
 # More new rows than this at once would leave the cache, and gain nothing.
 CACHED_ROWS = 2**15
-
-_LIMIT_VARIABLE = "PREDREG_MAX_DESIGN_GB"
-_DEFAULT_LIMIT_GB = 2.0
 
 
 def blocks(rows: int, width: int, elements: int = BLOCK) -> Iterator[slice]:
@@ -75,19 +70,3 @@ def repeated_rows(columns: list[Array]) -> tuple[Index, Index] | None:
             if not np.array_equal(part[block], part[first[inverse[block]]]):
                 return None
     return first, inverse
-
-
-def check_size(rows: int, columns: int, cause: str) -> None:
-    """Refuse a dense matrix that is too large, before it is allocated."""
-    setting = os.environ.get(_LIMIT_VARIABLE, _DEFAULT_LIMIT_GB)
-    try:
-        limit = float(setting)
-    except ValueError:
-        raise InputError(f"{_LIMIT_VARIABLE} must be a number of GB; got {setting!r}.") from None
-    size = rows * columns * 8 / 1e9
-    if size > limit:
-        raise InputError(
-            f"A matrix of {rows:,} rows and {columns:,} columns would take {size:,g} GB, over "
-            f"the limit of {limit:g} GB. {cause} To raise the limit, set the environment "
-            f"variable {_LIMIT_VARIABLE}."
-        )

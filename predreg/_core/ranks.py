@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options
+from predreg._core import options, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.types import EPS, Array, Index
 
@@ -38,6 +38,7 @@ class Levels:
         if tails is not None:
             below, above = _parse_tails(tails)
             return cls(np.array([below + above]), True, (below, above), delta)
+        sizes.check_length("alpha", alpha)
         given = np.asarray(alpha, dtype=object)
         if given.ndim > 1 or given.size == 0:
             raise InputError(f"alpha must be a number or a flat, non-empty list; got {alpha!r}.")
@@ -71,6 +72,10 @@ class Levels:
     def known_ranks(self) -> dict[tuple[int, str], "Ranks"]:
         """Thousands of groups have only a few different sizes."""
         return {}
+
+    def check_size(self, rows: int) -> None:
+        if len(self.alpha) > 1:
+            sizes.check_size(rows, len(self.alpha), "There is a column for each value of alpha.")
 
     def __str__(self) -> str:
         asked = f"alpha={self.smallest:g}" if self.tails is None else f"tails={self.tails}"

@@ -4,9 +4,10 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any, TypeVar
 
-from predreg._core import options
+from predreg._core import options, sizes
 from predreg._core.errors import InputError
 
 T = TypeVar("T")
@@ -46,6 +47,8 @@ class Workers:
     def parse(cls, n_jobs: object, progress: object) -> "Workers":
         if n_jobs is not None and options.whole("n_jobs", n_jobs, -(2**16)) == 0:
             raise InputError("n_jobs cannot be 0. Use 1 for one process, or -1 for all cores.")
+        if isinstance(n_jobs, Real):
+            sizes.check_count("n_jobs", int(float(n_jobs)))
         return cls(
             None if n_jobs is None else int(options.number("n_jobs", n_jobs)),
             None if progress is None else options.flag("progress", progress),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.blocks import check_size
 from predreg._core.errors import InputError
+from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
 from predreg._design import columns, frames
 from predreg._design.categories import Unseen

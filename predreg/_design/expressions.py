@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError
+from predreg._core.sizes import SizeError
 from predreg._core.types import Array, Mask
 from predreg._design import (
     columns,
@@ -237,6 +238,8 @@ class Expressions:
         try:
             tree = evaluation.parse(code)
             value = evaluation.run(tree, self.scope(), values, state, guard_integers)
+        except SizeError as error:
+            raise SizeError(f"{self.title(code)} is too large. {error}") from None
         except Exception as error:
             raise self._failure(code, error) from error
         return self._shaped(code, table, value)

@@ -1,19 +1,24 @@
 """The only module that imports formulaic.
 
-formulaic parses formulas, keeps the state of transforms, supplies contrasts and decides which
-factors need them. It never sees a data frame: missing values, unseen categories and changed dtypes
-all pass through its encoder in silence. It is imported on first use, being slow to load.
+formulaic parses formulas, keeps the state of transforms and supplies contrasts. It never sees a
+data frame: missing values, unseen categories and changed dtypes all pass through its encoder in
+silence. It is imported on first use, being slow to load.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+import inspect
+import math
+from collections.abc import Callable, Sequence, Sized
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from predreg._core import sizes
 from predreg._core.errors import InputError
 from predreg._core.types import Array
+from predreg._design import expansion
 from predreg._design.contrasts import Sum, Treatment
 
 # These belong to the formula language, so the caller's names never replace them.
@@ -29,11 +34,12 @@ class Categories(NamedTuple):
 
 
 def _categories(values: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+    sizes.check_length("levels", levels)
     return Categories(values, contrasts, levels)
 
 
 def _factor(values: Any, levels: Any = None) -> Categories:
-    return Categories(values, None, levels)
+    return _categories(values, levels=levels)
 
 
 def _log(x: Any, base: float | None = None) -> Any:
@@ -43,6 +49,10 @@ def _log(x: Any, base: float | None = None) -> Any:
 def _tensor_product(*bases: Any, constraints: Any = None, _state: dict[str, Any]) -> Array:
     """patsy's te(): every product of one column from each basis."""
     product, *others = (pd.DataFrame(unwrapped(basis)).to_numpy(np.float64) for basis in bases)
+    width = math.prod(each.shape[1] for each in (product, *others))
+    sizes.check_size(
+        max(len(product), width * (constraints is not None)), width, "It is that of te()."
+    )
     for other in others:
         product = (product[:, :, None] * other[:, None, :]).reshape(len(product), -1)
     if "constraints" not in _state:
@@ -76,12 +86,37 @@ def functions() -> dict[str, Any]:
     }
 
 
+@functools.cache
+def _parser() -> Any:
+    """formulaic's parser, with products and powers that are counted before they are expanded."""
+    from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+    from formulaic.parser.types import OrderedSet, Term
+
+    def product(expand: Callable[..., Any], left: Any, right: Any) -> Any:
+        expansion.check_term_count(len(left) * len(right))
+        return expand(left, right)
+
+    def power(expand: Callable[..., Any], terms: Any, exponent: Any) -> Any:
+        if not (text := str(next(iter(exponent), ""))).isdecimal() or not int(text):
+            return expand(terms, exponent)  # It says what is wrong with the exponent.
+        factors = [term.factors for term in terms]
+        return OrderedSet(map(Term, expansion.power(factors, int(text))))
+
+    resolver = DefaultOperatorResolver()
+    for symbol, guard in (("*", product), (":", product), ("**", power), ("^", power)):
+        for operator in resolver.operator_table[symbol]:
+            operator._to_terms = functools.partial(guard, operator._to_terms)
+    parser = DefaultFormulaParser()
+    parser.operator_resolver = resolver  # The constructor would have it build its table anew.
+    return parser
+
+
 def parse(right_side: str, dot: list[str]) -> tuple[bool, list[list[str]]]:
     """(intercept, terms), each term a list of Python expressions. `dot` is what "." stands for."""
     from formulaic import Formula, SimpleFormula
 
     context = {"__formulaic_variables_available__": dot}
-    parsed = Formula.from_spec(right_side, context=context)
+    parsed = Formula.from_spec(right_side, context=context, parser=_parser())
     if not isinstance(parsed, SimpleFormula):
         raise InputError("it has several parts; write one ~ and no |")
     terms = [[factor.expr for factor in term.factors] for term in parsed]
@@ -99,7 +134,26 @@ def transform(
     learned: dict[str, Any],
 ) -> Any:
     """Apply a stateful transform, which fills `learned` if that is empty and else reads it."""
+    if function is not _tensor_product:
+        _check_basis_size(function, arguments, keywords)
     return function(*arguments, **keywords, _state=learned)
+
+
+@functools.cache
+def _parameters_of(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)
+
+
+def _check_basis_size(
+    function: Callable[..., Any], arguments: Sequence[Any], keywords: dict[str, Any]
+) -> None:
+    given = dict(zip(_parameters_of(function), arguments, strict=False)) | keywords
+    widths = {name: given[name] for name in ("df", "degree") if isinstance(given.get(name), Real)}
+    if isinstance(given.get("knots"), Sized):
+        widths["knots"] = len(given["knots"])
+    for name, width in widths.items():
+        sizes.check_count(name, width)
+        sizes.check_size(np.size(given.get("x", ())), int(width), f"Lower its {name}.")
 
 
 def unwrapped(value: Any) -> Any:
@@ -109,30 +163,6 @@ def unwrapped(value: Any) -> Any:
     if labels and isinstance(value, np.ndarray):
         return pd.DataFrame(value, columns=labels)
     return pd.DataFrame(value) if isinstance(value, dict) else value
-
-
-def full_rank_terms(
-    intercept: bool, terms: list[list[int]], categorical: set[int]
-) -> list[list[tuple[int, bool]]]:
-    """The blocks of columns that span the terms once: lists of (factor, whether it is reduced)."""
-    if not categorical:
-        return [[(factor, False) for factor in term] for term in terms]
-    from formulaic import Formula
-
-    # Two made-up rows are enough for formulaic to work the structure out.
-    frame = {
-        f"f{factor}": pd.Categorical(["a", "b"]) if factor in categorical else [0.0, 1.0]
-        for term in terms
-        for factor in term
-    }
-    spelt = ["1"] * intercept + [":".join(f"f{factor}" for factor in term) for term in terms]
-    spec = Formula(spelt).get_model_matrix(pd.DataFrame(frame)).model_spec
-    return [
-        [(int(part.factor.factor.expr[1:]), part.reduced) for part in scoped.factors]
-        for entry in spec.structure
-        for scoped in entry.scoped_terms
-        if scoped.factors
-    ]
 
 
 def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Array, list[str]]:

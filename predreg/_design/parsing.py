@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from predreg._core.errors import InputError, warn
+from predreg._core.sizes import SizeError
 from predreg._design import evaluation, formulaic_guard, syntax
 
 _RANDOM_EFFECT = re.compile(r"(?<![\w)\]])\((?:[^()|]|\([^()]*\))*\|\|?(?P<group>[^()|]+)\)")
@@ -33,6 +34,8 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
     dot = [resolver.alias(str(name)) for name in resolver.frame.columns if name not in in_response]
     try:
         intercept, terms = formulaic_guard.parse(syntax.with_chains_quoted(right), dot)
+    except SizeError:
+        raise
     except Exception as error:
         if effect := _RANDOM_EFFECT.search(written_right):
             group = effect["group"].strip()

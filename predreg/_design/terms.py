@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.blocks import blocks, check_size
+from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
+from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
-from predreg._design import categories, formulaic_guard, syntax, text
+from predreg._design import categories, expansion, formulaic_guard, syntax, text
 from predreg._design.categories import Unseen
 from predreg._design.expressions import Expressions
 from predreg._design.formulaic_guard import Categories
@@ -122,7 +123,7 @@ class Terms:
         categorical = {i for i, value in enumerate(values) if isinstance(value, Categories)}
         boolean = {i for i, code in enumerate(codes) if expressions.is_condition(code, values[i])}
         numbered = [[position[code] for code in term] for term in terms]
-        layout = formulaic_guard.full_rank_terms(intercept, numbered, categorical | boolean)
+        layout = expansion.full_rank_blocks(intercept, numbered, categorical | boolean)
 
         sizes = [
             categories.count_levels(v.values) if isinstance(v, Categories) else v.shape[1]
@@ -167,6 +168,7 @@ class Terms:
                 return Part(i, [name if each == "" else f"{name}[{each}]" for each in suffixes])
             if value.contrasts is None:
                 return Part(i, [f"{name}[{'T.' * reduced}{each}]" for each in levels[reduced:]])
+            check_size(len(levels), len(levels), f"Those are the contrasts of {name!r}.")
             try:
                 matrix, suffixes = formulaic_guard.coding(value.contrasts, levels, reduced)
             except Exception as error:  # The caller's own contrasts may raise anything.

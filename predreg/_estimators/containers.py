@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.blocks import check_size
 from predreg._core.errors import InputTypeError
+from predreg._core.sizes import check_size
 from predreg._core.types import Array
 from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.sample import Rows, Sample

@@ -22,6 +22,7 @@ from predreg._core.ranks import (
 )
 from predreg._core.regions import hulls, whole_line
 from predreg._core.rounding import fit_noise
+from predreg._core.sizes import check_size
 from predreg._core.types import Array, Bounds, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, Projection
@@ -253,6 +254,9 @@ class OnGrid(_FullConformal):
             return [
                 [whole_line() for _ in levels.alpha] if lost else next(rest) for lost in outside
             ]
+        # A trial and its counts take about as much memory as 32 numbers.
+        cause = "Each new row is refitted at each point of the grid, so use fewer of either."
+        check_size(len(rows) * len(self.grid), 32, cause)
         grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
         result, cut = [], 0

@@ -6,8 +6,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from predreg._core.blocks import blocks, check_size
+from predreg._core.blocks import blocks
 from predreg._core.ranks import smoothing_draws
+from predreg._core.sizes import check_size
 from predreg._core.types import Array, Bounds
 from predreg._methods.residual_ranks import ResidualRanks
 from predreg._online.anchor import Anchor, Trials

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from predreg._core import options
+from predreg._core import options, sizes
 from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import lower_rank_among_finite, rows_needed
@@ -92,9 +92,11 @@ class PredictiveDistribution:
 
     def ppf(self, q: Any) -> Array:
         """Quantiles: (m,), or (m, levels) for several. They are the bounds of `tails`."""
+        sizes.check_length("q", q)
         levels = np.array([options.number("q", level) for level in np.ravel(np.array(q, object))])
         if not len(levels) or not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"q must be one or more probabilities from 0 to 1; got {q!r}.")
+        sizes.check_size(len(self), len(levels), "There is a column for each value of q.")
         result, fewest = self._quantiles(levels)
         tails = np.minimum(levels, 1 - levels)
         if fewest < (needed := rows_needed(tails[tails > 0].min(initial=0.5))):

@@ -148,6 +148,6 @@ def test_a_time_that_comes_twice_gets_a_warning(table):
     past = table.set_axis(pd.date_range("2020-01-01", periods=60, freq="MS"))
     stream = AdaptiveConformal(0.1).fit("y ~ x", past[:50])
     for rows in (past[49:51], past.iloc[[52, 53, 53]]):
-        with pytest.warns(PredregWarning, match="comes twice"):
+        with pytest.warns(predreg.PredregWarning, match="comes twice"):
             stream.update(rows)
     assert stream.update(past[54:]).nobs == 61
