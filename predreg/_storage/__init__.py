@@ -1,13 +1,14 @@
 """Saving and loading fitted models. docs/storage.md describes the format."""
 
+import io
 import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from predreg._core.errors import InputError, InputTypeError
-from predreg._storage import container, migration, schema
+from predreg._storage import container, files, migration, schema
 from predreg._storage.specs import Reader
 from predreg._storage.values import ArrayStore
 from predreg._version import __version__
@@ -31,7 +32,11 @@ def to_bytes(state: Any) -> bytes:
 
 
 def from_bytes(content: bytes | bytearray, name: str) -> Any:
-    version, writer, tree, arrays = container.unpack(content, name)
+    return _from_file(io.BytesIO(content), name)
+
+
+def _from_file(file: BinaryIO, name: str) -> Any:
+    version, writer, tree, arrays = container.read(file, name)
     try:
         tree = migration.from_format_1(tree, arrays) if version == 1 else tree
         return schema.MODEL.read(tree, Reader(arrays))
@@ -43,29 +48,9 @@ def from_bytes(content: bytes | bytearray, name: str) -> Any:
 
 
 def save(state: Any, path: str | os.PathLike[str]) -> None:
-    """Write beside the target, then rename, so that the old file stays whole until then."""
-    target = _as_path(path).resolve()
-    content = to_bytes(state)
-    partial = target.with_name(f".predreg-{secrets.token_hex(8)}.tmp")
-    try:
-        with partial.open("xb") as file:
-            if target.is_file():
-                shutil.copymode(target, partial)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(path)) from error
-    finally:
-        partial.unlink(missing_ok=True)
+    files.replace_whole(path, to_bytes(state))
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    return from_bytes(_as_path(path).read_bytes(), repr(str(path)))
-
-
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"path must be a file name or a Path; got {type(path).__name__}.")
-    return Path(path)
+    with open(files.expanded(path), "rb") as file:
+        return _from_file(file, repr(str(path)))

@@ -1,10 +1,14 @@
 """The bytes of a stored model: a header, JSON, raw arrays and a checksum."""
 
 import hashlib
+import io
 import json
 import math
+import operator
+import os
 import struct
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,6 +20,7 @@ FORMAT_VERSION = 2
 _MAGIC = b"PREDREG\n"
 _HEADER = struct.Struct("<8sIQ")  # Magic, format version, length of the JSON.
 _DIGEST_SIZE = 32
+_CHUNK = 2**22
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
 
 
@@ -33,34 +38,86 @@ def pack(tree: Any, arrays: list[Any]) -> bytes:
 
 
 def unpack(content: bytes | bytearray, name: str) -> tuple[int, str, Any, list[Any]]:
+    return read(io.BytesIO(content), name)
+
+
+def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
     """(format version, the release that wrote it, tree, arrays).
 
-    Nothing is parsed before the checksum agrees, and no array can be larger than the file.
+    The arrays are read only if their sizes add up to the file's, and nothing is returned unless
+    the checksum agrees.
     """
-    if content[: len(_MAGIC)] != _MAGIC:
+    header = file.read(_HEADER.size)
+    if not header.startswith(_MAGIC):
         raise InputError(f"{name} is not a predreg model, or its start is damaged.")
-    body = memoryview(content)[:-_DIGEST_SIZE]
-    if len(body) < _HEADER.size or hashlib.sha256(body).digest() != content[-_DIGEST_SIZE:]:
-        raise InputError(
-            f"{name} is damaged or cut short: its checksum does not match. Restore it from a "
-            "copy, or fit the model again."
-        )
-    _, version, length = _HEADER.unpack_from(body)
+    if not file.seekable():  # A pipe tells its size only by ending.
+        return unpack(header + file.read(), name)
+    body_size = file.seek(0, os.SEEK_END) - _HEADER.size - _DIGEST_SIZE
+    file.seek(len(header))
+    damaged = InputError(
+        f"{name} is damaged or cut short: its sizes or its checksum do not match. Restore it from "
+        "a copy, or fit the model again."
+    )
+    if body_size < 0:
+        raise damaged
+    _, version, length = _HEADER.unpack(header)
+    body = _Body(file, hashlib.sha256(header))
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format version {version}, from a newer predreg. This one, {__version__}, "
-            f"reads up to version {FORMAT_VERSION}. Upgrade predreg to open it."
+        for start in range(0, body_size, _CHUNK):
+            body.read(min(_CHUNK, body_size - start))
+        raise (
+            damaged
+            if not body.is_intact()
+            else InputError(
+                f"{name} has format version {version}, from a newer predreg. This one, {__version__}, "
+                f"reads up to version {FORMAT_VERSION}. Upgrade predreg to open it."
+            )
         )
     try:
-        offset = _HEADER.size + length
-        document = json.loads(bytes(body[_HEADER.size : offset]))
-        arrays = []
-        for about in document["arrays"]:
-            if about["dtype"] not in _DTYPES.values():
-                raise ValueError(about["dtype"])
-            flat = np.frombuffer(body, about["dtype"], math.prod(about["shape"]), offset)
-            arrays.append(flat.reshape(about["shape"]).copy())
-            offset += flat.nbytes
-        return version, str(document.get("written_by")), document["model"], arrays
+        document = body.read_json(length) if length <= body_size else {}
+        arrays = body.read_arrays(document["arrays"], body_size - length)
+        tree = document["model"]
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"{name} is damaged: its contents are inconsistent.") from error
+        raise damaged from error
+    if not body.is_intact():
+        raise damaged
+    return version, str(document.get("written_by")), tree, arrays
+
+
+@dataclass(frozen=True)
+class _Body:
+    """Reads what lies between the header and the checksum, and adds it to `digest`."""
+
+    file: BinaryIO
+    digest: Any
+
+    def read(self, size: int) -> bytes:
+        content = self.file.read(size)
+        self.digest.update(content)
+        return content
+
+    def read_json(self, length: int) -> Any:
+        chunks = []
+        for start in range(0, length, _CHUNK):
+            chunks.append(self.read(min(_CHUNK, length - start)))
+            if b"\0" in chunks[-1]:  # So a wrong length does not take in the arrays.
+                raise ValueError("JSON has no zero bytes")
+        return json.loads(b"".join(chunks))
+
+    def read_arrays(self, listed: list[dict[str, Any]], size: int) -> list[Any]:
+        if any(about["dtype"] not in _DTYPES.values() for about in listed):
+            raise ValueError("a type of array is unknown")
+        shapes = [[operator.index(length) for length in about["shape"]] for about in listed]
+        types = [np.dtype(about["dtype"]) for about in listed]
+        sizes = [
+            math.prod(shape) * kind.itemsize for shape, kind in zip(shapes, types, strict=True)
+        ]
+        if sum(sizes) != size or min(sizes, default=0) < 0:
+            raise ValueError("the arrays do not fill the file")
+        return [
+            np.frombuffer(self.read(size), kind).reshape(shape).copy()
+            for shape, kind, size in zip(shapes, types, sizes, strict=True)
+        ]
+
+    def is_intact(self) -> bool:
+        return bool(self.file.read(_DIGEST_SIZE) == self.digest.digest())

@@ -7,11 +7,13 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from predreg._core.errors import InputTypeError
 from predreg._storage import foreign
 
 _DEEPEST = 40
+_LONGEST_RANGE = 10**8
 
 
 class ArrayStore:
@@ -57,6 +59,7 @@ def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
         return node
     parts = {name: decode(part, arrays, depth + 1) for name, part in node.items()}
     tag = parts.pop("type")
+    _refuse_long_ranges(parts)
     if tag == "array":
         return arrays[parts["number"]]
     if tag == "float":
@@ -64,6 +67,14 @@ def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
     if tag in ("tuple", "dict"):
         return (tuple if tag == "tuple" else dict)(parts["items"])
     return foreign.rebuild(tag, parts)
+
+
+def _refuse_long_ranges(parts: dict[str, Any]) -> None:
+    """A range takes a few bytes in a file, but a value that is built from it spells it out."""
+    for part in parts.values():
+        for member in part if isinstance(part, list) else [part]:
+            if isinstance(member, range | pd.RangeIndex) and len(member) > _LONGEST_RANGE:
+                raise ValueError(f"a range of {len(member):,} labels is too long")
 
 
 def refusal(value: Any) -> InputTypeError:

@@ -1,0 +1,72 @@
+"""Replacing a file so that the old one stays whole until the new one is."""
+
+import contextlib
+import errno
+import os
+import secrets
+import stat
+from pathlib import Path
+from typing import Any
+
+from predreg._core.errors import InputTypeError, PredregError
+
+
+class NotAFileError(PredregError, OSError):
+    """The path names a pipe, a socket or a device."""
+
+
+class ReadOnlyError(PredregError, PermissionError):
+    """The path names a file that may not be written."""
+
+
+def expanded(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputTypeError(f"path must be a file name or a Path; got {type(path).__name__}.")
+    return str(os.path.expanduser(path))
+
+
+def replace_whole(path: Any, content: bytes) -> None:
+    """Write beside the target and then rename. Any error names `path` as it was given."""
+    name = expanded(path)
+    target = Path(os.path.realpath(name))
+    partial = target.parent / f".predreg-{secrets.token_hex(8)}.tmp"
+    try:
+        old = _status_if_replaceable(name)
+        with partial.open("xb") as file:
+            if old is not None:
+                _copy_owner_and_mode(old, partial)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):  # It is gone already, or was never made.
+            partial.unlink()
+
+
+def _status_if_replaceable(name: str) -> os.stat_result | None:
+    """None if there is no such file. A rename would replace anything, so this has to ask first."""
+    try:
+        status = os.stat(name)
+    except FileNotFoundError:
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(errno.EISDIR, "This is a folder, so add the name of a file")
+    if not stat.S_ISREG(status.st_mode):
+        raise NotAFileError(errno.EINVAL, "This is not a regular file, so it is not replaced")
+    # The superuser may write anything, but a file with no write permission is meant to be kept.
+    may_write = os.access(name, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+    if not (may_write and status.st_mode & 0o222):
+        raise ReadOnlyError(errno.EACCES, "This file is read-only, so it is not replaced")
+    return status
+
+
+def _copy_owner_and_mode(old: os.stat_result, new: Path) -> None:
+    if hasattr(os, "chown"):
+        # Only the superuser may give a file away, but others may still keep its group.
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(new, owner, group)
+    new.chmod(stat.S_IMODE(old.st_mode))
