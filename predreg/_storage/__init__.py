@@ -2,9 +2,6 @@
 
 import io
 import os
-import secrets
-import shutil
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from predreg._core.errors import InputError, InputTypeError

@@ -65,13 +65,11 @@ def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
     if version > FORMAT_VERSION:
         for start in range(0, body_size, _CHUNK):
             body.read(min(_CHUNK, body_size - start))
-        raise (
-            damaged
-            if not body.is_intact()
-            else InputError(
-                f"{name} has format version {version}, from a newer predreg. This one, {__version__}, "
-                f"reads up to version {FORMAT_VERSION}. Upgrade predreg to open it."
-            )
+        if not body.is_intact():
+            raise damaged
+        raise InputError(
+            f"{name} has format version {version}, from a newer predreg. This one, {__version__}, "
+            f"reads up to version {FORMAT_VERSION}. Upgrade predreg to open it."
         )
     try:
         document = body.read_json(length) if length <= body_size else {}

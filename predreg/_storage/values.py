@@ -13,7 +13,7 @@ from predreg._core.errors import InputTypeError
 from predreg._storage import foreign
 
 _DEEPEST = 40
-_LONGEST_RANGE = 10**8
+_LONGEST_RANGE = 10**7
 
 
 class ArrayStore:
@@ -59,7 +59,7 @@ def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
         return node
     parts = {name: decode(part, arrays, depth + 1) for name, part in node.items()}
     tag = parts.pop("type")
-    _refuse_long_ranges(parts)
+    _refuse_long_ranges(parts, arrays)
     if tag == "array":
         return arrays[parts["number"]]
     if tag == "float":
@@ -69,18 +69,19 @@ def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
     return foreign.rebuild(tag, parts)
 
 
-def _refuse_long_ranges(parts: dict[str, Any]) -> None:
+def _refuse_long_ranges(parts: dict[str, Any], arrays: list[Any]) -> None:
     """A range takes a few bytes in a file, but a value that is built from it spells it out."""
     for part in parts.values():
         for member in part if isinstance(part, list) else [part]:
-            if isinstance(member, range | pd.RangeIndex) and len(member) > _LONGEST_RANGE:
-                raise ValueError(f"a range of {len(member):,} labels is too long")
+            length = len(member) if isinstance(member, range | pd.RangeIndex) else 0
+            if length > _LONGEST_RANGE and all(length > array.size for array in arrays):
+                raise ValueError(f"a range of {length:,} labels is longer than the data")
 
 
 def refusal(value: Any) -> InputTypeError:
     if type(value).__module__.startswith("predreg."):
-        what = "a scikit-learn estimator, or another library's model,"
-        instead = "Use LeastSquares or PenalizedGLM"
+        what = "a scikit-learn estimator, a trained model or a statsmodels fit,"
+        instead = "Use LeastSquares or PenalizedGLM, or give conformalize a column of predictions"
     elif callable(value):
         what = f"the function {getattr(value, '__name__', value)!r}"
         instead = "Put its result in a column of the data and use that in the formula"
