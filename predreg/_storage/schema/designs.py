@@ -124,6 +124,7 @@ PREDICTIONS_DESIGN = Record(
         "response": TEXT,
         "left": Key(FORMULA_DESIGN, default=None),
     },
+    sizes=lambda design: {"predictions": len(design.predictors)},
 )
 DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN, PREDICTIONS_DESIGN)
 

@@ -80,7 +80,10 @@ ABSORBED_FITS = Record(
 MEMBER = OneOf(LINEAR_FIT, ABSORBED_FIT, Record("hosted_fit", HostedFit, {"number": WHOLE}))
 MEMBERS = Record("fit_list", FitList, {"members": ListOf(MEMBER, "members")})
 COLUMN_FIT = Record(
-    "column_fit", ColumnFit, {"column": WHOLE}, check=lambda fit, sizes: fit.column < sizes["p"]
+    "column_fit",
+    ColumnFit,
+    {"column": WHOLE},
+    check=lambda fit, sizes: fit.column < sizes["predictions"],
 )
 FIT = OneOf(*MEMBER.records, COLUMN_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS}))
 FITS = OneOf(
