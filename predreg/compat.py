@@ -17,7 +17,7 @@ from predreg._api.stream import OnlinePredictiveRegression
 from predreg._core.errors import InputError, PredregWarning
 from predreg._core.ranks import Levels
 from predreg._core.types import Array
-from predreg._design.columns import as_array
+from predreg._tables.columns import as_array
 
 __all__ = [
     "gausspred",

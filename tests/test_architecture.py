@@ -14,6 +14,7 @@ LAYERS += ["_storage", "_report", "_api"]
 
 def layer(module):
     name = (module + ".").split(".")[1]
+    name = "_design" if name in ("_tables", "_formula", "_adapters") else name
     return LAYERS.index(name) if name in LAYERS else len(LAYERS)
 
 
@@ -55,7 +56,7 @@ def test_methods_do_not_know_the_estimators():
 
 def test_one_module_knows_formulaic():
     knowing = {source for source, target in imports() if target.startswith("formulaic")}
-    assert knowing == {"predreg._design.formulaic_guard"}
+    assert knowing == {"predreg._formula.formulaic_guard"}
 
 
 def test_importing_loads_nothing_slow():

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
-from predreg._core import options, sizes
+from predreg._core import checks, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Levels, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
 from predreg._core.workers import progress_bar
-from predreg._design import columns
 from predreg._design.encoded import Encoded
 from predreg._online.adaptive import AdaptiveRule
 from predreg._online.rule import Steps
@@ -20,6 +19,7 @@ from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
 from predreg._state.stream import AdaptiveStream, Tracked
+from predreg._tables import columns
 
 
 class AdaptiveConformal(LiveStream):
@@ -51,7 +51,7 @@ class AdaptiveConformal(LiveStream):
     True
     """
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def __init__(
         self,
         alpha: Any = 0.1,
@@ -64,14 +64,14 @@ class AdaptiveConformal(LiveStream):
     ) -> None:
         levels = Levels.parse(alpha)
         for name, value in (("rate", rate), ("forget", forget)):
-            if not 0 < options.number(name, value) <= 1:
+            if not 0 < checks.number(name, value) <= 1:
                 raise InputError(f"{name} must be above 0 and at most 1; got {value}.")
         rule = AdaptiveRule(
             levels.alpha,
             float(rate),
-            options.whole("window", window, 1),
+            checks.whole("window", window, 1),
             float(forget),
-            options.non_negative("ridge", ridge),
+            checks.non_negative("ridge", ridge),
             sizes.limited("horizon", horizon, 1),
         )
         if rule.window < (needed := rows_needed(levels.smallest)):
@@ -137,7 +137,7 @@ class AdaptiveConformal(LiveStream):
             self._advance(tracked, more_rows(tracked.design, X, y, "drop"))
         return self
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = None) -> Any:
         """Fit, and give `Intervals` for `X_new`; or, without it, the `ProtocolResults`."""
         self._check_alpha(alpha)
@@ -153,7 +153,7 @@ class AdaptiveConformal(LiveStream):
         assert encoded.y is not None
         return ProtocolResults._of(found, steps, encoded.y, self._describe(tracked))
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_interval(self, X_new: Any, alpha: Any = None) -> Intervals:
         """Intervals for rows that are each taken to come `horizon` steps after the last one."""
         self._check_alpha(alpha)

@@ -14,21 +14,21 @@ from predreg._api.keywords import is_unset
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
 from predreg._api.parts import follows_fit
-from predreg._core import options as check
-from predreg._core import sizes
+from predreg._core import checks, sizes
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Levels
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
-from predreg._design import frames, transforms
 from predreg._design.encoded import Encoded, Source
-from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._design.training import Training, read_training
 from predreg._design.variance import parse_scale
+from predreg._formula import transforms
+from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
 from predreg._report.summary import as_html
+from predreg._tables import frames
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +107,7 @@ def compare(
     >>> compare("foodexp ~ income", data, [JackknifePlus]).table.index.tolist()
     ['classical', 'JackknifePlus']
     """
-    levels = Levels.parse(check.number("alpha", alpha))
+    levels = Levels.parse(checks.number("alpha", alpha))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
     options = {
@@ -148,7 +148,7 @@ def compare(
 
     assert whole.encoded.y is not None
     y, undo = whole.encoded.y, None
-    if check.flag("original_scale", original_scale):
+    if checks.flag("original_scale", original_scale):
         undo = transforms.inverse(whole.design.transform, whole.design.response)
         y = undo(y)
 
@@ -245,9 +245,9 @@ def held_out_rows(
     unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
 ) -> list[Mask]:
     """The test rows of each split. Rows of one `unit` stay together."""
-    count, test_size = sizes.limited("n_splits", n_splits, 1), check.share("test_size", test_size)
+    count, test_size = sizes.limited("n_splits", n_splits, 1), checks.share("test_size", test_size)
     sizes.check_size(len(unit), count, "There is a column for each of n_splits.")
-    rng, units = np.random.default_rng(check.seed(random_state)), int(unit.max()) + 1
+    rng, units = np.random.default_rng(checks.seed(random_state)), int(unit.max()) + 1
     if not 1 <= (held := round(test_size * units)) <= units - 2:
         raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")
     drawn = [(rng.permutation(units) < held)[unit] for _ in range(count)]
@@ -305,7 +305,7 @@ def classical(
     bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
     if fit.df_resid > 0:
         bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
-    bounds = np.clip(bounds + offset[:, None], *check.limits(options.get("limits")))
+    bounds = np.clip(bounds + offset[:, None], *checks.limits(options.get("limits")))
     return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]), None)
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputTypeError
 from predreg._methods.catalogue import CATALOGUE, REASONS, methods_with
 
@@ -91,7 +91,7 @@ def accepted(method: str, owner: str, given: Mapping[str, Any]) -> dict[str, Any
                 f"{owner} has no keyword {name!r}.{REASONS.get(name, '')} "
                 f"These methods take it: {', '.join(others)}."
             )
-        options.check_keywords([name], CATALOGUE[method].options, owner)
+        checks.check_keywords([name], CATALOGUE[method].options, owner)
     return kept
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from predreg import _storage
 from predreg._core.errors import InputTypeError
-from predreg._design import frames
 from predreg._design.arrays import ArrayDesign, Arrays, design_for
 from predreg._design.encoded import Encoded
-from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._formula.formula import FormulaDesign, learn_formula
+from predreg._tables import frames
 
 StreamDesign = ArrayDesign | FormulaDesign
 

@@ -7,20 +7,21 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
+from predreg._adapters import presentation
+from predreg._adapters.scikit_learn.estimator import parse_estimator
+from predreg._adapters.statsmodels.from_model import arguments_for
 from predreg._api import keywords, parts
-from predreg._api.from_model import arguments_for
 from predreg._api.results import Results
-from predreg._core import options as check
+from predreg._core import checks
 from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers
-from predreg._design import cautions, presentation, variance
+from predreg._design import cautions, variance
 from predreg._design.arrays import Arrays
 from predreg._design.rare_levels import RareLevels, rare_entries, varies_within_clusters
 from predreg._design.shift import is_population
 from predreg._design.training import check_response, read_training
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.sample import Sample
-from predreg._estimators.scikit import parse_estimator
 from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration, Method
 from predreg._methods.engine import Engine
@@ -59,7 +60,7 @@ class Model(ABC, Generic[R]):
 
         The options are those of the class.
         """
-        return cls._of(None, Arrays(X, y, check.flag("intercept", intercept)), options)
+        return cls._of(None, Arrays(X, y, checks.flag("intercept", intercept)), options)
 
     @classmethod
     def from_model(cls, fitted: Any, data: Any = None, **options: Any) -> Self:
@@ -81,15 +82,15 @@ class Model(ABC, Generic[R]):
         self._set_limits(arguments["limits"])
 
     def _read_settings(self, arguments: dict[str, Any]) -> None:
-        self._seed = check.seed(arguments.get("random_state", 0))
-        self._smoothed = check.flag("smoothed", arguments.get("smoothed", False))
-        self._conventions = check.one_of("conventions", arguments["conventions"], ["paper", "r"])
-        self._unseen = check.one_of("unseen", arguments["unseen"], ["raise", "nan"])
+        self._seed = checks.seed(arguments.get("random_state", 0))
+        self._smoothed = checks.flag("smoothed", arguments.get("smoothed", False))
+        self._conventions = checks.one_of("conventions", arguments["conventions"], ["paper", "r"])
+        self._unseen = checks.one_of("unseen", arguments["unseen"], ["raise", "nan"])
         self._workers = Workers.parse(arguments.get("n_jobs"), arguments.get("progress"))
-        self._limits = check.limits(arguments["limits"])
+        self._limits = checks.limits(arguments["limits"])
 
     def _read_data(self, arguments: dict[str, Any]) -> None:
-        missing = check.one_of("missing", arguments["missing"], ["drop", "raise", "pass"])
+        missing = checks.one_of("missing", arguments["missing"], ["drop", "raise", "pass"])
         chosen = LeastSquares() if arguments["estimator"] is None else arguments["estimator"]
         estimator = parse_estimator("estimator", chosen, self._seed)
         self._facts, self._fold_loss = {"Estimator": repr(estimator)}, 0.0
@@ -133,7 +134,7 @@ class Model(ABC, Generic[R]):
         """The options in use that bear on the guarantee."""
         names = "scale", "by", "groups", "quantiles", "shift"
         conditions = {name for name in names if arguments.get(name) is not None}
-        units = check.one_of(
+        units = checks.one_of(
             "exchangeable", arguments.get("exchangeable", "rows"), ["rows", "groups"]
         )
         if units == "groups":

@@ -8,11 +8,9 @@ import numpy as np
 from predreg._api.model import CalibratedModel, Model, R, batch_method
 from predreg._api.parts import follows_fit
 from predreg._api.results import ConformalResults, JackknifeResults, Results
-from predreg._core import options as check
-from predreg._core import sizes
+from predreg._core import checks, sizes
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
-from predreg._design import columns
 from predreg._design.folds import given_resamples, holdout_fold, k_folds, one_each
 from predreg._estimators.sample import Sample
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS
@@ -21,6 +19,7 @@ from predreg._methods.engine import Engine
 from predreg._methods.full_conformal import full_conformal
 from predreg._methods.holdouts import Folds, OneFit
 from predreg._methods.out_of_bag import OutOfBag, random_count
+from predreg._tables import columns
 
 
 @batch_method("naive")
@@ -285,7 +284,7 @@ class BootstrapPlus(CalibratedModel[Results]):
             self._conditions.add("given resamples")
         else:
             bag = self._estimator._bag(n)
-            mean, size = bag or (check.whole("resamples", resamples, 1), n)
+            mean, size = bag or (checks.whole("resamples", resamples, 1), n)
             sizes.check_count("resamples", mean)
             resamples = random_count(mean, n, size, self._seed)
             if bag and (encoded.rows.weight is not None or self._estimator._follows_rows):

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options as check
+from predreg._adapters import presentation
+from predreg._adapters.scikit_learn.estimator import parse_estimator
+from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.types import Mask
-from predreg._design import presentation
 from predreg._design.training import Training
 from predreg._design.variance import VarianceScale
 from predreg._estimators.base import Estimator
 from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.quantile import SmoothedQuantile
-from predreg._estimators.scikit import parse_estimator
-from predreg._estimators.spread import FamilySpread, KnownSpread
+from predreg._estimators.scale import FamilySpread, KnownSpread
 from predreg._methods.band import BandScore
-from predreg._methods.masses import EqualMasses, GroupMasses, Masses, RatioMasses
+from predreg._methods.calibration_weights import EqualMasses, GroupMasses, Masses, RatioMasses
 from predreg._methods.scores import ResidualScore, Score
 
 Facts = dict[str, str]
@@ -48,7 +48,7 @@ def parse_quantiles(quantiles: Any, seed: int) -> list[Estimator]:
     if all(isinstance(level, Real) for level in pair) and not pair[0] < pair[1]:
         raise InputError(f"quantiles must be (lower, upper), the lower first; got {quantiles!r}.")
     return [
-        SmoothedQuantile(check.share("each of quantiles", edge))
+        SmoothedQuantile(checks.share("each of quantiles", edge))
         if isinstance(edge, Real)
         else parse_estimator("each of quantiles", edge, seed)
         for edge in pair

@@ -10,12 +10,12 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from predreg._api import models
 from predreg._api.model import Model
-from predreg._core import options as check
+from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.types import Array
-from predreg._design import frames
 from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS
 from predreg._report.intervals import Intervals
+from predreg._tables import frames
 
 _CLASSES: dict[str, Any] = {
     cls._method: cls
@@ -74,7 +74,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         **fit_params: Any,
     ) -> Self:
         """Fit and calibrate. `sample_weight` weighs the fit, and `fit_params` go to it."""
-        cls = _CLASSES[check.one_of("method", self.method, _CLASSES)]
+        cls = _CLASSES[checks.one_of("method", self.method, _CLASSES)]
         if y is None:
             raise InputError(
                 "ConformalRegressor requires y to be passed, but the target y is None."

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from predreg import _storage
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.ranks import Levels, smoothing_draws
 from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
-from predreg._design import frames, transforms
-from predreg._design.categories import Unseen
 from predreg._design.encoded import Design, Encoded
 from predreg._estimators.domain import flag_new_rows
+from predreg._formula import transforms
 from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration
 from predreg._methods.engine import Request
@@ -28,6 +27,8 @@ from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
 from predreg._state.batch import Fitted
+from predreg._tables import frames
+from predreg._tables.categories import Unseen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +94,7 @@ class Results:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict(self, new: Any = None, *, original_scale: bool = False) -> Any:
         """Point predictions; without `new`, for the training rows.
 
@@ -132,11 +133,11 @@ class Results:
         return self._fitted.engine.fit.predict(encoded.rows)
 
     def _inverse(self, original_scale: bool) -> Callable[[Array], Array] | None:
-        if not options.flag("original_scale", original_scale):
+        if not checks.flag("original_scale", original_scale):
             return None
         return transforms.inverse(self._fitted.design.transform, self._fitted.design.response)
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_interval(
         self,
         new: Any = None,
@@ -176,11 +177,11 @@ class Results:
         levels = Levels.parse(alpha, tails, delta)
         if delta is not None:
             self._check_offers("delta")
-        inflate = options.non_negative("inflate", inflate)
+        inflate = checks.non_negative("inflate", inflate)
         encoded = self._read(new, scale=scale, by=by, shift=shift, weights=weights)
         return self._intervals(encoded, levels, inflate, original_scale)
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def get_prediction(
         self,
         new: Any = None,
@@ -195,7 +196,7 @@ class Results:
             self, self._read(new, scale=scale, by=by, shift=shift, weights=weights).copied()
         )
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_distribution(
         self,
         new: Any = None,
@@ -218,7 +219,7 @@ class Results:
     def _check_offers(self, offer: str) -> None:
         catalogue.check(self._fitted.method, self._fitted.conditions, offer)
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def diagnose(self, new: Any = None, *, groups: Any = None) -> pd.DataFrame:
         """Tests of what the intervals rest on, with a ``p_value`` and ``advice`` for each.
 
@@ -297,7 +298,7 @@ class JackknifeResults(Results):
         probability `nu`. By their Theorem 5, the jackknife with ``inflate=ε`` covers at least
         1 - α - 2√ν, and jackknife+ with ``inflate=2ε`` at least 1 - α - 4√ν.
         """
-        nu = options.share("nu", nu)
+        nu = checks.share("nu", nu)
         rows = self._encode(new).rows
         if not len(rows):
             raise InputError("stability needs at least one complete row in new.")
@@ -307,7 +308,7 @@ class JackknifeResults(Results):
 class ConformalResults(Results):
     """The results of `CrossConformal` and `FullConformal`."""
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def p_value(
         self, new: Any, y: Any, *, scale: Any = None, by: Any = None, weights: Any = None
     ) -> Array:
@@ -322,7 +323,7 @@ class ConformalResults(Results):
         result[fitted.loss.impossible(trial) | (trial < low) | (trial > high)] = 0.0
         return encoded.restored(np.where(missing, np.nan, result))
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_region(
         self, new: Any, alpha: Any = 0.05, *, scale: Any = None, by: Any = None, weights: Any = None
     ) -> list[Any]:
@@ -354,14 +355,14 @@ class Prediction:
     def _intervals(self, alpha: Any) -> Intervals:
         return self._results._intervals(self._encoded, Levels.parse(alpha))
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def summary_frame(self, alpha: Any = 0.05) -> pd.DataFrame:
         return self._intervals(alpha).summary_frame()
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def conf_int(self, *, obs: bool = True, alpha: Any = 0.05) -> Array:
         """(m, 2) array of lower and upper bounds; (m, 2, levels) for a sequence."""
-        if not options.flag("obs", obs):
+        if not checks.flag("obs", obs):
             raise InputError(
                 "obs=False asks for a confidence interval for the mean, but these are intervals "
                 "for an observation. Use obs=True, or statsmodels for the mean."

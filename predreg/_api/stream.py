@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.ranks import Levels, warn_too_few
 from predreg._core.types import Array
@@ -15,7 +15,7 @@ from predreg._core.workers import Workers, progress_bar
 from predreg._design import cautions
 from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
-from predreg._design.formula import FormulaDesign
+from predreg._formula.formula import FormulaDesign
 from predreg._online.models import MODELS, Predictor
 from predreg._online.rule import Rule
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
@@ -55,7 +55,7 @@ class OnlinePredictiveRegression(LiveStream):
     0  10.97        10.778        11.162
     """
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def __init__(
         self,
         model: str = "iid",
@@ -68,15 +68,15 @@ class OnlinePredictiveRegression(LiveStream):
         missing: str = "drop",
         progress: bool | None = None,
     ) -> None:
-        self._seed = seed = options.seed(random_state)
+        self._seed = seed = checks.seed(random_state)
         self._rule = Rule(
-            options.one_of("model", model, MODELS),
-            options.non_negative("ridge", ridge),
+            checks.one_of("model", model, MODELS),
+            checks.non_negative("ridge", ridge),
             _parse_schedule(n_features),
-            options.one_of("conventions", conventions, ["paper", "r"]),
-            seed if options.flag("smoothed", smoothed) else None,
+            checks.one_of("conventions", conventions, ["paper", "r"]),
+            seed if checks.flag("smoothed", smoothed) else None,
         )
-        self._missing = options.one_of("missing", missing, ["drop", "raise"])
+        self._missing = checks.one_of("missing", missing, ["drop", "raise"])
         self._progress = Workers.parse(None, progress).progress
         self._state: Learned | None = None
 
@@ -122,7 +122,7 @@ class OnlinePredictiveRegression(LiveStream):
             self._state = self._state.extended(more_rows(self._state.design, X, y, self._missing))
         return self
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = 0.05) -> Any:
         """Fit to (X, y) or to (formula, data), and predict.
 
@@ -142,13 +142,13 @@ class OnlinePredictiveRegression(LiveStream):
             self._state = state
         return result
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_interval(self, X_new: Any, alpha: Any = 0.05) -> Intervals:
         """Intervals for new rows, each taken as the very next one. The stream does not change."""
         levels = Levels.parse(alpha)
         return _intervals(*self._read(X_new), levels)
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def predict_region(self, X_new: Any, alpha: Any = 0.05) -> list[Any]:
         """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
 
@@ -254,7 +254,7 @@ def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:
         return []
     given = n_features if isinstance(n_features, Mapping) else {1: n_features}
     schedule = sorted(
-        (options.whole("each step of n_features", step, 1), options.whole("n_features", count, 0))
+        (checks.whole("each step of n_features", step, 1), checks.whole("n_features", count, 0))
         for step, count in given.items()
     )
     if not schedule or schedule[0][0] != 1:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from predreg._adapters.predictions import calibration_rows
 from predreg._api import keywords
 from predreg._api.model import RESULTS, CalibratedModel
 from predreg._api.parts import is_regressor, pair_of
 from predreg._api.results import Results
-from predreg._core import options as check
+from predreg._core import checks
 from predreg._core.errors import InputError
-from predreg._design.predictions import calibration_rows
 from predreg._estimators.given import Trained
 from predreg._methods.calibration import AROUND_FIT
 from predreg._methods.holdouts import OneFit
@@ -72,6 +72,6 @@ def conformalize(
             )
         options["quantiles"] = Trained(1), Trained(2)
     rows = calibration_rows(
-        models, data, y, check.one_of("missing", missing, ["drop", "raise", "pass"])
+        models, data, y, checks.one_of("missing", missing, ["drop", "raise", "pass"])
     )
     return Conformalized(None, estimator=Trained(0), **options | {"data": rows}).fit()

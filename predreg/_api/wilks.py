@@ -4,7 +4,7 @@ from typing import Any
 
 from predreg._core.ranks import Levels, lower_rank, rows_needed, warn_too_few
 from predreg._core.selection import smallest
-from predreg._design.columns import finite_vector
+from predreg._tables.columns import finite_vector
 
 
 def wilks_interval(y: Any, alpha: Any = 0.05) -> tuple[Any, Any]:

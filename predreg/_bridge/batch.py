@@ -15,9 +15,9 @@ from predreg._bridge.messages import in_r_terms
 from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Levels
 from predreg._core.types import Array
-from predreg._design import transforms
 from predreg._design.arrays import Arrays, design_for
 from predreg._estimators.hosted import Hosted
+from predreg._formula import transforms
 
 
 def _estimator(given: Any) -> Any:

@@ -13,13 +13,13 @@ from predreg._api.results import Results
 from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
-from predreg._design import frames
 from predreg._design.arrays import WithLevels
-from predreg._design.companions import PerRow, Strata
 from predreg._design.encoded import Encoded, Source
-from predreg._design.formula import FormulaDesign, learn_formula
+from predreg._design.per_row import PerRow, Strata
 from predreg._design.rare_levels import RareLevels
+from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._methods.calibration import Calibration
+from predreg._tables import frames
 
 
 def _open(path: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options, sizes
+from predreg._core import checks, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.types import EPS, Array, Index
 
@@ -34,7 +34,7 @@ class Levels:
 
     @classmethod
     def parse(cls, alpha: Any, tails: Any = None, delta: Any = None) -> "Levels":
-        delta = None if delta is None else options.share("delta", delta)
+        delta = None if delta is None else checks.share("delta", delta)
         if tails is not None:
             below, above = _parse_tails(tails)
             return cls(np.array([below + above]), True, (below, above), delta)
@@ -83,7 +83,7 @@ class Levels:
 
 
 def _parse_alpha(value: object) -> float:
-    alpha = options.number("alpha", value)
+    alpha = checks.number("alpha", value)
     if 0 < alpha < 1:
         return alpha
     hint = "For a 95% interval use alpha=0.05."
@@ -98,7 +98,7 @@ def _parse_alpha(value: object) -> float:
 def _parse_tails(tails: Any) -> tuple[float, float]:
     if np.shape(np.asarray(tails, dtype=object)) != (2,):
         raise InputError(f"tails must be a pair (below, above), like (0.01, 0.09); got {tails!r}.")
-    below, above = (options.non_negative("each of tails", value) for value in tails)
+    below, above = (checks.non_negative("each of tails", value) for value in tails)
     if not 0 < below + above < 1:
         raise InputError(f"tails must add up to more than 0 and less than 1; got {tails!r}.")
     return below, above

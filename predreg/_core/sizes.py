@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sized
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputError
 
 _VARIABLE = "PREDREG_MAX_DESIGN_GB"
@@ -66,6 +66,6 @@ def check_length(name: str, values: object) -> None:
 
 def limited(name: str, value: object, least: int) -> int:
     """A whole number from `least` to its limit."""
-    count = options.whole(name, value, least)
+    count = checks.whole(name, value, least)
     check_count(name, count)
     return count

@@ -7,7 +7,7 @@ from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
-from predreg._core import options, sizes
+from predreg._core import checks, sizes
 from predreg._core.errors import InputError
 
 T = TypeVar("T")
@@ -45,13 +45,13 @@ class Workers:
 
     @classmethod
     def parse(cls, n_jobs: object, progress: object) -> "Workers":
-        if n_jobs is not None and options.whole("n_jobs", n_jobs, -(2**16)) == 0:
+        if n_jobs is not None and checks.whole("n_jobs", n_jobs, -(2**16)) == 0:
             raise InputError("n_jobs cannot be 0. Use 1 for one process, or -1 for all cores.")
         if isinstance(n_jobs, Real):
             sizes.check_count("n_jobs", int(float(n_jobs)))
         return cls(
-            None if n_jobs is None else int(options.number("n_jobs", n_jobs)),
-            None if progress is None else options.flag("progress", progress),
+            None if n_jobs is None else int(checks.number("n_jobs", n_jobs)),
+            None if progress is None else checks.flag("progress", progress),
         )
 
     def map(self, work: Callable[[T], R], items: Sequence[T], label: str = "refits") -> list[R]:

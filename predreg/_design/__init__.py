@@ -1,1 +1,1 @@
-"""From formulas and data frames to arrays. All checking of data happens here."""
+"""The rows of a model: its matrix, its response, its folds and its per-row options."""

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.scikit_learn.parts import takes_unseen
 from predreg._core.errors import InputError
 from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
-from predreg._design import columns, frames
-from predreg._design.categories import Unseen
 from predreg._design.encoded import Encoded, Source, complete_rows
 from predreg._design.passing import PassedColumn
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
-from predreg._estimators.scikit_parts import takes_unseen
+from predreg._tables import columns, frames
+from predreg._tables.categories import Unseen
 
 _UNSEEN = "unseen"
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from predreg._adapters.scikit_learn.parts import parts_of
 from predreg._core.errors import warn
 from predreg._core.types import Array
-from predreg._design import transforms
 from predreg._design.encoded import Design
-from predreg._design.formula import FormulaDesign
 from predreg._design.training import Training
-from predreg._estimators.scikit_parts import parts_of
+from predreg._formula import transforms
+from predreg._formula.formula import FormulaDesign
 
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
-from predreg._design import columns, frames
-from predreg._design.categories import Unseen
-from predreg._design.crossing import crossed
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
+from predreg._tables import columns, frames
+from predreg._tables.categories import Unseen
+from predreg._tables.crossing import crossed
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 

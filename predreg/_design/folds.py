@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core import options
+from predreg._adapters.scikit_learn.estimator import seeded
+from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Index
-from predreg._design import columns
 from predreg._design.encoded import Encoded
-from predreg._estimators.scikit import seeded
+from predreg._tables import columns
 
 
 def _units(encoded: Encoded, subject: Index | None) -> tuple[Index, int, str]:
@@ -50,7 +50,7 @@ def k_folds(
         columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
         return _checked(_renumbered(labels.astype(object)), subject, "folds")
     unit, count, word = _units(encoded, subject)
-    k = options.whole("folds", folds, 2)
+    k = checks.whole("folds", folds, 2)
     if k > count:
         raise InputError(f"folds={k} is more than the {count} {word} in the data. Use fewer folds.")
     if consecutive:
@@ -76,7 +76,7 @@ def holdout_fold(holdout: Any, encoded: Encoded, subject: Index | None, seed: in
         return _checked(mask.to_numpy(dtype=np.intp) - 1, subject, "holdout")
     unit = one_each(encoded, subject)
     count = int(unit.max()) + 1
-    held = int(np.clip(np.floor(options.share("holdout", holdout) * count + 0.5), 1, count - 1))
+    held = int(np.clip(np.floor(checks.share("holdout", holdout) * count + 0.5), 1, count - 1))
     return np.where(np.random.default_rng(seed).permutation(count) < held, 0, -1)[unit]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._design import categories, columns
+from predreg._tables import categories, columns
 
 
 @dataclass(frozen=True)

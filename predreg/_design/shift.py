@@ -10,12 +10,12 @@ from predreg._core.affine import Affine
 from predreg._core.errors import InputError
 from predreg._core.factor import factorise
 from predreg._core.types import Array
-from predreg._design import frames
 from predreg._design.encoded import Design, Encoded
-from predreg._design.formula import FormulaDesign, learn_formula
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.sample import Rows, Sample
+from predreg._formula.formula import FormulaDesign, learn_formula
+from predreg._tables import frames
 
 # Beyond this the odds only say that a row is unlike any other.
 _LARGEST_LOG_ODDS = 50

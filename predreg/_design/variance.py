@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from predreg._core.errors import InputError, warn
-from predreg._design import evaluation, frames, syntax
-from predreg._design.companions import PerRow
 from predreg._design.encoded import Design
-from predreg._design.formula import FormulaDesign
+from predreg._design.per_row import PerRow
 from predreg._design.training import Prepared, Training
+from predreg._formula import evaluation, syntax
+from predreg._formula.formula import FormulaDesign
+from predreg._tables import frames
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.affine import Affine
 from predreg._core.blocks import row_norms
 from predreg._core.errors import FitError
@@ -54,7 +54,7 @@ class PenalizedGLM(Estimator):
     _penalty: Penalty
     loo: str
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def __init__(
         self,
         loss: Any = "squared",
@@ -65,10 +65,10 @@ class PenalizedGLM(Estimator):
         loo: str = "approx",
     ) -> None:
         given = {"ridge": ridge, "lasso": lasso, "pseudo_huber": pseudo_huber}
-        penalty = Penalty(**{name: options.non_negative(name, given[name]) for name in given})
+        penalty = Penalty(**{name: checks.non_negative(name, given[name]) for name in given})
         object.__setattr__(self, "_objective", parse_loss(loss))
         object.__setattr__(self, "_penalty", penalty)
-        object.__setattr__(self, "loo", options.one_of("loo", loo, ["approx", "exact"]))
+        object.__setattr__(self, "loo", checks.one_of("loo", loo, ["approx", "exact"]))
 
     def __repr__(self) -> str:
         weights = "".join(f"{name}={v:g}, " for name, v in vars(self._penalty).items() if v)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.affine import Affine
 from predreg._core.blocks import members, row_norms
 from predreg._core.factor import NEGLIGIBLE, Factorisation, Span, factorise
@@ -43,9 +43,9 @@ class LeastSquares(Estimator):
 
     ridge: float
 
-    @options.checked_keywords
+    @checks.checked_keywords
     def __init__(self, ridge: float = 0.0) -> None:
-        object.__setattr__(self, "ridge", options.non_negative("ridge", ridge))
+        object.__setattr__(self, "ridge", checks.non_negative("ridge", ridge))
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
         return _Solution(sample, self.ridge).fit

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputTypeError
 from predreg._core.types import Array, Mask
 from predreg._estimators.deviances import (
@@ -218,7 +218,7 @@ def parse_loss(loss: Any) -> Loss:
     if isinstance(loss, SquaredLoss):
         return loss
     names = ["squared", "huber", *_FAMILIES]
-    if isinstance(loss, str) and options.one_of("loss", loss, names) == "squared":
+    if isinstance(loss, str) and checks.one_of("loss", loss, names) == "squared":
         return SquaredLoss()
     from statsmodels.genmod import families
     from statsmodels.robust.norms import HuberT

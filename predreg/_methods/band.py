@@ -20,8 +20,8 @@ from predreg._estimators.base import (
     Shifts,
 )
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.spread import KnownSpread
-from predreg._methods.forecast import Curve, Forecast
+from predreg._estimators.scale import KnownSpread
+from predreg._methods.held_out_predictions import Curve, Forecast
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.scores import Scores
 

@@ -14,13 +14,13 @@ from predreg._estimators.base import ApproximationCheck, Estimator, Fit
 from predreg._estimators.domain import flag_held_out_means, flag_new_rows
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods import cross_conformal
+from predreg._methods.calibration_weights import Masses
 from predreg._methods.engine import Request
-from predreg._methods.forecast import Curve, Evidence
+from predreg._methods.held_out_predictions import Curve, Evidence
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
 from predreg._methods.jumps import AroundFit, AroundHeldOutFits, Jumps
-from predreg._methods.margins import Margins
-from predreg._methods.masses import Masses
+from predreg._methods.ranked_scores import Margins
 from predreg._methods.scores import Score, Scores
 
 RowSelection = Index | slice

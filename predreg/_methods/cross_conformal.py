@@ -14,7 +14,7 @@ from predreg._core.ranks import Ranks
 from predreg._core.regions import as_regions, covered, hull
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds, Index
-from predreg._methods.forecast import Evidence
+from predreg._methods.held_out_predictions import Evidence
 from predreg._methods.jackknife import jackknife_plus
 
 

@@ -9,7 +9,7 @@ quantile band, its lower and upper edge take the place of μ.
 
 from predreg._core.ranks import Ranks
 from predreg._core.types import Bounds
-from predreg._methods.forecast import Evidence
+from predreg._methods.held_out_predictions import Evidence
 
 
 def jackknife_plus(new: Evidence, ranks: Ranks) -> Bounds:

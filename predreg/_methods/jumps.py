@@ -9,8 +9,8 @@ from predreg._core.blocks import blocks, row_norms
 from predreg._core.lines import Lines
 from predreg._core.selection import smallest
 from predreg._core.types import Array, Bounds, Index
-from predreg._methods.forecast import Forecast
-from predreg._methods.margins import Margins
+from predreg._methods.held_out_predictions import Forecast
+from predreg._methods.ranked_scores import Margins
 
 
 class Jumps(Protocol):

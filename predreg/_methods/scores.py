@@ -14,8 +14,8 @@ from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import ApproximationCheck, Estimator, HeldOut
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.spread import Spread, SpreadRule, fit_spread
-from predreg._methods.forecast import Curve, Forecast
+from predreg._estimators.scale import Spread, SpreadRule, fit_spread
+from predreg._methods.held_out_predictions import Curve, Forecast
 from predreg._methods.holdouts import HoldOut
 
 

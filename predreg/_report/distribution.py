@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from predreg._core import options, sizes
+from predreg._core import checks, sizes
 from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
 from predreg._core.ranks import lower_rank_among_finite, rows_needed
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
-from predreg._design import transforms
 from predreg._design.encoded import Encoded
+from predreg._formula import transforms
 from predreg._methods.jumps import crps
 from predreg._report import plots
 from predreg._report.intervals import response_name
@@ -56,7 +56,7 @@ class PredictiveDistribution:
         """For the complete rows."""
         encoded = self._encoded
         if np.ndim(y) == 0 and not isinstance(y, str):
-            values = np.full(len(encoded.rows), options.number("y", np.asarray(y).item()))
+            values = np.full(len(encoded.rows), checks.number("y", np.asarray(y).item()))
         elif self._original_scale:
             values = encoded.source.numbers(y, "y")[encoded.complete]
         else:
@@ -93,7 +93,7 @@ class PredictiveDistribution:
     def ppf(self, q: Any) -> Array:
         """Quantiles: (m,), or (m, levels) for several. They are the bounds of `tails`."""
         sizes.check_length("q", q)
-        levels = np.array([options.number("q", level) for level in np.ravel(np.array(q, object))])
+        levels = np.array([checks.number("q", level) for level in np.ravel(np.array(q, object))])
         if not len(levels) or not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"q must be one or more probabilities from 0 to 1; got {q!r}.")
         sizes.check_size(len(self), len(levels), "There is a column for each value of q.")
@@ -148,7 +148,7 @@ class PredictiveDistribution:
     def _curve(self, row: int) -> tuple[Array, Array]:
         """One row's quantiles on a fine grid of levels, and those levels."""
         encoded = self._encoded
-        if options.whole("row", row, 0) >= len(self) or not encoded.complete[row]:
+        if checks.whole("row", row, 0) >= len(self) or not encoded.complete[row]:
             raise InputError(f"row must be the position of a complete row, of {len(self)}.")
         alone = encoded.only(np.arange(len(self)) == row)
         levels = np.linspace(0, 1, 401)[1:-1]

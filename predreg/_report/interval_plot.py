@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.types import Array, Index
-from predreg._design.categories import find_levels, level_codes
 from predreg._report.plots import MISS, as_text, axes_for, percent
+from predreg._tables.categories import find_levels, level_codes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from predreg._core import options
+from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
 from predreg._online.martingale import simple_jumper
@@ -113,7 +113,7 @@ class ProtocolResults(Intervals):
     def plot_rolling_coverage(self, window: int | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the coverage over the last `window` steps; by default a tenth of them, up to 300."""
         chosen = min(max(len(self) // 10, 1), 300) if window is None else window
-        if (window := options.whole("window", chosen, 1)) > len(self):
+        if (window := checks.whole("window", chosen, 1)) > len(self):
             raise InputError(f"window={window} is longer than the {len(self)} steps.")
         errors = self._by_level(self.errors)
         return plots.plot_rolling_coverage(errors, self._levels.alpha, window, ax)

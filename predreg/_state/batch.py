@@ -10,8 +10,8 @@ from predreg._core.errors import InputTypeError, warn
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
-from predreg._design.companions import Companions
 from predreg._design.encoded import Design
+from predreg._design.per_row import Companions
 from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._design.scope import ModuleName
+from predreg._formula.scope import ModuleName
 from predreg._storage import indexes
 
 _MODULES = {"math", "numpy", "pandas", "scipy"}

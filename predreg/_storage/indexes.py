@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import warn
-from predreg._design import dictionaries
 from predreg._storage import arrow_types, zones
+from predreg._tables import dictionaries
 
 Described = tuple[str, dict[str, Any]]
 

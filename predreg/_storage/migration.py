@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from predreg._design.transform_state import state_to_plain
+from predreg._formula.transform_state import state_to_plain
 from predreg._storage import values
 
 _BOUNDS = {"jackknife+": "plus", "cv+": "plus", "jackknife-minmax": "minmax"}

@@ -27,7 +27,7 @@ def stores(seed, count, n):
 
 
 def fitted(least_levels, cls, *arguments, **options):
-    with mock.patch("predreg._design.terms._ABSORBED_LEVELS", least_levels):
+    with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", least_levels):
         return cls(*arguments, **options).fit()
 
 

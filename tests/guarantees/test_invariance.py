@@ -69,7 +69,7 @@ def bounds(case, formula, rows, absorbs=False):
     if "folds" in options:  # The fit without a store's only row cannot predict for that store.
         new = new[new.g.isin(old.g[old.g.duplicated()])]
     options = {name: new if value is ... else value for name, value in options.items()}
-    with mock.patch("predreg._design.terms._ABSORBED_LEVELS", 2 if absorbs else 999):
+    with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2 if absorbs else 999):
         results = cls(formula, old, **options).fit()
     return ends(results.predict_interval(new, [0.1, 0.3]))
 

@@ -75,7 +75,7 @@ def models():
         "rare_full": predreg.FullConformal("y ~ x + C(rare)", RARE),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
-    with mock.patch("predreg._design.terms._ABSORBED_LEVELS", 2):
+    with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2):
         batch["absorbed"] = predreg.JackknifePlus("y ~ x + C(`a b`)", DATA)
     return {
         **{name: model.fit() for name, model in batch.items()},

@@ -9,10 +9,10 @@ from predreg._estimators.base import ApproximationCheck
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods.band import Band
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
+from predreg._methods.calibration_weights import EqualMasses, GroupMasses, RatioMasses
 from predreg._methods.catalogue import CATALOGUE
-from predreg._methods.forecast import Curve
 from predreg._methods.full_conformal import ClosedForm, OnGrid
-from predreg._methods.masses import EqualMasses, GroupMasses, RatioMasses
+from predreg._methods.held_out_predictions import Curve
 from predreg._methods.scores import Residuals
 from predreg._state.batch import Fitted
 from predreg._storage.schema.designs import COMPANIONS, DESIGN

@@ -12,7 +12,7 @@ from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
 from predreg._estimators.penalty import Penalty
-from predreg._estimators.spread import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
+from predreg._estimators.scale import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
 from predreg._storage.specs import (
     FLAG,
     NUMBER,

@@ -1,0 +1,1 @@
+"""All that predreg knows about the models of other libraries."""

@@ -1,0 +1,115 @@
+"""Matching an estimator with the training rows: its shortcut, its container and its cautions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from predreg._adapters.scikit_learn.estimator import ScikitEstimator, closed_form
+from predreg._adapters.scikit_learn.parts import groups_keyword, names_picked, weight_keyword
+from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._design import cautions
+from predreg._design.training import Training
+from predreg._estimators.absorbed import AbsorbingLeastSquares
+from predreg._estimators.base import Estimator
+from predreg._estimators.containers import AsFrame, Converted, as_matrix
+from predreg._estimators.least_squares import LeastSquares
+from predreg._formula.formula import FormulaDesign
+
+
+def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Any:
+    """The first scikit-learn model that is to get the rows as they are, if there is one."""
+    needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
+    for estimator in estimators:
+        if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
+            return estimator.template
+    return None
+
+
+def can_absorb(regressors: list[Any]) -> bool:
+    """Whether all these take a factor of many levels without its columns."""
+    return all(isinstance(each, LeastSquares) and not each.ridge for each in regressors)
+
+
+def for_the_mean(
+    estimator: Estimator, training: Training, fit_params: Any
+) -> tuple[Estimator, Training, set[str]]:
+    """The estimator as it is run, the rows as it sees them, and any conditions that it adds."""
+    design, rows = training.design, training.encoded.rows
+    if not isinstance(estimator, ScikitEstimator):
+        if fit_params:
+            raise InputError(
+                f"fit_params go to the fit of a scikit-learn estimator, but this is {estimator!r}. "
+                "For weights, use weights=."
+            )
+        return _suited_to(estimator, training), training, set()
+    conditions = cautions.warn_if_frozen("estimator", estimator.template)
+    cautions.warn_of_intercept(estimator.template, design)
+    if rows.offset is not None:
+        cautions.warn_of_offset(estimator.template, design)
+    estimator = _with_keywords(estimator, training, fit_params)
+    if isinstance(rows.X, np.ndarray) and (shortcut := closed_form(estimator)):
+        design = replace(design, intercept=shortcut[1])  # type: ignore[type-var]
+        return _suited_to(shortcut[0], training), replace(training, design=design), conditions
+    return _suited_to(estimator, training), training, conditions
+
+
+def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -> ScikitEstimator:
+    if not isinstance(given, Mapping | None):
+        raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
+    encoded, fixed, by_row = training.encoded, {}, {}
+    if training.subject is not None and (keyword := groups_keyword(estimator.template)):
+        by_row[keyword] = training.subject
+    for name, value in (given or {}).items():
+        is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
+        if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
+            fixed[name] = value
+            continue
+        if isinstance(value, pd.Series):
+            value = encoded.source.per_row(value, f"fit_params[{name!r}]")
+        by_row[name] = np.asarray(value)[encoded.complete]
+    if encoded.rows.weight is not None and weight_keyword(estimator.template) in by_row:
+        raise InputError("Weights are given twice, as weights= and in fit_params. Give one.")
+    return replace(estimator, fixed=fixed, by_row=by_row)
+
+
+def for_a_score(name: str, estimator: Estimator, training: Training) -> tuple[Estimator, set[str]]:
+    """The same for a further regressor, which has no say in how the rows are read."""
+    conditions = set()
+    if isinstance(estimator, ScikitEstimator):
+        conditions = cautions.warn_if_frozen(name, estimator.template)
+    if (shortcut := closed_form(estimator)) and shortcut[1]:
+        estimator = shortcut[0]
+    takes_offset = name == "scale" and training.encoded.rows.offset is not None
+    return _suited_to(estimator, training, takes_offset), conditions
+
+
+def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = False) -> Estimator:
+    """The estimator, behind a conversion if it cannot take these rows as they are."""
+    design, is_matrix = training.design, isinstance(training.encoded.rows.X, np.ndarray)
+    if not isinstance(estimator, ScikitEstimator):
+        if design.passes_missing:
+            raise InputError(
+                f'missing="pass" needs regressors that take missing values, and {estimator!r} does '
+                "not. Use HistGradientBoostingRegressor, or a pipeline with an imputer."
+            )
+        if training.encoded.rows.level is not None:
+            terms = cast(FormulaDesign, design).terms
+            assert terms.absorbed is not None
+            count = 1 + len(terms.blocks[terms.absorbed][0].labels)
+            return AbsorbingLeastSquares(count, terms.slices[terms.absorbed].start)
+        return estimator if is_matrix else Converted(estimator, as_matrix)
+    (picked, by_rule), labels = names_picked(estimator.template), design.labels
+    if not is_matrix or not (picked or by_rule) or labels is None:
+        return estimator
+    coded = design.coded_columns()
+    if unknown := sorted(picked - {*labels, *coded}):
+        raise InputError(
+            f"The ColumnTransformer picks {listing(unknown)}, but the model's columns are "
+            f"{listing([*coded, *labels])}. Make each picked column a term of the formula."
+        )
+    # A rule, such as one by dtype, is meant for the data's own columns.
+    wanted = {name: coded[name] for name in coded if name in picked or by_rule}
+    return Converted(estimator, AsFrame([*labels, "(offset)"] if takes_offset else labels, wanted))

@@ -1,0 +1,186 @@
+"""From a fitted statsmodels model to the arguments of a batch class."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from predreg._adapters.predictors import for_statsmodels
+from predreg._adapters.statsmodels import fits
+from predreg._adapters.statsmodels.refits import Columns, StatsmodelsEstimator
+from predreg._core.affine import Affine
+from predreg._core.errors import InputError, InputTypeError, PredregError, warn
+from predreg._design.arrays import Arrays
+from predreg._design.encoded import Source
+from predreg._design.training import Training, read_training
+from predreg._design.variance import VarianceScale, parse_scale
+from predreg._estimators.base import Estimator
+from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.least_squares import LeastSquares
+from predreg._estimators.sample import Sample
+from predreg._tables import frames
+
+# Two runs of an optimiser agree to this share of the spread of the response.
+_TOLERANCE = 1e-4
+
+
+class Arguments(NamedTuple):
+    formula: str | None
+    data: Any
+    options: dict[str, Any]
+
+
+def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
+    """Arguments that give the same fit, which is checked by making it."""
+    if not fits.is_fit(fitted):
+        hint = "For scikit-learn, pass estimator=, or use conformalize."
+        if hasattr(fitted, "endog"):
+            hint = "This one is not fitted: call its fit() first."
+        raise InputTypeError(f"from_model needs a statsmodels fit; got {fitted!r:.60}. {hint}")
+    if clash := [name for name in ("estimator", "weights") if options.get(name) is not None]:
+        raise InputTypeError(f"from_model takes {clash[0]} from the model, so leave it out.")
+    model = fitted.model
+    if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
+        raise _refusal(model, "it has variance components, or has had its data removed")
+    if getattr(model, "sigma", None) is not None or hasattr(model, "rho"):
+        raise _refusal(model, "its errors are correlated across rows")
+    formula, data, used, smooths = _formula_and_data(model, data)
+    estimator, weights = _fast_path(model)
+    if weights is not None:
+        weights, kept = np.full(len(used), np.nan), weights
+        weights[used] = kept
+    training = read_training(formula, data, {"weights": weights}, "drop")
+    kept = training.encoded.complete
+    if (kept & ~used).any() or used.sum() != kept.sum() + training.weightless:
+        raise _refusal(model, "predreg finds other rows of its data complete")
+    if estimator is None:
+        estimator = StatsmodelsEstimator(fitted, _own_columns(model, training, smooths))
+    _check_repeats(fitted, estimator, training, kept[used])
+    own: dict[str, Any] = {"estimator": estimator}
+    if weights is not None:
+        own["weights"] = weights
+    scale = parse_scale(options.get("scale"), None, data)
+    if isinstance(scale, VarianceScale):
+        own["scale"] = replace(scale, weights=_variance_weights(model, data, used))
+    return Arguments(formula, data, options | own)
+
+
+def _variance_weights(model: Any, data: Any, used: Any) -> Any:
+    """What divides the model's variance, beside the trials of cbind(): a column, values or None."""
+    weights = model.weights if type(model).__name__ == "WLS" else getattr(model, "var_weights", 1)
+    if "cbind(" not in (fits.formula_of(model) or [""])[0]:
+        weights = weights * getattr(model, "n_trials", 1)
+    if np.all(weights == 1):
+        return None
+    values = np.full(len(used), np.nan)
+    values[used] = weights
+    if isinstance(data, pd.DataFrame):
+        numbers = data[used].select_dtypes("number").astype(np.float64)
+        equal = [name for name, column in numbers.items() if np.array_equal(column, values[used])]
+        if len(equal) == 1 and isinstance(equal[0], str):
+            return equal[0]
+    return values
+
+
+def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:
+    """(formula, data, the rows that the model used, the labels of a GAM's smoothed columns)."""
+    sides = fits.formula_of(model)
+    frame = fits.frame_of(model) if data is None else frames.require_frame(data, "data")
+    if sides is None or frame is None:
+        if data is not None:
+            raise InputError(
+                "This model has no formula, so leave out data, and give options such as by= as a "
+                "value for each row."
+            )
+        fits.offset_columns(model, None)
+        fits.smooth_columns(model, None)
+        X = model.data.orig_exog if len(model.data.orig_exog) == len(model.exog) else model.exog
+        return None, Arrays(X, model.endog, intercept=False), np.ones(len(X), dtype=bool), []
+    used = fits.rows_used(model, frame)
+    terms = [
+        f"offset(log(`{name}`))" if logged else f"offset(`{name}`)"
+        for name, logged in fits.offset_columns(model, frame)
+    ]
+    smooths = fits.smooth_columns(model, frame)
+    terms += [f"I(+`{name}`)" for name in smooths]
+    formula = f"{sides[0]} ~ {' + '.join([sides[1], *terms])}"
+    return formula, frame, used, [f"I(+{name})" for name in smooths]
+
+
+def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
+    """predreg's own estimator for the model, if it has one, and the weights of its rows."""
+    kind = type(model).__name__
+    if kind in ("OLS", "WLS"):
+        weights = np.broadcast_to(model.weights, model.endog.shape)
+        return LeastSquares(), None if (weights == 1).all() else weights
+    if kind != "GLM":
+        return None, None
+    if (model.freq_weights != 1).any():
+        warn(
+            "freq_weights weigh the fit, but each row calibrates once. So the intervals are for a "
+            "new row of this table, and not for one of the cases that it counts. For those, fit "
+            "to data.loc[data.index.repeat(counts)]."
+        )
+    weights = model.freq_weights * model.var_weights
+    if "cbind(" not in (fits.formula_of(model) or [""])[0]:
+        weights = weights * model.n_trials
+    names = type(model.family).__name__, type(model.family.link).__name__.lower()
+    is_linear = names == ("Gaussian", "identity")
+    estimator = LeastSquares() if is_linear else PenalizedGLM(model.family)
+    return estimator, None if (weights == 1).all() else weights
+
+
+def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
+    """The two designs span the same space, whatever they call their columns."""
+    X, labels = training.encoded.rows.X, training.design.labels or []
+    smooth = np.array([labels.index(label) for label in smooths], dtype=np.intp)
+    exog = getattr(model, "exog_linear", model.exog)
+    linear, intercept = np.setdiff1d(np.arange(X.shape[1]), smooth), training.design.intercept
+    origin = X.mean(axis=0) * intercept
+    design = np.column_stack([(X - origin)[:, linear], np.full(len(X), 1.0 * intercept)])
+    norms = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
+    solved = np.linalg.lstsq(design / norms, exog, rcond=None)[0] / norms[:, None]
+    matrix = np.zeros((X.shape[1], exog.shape[1]))
+    matrix[linear] = solved[:-1]
+    return Columns(Affine(origin, matrix, solved[-1] * intercept), smooth)
+
+
+def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: Any) -> None:
+    model, encoded = fitted.model, training.encoded
+    y, rows = encoded.y, encoded.along_with(position=np.arange(len(encoded.rows))).rows
+    assert y is not None
+    if np.shape(model.endog[kept]) != y.shape or not np.allclose(y, model.endog[kept]):
+        raise _refusal(model, "predreg reads its response in another way, or data is reordered")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.
+            fit, own = estimator._fit(Sample(rows, y, training.design.intercept)), fitted.predict()
+            fit.predict(rows.take(slice(2)))  # Some models can predict only their own rows.
+            gap = np.abs(fit.predict(rows) - np.asarray(own)[kept]).max()
+            drift = np.abs(_predicted_now(fitted, training) - np.asarray(own)[kept]).max()
+    except PredregError:
+        raise
+    except Exception as error:
+        raise _refusal(model, f"{type(error).__name__}: {error}") from error
+    tolerance = _TOLERANCE * y.std() + 1e-9 * np.abs(y).max()
+    if drift > tolerance:
+        raise _refusal(model, "its data has changed since it was fitted")
+    if not gap <= tolerance:
+        cause = f"a refit differs by up to {gap:.3g}, as after a penalty or without convergence"
+        raise _refusal(model, cause)
+
+
+def _predicted_now(fitted: Any, training: Training) -> Any:
+    """What the model makes of the rows as they are today."""
+    source, complete = training.encoded.source, training.encoded.complete
+    if source.frame is None or fits.formula_of(fitted.model) is None:
+        return np.asarray(fitted.predict())[complete]
+    rows = source.frame[complete]
+    return for_statsmodels(fitted, source.frame).predict(rows, Source(rows.index, True, rows))[0]
+
+
+def _refusal(model: Any, cause: str) -> InputError:
+    name = type(model).__name__
+    return InputError(f"The fit of this {name} cannot be repeated ({cause}). {fits.INSTEAD}")

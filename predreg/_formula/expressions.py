@@ -1,0 +1,302 @@
+"""Python expressions over the columns of a table, evaluated alike in training and afterwards."""
+
+import copy
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.sizes import SizeError
+from predreg._core.types import Array, Mask
+from predreg._formula import evaluation, formulaic_guard, gaps, row_independence, scope, syntax
+from predreg._formula.formulaic_guard import Categories
+from predreg._formula.table import (
+    WHOLE_KINDS,
+    Table,
+    fits_kind,
+    read_column,
+    training_kind,
+    with_gaps,
+)
+from predreg._tables import columns, frames
+
+_OR_MISSING = " or missing"
+
+
+@dataclass(frozen=True)
+class Expressions:
+    """What rewritten code needs in order to run.
+
+    Attributes
+    ----------
+    names : for each alias, the column
+    kinds : for each alias, what it held in training: "number", "integer", "boolean", "text",
+        "category" or "date"; followed by " or missing" if all code that uses it sees its gaps
+    captured : the caller's variables and functions
+    state : what transforms such as poly() learned in training
+    """
+
+    names: dict[str, Hashable]
+    kinds: dict[str, str]
+    captured: dict[str, Any]
+    state: dict[str, Any]
+
+    @classmethod
+    def of(cls, resolver: syntax.Resolver, codes: Iterable[str]) -> "Expressions":
+        codes = list(codes)
+        names = {a: resolver.names[a] for code in codes for a in syntax.aliases_in(code)}
+        expressions = cls(names, {}, dict(resolver.captured), {})
+        needed_complete = {alias for code in codes for alias in expressions._needs_complete(code)}
+        learning = (code for code in codes if gaps.has_transform(code, expressions.scope()))
+        learned = {alias for code in learning for alias in syntax.aliases_in(code)}
+        for alias, name in names.items():
+            values = frames.column(resolver.frame, name, "data")
+            kind = training_kind(values, f"Column {name!r}", syntax.is_raw(alias))
+            if alias not in needed_complete:
+                # Rows with a gap are worked out apart, in floats. A transform must see them all.
+                if kind == "integer" and alias in learned and values.hasnans:
+                    kind = "number"
+                kind += _OR_MISSING
+            expressions.kinds[alias] = kind
+        return expressions
+
+    def scope(self) -> dict[str, Any]:
+        """All that code can name, other than columns."""
+        return {**formulaic_guard.functions(), **scope.thawed(self.captured)}
+
+    def wanted(self, codes: Iterable[str]) -> dict[str, Hashable]:
+        return {alias: self.names[alias] for code in codes for alias in syntax.aliases_in(code)}
+
+    def read(
+        self, frame: pd.DataFrame, codes: Iterable[str], argument: str
+    ) -> tuple[Table, dict[str, Mask]]:
+        """The columns that `codes` use, and the rows that each column or term leaves missing."""
+        codes = list(codes)
+        values, missing, seen_gaps = {}, {}, {}
+        for alias, name in self.wanted(codes).items():
+            title, kind = f"Column {name!r}", self._kind(alias)
+            column = frames.column(frame, name, argument)
+            values[alias], absent = read_column(column, title, kind, syntax.is_raw(alias))
+            if self._sees_gaps(alias):
+                values[alias], seen_gaps[alias] = with_gaps(values[alias], absent, kind), absent
+            else:
+                missing[title] = absent
+        table = Table(values, frame.index)
+        if not any(absent.any() for absent in seen_gaps.values()):
+            return table, missing
+        usable = ~np.any([np.zeros(len(frame), dtype=bool), *missing.values()], axis=0)
+        for code in codes:
+            seen = [seen_gaps[alias] for alias in syntax.aliases_in(code) if alias in seen_gaps]
+            if (holed := usable & np.any(seen, axis=0)).any():
+                missing[self.title(code)] = holed & self._unfilled(code, table, usable, seen)
+        return table, missing
+
+    def title(self, code: str) -> str:
+        if code in self.names:
+            return f"Column {self.names[code]!r}"
+        return f"The term {syntax.spelt_out(code, self.names)!r}"
+
+    def learn(self, code: str, table: Table, by_row: bool = True) -> Categories | pd.DataFrame:
+        """Evaluate on the training rows. With `by_row`, refuse code that mixes rows."""
+        if code in self.names:
+            return self._column(code, table)
+        value = self._compute(code, table, self.state)
+        if by_row:
+            self._refuse_mixing(code, table, value)
+        value = self._checked(code, table, value)
+        if any(map(self._sees_gaps, syntax.aliases_in(code))) and _holds_nan(self.state):
+            raise InputError(
+                f"{self.title(code)} applies a transform to missing values. Fill them in first, "
+                "as in center(x.fillna(0))."
+            )
+        return value
+
+    def evaluate(self, code: str, table: Table, check: bool = False) -> Categories | pd.DataFrame:
+        """Categories in a Series, or finite numbers in a frame. A condition stays boolean.
+
+        With `check`, refuse code that mixes rows.
+        """
+        if code in self.names:
+            return self._column(code, table)
+        value = self._recompute(code, table)
+        if check:
+            self._refuse_mixing(code, table, value)
+        return self._checked(code, table, value)
+
+    def is_condition(self, code: str, value: Categories | pd.DataFrame) -> bool:
+        """Whether evaluated code is one column of booleans."""
+        if code in self.names:
+            return self.kinds[code] == "boolean"
+        return not isinstance(value, Categories) and _is_condition(value)
+
+    def numbers(self, value: Categories | pd.DataFrame, code: str, role: str) -> Array:
+        """An evaluated expression that has to be one column of numbers."""
+        if isinstance(value, Categories):
+            remedy = f"It is the {role}; code it as numbers, such as 0 and 1."
+            return columns.as_numbers(value.values.astype("category"), self.title(code), remedy)
+        if value.shape[1] != 1:
+            raise InputError(f"{self.title(code)} is the {role}, so it must be a single column.")
+        return np.array(value.to_numpy()[:, 0], dtype=np.float64)
+
+    def _kind(self, alias: str) -> str:
+        return self.kinds[alias].removesuffix(_OR_MISSING)
+
+    def _sees_gaps(self, alias: str) -> bool:
+        return self.kinds[alias].endswith(_OR_MISSING)
+
+    def _needs_complete(self, code: str) -> set[str]:
+        if code in self.names:
+            return {code}
+        try:
+            return set(syntax.aliases_in(code)) - gaps.asked_about(code, self.scope())
+        except SyntaxError as error:
+            raise self._failure(code, error) from error
+
+    def _unfilled(self, code: str, table: Table, usable: Mask, absent: list[Mask]) -> Mask:
+        """The usable rows where code that sees missing values gives one itself, or raises.
+
+        `absent` marks the missing values of each column that the code sees them in.
+        """
+        plain = gaps.without_transforms(code, self.scope())
+        unfilled = np.zeros(len(usable), dtype=bool)
+
+        def evaluate(rows: Mask) -> bool:
+            try:
+                value = self._compute(plain, table.keep(rows), {})
+            except InputError:
+                return False
+            unfilled[rows] = _as_frame(value).isna().any(axis=1)
+            return True
+
+        if not evaluate(usable):
+            # It may fill one column and refuse another, so each pattern of gaps is tried apart.
+            patterns, pattern_of = np.unique(np.transpose(absent), axis=0, return_inverse=True)
+            for number in np.flatnonzero(patterns.any(axis=1)):
+                rows = usable & (pattern_of.ravel() == number)
+                if rows.any() and not evaluate(rows):
+                    unfilled[rows] = True
+        return unfilled
+
+    def _refuse_mixing(self, code: str, table: Table, value: Categories | pd.DataFrame) -> None:
+        def compute(rows: Table) -> pd.DataFrame:
+            return _as_frame(self._recompute(code, rows))
+
+        holed = set(filter(self._sees_gaps, syntax.aliases_in(code)))
+        if row_independence.mixes_rows(code, self.scope(), table, _as_frame(value), compute, holed):
+            remedy = (
+                "Write the column itself, or C(column), which remembers the training categories."
+                if "get_dummies" in code
+                else "Use center() or scale(), which remember the training rows; or work out the "
+                "constant beforehand; or make it a column of the data."
+            )
+            raise InputError(
+                f"{self.title(code)} depends on other rows than its own, so it would mean "
+                f"something else on new data. {remedy}"
+            )
+
+    def _column(self, alias: str, table: Table) -> Categories | pd.DataFrame:
+        values, kind = table.values[alias], self.kinds[alias]
+        if kind == "number":
+            return values.to_frame("")
+        if kind in WHOLE_KINDS:
+            return values.astype(np.float64).to_frame("")
+        values = values.astype("category") if kind == "category" else values
+        return self._checked(alias, table, self._shaped(alias, table, values))
+
+    def _recompute(self, code: str, table: Table) -> Categories | pd.DataFrame:
+        state = copy.copy(self.state)
+        value = self._compute(code, table, state)
+        if len(state) != len(self.state):
+            raise InputError(f"{self.title(code)} has lost what it learned. Fit the model again.")
+        return value
+
+    def _compute(self, code: str, table: Table, state: dict[str, Any]) -> Categories | pd.DataFrame:
+        """The value for each row, which may yet be missing or infinite."""
+        values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
+        for alias, column in values.items():
+            kind = self._kind(alias)
+            if kind not in WHOLE_KINDS:
+                continue
+            if (fits := fits_kind(column, kind)).all():
+                values[alias] = column.astype(WHOLE_KINDS[kind])
+            elif fits.any() and column.dtype != "boolean":
+                # A fraction in one row must not turn the integers of the others into floats.
+                parts = [self._compute(code, table.keep(rows), state) for rows in (fits, ~fits)]
+                return _interleaved(parts, fits)
+        guard_integers = any(self.kinds[a] in WHOLE_KINDS or self._sees_gaps(a) for a in values)
+        try:
+            tree = evaluation.parse(code)
+            value = evaluation.run(tree, self.scope(), values, state, guard_integers)
+        except SizeError as error:
+            raise SizeError(f"{self.title(code)} is too large. {error}") from None
+        except Exception as error:
+            raise self._failure(code, error) from error
+        return self._shaped(code, table, value)
+
+    def _failure(self, code: str, error: Exception) -> InputError:
+        cause = syntax.spelt_out(f"{type(error).__name__}: {error}", self.names)
+        return InputError(f"{self.title(code)} cannot be evaluated. {cause}")
+
+    def _shaped(self, code: str, table: Table, value: Any) -> Categories | pd.DataFrame:
+        title = self.title(code)
+        inner = value.values if isinstance(value, Categories) else value
+        dimensions = (1,) if isinstance(value, Categories) else (1, 2)
+        if np.ndim(inner) not in dimensions or len(inner) != len(table.index):
+            raise InputTypeError(
+                f"{title} must give one value for each row, but gave a {type(inner).__name__} of "
+                f"shape {np.shape(inner)}. Is the name of a column misspelt?"
+            )
+        if isinstance(value, Categories):
+            return value._replace(values=pd.Series(inner).reset_index(drop=True))
+        frame = pd.DataFrame(value) if np.ndim(value) == 2 else pd.Series(value).to_frame("")
+        if not frame.shape[1]:
+            raise InputError(f"{title} gives no columns. For categories, write C(column).")
+        first = frame.iloc[:, 0]
+        if frame.shape[1] == 1 and columns.kind_of(first, title) in ("text", "category"):
+            return Categories(first.reset_index(drop=True))
+        return frame
+
+    def _checked(
+        self, code: str, table: Table, value: Categories | pd.DataFrame
+    ) -> Categories | pd.DataFrame:
+        if isinstance(value, Categories):
+            return value
+        numbers = _finite(value.set_axis(table.index), self.title(code))
+        return numbers.astype(bool) if _is_condition(value) else numbers
+
+
+def _as_frame(value: Categories | pd.DataFrame) -> pd.DataFrame:
+    return value.values.to_frame("") if isinstance(value, Categories) else value
+
+
+def _is_condition(frame: pd.DataFrame) -> bool:
+    return list(frame.columns) == [""] and pd.api.types.infer_dtype(frame[""]) == "boolean"
+
+
+def _interleaved(parts: list[Any], in_first: Mask) -> Categories | pd.DataFrame:
+    """The values of two sets of rows, back in the order of the rows."""
+    origin = np.concatenate([np.flatnonzero(in_first), np.flatnonzero(~in_first)])
+    joined = pd.concat(map(_as_frame, parts)).iloc[np.argsort(origin)].reset_index(drop=True)
+    return parts[0]._replace(values=joined[""]) if isinstance(parts[0], Categories) else joined
+
+
+def _holds_nan(state: Any) -> bool:
+    if isinstance(state, dict):
+        return any(map(_holds_nan, state.values()))
+    return state is not None and bool(np.any(pd.isna(state)))
+
+
+def _finite(frame: pd.DataFrame, title: str) -> pd.DataFrame:
+    numbers = {}
+    for name, values in frame.items():
+        numbers[name] = columns.as_numbers(values, title, "")
+        if (undefined := np.isnan(numbers[name])).any():
+            row = columns.label(frame.index, undefined.argmax())
+            raise InputError(
+                f"{title} is undefined (NaN) in row {row}, although no value is missing there. "
+                "Drop that row, or change the transform."
+            )
+    return pd.DataFrame(numbers)

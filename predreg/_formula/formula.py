@@ -1,0 +1,218 @@
+"""A design given by a formula."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.types import Array, Mask
+from predreg._design.encoded import Encoded, Source, complete_rows, refuse_no_rows_left
+from predreg._estimators.containers import Coded
+from predreg._estimators.sample import Rows
+from predreg._formula import scope, syntax, transforms
+from predreg._formula.expressions import Expressions
+from predreg._formula.parsing import ONE_RESPONSE, parse
+from predreg._formula.table import Table
+from predreg._formula.terms import Terms
+from predreg._tables import columns, frames
+from predreg._tables.categories import Unseen
+
+_DROP_REMEDY = 'Fill it in, or use missing="drop"; or missing="pass", if the estimator can.'
+_PLAIN_CATEGORY = re.compile(r"(_c\d+_)|(?:C|factor)\((_r\d+_)(?:,.*)?\)")
+
+
+@dataclass(frozen=True)
+class FormulaDesign:
+    """A formula, with all that it learned from the training rows. Code here uses aliases."""
+
+    description: str
+    intercept: bool
+    response_code: str
+    offsets: list[str]
+    terms: Terms
+    expressions: Expressions
+    transform: str | None
+    trials_code: str | None
+    passes_missing: bool
+
+    @property
+    def response(self) -> str:
+        return syntax.split_formula(self.description)[0]
+
+    @property
+    def response_columns(self) -> list[str]:
+        return [str(name) for name in self.expressions.wanted([self.response_code]).values()]
+
+    @property
+    def input_columns(self) -> list[Hashable]:
+        return list(self.expressions.wanted([*self.terms.codes, *self.offsets]).values())
+
+    @property
+    def labels(self) -> list[Hashable]:
+        return list(self.terms.labels)
+
+    @property
+    def spans_constant(self) -> bool:
+        """Whether there is an intercept, or a set of indicators that adds up to one."""
+        return self.intercept or self.terms.has_full_indicators
+
+    def encode(
+        self,
+        new: Any,
+        *,
+        unseen: Unseen | None = None,
+        argument: str = "new",
+        missing: str | None = None,
+    ) -> Encoded:
+        """New rows; or, with a policy for `missing`, further training rows with their responses."""
+        codes, others = self.terms.codes, [*self.offsets, *[self.response_code] * bool(missing)]
+        wanted = self.expressions.wanted([*codes, *others]).values()
+        frame = frames.require_frame(new, argument, set(wanted))
+        table, gaps = _read(self.expressions, frame, codes, others, self.passes_missing, argument)
+        complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
+        if unseen is not None:
+            complete[complete] = ~self.terms.unseen(self.expressions, table.keep(complete), unseen)
+        encoded = self._encoded(frame, complete, table.keep(complete), missing is not None)
+        return replace(encoded, source=replace(encoded.source, predictors=list(wanted)))
+
+    def responses(self, source: Source, given: Any) -> Array:
+        code, expressions, frame = self.response_code, self.expressions, source.frame
+        names = expressions.wanted([code]).values()
+        is_plain = code in expressions.names
+        if is_plain or frame is None or not any(source.is_column(given, name) for name in names):
+            return source.numbers(given, "y")
+        table, gaps = expressions.read(frame, [code], "new")
+        complete = _with_trials(
+            expressions, self.trials_code, table, complete_rows(gaps, frame.index)
+        )
+        values = np.full(len(frame), np.nan)
+        if complete.any():
+            # A batch fit allows y / y.max() on the left, which other rows cannot reproduce.
+            evaluated = expressions.evaluate(code, table.keep(complete), check=True)
+            values[complete] = expressions.numbers(evaluated, code, "response")
+        return values
+
+    def coded_columns(self) -> dict[Hashable, Coded]:
+        """Where X holds each categorical column of the data that is a term by itself."""
+        coded = {}
+        for block, columns_of_x in zip(self.terms.blocks, self.terms.slices, strict=True):
+            factor = self.terms.factors[block[0].factor]
+            column = _PLAIN_CATEGORY.fullmatch(factor.code)
+            if len(block) == 1 and factor.levels is not None and column:
+                coding = self.terms.coded(block[0], np.arange(len(factor.levels)))
+                name = self.expressions.names[column[1] or column[2]]
+                if str(name) not in self.terms.labels:
+                    coded[name] = Coded(columns_of_x, coding, factor.levels)
+        return coded
+
+    def _encoded(self, frame: pd.DataFrame, complete: Mask, table: Table, with_y: bool) -> Encoded:
+        numbers = partial(_numbers, self.expressions, table=table)
+        y = numbers(self.response_code, role="response") if with_y else None
+        trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
+        offsets = [numbers(code, role="offset") for code in self.offsets]
+        terms, values = self.terms, self.terms.evaluate(self.expressions, table)
+        absorbed = None if terms.absorbed is None else terms.blocks[terms.absorbed][0].factor
+        rows = Rows(
+            terms.matrix(values, len(table.index)),
+            offset=np.sum(offsets, axis=0) if offsets else None,
+            level=None if absorbed is None else np.asarray(values[absorbed], dtype=np.intp),
+            level_codes=terms.level_codes(values),
+            weight=trials,
+        )
+        return Encoded(Source(frame.index, True, frame), complete, rows, y)
+
+
+def learn_formula(
+    formula: Any,
+    frame: pd.DataFrame,
+    missing: str,
+    other_gaps: Mapping[str, Mask],
+    stream: bool = False,
+    wanted: Mask | bool = True,
+    may_absorb: bool = False,
+) -> tuple[FormulaDesign, Encoded]:
+    """Read the training rows. `other_gaps` marks rows that lack something the formula does not use.
+
+    A `stream` will get more training rows, so it keeps categories that are declared but unused.
+    Rows that are not `wanted` are left out, whatever `missing` says.
+    """
+    if not isinstance(formula, str):
+        raise InputTypeError(
+            f"formula must be a string such as 'y ~ x'; got {type(formula).__name__}. "
+            "For arrays use from_arrays(X, y), and for a statsmodels fit from_model(fitted)."
+        )
+    resolver = syntax.Resolver(frame, scope.callers_names())
+    response, trials, intercept, terms, offsets = parse(formula, resolver)
+    if trials and stream:
+        raise InputError("The on-line predictors take no weights, so they cannot take cbind().")
+    codes, passes = [code for term in terms for code in term], missing == "pass"
+    expressions = Expressions.of(resolver, [response, *codes, *offsets])
+    table, gaps = _read(expressions, resolver.frame, codes, [response, *offsets], passes, "data")
+    gaps = {**gaps, **other_gaps}
+    complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
+    refuse_no_rows_left(gaps, complete)
+    count = np.count_nonzero(complete & wanted)
+    complete = _with_trials(expressions, trials, table, complete & wanted)
+    table = table.keep(complete)
+    if not len(table.index) and not stream:
+        raise InputError("data has no rows." if not len(frame) else "Every row has a weight of 0.")
+
+    expressions.learn(response, table, by_row=stream)
+    for code in offsets:
+        expressions.learn(code, table)
+    learned = Terms.learn(terms, intercept, expressions, table, stream, may_absorb)
+    if expressions.state and len(table.index) < 2:
+        raise InputError(
+            f"{formula!r} has a transform that learns from the training rows, but there are only "
+            f"{len(table.index)}. Start from more rows, or use fixed terms such as I(x^2)."
+        )
+    transform = transforms.recognise(response, expressions.scope())
+    parts = response, offsets, learned, expressions, transform, trials, passes
+    design = FormulaDesign(formula, intercept, *parts)
+    encoded = design._encoded(frame, complete, table, with_y=True)
+    if any(len(block) > 1 for block in learned.blocks):
+        columns.refuse_infinite(encoded.rows.X, "An interaction", table.index)
+    return design, replace(encoded, without_trials=int(count - complete.sum()))
+
+
+def _read(
+    expressions: Expressions,
+    frame: pd.DataFrame,
+    predictors: list[str],
+    others: list[str],
+    passes_missing: bool,
+    argument: str,
+) -> tuple[Table, dict[str, Mask]]:
+    """The columns that all this code uses, and the gaps that make a row incomplete."""
+    table, gaps = expressions.read(frame, [*others, *predictors], argument)
+    if not passes_missing:
+        return table, gaps
+    present = {
+        code: complete_rows(expressions.read(frame, [code], argument)[1], frame.index)
+        for code in predictors
+    }
+    table = replace(table, present={code: rows for code, rows in present.items() if not rows.all()})
+    return table, expressions.read(frame, others, argument)[1]
+
+
+def _numbers(expressions: Expressions, code: str, table: Table, role: str) -> Array:
+    if not len(table.index):
+        return np.empty(0)
+    return expressions.numbers(expressions.evaluate(code, table), code, role)
+
+
+def _with_trials(expressions: Expressions, code: str | None, table: Table, complete: Mask) -> Mask:
+    """The complete rows, less those of a binomial response that have no trials."""
+    if code is None:
+        return complete
+    counts = np.zeros(len(complete))
+    counts[complete] = _numbers(expressions, code, table.keep(complete), "number of trials")
+    if (bad := (counts < 0) | (counts % 1 != 0)).any():
+        row = columns.label(table.index, bad.argmax())
+        raise InputError(f"cbind() adds up to {counts[bad][0]:g} in row {row}. {ONE_RESPONSE}")
+    return counts > 0

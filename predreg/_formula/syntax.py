@@ -1,0 +1,203 @@
+"""Resolving the names in a formula, and turning R's spellings into Python's."""
+
+import builtins
+import keyword
+import re
+from collections.abc import Hashable, Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._formula import formulaic_guard, scope
+from predreg._tables.columns import per_row
+from predreg._tables.frames import missing_column, near_miss
+
+_LETTERS = r"[\w\u0300-\u036f]"
+_TOKEN = re.compile(
+    rf"""Q\(\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)")\s*\)|`(?P<ticked>[^`]*)`
+    |(?P<literal>'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|%in%)
+    |(?<![\w.])(?P<name>[^\W\d]{_LETTERS}*(?:\.{_LETTERS}+)*)
+    |(?P<mark>[()^~])""",
+    re.VERBOSE,
+)
+_ALIAS = re.compile(r"\b_[cr](\d+)_\b")
+_BOUND = re.compile(r"\blambda\s([\w\s,]*):|\bfor\s([\w\s,]*?)\sin\b")
+_WORD = re.compile(r"[\w.]+|\{")
+_ATTRIBUTE = re.compile(r"\.[\w.]+")
+_BRACKET_OR_TEXT = re.compile(r"""[()\[\]{}]|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
+_CATEGORY_CALLS = {"C": "C", "factor": "factor", "as.factor": "factor"}
+
+
+def aliases_in(code: str) -> list[str]:
+    return [match.group() for match in _ALIAS.finditer(code)]
+
+
+def is_raw(alias: str) -> bool:
+    """Whether the column stands inside C(), where it is taken as it is."""
+    return alias.startswith("_r")
+
+
+def spelt_out(code: str, names: Mapping[str, Hashable]) -> str:
+    """Code with the columns' own names back in place."""
+    return _ALIAS.sub(lambda match: str(names.get(match.group(), match.group())), code)
+
+
+def split_formula(formula: str) -> tuple[str, str]:
+    depth = 0
+    for match in _TOKEN.finditer(formula):
+        depth += {"(": 1, ")": -1}.get(match["mark"], 0)
+        if match["mark"] == "~" and not depth:
+            left, right = formula[: match.start()].strip(), formula[match.end() :].strip()
+            if left and right:
+                return left, right
+    raise InputError(f"The formula must have the form 'response ~ terms'; got {formula!r}.")
+
+
+def _instead_of_patsy(value: Any, attributes: list[str]) -> str | None:
+    """The built-in name for a transform or contrast of patsy's, which works only inside patsy."""
+    if isinstance(value, ModuleType) and value.__name__.partition(".")[0] == "patsy":
+        for attribute in attributes:
+            value = getattr(value, attribute, None)
+    if not str(getattr(value, "__module__", "")).startswith("patsy."):
+        return None
+    name = getattr(value, "__name__", "")
+    # Its transforms bear the names of their classes, such as BS and Center.
+    name = name.lower() if hasattr(value, "__patsy_stateful_transform__") else name
+    return name if name in formulaic_guard.functions() else None
+
+
+class Resolver:
+    """Rewrites code so that each column goes by a plain alias.
+
+    That makes any column name legal anywhere, and lets a column share its name with a function.
+
+    Attributes
+    ----------
+    frame : the data, with any of the caller's vectors that the code uses as columns
+    names : alias -> column
+    captured : the caller's other variables and functions that the code uses
+    """
+
+    def __init__(self, frame: pd.DataFrame, callers: Mapping[str, Any]) -> None:
+        self.frame, self._callers = frame, callers
+        self._position = {str(name): i for i, name in enumerate(frame.columns)}
+        self.names: dict[str, Hashable] = {}
+        self.captured: dict[str, Any] = {}
+
+    def alias(self, name: str, raw: bool = False) -> str:
+        if name not in self._position:
+            raise missing_column(name, self.frame.columns, "data")
+        alias = f"_{'r' if raw else 'c'}{self._position[name]}_"
+        self.names[alias] = self.frame.columns[self._position[name]]
+        return alias
+
+    def rewrite(self, text: str) -> str:
+        open_calls: list[bool] = []  # For each open bracket, whether it belongs to C().
+        called = ""
+        # The variables of lambdas and comprehensions, which are nobody's to look up.
+        bound = {
+            name for each in _BOUND.findall(text) for name in re.findall(r"\w+", "".join(each))
+        }
+
+        def replace(match: re.Match[str]) -> str:
+            nonlocal called
+            after, before, called = text[match.end() :].lstrip(), called, ""
+            if mark := match["mark"]:
+                if mark == "(":
+                    open_calls.append(before in _CATEGORY_CALLS)
+                elif mark == ")" and open_calls:
+                    open_calls.pop()
+                # Before parsing: as XOR, ^ would bind more loosely than + does.
+                return "**" if mark == "^" else mark
+            if match["literal"]:
+                return match["literal"]
+            if not (name := match["name"]):
+                quoted = match["single"] or match["double"] or match["ticked"] or ""
+                return self.alias(quoted, any(open_calls))
+            if after.startswith("=") and not after.startswith("=="):
+                return name
+            if (head := name.partition(".")[0]) in bound and head not in self._position:
+                return name
+            if after.startswith("("):
+                called = name
+            return self._resolve(name, bool(called), any(open_calls), text)
+
+        return _TOKEN.sub(replace, text).replace("\n", " ")
+
+    def _resolve(self, name: str, called: bool, raw: bool, text: str) -> str:
+        if called and name in _CATEGORY_CALLS:
+            return _CATEGORY_CALLS[name]
+        parts = name.split(".")
+        if not (called and parts[0] in ("np", "contr")):
+            for stop in range(len(parts) - called, 0, -1):
+                if (prefix := ".".join(parts[:stop])) in self._position:
+                    return ".".join([self.alias(prefix, raw), *parts[stop:]])
+        head, is_function = parts[0], called and len(parts) == 1
+        if keyword.iskeyword(head) or (is_function and head in formulaic_guard.RESERVED):
+            return name
+        value = self._callers.get(head)
+        if head in self._callers and (callable(value) or not is_function):
+            if built_in := _instead_of_patsy(value, parts[1:]):
+                return built_in
+            if self._is_vector(value):
+                return ".".join([self._adopt(head, value, raw), *parts[1:]])
+            # The math module's functions take no arrays; the built-in ones of that name do.
+            from_math = getattr(value, "__module__", None) == "math"
+            if not (from_math and head in formulaic_guard.functions()):
+                self.captured[head] = scope.frozen(value)
+            return name
+        if head in formulaic_guard.functions() or (is_function and hasattr(builtins, head)):
+            return name
+        if is_function:
+            raise InputError(
+                f"The formula calls {name}(), which is not defined. Define or import it first."
+            )
+        for column in map(str, self.frame.columns):
+            if name in column != name and column.strip() != name and column in text:
+                raise InputError(f"Write the column {column!r} in backticks: `{column}`.")
+        raise missing_column(name, self.frame.columns, "data")
+
+    def _is_vector(self, value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return bool(value.shape == (len(self.frame),))
+        return isinstance(value, list | pd.Series | pd.Categorical) and len(value) == len(
+            self.frame
+        )
+
+    def _adopt(self, name: str, value: Any, raw: bool) -> str:
+        """Make a column of the caller's vector, so that new data must bring its own."""
+        if near_miss(name, self.frame.columns) is not None:
+            raise missing_column(name, self.frame.columns, "data")
+        self._position[name] = self.frame.shape[1]
+        self.frame = self.frame.copy(deep=False)
+        self.frame[name] = per_row(value, name, self.frame.index).array
+        return self.alias(name, raw)
+
+
+def with_chains_quoted(text: str) -> str:
+    """Terms such as x.fillna(0).abs() in braces, without which formulaic ends them too soon."""
+    pieces, position = [], 0
+    while name := _WORD.search(text, position):
+        end, is_chain = name.end(), False
+        while end < len(text) and text[end] in "([":
+            end = _after_brackets(text, end)
+            if attribute := _ATTRIBUTE.match(text, end):
+                end, is_chain = attribute.end(), True
+        if name.group() == "{":
+            end = _after_brackets(text, name.start())
+        term = text[name.start() : end]
+        pieces += [text[position : name.start()], f"{{{term}}}" if is_chain else term]
+        position = end
+    return "".join(pieces) + text[position:]
+
+
+def _after_brackets(text: str, start: int) -> int:
+    depth = 0
+    for mark in _BRACKET_OR_TEXT.finditer(text, start):
+        depth += (mark.group() in "([{") - (mark.group() in ")]}")
+        if not depth:
+            return mark.end()
+    return len(text)

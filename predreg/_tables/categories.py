@@ -1,0 +1,90 @@
+"""The levels of a categorical variable, and matching new values to them."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, listing, warn
+from predreg._core.types import Index, Mask
+from predreg._tables.columns import label
+from predreg._tables.frames import near_miss
+
+
+def _plain(labels: Any) -> list[Any]:
+    """Labels as Python numbers and strings, which can be compared, shown and stored."""
+    items = (each.item() if isinstance(each, np.generic) else each for each in labels.tolist())
+    return [each if isinstance(each, str | int | float) else str(each) for each in items]
+
+
+def is_declared(values: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype)
+
+
+def count_levels(values: pd.Series) -> int:
+    return int(values.nunique())
+
+
+def find_levels(values: pd.Series, declared: Any = None, keep_unused: bool = False) -> list[Any]:
+    """The levels in their declared order, or else sorted."""
+    used = _plain(pd.factorize(values)[1])
+    if declared is None and is_declared(values):
+        declared = values.cat.categories
+    if declared is None:
+        return sorted(dict.fromkeys(used), key=lambda each: (isinstance(each, str), each))
+    present = set(used)
+    levels = _plain(pd.Series(list(declared), dtype=object))
+    return [each for each in dict.fromkeys(levels) if keep_unused or each in present]
+
+
+def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index) -> Index:
+    """The position of each value among `levels`. No value may be missing."""
+    codes, labels = pd.factorize(values)
+    known = {level: position for position, level in enumerate(levels)}
+    found = _plain(labels)
+    if (codes < 0).any():
+        raise InputError(
+            f"{name} has no category for row {label(index, codes.argmin())}. "
+            "Make its categories cover every value, or drop that row."
+        )
+    for code, value in enumerate(found):
+        if value not in known:
+            hint = (
+                'Drop or recode that row. A batch fit with unseen="nan" gives such rows NaN; a '
+                "stream needs its categories declared at the start, as by C(g, levels=[...])."
+            )
+            if (match := near_miss(value, levels)) is not None:
+                hint = f"It differs from {match!r} only in case, spaces or type; make them agree."
+            raise InputError(
+                f"{name} has the category {value!r} in row {label(index, np.argmax(codes == code))}"
+                f", which was not seen in training. The known ones are {listing(levels)}. {hint}"
+            )
+    return np.array([known[value] for value in found], dtype=np.intp)[
+        np.asarray(codes, dtype=np.intp)
+    ]
+
+
+class Unseen:
+    """Collects the categories of new rows that training did not have, for one warning."""
+
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def among(self, values: pd.Series, levels: list[Any], name: str) -> Mask:
+        """The rows with such a category."""
+        codes, labels = pd.factorize(values)
+        known, found = set(levels), _plain(labels)
+        is_new = [value not in known for value in found]
+        mask: Mask = np.array([*is_new, False])[codes]
+        if mask.any():
+            examples = listing(itertools.compress(found, is_new), 3)
+            self._found.append(f"{name} has {examples} in {mask.sum()} row(s)")
+        return mask
+
+    def note(self, finding: str) -> None:
+        self._found.append(finding)
+
+    def warn(self) -> None:
+        if self._found:
+            warn(f"Categories not seen in training get NaN: {'; '.join(self._found)}.")

@@ -1,0 +1,154 @@
+"""What kind of values a column holds, and reading it as that kind."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.types import Array, Mask
+from predreg._tables import dictionaries, text
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+_DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+_WORDS = {"number": "numbers", "text": "text", "category": "categories", "date": "dates"}
+
+
+def kind_of(values: pd.Series, name: str) -> str:
+    """One of "number", "text", "category" and "date"; or "empty" if nothing tells."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return "category"
+    if types.is_complex_dtype(dtype):
+        raise InputTypeError(f"{name} holds complex numbers. Use their real and imaginary parts.")
+    if types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype):
+        return "number"
+    if dtype.kind in "mM":
+        return "date"
+    if not len(present := values.dropna()):
+        return "text" if isinstance(dtype, pd.StringDtype) else "empty"
+    found = types.infer_dtype(present)
+    return "number" if found in _NUMBERS else "date" if found in _DATES else "text"
+
+
+def check_same_kind(values: pd.Series, name: str, trained: str) -> None:
+    found = kind_of(values, name)
+    # Categories are matched value by value later, whatever container they come in.
+    if found in (trained, "empty") or trained == "category" or values.isna().all():
+        return
+    if (trained, found) == ("text", "category"):
+        return
+    if (trained, found) == ("number", "text"):
+        text.refuse_disguised(values, name, can_wrap=False)
+    raise InputTypeError(
+        f"{name} held {_WORDS[trained]} in training, but now holds {_WORDS[found]} such as "
+        f"{first_value(values)!r}. Convert it to the kind that it had."
+    )
+
+
+def first_value(values: pd.Series) -> Any:
+    return values.dropna().iloc[:1].tolist()[0]
+
+
+def label(index: pd.Index, position: Any) -> str:
+    return repr(index[[int(position)]].tolist()[0])
+
+
+def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
+    """float64, with NaN for missing values. `remedy` says what to do about true text."""
+    kind = kind_of(values, name)
+    if kind == "date":
+        raise text.date_error(name, first_value(values))
+    if kind in ("text", "category") and values.notna().any():
+        if kind == "text":
+            text.refuse_disguised(values, name, can_wrap=False)
+        raise InputTypeError(
+            f"{name} must hold numbers, but holds {_WORDS[kind]} such as "
+            f"{first_value(values)!r}. {remedy}"
+        )
+    if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub"):
+        values = values.astype(object).where(values.notna(), np.nan)
+    numbers: Array = values.to_numpy(dtype=np.float64)
+    refuse_infinite(numbers, name, values.index)
+    return numbers
+
+
+def refuse_infinite(numbers: Array, name: str, index: pd.Index) -> None:
+    with np.errstate(all="ignore"):
+        if numbers.ndim == 1 and numbers @ numbers < 1e300:  # One fast pass shows that all is well.
+            return
+    # Squares of larger values overflow.
+    if (bad := np.abs(numbers) > 1e150).any():
+        at = tuple(np.argwhere(bad)[0])
+        what = "infinite" if np.isinf(numbers[at]) else "too large to square"
+        raise InputError(
+            f"{name} is {what} ({numbers[at]}) in row {label(index, at[0])}. "
+            "Drop that row, or correct the value or the transform."
+        )
+
+
+def refuse_missing(missing: Mask, name: str, index: pd.Index, remedy: str) -> None:
+    if missing.any():
+        raise InputError(
+            f"{name} has {np.count_nonzero(missing)} missing value(s), the first in row "
+            f"{label(index, missing.argmax())}. {remedy}"
+        )
+
+
+def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd.Series:
+    """An argument with one value for each row, matched by position and put on `index`.
+
+    `labelled` says whether the caller gave that index, so that a Series should agree with it.
+    """
+    if callable(given):
+        raise InputTypeError(f"{name} cannot be a function. Give its value for each row.")
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
+    given = dictionaries.as_categorical(given)
+    if isinstance(given, pd.Series):
+        values = given
+        if labelled and len(given) == len(index) and _same_labels_reordered(given.index, index):
+            raise InputError(
+                f"{name} has the same row labels as the data, but in another order. Align it "
+                f"with .reindex(), or give its .to_numpy() to match rows by position."
+            )
+    elif isinstance(given, pd.Categorical | pd.Index | pd.api.extensions.ExtensionArray):
+        values = pd.Series(given)
+    else:
+        array = as_array(given, name)
+        if array.ndim > 2 or (array.ndim == 2 and array.shape[1] != 1):
+            hint = " An interval is for one response; fit a model for each." * (name == "y")
+            raise InputError(
+                f"{name} must have one value for each row; got shape {array.shape}.{hint}"
+            )
+        values = pd.Series(array.ravel())
+    if len(values) != len(index):
+        raise InputError(
+            f"{name} has {len(values)} values, but the data has {len(index)} rows. "
+            "Give one value for each row."
+        )
+    return values.set_axis(index)
+
+
+def finite_vector(given: Any, name: str) -> Array:
+    """A vector of any length, copied, with nothing missing."""
+    values = per_row(given, name, pd.RangeIndex(as_array(given, name).size), labelled=False)
+    numbers = np.array(as_numbers(values, name, "Code it as numbers."))
+    refuse_missing(np.isnan(numbers), name, values.index, "Drop such values.")
+    return numbers
+
+
+def _same_labels_reordered(one: pd.Index, other: pd.Index) -> bool:
+    return not one.equals(other) and bool(one.isin(other).all() and other.isin(one).all())
+
+
+def as_array(given: Any, name: str) -> Any:
+    """np.asarray, but masked values become missing, and numbers among text stay numbers."""
+    if np.ma.isMaskedArray(given):
+        return np.array(given.tolist(), dtype=object)
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise InputError(f"{name} is not rectangular: its rows differ in length.") from error
+    return np.asarray(given, dtype=object) if array.dtype.kind in "US" else array

@@ -1,0 +1,150 @@
+"""Tables in any of the usual containers, and finding columns in them."""
+
+import difflib
+import html
+import re
+import unicodedata
+from collections.abc import Collection, Hashable, Mapping, Set, Sized
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._tables import dictionaries
+
+# HTML tags, Markdown, terminal colours, and tabs and line breaks as exports spell them out.
+_MARKUP = re.compile(
+    r"</?[A-Za-z][A-Za-z0-9]*(?:\s[^<>]*)?/?>|\*\*|`|\x1b\[[\d;]*m|\\[tnr]|_x000[9AD]_"
+)
+
+
+def to_frame(data: Any) -> pd.DataFrame | None:
+    """A pandas frame, perhaps sharing memory, for anything with named columns; else None."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if _is_dict(data):
+        declared = {name: dictionaries.as_categorical(value) for name, value in data.items()}
+        try:
+            single = all(np.ndim(value) == 0 for value in data.values())
+            return pd.DataFrame([data] if single else declared)
+        except ValueError as error:
+            raise InputError(f"The dict does not make a table: {error}.") from error
+    if isinstance(data, np.ndarray):
+        return pd.DataFrame(data) if data.dtype.names else None
+    if isinstance(data, list | tuple):
+        return pd.DataFrame(list(data)) if data and isinstance(data[0], Mapping) else None
+    library = type(data).__module__.partition(".")[0]
+    if library in ("pandas", "scipy", "builtins"):
+        return None
+    import narwhals as nw
+
+    # A Dask array is no table to narwhals, but is just as lazy.
+    table = None if library.startswith("dask") else nw.from_native(data, pass_through=True)
+    if table is None or isinstance(table, nw.LazyFrame):
+        raise InputTypeError(
+            f"Got a lazy {type(data).__name__}. Compute or collect it first, as with compute() in "
+            "Dask, collect() in Polars or df() in DuckDB. For new rows in Dask, use map_partitions."
+        )
+    if not isinstance(table, nw.DataFrame):
+        return None
+    columns = {}
+    for name, dtype in table.schema.items():
+        column = table[name]
+        if dtype == nw.Categorical or dtype == nw.Enum:
+            declared = dictionaries.as_categorical(column.to_native())
+            has_order = isinstance(declared, pd.Categorical)
+            columns[name] = declared if has_order else pd.Categorical(column.to_list())
+        elif dtype.is_integer() and column.null_count():
+            columns[name] = pd.array(column.to_list())
+        else:
+            columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
+    return pd.DataFrame(columns)
+
+
+def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
+    """A dict without those unused fields that have no value for each row. Other data is unchanged.
+
+    The fields that are `used` decide how many rows there are. The others stay if they fit, since
+    they may hold the response, or labels for a report.
+    """
+    if not _is_dict(data) or not (own := [data[name] for name in used if name in data]):
+        return data
+    lengths = [len(value) for value in own if _is_container(value)]
+    labels = next((value.index for value in own if isinstance(value, pd.Series)), None)
+
+    def fits(value: Any) -> bool:
+        if not _is_container(value):
+            return True
+        if isinstance(value, Mapping | Set) or len(value) != max(lengths, default=1):
+            return False
+        if isinstance(value, pd.Series) and labels is not None:
+            return bool(value.index.isin(labels).all())
+        return getattr(value, "ndim", 1) == 1 and not _is_container(next(iter(value), None))
+
+    return {name: value for name, value in data.items() if name in used or fits(value)}
+
+
+def _is_dict(data: Any) -> bool:
+    return isinstance(data, Mapping) and not hasattr(data, "tocsr")  # One sparse format is a dict.
+
+
+def _is_container(value: Any) -> bool:
+    is_sized = isinstance(value, Sized) and not isinstance(value, str | bytes)
+    return is_sized and getattr(value, "ndim", 1) > 0
+
+
+def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -> pd.DataFrame:
+    """`data` as a frame. A Series is one row, unless it is the only column wanted."""
+    if isinstance(data, pd.Series):
+        is_column = list(wanted) == [data.name] and data.name not in data.index
+        return data.to_frame() if is_column else data.to_frame().T
+    if (frame := to_frame(data)) is None:
+        raise InputTypeError(
+            f"{argument} must be a data frame or a dict of columns, since the formula picks "
+            f"columns by name; got {type(data).__name__}. For plain arrays use from_arrays."
+        )
+    return frame
+
+
+def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    if name not in frame.columns:
+        raise missing_column(name, frame.columns, argument)
+    found = frame[name]
+    if isinstance(found, pd.DataFrame):
+        raise InputError(f"{argument} has {found.shape[1]} columns named {name!r}. Rename them.")
+    return dictionaries.as_categorical(found)
+
+
+def folded(name: Hashable) -> str:
+    """A name without what typing and exporting add: case, spaces, invisible and stray marks."""
+    text = unicodedata.normalize("NFKC", html.unescape(str(name).removeprefix("ï»¿")))
+    text = _MARKUP.sub("", text) or text
+    visible = "".join(c for c in text if unicodedata.category(c)[0] not in "CZ")
+    return visible.strip("\"'*").rstrip(".,;").casefold() or visible
+
+
+def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
+    """The known name that differs from `name` only in case, spaces or invisible marks."""
+    return next((other for other in known if folded(other) == folded(name)), None)
+
+
+def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
+    start = f"{argument} has no column {name!r}."
+    if (match := near_miss(name, known)) is not None:
+        return InputError(
+            f"{start} It has {match!r}, which differs only in case, spaces or invisible marks. "
+            "Rename that column, for example with data.rename(columns=str.strip)."
+        )
+    for other in known:
+        for separator in ";\t|,":
+            if separator in str(other) and folded(name) in map(folded, str(other).split(separator)):
+                return InputError(
+                    f"{start} It has {other!r}, so the file was split at the wrong separator. "
+                    f"Read it with sep={separator!r}."
+                )
+    close = difflib.get_close_matches(str(name), [str(other) for other in known], n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    if not close and any(str(other).startswith(("Unnamed: ", "sep=")) for other in known):
+        hint = " If the file has lines above its header, read it with skiprows=."
+    return InputError(f"{start}{hint} Its columns are {listing(known)}.")
