@@ -15,7 +15,7 @@ from predreg._api.model import Model
 from predreg._api.models import CVPlus, Jackknife, JackknifeMinmax, JackknifePlus
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._core.errors import InputError, PredregWarning
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
 from predreg._tables.columns import as_array
 
@@ -98,7 +98,7 @@ def _online(model: str, train: Any, test: Any, epsilons: Any, ridge: float) -> O
     # Like the originals, take the ends of the range too: 1 is the limit of what lies below it.
     asked = np.atleast_1d(np.asarray(epsilons, dtype=object))
     with _quietly():
-        alpha = Levels.parse(
+        alpha = Miscoverage.parse(
             np.where(asked == 0, 1e-12, np.where(asked == 1, 1 - 1e-12, asked))
         ).alpha
     predictor = OnlinePredictiveRegression(model, ridge=ridge, conventions="r")

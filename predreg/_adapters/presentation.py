@@ -33,7 +33,7 @@ def can_absorb(regressors: list[Any]) -> bool:
     return all(isinstance(each, LeastSquares) and not each.ridge for each in regressors)
 
 
-def for_the_mean(
+def prepare_mean_estimator(
     estimator: Estimator, training: Training, fit_params: Any
 ) -> tuple[Estimator, Training, set[str]]:
     """The estimator as it is run, the rows as it sees them, and any conditions that it adds."""
@@ -60,8 +60,8 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
     encoded, fixed, by_row = training.encoded, {}, {}
-    if training.subject is not None and (keyword := groups_keyword(estimator.template)):
-        by_row[keyword] = training.subject
+    if training.cluster is not None and (keyword := groups_keyword(estimator.template)):
+        by_row[keyword] = training.cluster
     for name, value in (given or {}).items():
         is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
         if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
@@ -75,7 +75,9 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     return replace(estimator, fixed=fixed, by_row=by_row)
 
 
-def for_a_score(name: str, estimator: Estimator, training: Training) -> tuple[Estimator, set[str]]:
+def prepare_score_estimator(
+    name: str, estimator: Estimator, training: Training
+) -> tuple[Estimator, set[str]]:
     """The same for a further regressor, which has no say in how the rows are read."""
     conditions = set()
     if isinstance(estimator, ScikitEstimator):

@@ -9,7 +9,7 @@ import pandas as pd
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, warn
-from predreg._core.ranks import Levels, rows_needed, warn_too_few
+from predreg._core.ranks import Miscoverage, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
 from predreg._core.workers import progress_bar
 from predreg._design.encoded import Encoded
@@ -62,24 +62,24 @@ class AdaptiveConformal(LiveStream):
         ridge: float = 0.0,
         horizon: int = 1,
     ) -> None:
-        levels = Levels.parse(alpha)
+        miscoverage = Miscoverage.parse(alpha)
         for name, value in (("rate", rate), ("forget", forget)):
             if not 0 < checks.number(name, value) <= 1:
                 raise InputError(f"{name} must be above 0 and at most 1; got {value}.")
         rule = AdaptiveRule(
-            levels.alpha,
+            miscoverage.alpha,
             float(rate),
             checks.whole("window", window, 1),
             float(forget),
             checks.non_negative("ridge", ridge),
             sizes.limited("horizon", horizon, 1),
         )
-        if rule.window < (needed := rows_needed(levels.smallest)):
+        if rule.window < (needed := rows_needed(miscoverage.smallest)):
             warn(
-                f"window={rule.window} is too short for {levels}, so many bounds will be infinite. "
-                f"Raise it to {needed} at the least."
+                f"window={rule.window} is too short for {miscoverage}, so many bounds will be "
+                f"infinite. Raise it to {needed} at the least."
             )
-        self._state = AdaptiveStream(rule, levels.scalar, None)
+        self._state = AdaptiveStream(rule, miscoverage.scalar, None)
 
     @property
     def _design(self) -> StreamDesign | None:
@@ -97,11 +97,11 @@ class AdaptiveConformal(LiveStream):
         return 0 if (tracked := self._state.tracked) is None else tracked.memory.nobs
 
     @property
-    def _levels(self) -> Levels:
-        return Levels(self._state.rule.alpha, self._state.is_scalar)
+    def _miscoverage(self) -> Miscoverage:
+        return Miscoverage(self._state.rule.alpha, self._state.is_scalar)
 
     def __repr__(self) -> str:
-        return f"<AdaptiveConformal: {self._levels}, {self.nobs} rows>"
+        return f"<AdaptiveConformal: {self._miscoverage}, {self.nobs} rows>"
 
     def summary(self) -> Summary:
         """The settings, the bound on the share of misses, and that share so far."""
@@ -149,7 +149,7 @@ class AdaptiveConformal(LiveStream):
         if new is not None:
             return self._intervals(tracked, new)
         bounds = _with_empty_marked((steps.lower, steps.upper))
-        found = intervals_for(encoded, self._levels, steps.mean, bounds, tracked.design)
+        found = intervals_for(encoded, self._miscoverage, steps.mean, bounds, tracked.design)
         assert encoded.y is not None
         return ProtocolResults._of(found, steps, encoded.y, self._describe(tracked))
 
@@ -162,20 +162,24 @@ class AdaptiveConformal(LiveStream):
         return self._intervals(tracked, new_rows(tracked.design, X_new))
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
-        if (known := len(tracked.memory.errors)) < (needed := rows_needed(self._levels.smallest)):
-            warn_too_few(self._levels, needed, f"the window holds {known} errors")
+        if (known := len(tracked.memory.errors)) < (
+            needed := rows_needed(self._miscoverage.smallest)
+        ):
+            warn_too_few(self._miscoverage, needed, f"the window holds {known} errors")
         elif np.isposinf(tracked.memory.half_widths[-1]).any():
             warn(
                 f"Recent misses have steered alpha to {tracked.memory.levels.min():.3g}, so bounds "
                 "are infinite until some steps are covered. A smaller rate makes that rarer."
             )
-        self._levels.check_size(len(new.complete))
+        self._miscoverage.check_size(len(new.complete))
         mean, bounds = self._state.rule.predict(tracked.memory, new.rows.X, new.offset)
-        return intervals_for(new, self._levels, mean, _with_empty_marked(bounds), tracked.design)
+        return intervals_for(
+            new, self._miscoverage, mean, _with_empty_marked(bounds), tracked.design
+        )
 
     def _check_alpha(self, alpha: Any) -> None:
         own = self._state.rule.alpha
-        if alpha is not None and not np.array_equal(Levels.parse(alpha).alpha, own):
+        if alpha is not None and not np.array_equal(Miscoverage.parse(alpha).alpha, own):
             raise InputError(
                 f"alpha is fixed at the start, since it steers the level: here {own.tolist()}. "
                 f"For another, make AdaptiveConformal(alpha={alpha!r})."
@@ -193,7 +197,7 @@ class AdaptiveConformal(LiveStream):
         index, rule = encoded.source.index, self._state.rule
         remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
         columns.refuse_missing(~encoded.complete, "The series", index, remedy)
-        self._levels.check_size(len(index))
+        self._miscoverage.check_size(len(index))
         latest = _latest_time(index, tracked.latest)
         assert encoded.y is not None
         rows = encoded.rows.X, encoded.y, encoded.offset, tracked.design.intercept

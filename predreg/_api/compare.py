@@ -16,7 +16,7 @@ from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitCon
 from predreg._api.parts import follows_fit
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
 from predreg._design.encoded import Encoded, Source
@@ -107,7 +107,7 @@ def compare(
     >>> compare("foodexp ~ income", data, [JackknifePlus]).table.index.tolist()
     ['classical', 'JackknifePlus']
     """
-    levels = Levels.parse(checks.number("alpha", alpha))
+    miscoverage = Miscoverage.parse(checks.number("alpha", alpha))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
     options = {
@@ -137,7 +137,7 @@ def compare(
     whole = _common_rows(formula, source, options, methods)
     frame = whole.encoded.without_incomplete().source.frame
     assert frame is not None
-    unit = np.arange(len(frame)) if whole.subject is None else whole.subject
+    unit = np.arange(len(frame)) if whole.cluster is None else whole.cluster
     assert isinstance(whole.design, FormulaDesign)
     if outside := set(whole.design.expressions.names.values()) - set(frame.columns):
         raise InputError(f"compare splits the rows, so {outside.pop()} must be a column of data.")
@@ -160,7 +160,7 @@ def compare(
             train, test = frame[~tested], frame[tested]
             for name, run in runs.items():
                 start = time.perf_counter()
-                intervals = run(formula, train, test, levels)
+                intervals = run(formula, train, test, miscoverage)
                 seconds = time.perf_counter() - start
                 scores = evaluated(intervals, y[tested], undo).iloc[0]
                 kept = scores[["coverage", "mean_width", "interval_score"]]
@@ -273,21 +273,21 @@ def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mas
 
 
 def _conformal(
-    method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, levels: Levels
+    method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, miscoverage: Miscoverage
 ) -> Intervals:
-    intervals: Intervals = method(formula, train).fit().predict_interval(test, levels.alpha)
+    intervals: Intervals = method(formula, train).fit().predict_interval(test, miscoverage.alpha)
     return intervals
 
 
 def _classical(
-    options: dict[str, Any], formula: str, train: Any, test: Any, levels: Levels
+    options: dict[str, Any], formula: str, train: Any, test: Any, miscoverage: Miscoverage
 ) -> Intervals:
     design, old = learn_formula(formula, train, options.get("missing", "drop"), {})
-    return classical(old, design.encode(test), design.intercept, options, levels)
+    return classical(old, design.encode(test), design.intercept, options, miscoverage)
 
 
 def classical(
-    old: Encoded, new: Encoded, intercept: bool, options: dict[str, Any], levels: Levels
+    old: Encoded, new: Encoded, intercept: bool, options: dict[str, Any], miscoverage: Miscoverage
 ) -> Intervals:
     """The interval of ordinary least squares, as the baseline for methods with these options."""
     import statsmodels.api as sm
@@ -304,9 +304,9 @@ def classical(
     mean = fit.predict(columns(new)) + offset
     bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
     if fit.df_resid > 0:
-        bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=levels.alpha[0])
+        bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=miscoverage.alpha[0])
     bounds = np.clip(bounds + offset[:, None], *checks.limits(options.get("limits")))
-    return intervals_for(new, levels, mean, (bounds[:, :1], bounds[:, 1:]), None)
+    return intervals_for(new, miscoverage, mean, (bounds[:, :1], bounds[:, 1:]), None)
 
 
 def averaged(splits: pd.DataFrame) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration, Method
 from predreg._methods.engine import Engine
 from predreg._methods.holdouts import HoldOut, PartlyScored
-from predreg._state.batch import Fitted, witnesses
+from predreg._state.batch import Fitted, reference_sample
 
 R = TypeVar("R", bound=Results)
 M = TypeVar("M", bound=type["Model[Any]"])
@@ -110,7 +110,9 @@ class Model(ABC, Generic[R]):
         cautions.warn_of_response_in_options(training)
         if "exchangeable" in conditions:
             cautions.warn_of_groups_as_predictor(training.design, by_row["groups"])
-        estimator, training, of_mean = presentation.for_the_mean(estimator, training, fit_params)
+        estimator, training, of_mean = presentation.prepare_mean_estimator(
+            estimator, training, fit_params
+        )
         if isinstance(scale, variance.VarianceScale):
             training = variance.with_variance_weights(training, scale)
         self._score, facts, of_score = parts.score_for(
@@ -154,7 +156,7 @@ class Model(ABC, Generic[R]):
         is_rare = self._rare_entries()
         unscored = np.asarray(is_rare.any(axis=1))
         engine = self._engine(sample, unscored)
-        units = training.subject if "exchangeable" in self._conditions else None
+        units = training.cluster if "exchangeable" in self._conditions else None
         fitted = Fitted(
             method=self._method,
             conventions=self._conventions,
@@ -165,12 +167,12 @@ class Model(ABC, Generic[R]):
             fitted=engine.fit.predict(encoded.rows),
             seed=self._seed if self._smoothed else None,
             design=training.design,
-            companions=training.companions,
+            per_row_options=training.per_row_options,
             engine=engine,
             limits=self._limits,
             unseen=self._unseen,
             conditions=sorted(self._conditions),
-            witnesses=witnesses(sample, engine, units, unscored),
+            reference_sample=reference_sample(sample, engine, units, unscored),
             rare_levels=self._rare_levels(is_rare, engine) if unscored.any() else None,
             term_size=engine.fit.term_size(encoded.rows),
         )
@@ -187,7 +189,7 @@ class Model(ABC, Generic[R]):
     def _rare_entries(self) -> Mask:
         """For each row and factor, whether that level leaves the row unscored."""
         training, fold = self._training, self._fold
-        codes, cluster = training.encoded.rows.level_codes, training.subject
+        codes, cluster = training.encoded.rows.level_codes, training.cluster
         if codes is None or self._method in ("naive", "trained"):
             return np.zeros((len(fold), 0), dtype=bool)
         has_one_fit = self._method == "split"
@@ -210,7 +212,7 @@ class Model(ABC, Generic[R]):
     def _rare_levels(self, is_rare: Mask, engine: Engine) -> RareLevels:
         training, rows = self._training, np.flatnonzero(is_rare.any(axis=1))
         assert training.encoded.rows.level_codes is not None
-        weight = engine.masses.of(rows) if isinstance(engine, Calibration) else None
+        weight = engine.calibration_weights.of(rows) if isinstance(engine, Calibration) else None
         return RareLevels(
             levels=np.where(is_rare[rows], training.encoded.rows.level_codes[rows], -1),
             weight=np.ones(len(rows)) if weight is None else weight,
@@ -250,7 +252,9 @@ class CalibratedModel(Model[R]):
         if unscored.any():
             hold_out = PartlyScored(hold_out, unscored)
         is_scored = (hold_out.fold >= 0) & ~unscored
-        masses, facts = parts.masses_for(training, "exchangeable" in self._conditions, is_scored)
+        calibration_weights, facts = parts.calibration_weights_for(
+            training, "exchangeable" in self._conditions, is_scored
+        )
         self._facts |= facts
-        chosen = self._bounds, self._estimator, hold_out, self._score, masses
+        chosen = self._bounds, self._estimator, hold_out, self._score, calibration_weights
         return Calibration.of(*chosen, sample, training.stratum, self._workers)

@@ -79,7 +79,7 @@ class SplitConformal(CalibratedModel[Results]):
         progress: bool | None = None,
     ) -> None:
         self._set_up(locals())
-        fold = holdout_fold(holdout, self._training.encoded, self._training.subject, self._seed)
+        fold = holdout_fold(holdout, self._training.encoded, self._training.cluster, self._seed)
         self._hold_out = OneFit(fold)
         self._facts["Split"] = f"{np.sum(fold < 0)} rows fit, {np.sum(fold == 0)} calibrate"
 
@@ -107,7 +107,7 @@ class _LeaveOneOut(CalibratedModel[JackknifeResults]):
 
     def _set_up(self, arguments: dict[str, Any]) -> None:
         super()._set_up(arguments)
-        self._hold_out = Folds(one_each(self._training.encoded, self._training.subject))
+        self._hold_out = Folds(one_each(self._training.encoded, self._training.cluster))
 
 
 @batch_method("jackknife", JackknifeResults)
@@ -170,7 +170,7 @@ class _KFold(CalibratedModel[R]):
     def _set_up(self, arguments: dict[str, Any]) -> None:
         super()._set_up(arguments)
         training, like_r = self._training, self._conventions == "r"
-        rows = training.encoded, training.subject, training.stratum
+        rows = training.encoded, training.cluster, training.stratum
         fold = k_folds(arguments["folds"], *rows, self._seed, like_r)
         self._hold_out, self._facts["Folds"] = Folds(fold), f"{fold.max() + 1}"
 

@@ -16,9 +16,14 @@ from predreg._estimators.base import Estimator
 from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.quantile import SmoothedQuantile
-from predreg._estimators.scale import FamilySpread, KnownSpread
+from predreg._estimators.scale import FamilyScale, KnownScale
 from predreg._methods.band import BandScore
-from predreg._methods.calibration_weights import EqualMasses, GroupMasses, Masses, RatioMasses
+from predreg._methods.calibration_weights import (
+    CalibrationWeights,
+    ClusterWeights,
+    EqualWeights,
+    RatioWeights,
+)
 from predreg._methods.scores import ResidualScore, Score
 
 Facts = dict[str, str]
@@ -61,21 +66,21 @@ def score_for(
     """The score, its lines of the summary, and any conditions that it adds."""
     if edges:
         (first, one), (second, other) = (
-            presentation.for_a_score("quantiles", edge, training) for edge in edges
+            presentation.prepare_score_estimator("quantiles", edge, training) for edge in edges
         )
         link = _link_to_undo(edges, estimator, training)
         return BandScore(first, second, link), {"Band": "{!r} to {!r}".format(*edges)}, one | other
     if is_regressor(scale):
         regressor = parse_estimator("scale", scale, seed)
-        suited, conditions = presentation.for_a_score("scale", regressor, training)
+        suited, conditions = presentation.prepare_score_estimator("scale", regressor, training)
         return ResidualScore(suited, estimator), {"Spread": f"learned by {regressor!r}"}, conditions
     if not follows_fit(scale):
-        return ResidualScore(KnownSpread(), estimator), {}, set()
-    weights = training.companions.weights
+        return ResidualScore(KnownScale(), estimator), {}, set()
+    weights = training.per_row_options.weights
     if not isinstance(loss := estimator._loss, FamilyLoss):
         if weights is not None:  # Without a family, the variance function is constant.
             facts = {"Spread": "1 over the root of the weight"}
-            return ResidualScore(KnownSpread(), estimator), facts, set()
+            return ResidualScore(KnownScale(), estimator), facts, set()
         name, remedy = ("pearson", " weights, or") if scale.is_pearson else ("family", "")
         raise InputError(
             f'scale="{name}" needs{remedy} an estimator with a family, such as '
@@ -84,7 +89,7 @@ def score_for(
     facts = {"Spread": "from the family's variance function"}
     if weights is not None:
         facts["Spread"] += ", divided by the weight or the trials"
-    return ResidualScore(FamilySpread(loss), estimator), facts, set()
+    return ResidualScore(FamilyScale(loss), estimator), facts, set()
 
 
 def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -> str:
@@ -100,22 +105,24 @@ def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -
     return mean._link
 
 
-def masses_for(training: Training, by_group: bool, is_scored: Mask) -> tuple[Masses, Facts]:
-    subject, stratum, ratio = training.subject, training.stratum, training.encoded.rows.ratio
+def calibration_weights_for(
+    training: Training, by_group: bool, is_scored: Mask
+) -> tuple[CalibrationWeights, Facts]:
+    cluster, stratum, ratio = training.cluster, training.stratum, training.encoded.rows.ratio
     if by_group:
-        if subject is None:
+        if cluster is None:
             raise InputError('exchangeable="groups" needs groups=, such as groups="subject".')
-        if stratum is not None and len(np.unique([subject, stratum], axis=1).T) > subject.max() + 1:
+        if stratum is not None and len(np.unique([cluster, stratum], axis=1).T) > cluster.max() + 1:
             raise InputError('With exchangeable="groups", by must be constant within each group.')
-        return GroupMasses.from_subjects(subject), {}
-    if ratio is None or training.companions.shift is None or not is_scored.any():
-        return EqualMasses(), {}
+        return ClusterWeights.from_clusters(cluster), {}
+    if ratio is None or training.per_row_options.shift is None or not is_scored.any():
+        return EqualWeights(), {}
     if not ratio[is_scored].any():
         raise InputError(
             "shift is 0 in every row that calibrates, so none is like the new rows. Check that it "
             "is the ratio of the new density to the old."
         )
-    masses = RatioMasses.from_ratios(ratio)
-    scored = masses.ratio[is_scored] / masses.ratio[is_scored].max()
+    calibration_weights = RatioWeights.from_ratios(ratio)
+    scored = calibration_weights.ratio[is_scored] / calibration_weights.ratio[is_scored].max()
     size = f"effective sample size {scored.sum() ** 2 / (scored @ scored):.1f} of {len(scored)}"
-    return masses, {"Shift": f"{training.companions.shift.description}; {size}"}
+    return calibration_weights, {"Shift": f"{training.per_row_options.shift.description}; {size}"}

@@ -11,7 +11,7 @@ import pandas as pd
 from predreg import _storage
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
-from predreg._core.ranks import Levels, smoothing_draws
+from predreg._core.ranks import Miscoverage, smoothing_draws
 from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
@@ -106,16 +106,18 @@ class Results:
         encoded = self._encode(new)
         return encoded.labelled(undo(self._mean(encoded)))
 
-    def _encode(self, new: Any, companions: dict[str, Any] | None = None) -> Encoded:
-        """The new rows; with `companions`, also their values of the per-row options."""
+    def _encode(self, new: Any, per_row_options: dict[str, Any] | None = None) -> Encoded:
+        """The new rows; with `per_row_options`, also their values of the per-row options."""
         fitted = self._fitted
         unseen = Unseen() if fitted.unseen == "nan" else None
         if isinstance(new, Mapping) and (used := fitted.design.input_columns):
-            named = [given for given in (companions or {}).values() if isinstance(given, str)]
-            new = frames.without_misfits(new, [*used, *fitted.companions.input_columns, *named])
+            named = [given for given in (per_row_options or {}).values() if isinstance(given, str)]
+            new = frames.without_misfits(
+                new, [*used, *fitted.per_row_options.input_columns, *named]
+            )
         encoded = fitted.design.encode(new, unseen=unseen)
-        if companions is not None:
-            encoded = fitted.companions.attached(encoded, companions, unseen)
+        if per_row_options is not None:
+            encoded = fitted.per_row_options.attached(encoded, per_row_options, unseen)
         if unseen is None:
             return encoded
         if fitted.rare_levels is not None and encoded.rows.level_codes is not None:
@@ -174,12 +176,12 @@ class Results:
         weights : one value for each new row
             With ``scale="pearson"``, the weights or trials, if the rows lack their columns.
         """
-        levels = Levels.parse(alpha, tails, delta)
+        miscoverage = Miscoverage.parse(alpha, tails, delta)
         if delta is not None:
             self._check_offers("delta")
         inflate = checks.non_negative("inflate", inflate)
         encoded = self._read(new, scale=scale, by=by, shift=shift, weights=weights)
-        return self._intervals(encoded, levels, inflate, original_scale)
+        return self._intervals(encoded, miscoverage, inflate, original_scale)
 
     @checks.checked_keywords
     def get_prediction(
@@ -233,7 +235,7 @@ class Results:
         if new is None:
             return diagnose(fitted, None, None)
         encoded = self._encode(new)
-        return diagnose(fitted, encoded.rows, fitted.companions.groups_of(encoded, groups))
+        return diagnose(fitted, encoded.rows, fitted.per_row_options.clusters_of(encoded, groups))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `predreg.load` opens, in this release and in later ones."""
@@ -246,14 +248,14 @@ class Results:
     def _stored(self) -> Fitted:
         return self._fitted
 
-    def _read(self, new: Any, **companions: Any) -> Encoded:
+    def _read(self, new: Any, **per_row_options: Any) -> Encoded:
         if new is None:
             raise InputTypeError(
                 "Give the new rows as the first argument. The guarantee is for rows that the fit "
                 "has not seen, so the training rows are not the default."
             )
         fitted = self._fitted
-        encoded = self._encode(new, companions)
+        encoded = self._encode(new, per_row_options)
         rare, rows = fitted.rare_levels, encoded.rows
         if rare is not None and not rare.has_one_fit:
             assert rows.level_codes is not None
@@ -264,17 +266,21 @@ class Results:
         draws = smoothing_draws(fitted.seed, 0, len(encoded.complete))
         return encoded.along_with(tau=draws[encoded.complete])
 
-    def _request(self, levels: Levels) -> Request:
-        fitted, strata = self._fitted, self._fitted.companions.strata
+    def _request(self, miscoverage: Miscoverage) -> Request:
+        fitted, strata = self._fitted, self._fitted.per_row_options.strata
         names = None if strata is None else strata.levels
-        return Request(levels, fitted.conventions, fitted.noise, names)
+        return Request(miscoverage, fitted.conventions, fitted.noise, names)
 
     def _intervals(
-        self, encoded: Encoded, levels: Levels, inflate: float = 0.0, original_scale: bool = False
+        self,
+        encoded: Encoded,
+        miscoverage: Miscoverage,
+        inflate: float = 0.0,
+        original_scale: bool = False,
     ) -> Intervals:
         fitted, undo = self._fitted, self._inverse(original_scale)
-        levels.check_size(len(encoded.complete))
-        mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(levels))
+        miscoverage.check_size(len(encoded.complete))
+        mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(miscoverage))
         outside = fitted.beyond_reach(encoded.rows)
         lower[outside], upper[outside] = -np.inf, np.inf
         limits, like_r = fitted.range, fitted.conventions == "r"
@@ -285,7 +291,9 @@ class Results:
                 # The transform rounds too: exp(log(5)) is below 5.
                 lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
                 mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
-        return intervals_for(encoded, levels, mean, (lower, upper), fitted.design, original_scale)
+        return intervals_for(
+            encoded, miscoverage, mean, (lower, upper), fitted.design, original_scale
+        )
 
 
 class JackknifeResults(Results):
@@ -331,14 +339,14 @@ class ConformalResults(Results):
 
         For a sequence of levels, each row has a list of such arrays.
         """
-        fitted, levels = self._fitted, Levels.parse(alpha)
+        fitted, miscoverage = self._fitted, Miscoverage.parse(alpha)
         encoded = self._read(new, scale=scale, by=by, weights=weights)
-        levels.check_size(len(encoded.complete))
-        regions = fitted.engine.regions(encoded.rows, self._request(levels))
+        miscoverage.check_size(len(encoded.complete))
+        regions = fitted.engine.regions(encoded.rows, self._request(miscoverage))
         for row in np.flatnonzero(fitted.beyond_reach(encoded.rows)):
-            regions[row] = [whole_line() for _ in levels.alpha]
+            regions[row] = [whole_line() for _ in miscoverage.alpha]
         mean = fitted.engine.fit.predict(encoded.rows)
-        return regions_for(encoded, levels, mean, regions, fitted.noise, fitted.range)
+        return regions_for(encoded, miscoverage, mean, regions, fitted.noise, fitted.range)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -353,7 +361,7 @@ class Prediction:
         return self._encoded.restored(self._results._mean(self._encoded))
 
     def _intervals(self, alpha: Any) -> Intervals:
-        return self._results._intervals(self._encoded, Levels.parse(alpha))
+        return self._results._intervals(self._encoded, Miscoverage.parse(alpha))
 
     @checks.checked_keywords
     def summary_frame(self, alpha: Any = 0.05) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import checks
 from predreg._core.errors import InputError
-from predreg._core.ranks import Levels, warn_too_few
+from predreg._core.ranks import Miscoverage, warn_too_few
 from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
 from predreg._design import cautions
@@ -130,14 +130,14 @@ class OnlinePredictiveRegression(LiveStream):
         row is predicted from the rows before it, and the result is a `ProtocolResults`.
         Either way the stream has then learned all the training rows.
         """
-        levels = Levels.parse(alpha)
+        miscoverage = Miscoverage.parse(alpha)
         state, encoded = self._start(X, y)
         result: Intervals
         if X_new is None:
-            state, result = self._run_protocol(state, encoded, levels)
+            state, result = self._run_protocol(state, encoded, miscoverage)
         else:
             state = state.extended(encoded)
-            result = _intervals(state, new_rows(state.design, X_new), levels)
+            result = _intervals(state, new_rows(state.design, X_new), miscoverage)
         with self._lock:
             self._state = state
         return result
@@ -145,8 +145,8 @@ class OnlinePredictiveRegression(LiveStream):
     @checks.checked_keywords
     def predict_interval(self, X_new: Any, alpha: Any = 0.05) -> Intervals:
         """Intervals for new rows, each taken as the very next one. The stream does not change."""
-        levels = Levels.parse(alpha)
-        return _intervals(*self._read(X_new), levels)
+        miscoverage = Miscoverage.parse(alpha)
+        return _intervals(*self._read(X_new), miscoverage)
 
     @checks.checked_keywords
     def predict_region(self, X_new: Any, alpha: Any = 0.05) -> list[Any]:
@@ -154,15 +154,15 @@ class OnlinePredictiveRegression(LiveStream):
 
         For a sequence of levels, each row has a list of such arrays.
         """
-        levels = Levels.parse(alpha)
+        miscoverage = Miscoverage.parse(alpha)
         state, encoded = self._read(X_new)
-        levels.check_size(len(encoded.complete))
-        mean, predictors = _predictors(state, encoded, levels)
-        found = [row for _, each in predictors for row in each.regions(levels.alpha)]
+        miscoverage.check_size(len(encoded.complete))
+        mean, predictors = _predictors(state, encoded, miscoverage)
+        found = [row for _, each in predictors for row in each.regions(miscoverage.alpha)]
         moved = [
             [region + by for region in row] for row, by in zip(found, encoded.offset, strict=True)
         ]
-        return regions_for(encoded, levels, mean, moved, state.anchors[0].noise)
+        return regions_for(encoded, miscoverage, mean, moved, state.anchors[0].noise)
 
     def p_value(self, X_new: Any, y: Any) -> Array:
         """For each new row, how plausible the response `y` is."""
@@ -198,20 +198,20 @@ class OnlinePredictiveRegression(LiveStream):
         return state, new_rows(state.design, new)
 
     def _run_protocol(
-        self, state: Learned, encoded: Encoded, levels: Levels
+        self, state: Learned, encoded: Encoded, miscoverage: Miscoverage
     ) -> tuple[Learned, ProtocolResults]:
         assert encoded.y is not None
         if not len(encoded.y):
             raise InputError("The on-line protocol needs at least one row.")
-        levels.check_size(len(encoded.y))
+        miscoverage.check_size(len(encoded.y))
         with progress_bar(len(encoded.y), "steps", self._progress) as bar:
             history, steps = self._rule.protocol(
-                encoded.rows.X, encoded.net_y, levels.alpha, bar.update, self._seed
+                encoded.rows.X, encoded.net_y, miscoverage.alpha, bar.update, self._seed
             )
         dropped, offset = int(np.count_nonzero(~encoded.complete)), encoded.offset[:, None]
         mean = steps.mean + encoded.offset
         bounds = finished_bounds(mean, steps.lower + offset, steps.upper + offset, 0.0)
-        found = intervals_for(encoded.without_incomplete(), levels, mean, bounds, state.design)
+        found = intervals_for(encoded.without_incomplete(), miscoverage, mean, bounds, state.design)
         state = replace(state, history=history, dropped=dropped)
         return state, ProtocolResults._of(found, steps, encoded.y, _facts(state))
 
@@ -224,29 +224,33 @@ def _facts(state: Learned) -> dict[str, str]:
 
 
 def _predictors(
-    state: Learned, encoded: Encoded, levels: Levels | None = None
+    state: Learned, encoded: Encoded, miscoverage: Miscoverage | None = None
 ) -> tuple[Array, list[tuple[slice, Predictor]]]:
     """Point predictions, and the predictors for successive parts of the rows."""
     rule, nobs = state.rule, state.history.nobs
-    if levels is not None and nobs < (needed := rule.rows_needed(state.anchors, levels.smallest)):
-        warn_too_few(levels, needed, f"the stream has {nobs}")
+    if miscoverage is not None and nobs < (
+        needed := rule.rows_needed(state.anchors, miscoverage.smallest)
+    ):
+        warn_too_few(miscoverage, needed, f"the stream has {nobs}")
     mean, predictors = rule.for_new_rows(state.anchors, encoded.rows.X)
     return encoded.rows.plus_offset(mean), predictors
 
 
-def _intervals(state: Learned, encoded: Encoded, levels: Levels) -> Intervals:
-    levels.check_size(len(encoded.complete))
-    quick = state.rule.quick_bounds(state.anchors, state.shortlists, encoded.rows.X, levels.alpha)
+def _intervals(state: Learned, encoded: Encoded, miscoverage: Miscoverage) -> Intervals:
+    miscoverage.check_size(len(encoded.complete))
+    quick = state.rule.quick_bounds(
+        state.anchors, state.shortlists, encoded.rows.X, miscoverage.alpha
+    )
     if quick is not None:
         mean, (lower, upper) = encoded.rows.plus_offset(quick[0]), quick[1]
     else:
-        mean, predictors = _predictors(state, encoded, levels)
-        lower, upper = np.empty((2, len(mean), len(levels.alpha)))
+        mean, predictors = _predictors(state, encoded, miscoverage)
+        lower, upper = np.empty((2, len(mean), len(miscoverage.alpha)))
         for part, predictor in predictors:
-            lower[part], upper[part] = predictor.bounds(levels.alpha)
+            lower[part], upper[part] = predictor.bounds(miscoverage.alpha)
     offset = encoded.offset[:, None]
     finished = finished_bounds(mean, lower + offset, upper + offset, state.anchors[0].noise)
-    return intervals_for(encoded, levels, mean, finished, state.design)
+    return intervals_for(encoded, miscoverage, mean, finished, state.design)
 
 
 def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from predreg._core.ranks import Levels, lower_rank, rows_needed, warn_too_few
+from predreg._core.ranks import Miscoverage, lower_rank, rows_needed, warn_too_few
 from predreg._core.selection import smallest
 from predreg._tables.columns import finite_vector
 
@@ -18,9 +18,9 @@ def wilks_interval(y: Any, alpha: Any = 0.05) -> tuple[Any, Any]:
     >>> wilks_interval(range(1, 100), alpha=0.1)
     (5.0, 95.0)
     """
-    levels, values = Levels.parse(alpha), finite_vector(y, "y")
-    rank = lower_rank(levels.alpha / 2, len(values))
+    miscoverage, values = Miscoverage.parse(alpha), finite_vector(y, "y")
+    rank = lower_rank(miscoverage.alpha / 2, len(values))
     if rank.min() < 1:
-        warn_too_few(levels, rows_needed(levels.smallest / 2), f"y has {len(values)}")
+        warn_too_few(miscoverage, rows_needed(miscoverage.smallest / 2), f"y has {len(values)}")
     lower, upper = smallest(values, rank), smallest(values, len(values) + 1 - rank)
-    return (float(lower[0]), float(upper[0])) if levels.scalar else (lower, upper)
+    return (float(lower[0]), float(upper[0])) if miscoverage.scalar else (lower, upper)

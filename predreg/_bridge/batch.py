@@ -13,7 +13,7 @@ from predreg._api.compare import averaged, classical, default_methods, evaluated
 from predreg._api.trained import Conformalized
 from predreg._bridge.messages import in_r_terms
 from predreg._bridge.replies import bounds, kept_fit
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
 from predreg._design.arrays import Arrays, design_for
 from predreg._estimators.hosted import Hosted
@@ -79,7 +79,7 @@ def _classical(
 ) -> Any:
     design = design_for(Arrays(**data), passes_missing=True)
     old, new = design.encode_training(data["X"], data["y"]), design.encode(X)
-    found = classical(old, new, design.intercept, _read(options), Levels.parse(alpha))
+    found = classical(old, new, design.intercept, _read(options), Miscoverage.parse(alpha))
     return evaluated(
         found, y, transforms.inverse(design.transform, "y") if original_scale else None
     )

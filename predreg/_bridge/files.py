@@ -65,7 +65,7 @@ def _export(
     formula: str,
     table: pd.DataFrame,
     X: Array | WithLevels,
-    companions: dict[str, Any],
+    per_row_options: dict[str, Any],
 ) -> None:
     """Save a fit to R's columns with the Python formula that gives the same ones."""
     fitted, source = model._fitted, Source(table.index, True, table)
@@ -77,7 +77,7 @@ def _export(
     _same(np.column_stack([encoded.rows.X, *offset]), X, "the formula")
     _same(encoded.y, fitted.y, "the response")
     changes: dict[str, Any] = {}
-    for name, given in companions.items():
+    for name, given in per_row_options.items():
         if name == "by":
             assert isinstance(fitted.engine, Calibration)
             first = np.unique(np.asarray(fitted.engine.stratum), return_index=True)[1]
@@ -88,8 +88,8 @@ def _export(
             _same(values, given["values"], name)
     facts = {**fitted.facts, "Model": formula}
     facts["Scale"] = facts["Scale"].replace("for y,", f"for {design.response},")
-    own = replace(fitted.companions, **changes)
-    _storage.save(replace(fitted, design=design, companions=own, facts=facts), path)
+    own = replace(fitted.per_row_options, **changes)
+    _storage.save(replace(fitted, design=design, per_row_options=own, facts=facts), path)
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

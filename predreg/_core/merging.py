@@ -52,26 +52,26 @@ class SortedLists:
         """For each column j, how many values of each list k lie below points[k, j], in all."""
         return np.asarray(sum(self._count_below(k, row) for k, row in enumerate(points)))
 
-    def order_statistic(self, shift: Array, stretch: Array | None, rank: Index) -> Array:
+    def order_statistic(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Array:
         """For each column j, the rank[j]-th smallest of shift[k, j] + stretch[k, j] * list k."""
         result, rows = beyond_ends(rank, len(self._pooled))
         if len(rows) < len(rank):
-            shift, stretch, rank = shift[:, rows], _taken(stretch, rows), rank[rows]
-        passed = self._search(shift, stretch, rank)
-        to_go = self._stride(shift, stretch, passed, rank - passed.sum(axis=0))
-        result[rows] = self._walk(shift, stretch, passed, to_go)
+            delta, scale_ratio, rank = delta[:, rows], _taken(scale_ratio, rows), rank[rows]
+        passed = self._search(delta, scale_ratio, rank)
+        to_go = self._stride(delta, scale_ratio, passed, rank - passed.sum(axis=0))
+        result[rows] = self._walk(delta, scale_ratio, passed, to_go)
         return result
 
-    def _search(self, shift: Array, stretch: Array | None, rank: Index) -> Index:
+    def _search(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Index:
         """How many values of each list lie below a point that falls just short of the answer."""
-        passed = np.empty(shift.shape, dtype=np.intp)
-        slope = np.ones(len(rank)) if stretch is None else stretch.mean(axis=0)
+        passed = np.empty(delta.shape, dtype=np.intp)
+        slope = np.ones(len(rank)) if scale_ratio is None else scale_ratio.mean(axis=0)
         aim = self._pooled[np.maximum(rank - 1 - _CLOSE // 2, 0)]
-        point = shift.mean(axis=0) + slope * aim
+        point = delta.mean(axis=0) + slope * aim
         low, high = np.full(len(rank), -np.inf), np.full(len(rank), np.inf)
         rows: Index = np.arange(len(rank))
         for turn in range(_SEARCH_ROUNDS):
-            local = point - shift if stretch is None else (point - shift) / stretch[:, rows]
+            local = point - delta if scale_ratio is None else (point - delta) / scale_ratio[:, rows]
             counts = np.stack([self._count_below(k, points) for k, points in enumerate(local)])
             total = counts.sum(axis=0)
             short = total < rank
@@ -82,7 +82,7 @@ class SortedLists:
             if not len(go_on := np.flatnonzero(~short | (rank - total > _CLOSE))):
                 break
             low, high = np.where(short, point, low)[go_on], np.where(short, high, point)[go_on]
-            shift, rows, rank = shift.take(go_on, axis=1), rows[go_on], rank[go_on]
+            delta, rows, rank = delta.take(go_on, axis=1), rows[go_on], rank[go_on]
             aim, slope = aim[go_on], slope[go_on]
             # A Newton step on the pooled quantile function, safeguarded by bisection.
             reached = self._pooled[np.minimum(total[go_on], len(self._pooled) - 1)]
@@ -91,14 +91,16 @@ class SortedLists:
             point[stray] = (low[stray] + high[stray]) / 2
         return passed
 
-    def _values(self, shift: Array, stretch: Array | None, at: Index) -> Array:
+    def _values(self, delta: Array, scale_ratio: Array | None, at: Index) -> Array:
         found = self._flat.take(at)
-        if stretch is not None:
-            found *= stretch
-        found += shift
+        if scale_ratio is not None:
+            found *= scale_ratio
+        found += delta
         return found
 
-    def _stride(self, shift: Array, stretch: Array | None, passed: Index, to_go: Index) -> Index:
+    def _stride(
+        self, delta: Array, scale_ratio: Array | None, passed: Index, to_go: Index
+    ) -> Index:
         """Where ties kept the search far from the answer, pass many values at a time.
 
         With d values to go, look s = ⌊(d - 2)/K⌋ + 1 deep into each list. At most K(s - 1) + 1 < d
@@ -107,29 +109,29 @@ class SortedLists:
         while len(rows := np.flatnonzero(to_go > len(self._lists) + _CLOSE)):
             depth = (to_go[rows] - 2) // len(self._lists)
             at = np.minimum(passed[:, rows] + depth, self._lengths[:, None]) + self._starts
-            least = self._values(shift[:, rows], _taken(stretch, rows), at).argmin(axis=0)
+            least = self._values(delta[:, rows], _taken(scale_ratio, rows), at).argmin(axis=0)
             passed[least, rows] += depth + 1
             to_go[rows] -= depth + 1
         return to_go
 
-    def _walk(self, shift: Array, stretch: Array | None, passed: Index, to_go: Index) -> Array:
+    def _walk(self, delta: Array, scale_ratio: Array | None, passed: Index, to_go: Index) -> Array:
         """Pass the least value that is left, one at a time, until it is the answer."""
         order = np.argsort(-to_go.astype(np.int16), kind="stable")
-        shift, stretch = shift.take(order, axis=1), _taken(stretch, order)
+        delta, scale_ratio = delta.take(order, axis=1), _taken(scale_ratio, order)
         at = passed.take(order, axis=1) + self._starts
-        heads = self._values(shift, stretch, at)
+        heads = self._values(delta, scale_ratio, at)
         lists = np.arange(len(heads), dtype=np.min_scalar_type(len(heads)))[:, None]
         for moving in np.cumsum(np.bincount(to_go)[:1:-1])[::-1]:
             front = heads[:, :moving]
             owner = ((front == front.min(axis=0)) * lists).max(axis=0)  # Faster than argmin.
             least = owner.astype(np.intp) * len(order) + np.arange(moving)
             at.ravel()[least] = following = at.take(least) + 1
-            factor = None if stretch is None else stretch.take(least)
-            heads.ravel()[least] = self._values(shift.take(least), factor, following)
+            factor = None if scale_ratio is None else scale_ratio.take(least)
+            heads.ravel()[least] = self._values(delta.take(least), factor, following)
         result = np.empty(len(order))
         result[order] = heads.min(axis=0)
         return result
 
 
-def _taken(stretch: Array | None, rows: Index) -> Array | None:
-    return None if stretch is None else stretch.take(rows, axis=1)
+def _taken(scale_ratio: Array | None, rows: Index) -> Array | None:
+    return None if scale_ratio is None else scale_ratio.take(rows, axis=1)

@@ -16,7 +16,7 @@ _PROBABLY_A_LEVEL = 0.8
 
 
 @dataclass(frozen=True)
-class Levels:
+class Miscoverage:
     """What the caller asked for: one or more values of alpha, or a pair of tails.
 
     Attributes
@@ -33,7 +33,7 @@ class Levels:
     delta: float | None = None
 
     @classmethod
-    def parse(cls, alpha: Any, tails: Any = None, delta: Any = None) -> "Levels":
+    def parse(cls, alpha: Any, tails: Any = None, delta: Any = None) -> "Miscoverage":
         delta = None if delta is None else checks.share("delta", delta)
         if tails is not None:
             below, above = _parse_tails(tails)
@@ -172,17 +172,19 @@ class Ranks:
     unbounded: int = 0
 
     @classmethod
-    def checked(cls, lower: Any, upper: Any, levels: Levels, total: float) -> "Ranks":
-        below, above = levels.sides
+    def checked(cls, lower: Any, upper: Any, miscoverage: Miscoverage, total: float) -> "Ranks":
+        below, above = miscoverage.sides
         beyond = (lower <= 0) & (below > 0) | (upper > total) & (above > 0)
-        return cls(lower, upper, levels.tails is not None, int(beyond.any(axis=1).sum()))
+        return cls(lower, upper, miscoverage.tails is not None, int(beyond.any(axis=1).sum()))
 
     @classmethod
-    def of(cls, levels: Levels, n: int, conventions: str, tau: Array | None = None) -> "Ranks":
-        if tau is None and (n, conventions) in levels.known_ranks:
-            return levels.known_ranks[n, conventions]
-        below, above = (side[None] for side in levels.sides)
-        if (delta := levels.delta_per_side) is not None:
+    def of(
+        cls, miscoverage: Miscoverage, n: int, conventions: str, tau: Array | None = None
+    ) -> "Ranks":
+        if tau is None and (n, conventions) in miscoverage.known_ranks:
+            return miscoverage.known_ranks[n, conventions]
+        below, above = (side[None] for side in miscoverage.sides)
+        if (delta := miscoverage.delta_per_side) is not None:
             lower, upper = tolerance_rank(below, n, delta), n + 1 - tolerance_rank(above, n, delta)
         elif conventions == "r" and tau is None:
             lower = np.floor(below * (n + 1)).astype(np.intp)
@@ -190,32 +192,34 @@ class Ranks:
         else:
             weight = 1.0 if tau is None else tau[:, None]
             lower, upper = lower_rank(below, n, weight), n + 1 - lower_rank(above, n, weight)
-        ranks = cls.checked(lower, upper, levels, n)
+        ranks = cls.checked(lower, upper, miscoverage, n)
         if tau is None:
-            levels.known_ranks[n, conventions] = ranks
+            miscoverage.known_ranks[n, conventions] = ranks
         return ranks
 
     @classmethod
-    def beside_infinite(cls, levels: Levels, n: int, infinite: Index, tau: Array | None) -> "Ranks":
+    def beside_infinite(
+        cls, miscoverage: Miscoverage, n: int, infinite: Index, tau: Array | None
+    ) -> "Ranks":
         """Among n scores, which for each new row are joined by so many `infinite` ones."""
         weight = 1.0 if tau is None else tau[:, None]
         below, above = (
             lower_rank_among_finite(side[None], n, infinite[:, None], weight)
-            for side in levels.sides
+            for side in miscoverage.sides
         )
-        return cls.checked(below, n + 1 - above, levels, n)
+        return cls.checked(below, n + 1 - above, miscoverage, n)
 
 
-def warn_too_few(levels: Levels, needed: int | str, found: str) -> None:
+def warn_too_few(miscoverage: Miscoverage, needed: int | str, found: str) -> None:
     warn(
-        f"Too few rows for {levels}: a bounded interval needs at least {needed}, but {found}. "
+        f"Too few rows for {miscoverage}: a bounded interval needs at least {needed}, but {found}. "
         "Bounds that need more are infinite."
     )
 
 
-def warn_too_few_for_rare_levels(levels: Levels) -> None:
+def warn_too_few_for_rare_levels(miscoverage: Miscoverage) -> None:
     warn(
-        f"Too few rows for {levels} at a rare level. If a new row's level is that of only one "
+        f"Too few rows for {miscoverage} at a rare level. If a new row's level is that of only one "
         "training row or group, the score of that one counts as infinite, and here that makes "
         "bounds infinite. Merge rare levels, or ask for less coverage."
     )

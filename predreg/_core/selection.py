@@ -62,7 +62,7 @@ class Pool:
     columns: Index
     base: Array
     size: Array
-    mass: Array | None
+    weight: Array | None
     below: Any = 0
     reach: float = np.inf
     least: Any = -np.inf
@@ -70,10 +70,10 @@ class Pool:
     answer: float | None = None
 
     def _quantile(self, values: Array, rank: Any) -> float:
-        if self.mass is None:
+        if self.weight is None:
             return float(np.partition(values, rank - self.below - 1)[rank - self.below - 1])
         order = np.argsort(values)
-        at = np.searchsorted(np.cumsum(self.mass[order]), rank - self.below)
+        at = np.searchsorted(np.cumsum(self.weight[order]), rank - self.below)
         return float(values[order[min(at, len(order) - 1)]])
 
     def narrowed(self, reach: float, least: Any, most: Any) -> "Pool":
@@ -87,11 +87,11 @@ class Pool:
         floor, ceiling = self._quantile(low, least), self._quantile(high, most)
         under = high < floor
         keep = np.flatnonzero(~under & (low <= ceiling))
-        passed = np.count_nonzero(under) if self.mass is None else self.mass[under].sum()
-        mass, answer = None if self.mass is None else self.mass[keep], None
+        passed = np.count_nonzero(under) if self.weight is None else self.weight[under].sum()
+        weight, answer = None if self.weight is None else self.weight[keep], None
         if floor == ceiling:
             keep, answer = keep[:0], floor
-        kept = self.columns[keep], self.base[keep], self.size[keep], mass
+        kept = self.columns[keep], self.base[keep], self.size[keep], weight
         return Pool(*kept, self.below + passed, reach, least, most, answer)
 
     def select(self, values: Values, rows: Index, rank: Rank, result: Array) -> None:
@@ -101,16 +101,16 @@ class Pool:
             return
         for block in blocks(len(rows), len(self.columns)):
             part = rows[block]
-            result[part] = picked(values(part, self.columns), rank[part] - self.below, self.mass)
+            result[part] = picked(values(part, self.columns), rank[part] - self.below, self.weight)
 
 
-def picked(found: Array, rank: Rank, mass: Array | None) -> Array:
+def picked(found: Array, rank: Rank, weight: Array | None) -> Array:
     """Each row's order statistic. The rows are left in disorder."""
     every = np.arange(len(found))
-    if mass is not None:
+    if weight is not None:
         order = np.argsort(found, axis=1)
-        passed = np.count_nonzero(_running_sums(mass.take(order)) < rank[:, None], axis=1)
-        return np.asarray(found[every, order[every, np.minimum(passed, len(mass) - 1)]])
+        passed = np.count_nonzero(_running_sums(weight.take(order)) < rank[:, None], axis=1)
+        return np.asarray(found[every, order[every, np.minimum(passed, len(weight) - 1)]])
     is_shared = (rank == rank[0]).all()
     if is_shared and found.shape[1] > 150:
         found.partition(rank[0] - 1, axis=1)
@@ -119,10 +119,10 @@ def picked(found: Array, rank: Rank, mass: Array | None) -> Array:
     return np.asarray(found[:, rank[0] - 1] if is_shared else found[every, rank - 1])
 
 
-def _running_sums(masses: Array) -> Array:
+def _running_sums(weights: Array) -> Array:
     """Along each row. For short rows a matrix product is several times faster than `cumsum`."""
-    width = masses.shape[1]
-    return masses.cumsum(axis=1) if width > 128 else masses @ np.tri(width).T
+    width = weights.shape[1]
+    return weights.cumsum(axis=1) if width > 128 else weights @ np.tri(width).T
 
 
 class Selection:
@@ -131,19 +131,19 @@ class Selection:
     Several threads may use it at once: the tuple of pools is only ever replaced whole.
     """
 
-    def __init__(self, base: Array, size: Array, mass: Array | None = None) -> None:
-        self.base, self.size, self.mass = base, size, mass
-        self._total = len(base) if mass is None else float(mass.sum())
+    def __init__(self, base: Array, size: Array, weight: Array | None = None) -> None:
+        self.base, self.size, self.weight = base, size, weight
+        self._total = len(base) if weight is None else float(weight.sum())
         self._pools: tuple[Pool, ...] = ()
 
     def _all(self) -> Pool:
-        return Pool(np.arange(len(self.base)), self.base, self.size, self.mass)
+        return Pool(np.arange(len(self.base)), self.base, self.size, self.weight)
 
     def order_statistic(self, values: Values, rank: Rank, reach: Array) -> Array:
         """The rank[j]-th smallest value of each row j."""
         n = len(self.base)
         is_small = len(reach) * n <= 2 * _FEW_VALUES and n <= 1024
-        if is_small and self.mass is None and rank.size == 1 and 1 <= (k := rank.item()) <= n:
+        if is_small and self.weight is None and rank.size == 1 and 1 <= (k := rank.item()) <= n:
             found = values(np.arange(len(reach)), np.arange(n))
             found.sort(axis=1)
             return found[:, k - 1]
@@ -167,7 +167,7 @@ class Selection:
         if best.reach <= 4 * reach:
             return best
         # Some room, so that the next rows are served too. Only with masses do their ranks differ.
-        room = 0 if self.mass is None else most - least
+        room = 0 if self.weight is None else most - least
         pool = best.narrowed(
             1.25 * reach, max(least - room, best.least), min(most + room, best.most)
         )
@@ -177,7 +177,7 @@ class Selection:
 
     def _by_falling_rank(self, rows: Index, rank: Rank, pool: Pool) -> list[Index]:
         """With masses, a few rows can have far higher ranks than the rest."""
-        if self.mass is None or len(pool.columns) <= _FEW_COLUMNS:
+        if self.weight is None or len(pool.columns) <= _FEW_COLUMNS:
             return [rows]
         steps = (rank[rows] - rank[rows].min()) * (len(self.base) / self._total / 4)
         bands = np.log2(steps + 1).astype(np.intp)

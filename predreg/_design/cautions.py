@@ -78,7 +78,7 @@ def warn_of_response_in_options(training: Training) -> None:
     if len(response := training.design.response_columns) != 1:
         return
     for name in ("scale", "shift"):
-        expressions = getattr(getattr(training.companions, name), "expressions", None)
+        expressions = getattr(getattr(training.per_row_options, name), "expressions", None)
         if expressions is not None and response[0] in expressions.names.values():
             warn(
                 f"{name} uses the response {response[0]!r}, which a new row does not have yet. On "

@@ -14,15 +14,15 @@ from predreg._design.encoded import Encoded
 from predreg._tables import columns
 
 
-def _units(encoded: Encoded, subject: Index | None) -> tuple[Index, int, str]:
+def _units(encoded: Encoded, cluster: Index | None) -> tuple[Index, int, str]:
     """What is dealt into folds: (the unit of each row, how many there are, what they are)."""
-    if subject is None:
+    if cluster is None:
         return np.arange(len(encoded.rows)), len(encoded.rows), "rows"
-    return subject, int(subject.max()) + 1, "groups"
+    return cluster, int(cluster.max()) + 1, "groups"
 
 
-def one_each(encoded: Encoded, subject: Index | None) -> Index:
-    unit, count, word = _units(encoded, subject)
+def one_each(encoded: Encoded, cluster: Index | None) -> Index:
+    unit, count, word = _units(encoded, cluster)
     if count < 2:
         raise InputError(f"Holding out needs at least 2 {word}; the data has {count}.")
     return unit
@@ -31,7 +31,7 @@ def one_each(encoded: Encoded, subject: Index | None) -> Index:
 def k_folds(
     folds: Any,
     encoded: Encoded,
-    subject: Index | None,
+    cluster: Index | None,
     stratum: Index | None,
     seed: int,
     consecutive: bool,
@@ -39,17 +39,17 @@ def k_folds(
     if isinstance(folds, Iterator):
         folds = list(folds)
     if hasattr(folds, "split") and not isinstance(folds, str):
-        splits = _splits(seeded(folds, seed), encoded, subject)
-        return _checked(_from_splits(splits, len(encoded.rows), f"={folds!r}"), subject, "folds")
+        splits = _splits(seeded(folds, seed), encoded, cluster)
+        return _checked(_from_splits(splits, len(encoded.rows), f"={folds!r}"), cluster, "folds")
     if _is_list_of_splits(folds):
         fold = _from_splits(folds, len(encoded.complete), "")[encoded.complete]
-        return _checked(_renumbered(pd.Series(fold)), subject, "folds")
+        return _checked(_renumbered(pd.Series(fold)), cluster, "folds")
     if np.ndim(folds) or isinstance(folds, str):
         labels = encoded.source.per_row(folds, "folds")[encoded.complete]
         remedy = "Use -1 for a row that is never held out."
         columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
-        return _checked(_renumbered(labels.astype(object)), subject, "folds")
-    unit, count, word = _units(encoded, subject)
+        return _checked(_renumbered(labels.astype(object)), cluster, "folds")
+    unit, count, word = _units(encoded, cluster)
     k = checks.whole("folds", folds, 2)
     if k > count:
         raise InputError(f"folds={k} is more than the {count} {word} in the data. Use fewer folds.")
@@ -57,7 +57,7 @@ def k_folds(
         fold = np.arange(count) // (count // k)
         return np.where(fold < k, fold, -1)[unit]
     order = np.random.default_rng(seed).permutation(count)
-    if stratum is not None and subject is None:
+    if stratum is not None and cluster is None:
         # The guarantee for a group needs folds of equal size within that group.
         order = order[np.argsort(stratum[order], kind="stable")]
     fold = np.empty(count, dtype=np.intp)
@@ -65,7 +65,7 @@ def k_folds(
     return fold[unit]
 
 
-def holdout_fold(holdout: Any, encoded: Encoded, subject: Index | None, seed: int) -> Index:
+def holdout_fold(holdout: Any, encoded: Encoded, cluster: Index | None, seed: int) -> Index:
     if np.ndim(holdout) or isinstance(holdout, str):
         mask = encoded.source.per_row(holdout, "holdout")[encoded.complete]
         if not mask.isin([0, 1]).all():
@@ -73,8 +73,8 @@ def holdout_fold(holdout: Any, encoded: Encoded, subject: Index | None, seed: in
                 "holdout must be a share, or True or False for each row; found "
                 f"{mask[~mask.isin([0, 1])].tolist()[0]!r}."
             )
-        return _checked(mask.to_numpy(dtype=np.intp) - 1, subject, "holdout")
-    unit = one_each(encoded, subject)
+        return _checked(mask.to_numpy(dtype=np.intp) - 1, cluster, "holdout")
+    unit = one_each(encoded, cluster)
     count = int(unit.max()) + 1
     held = int(np.clip(np.floor(checks.share("holdout", holdout) * count + 0.5), 1, count - 1))
     return np.where(np.random.default_rng(seed).permutation(count) < held, 0, -1)[unit]
@@ -90,9 +90,9 @@ def _is_list_of_splits(folds: Any) -> bool:
     return isinstance(folds[0], list | tuple) and len(folds[0]) == 2 and np.ndim(folds[0][0]) == 1
 
 
-def _splits(splitter: Any, encoded: Encoded, subject: Index | None) -> list[Any]:
+def _splits(splitter: Any, encoded: Encoded, cluster: Index | None) -> list[Any]:
     try:
-        groups = () if subject is None else (subject,)
+        groups = () if cluster is None else (cluster,)
         return list(splitter.split(encoded.rows.X, encoded.y, *groups))
     except ValueError as error:
         raise InputError(f"folds={splitter!r} cannot split these rows. {error}") from error
@@ -116,15 +116,15 @@ def _from_splits(splits: Any, n: int, shown: str) -> Index:
     return fold
 
 
-def _checked(fold: Index, subject: Index | None, name: str) -> Index:
+def _checked(fold: Index, cluster: Index | None, name: str) -> Index:
     if fold.max() < 0:
         raise InputError(f"{name} holds out no row, so there is nothing to calibrate with.")
     if not fold.any():
         raise InputError(f"{name} holds out all rows at once, so there is nothing to fit to.")
-    if subject is not None:
-        own = np.empty(subject.max() + 1, dtype=np.intp)
-        own[subject] = fold
-        if (own[subject] != fold).any():
+    if cluster is not None:
+        own = np.empty(cluster.max() + 1, dtype=np.intp)
+        own[cluster] = fold
+        if (own[cluster] != fold).any():
             raise InputError(f"{name} splits the rows of one group. Make it agree with groups.")
     return fold
 

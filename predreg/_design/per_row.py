@@ -57,12 +57,12 @@ class PerRow:
             if complete.any():
                 found = self.expressions.evaluate(self.code, table.keep(complete))
                 values[complete] = self.expressions.numbers(found, self.code, name)
-        is_spread = name == "scale"
-        if (bad := values <= 0 if is_spread else values < 0).any():
+        is_scale = name == "scale"
+        if (bad := values <= 0 if is_scale else values < 0).any():
             raise InputError(
-                f"{name} must be {'positive' if is_spread else 'at least 0'}, but is "
+                f"{name} must be {'positive' if is_scale else 'at least 0'}, but is "
                 f"{values[bad][0]:g} in row {columns.label(source.index, bad.argmax())}. "
-                f"{'Add a constant' if is_spread else 'Correct the value'}, or drop the row."
+                f"{'Add a constant' if is_scale else 'Correct the value'}, or drop the row."
             )
         return values
 
@@ -100,19 +100,19 @@ class Strata:
 
 
 @dataclass(frozen=True)
-class Companions:
+class PerRowOptions:
     """How new rows come by the values that the training rows had beside their predictors."""
 
     scale: PerRow | None = None
     strata: Strata | None = None
     shift: PerRow | LearnedRatio | None = None
-    group_columns: list[str] | None = None
+    cluster_columns: list[str] | None = None
     weights: PerRow | None = None  # Only with scale="pearson".
 
     @property
     def input_columns(self) -> list[Hashable]:
         """The columns that new rows may bring for these options."""
-        names: list[Hashable] = [*(self.group_columns or [])]
+        names: list[Hashable] = [*(self.cluster_columns or [])]
         for option in (self.scale, self.shift, self.weights):
             if isinstance(option, PerRow) and option.expressions is not None:
                 names += option.expressions.names.values()
@@ -121,9 +121,9 @@ class Companions:
         by = None if self.strata is None else self.strata.column
         return names + ([by] if isinstance(by, str) else [*(by or [])])
 
-    def groups_of(self, encoded: Encoded, given: Any) -> Index | None:
+    def clusters_of(self, encoded: Encoded, given: Any) -> Index | None:
         """The group of each complete new row, if that is given or is in their columns."""
-        source, names = encoded.source, self.group_columns
+        source, names = encoded.source, self.cluster_columns
         if given is not None:
             labels = source.labels(given, "groups")
         elif names and source.frame is not None and set(names) <= set(source.frame.columns):
@@ -147,7 +147,7 @@ class Companions:
             if expected is None and given.get(name) is not None:
                 raise InputError(f"{name}= was given for new rows, but the fit has no use for it.")
         for name, part, option in (
-            ("scale", "spread", self.scale),
+            ("scale", "scale", self.scale),
             ("shift", "ratio", known_shift),
         ):
             if option is not None:
@@ -179,4 +179,4 @@ def _with_pearson_scale(encoded: Encoded, weights: PerRow, given: Any) -> Encode
             f"as weights=. {error}"
         ) from error
     encoded = encoded.only(values > 0)
-    return encoded.along_with(spread=values[encoded.complete] ** -0.5)
+    return encoded.along_with(scale=values[encoded.complete] ** -0.5)

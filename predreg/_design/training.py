@@ -11,7 +11,7 @@ from predreg._core.errors import InputError, warn
 from predreg._core.types import Array, Index, Mask
 from predreg._design import arrays
 from predreg._design.encoded import Design, Encoded, Source, complete_rows, refuse_no_rows_left
-from predreg._design.per_row import Companions, PerRow, Strata
+from predreg._design.per_row import PerRow, PerRowOptions, Strata
 from predreg._design.shift import LearnedRatio, is_population
 from predreg._estimators.losses import Loss
 from predreg._formula.formula import learn_formula
@@ -42,9 +42,9 @@ class Training:
 
     design: Design
     encoded: Encoded
-    companions: Companions
+    per_row_options: PerRowOptions
     stratum: Index | None
-    subject: Index | None
+    cluster: Index | None
     weights: str | None
     incomplete: int
     weightless: int
@@ -59,12 +59,12 @@ class Training:
             facts["Scale"] += "; original_scale=True undoes the transform"
         if self.weights is not None:
             facts["Weights"] = f"{self.weights}; they weigh the fit, and not the calibration"
-        if (scale := self.companions.scale) is not None:
+        if (scale := self.per_row_options.scale) is not None:
             facts["Spread"] = scale.description
-        if (strata := self.companions.strata) is not None:
+        if (strata := self.per_row_options.strata) is not None:
             facts["Calibrated by"] = f"{strata.column or 'label'}: {len(strata.levels)} groups"
-        if self.subject is not None:
-            count = self.subject.max() + 1
+        if self.cluster is not None:
+            count = self.cluster.max() + 1
             if is_trained:
                 facts["Groups"] = f"{count}, of which the model must have seen none"
             else:
@@ -128,19 +128,19 @@ def read_training(
         encoded.rows.weight, options.get("weights"), numbers.get("weights")
     )
     encoded = encoded.along_with(
-        spread=numbers.get("scale"), ratio=numbers.get("shift"), weight=weight
+        scale=numbers.get("scale"), ratio=numbers.get("shift"), weight=weight
     )
     strata, stratum = Strata.learn(given["by"], source, used) if "by" in labels else (None, None)
-    subject = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
+    cluster = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
     groups = given.get("groups")
-    group_columns = [groups] if isinstance(groups, str) else source.column_names(groups)
-    companions = Companions(options.get("scale"), strata, shift, group_columns)
+    cluster_columns = [groups] if isinstance(groups, str) else source.column_names(groups)
+    per_row_options = PerRowOptions(options.get("scale"), strata, shift, cluster_columns)
     return Training(
         design,
         encoded,
-        companions,
+        per_row_options,
         stratum,
-        subject,
+        cluster,
         weights=weighted_by,
         incomplete=int(np.count_nonzero(~used)) - weightless + dropped_earlier[0],
         weightless=weightless + dropped_earlier[1],

@@ -63,8 +63,8 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     option, values = PerRow.learn("weights", weights, encoded.source)
     return replace(
         training,
-        encoded=encoded.along_with(spread=values[encoded.complete] ** -0.5),
-        companions=replace(training.companions, weights=option),
+        encoded=encoded.along_with(scale=values[encoded.complete] ** -0.5),
+        per_row_options=replace(training.per_row_options, weights=option),
     )
 
 

@@ -14,11 +14,18 @@ import numpy as np
 from predreg._core.affine import Affine
 from predreg._core.blocks import blocks, row_norms
 from predreg._core.factor import Span, factorise_centred
-from predreg._core.own_group import OwnGroup
+from predreg._core.own_level import OwnLevel
 from predreg._core.shortest import NullSpace, direction_tolerance
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, Fit, HeldOut, Shifts, in_fold_order, leaves_one_out
+from predreg._estimators.base import (
+    Estimator,
+    Fit,
+    HeldOut,
+    PredictionDeltas,
+    in_fold_order,
+    leaves_one_out,
+)
 from predreg._estimators.sample import Rows, Sample
 
 # Where 1 - leverage is smaller, the formulas lose digits and the row is refitted.
@@ -60,7 +67,7 @@ class AbsorbedFits:
     def _sizes(self) -> tuple[Array, Array]:
         return row_norms(self.steps), np.abs(self.own)
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         level = rows.level
         assert level is not None
         coordinates = (rows.X - self.fit.line.origin - self.centres[level]) @ self.basis
@@ -72,7 +79,9 @@ class AbsorbedFits:
             return moves
 
         sizes, own = self._sizes
-        return Shifts(values, row_norms(coordinates), sizes, own=OwnGroup(level, self.group, own))
+        return PredictionDeltas(
+            values, row_norms(coordinates), sizes, own=OwnLevel(level, self.group, own)
+        )
 
     def member(self, k: int) -> Fit:
         line, change = self.fit.line, self.basis @ self.steps[k]

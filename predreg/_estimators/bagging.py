@@ -7,7 +7,7 @@ import numpy as np
 
 from predreg._core.blocks import row_norms
 from predreg._core.types import Array, Index
-from predreg._estimators.base import Fit, FitList, Shifts
+from predreg._estimators.base import Fit, FitList, PredictionDeltas
 from predreg._estimators.sample import Rows
 
 
@@ -40,13 +40,13 @@ class OutOfBagFits:
     def _sizes(self) -> Array:
         return row_norms(self.shares)
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         table = self.members.predict(rows) - mean[:, None]
 
         def values(j: Index, k: Index) -> Array:
             return table.take(j, axis=0) @ self.shares.take(k, axis=0).T
 
-        return Shifts(values, row_norms(table), self._sizes, (table, self.shares))
+        return PredictionDeltas(values, row_norms(table), self._sizes, (table, self.shares))
 
     def member(self, k: int) -> Fit:
         lacking = np.flatnonzero(self.shares[k] >= 0)

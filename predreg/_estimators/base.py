@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from predreg._core.lines import Lines
-from predreg._core.own_group import OwnGroup
+from predreg._core.own_level import OwnLevel
 from predreg._core.selection import Values
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
@@ -33,7 +33,7 @@ class Fit(ABC):
 
 
 @dataclass(frozen=True)
-class Shifts:
+class PredictionDeltas:
     """μ₋ₖ(xⱼ) - μ(xⱼ) for m new rows and K held-out fits, computed block by block on request.
 
     Attributes
@@ -48,7 +48,7 @@ class Shifts:
     reach: Array
     size: Array
     factors: tuple[Array, Array] | None = None
-    own: OwnGroup | None = None
+    own: OwnLevel | None = None
 
 
 class HeldOutFits(Protocol):
@@ -56,9 +56,9 @@ class HeldOutFits(Protocol):
 
     @property
     def rows_at_once(self) -> int:
-        """How many new rows `shifts` can take in bounded memory."""
+        """How many new rows `deltas` can take in bounded memory."""
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts: ...
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas: ...
 
     def member(self, k: int) -> Fit: ...
 
@@ -118,10 +118,10 @@ class FitList:
     def _sizes(self) -> Array:
         return np.ones(len(self.members))
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         table = self.predict(rows) - mean[:, None]
         reach = np.abs(table).max(axis=1)
-        return Shifts(lambda j, k: table[j].take(k, axis=1), reach, self._sizes)
+        return PredictionDeltas(lambda j, k: table[j].take(k, axis=1), reach, self._sizes)
 
     def member(self, k: int) -> Fit:
         return self.members[k]

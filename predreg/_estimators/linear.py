@@ -9,7 +9,7 @@ from predreg._core.affine import Affine
 from predreg._core.blocks import CACHED_ROWS, row_norms, rows_of
 from predreg._core.extremes import extremes
 from predreg._core.types import Array, Bounds, Index
-from predreg._estimators.base import Fit, Shifts
+from predreg._estimators.base import Fit, PredictionDeltas
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Rows
 
@@ -64,7 +64,7 @@ class LinearFits:
     def _largest(self) -> float:
         return float(self._sizes.max())
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         coordinates = self.basis(rows.X)
         reach, size = row_norms(coordinates), self._sizes
 
@@ -72,10 +72,10 @@ class LinearFits:
             return rows_of(coordinates, j) @ self.steps.take(k, axis=0).T
 
         if (family := self.fit.family) is None:
-            return Shifts(moves, reach, size, (coordinates, self.steps))
+            return PredictionDeltas(moves, reach, size, (coordinates, self.steps))
         predictor = self.fit.predictor(rows)
         furthest = reach * self._largest
-        return Shifts(
+        return PredictionDeltas(
             lambda j, k: family.mean(predictor[j, None] + moves(j, k)) - mean[j, None],
             reach * family.steepest(predictor - furthest, predictor + furthest),
             size,

@@ -178,7 +178,7 @@ class FamilyLoss:
         exposed = np.isin(y, self.limits) & (self.escapes(y) == 0)
         return np.where(exposed, y + share * (y.mean() - y), y) if exposed.any() else y
 
-    def spread(self, mean: Array) -> Array:
+    def scale(self, mean: Array) -> Array:
         """The square root of the variance function, kept above 0."""
         variance = self.family.variance(np.clip(mean, *self.limits).ravel())
         return np.reshape(np.sqrt(np.maximum(variance, 1e-200)), mean.shape)

@@ -38,7 +38,7 @@ class Rows:
     offset: Array | None = None
     level: Index | None = None
     level_codes: Index | None = None
-    spread: Array | None = None
+    scale: Array | None = None
     weight: Array | None = None
     position: Index | None = None
     stratum: Index | None = None

@@ -14,7 +14,7 @@ import numpy as np
 
 from predreg._core.types import EPS, Array, Index
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, Fit, FitList, HeldOut, Shifts
+from predreg._estimators.base import Estimator, Fit, FitList, HeldOut, PredictionDeltas
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Rows, Sample
 
@@ -23,59 +23,61 @@ _FLOOR = 0.05
 
 
 @dataclass(frozen=True)
-class Stretches:
+class ScaleRatios:
     """s₋ₖ(xⱼ) / s(xⱼ), on request from (rows, fits, the shifts of those), within 1 ± reach[j]."""
 
     values: Callable[[Index, Index, Array], Array]
     reach: Array
 
 
-class Spread(Protocol):
+class Scale(Protocol):
     @property
     def rows_at_once(self) -> int:
-        """How many new rows `stretches` can take in bounded memory."""
+        """How many new rows `scale_ratios` can take in bounded memory."""
 
     def at(self, rows: Rows, mean: Array) -> Array:
         """s(x), where `mean` is μ(x)."""
 
-    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches | None:
+    def scale_ratios(
+        self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas
+    ) -> ScaleRatios | None:
         """None if every held-out fit has the same spread. `own` is s(x)."""
 
 
 @dataclass(frozen=True)
-class KnownSpread:
+class KnownScale:
     """The spread that comes with the rows; 1 if none does."""
 
     rows_at_once = sys.maxsize
 
     def at(self, rows: Rows, mean: Array) -> Array:
-        return np.ones(len(rows)) if rows.spread is None else rows.spread
+        return np.ones(len(rows)) if rows.scale is None else rows.scale
 
-    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> None:
+    def scale_ratios(self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas) -> None:
         return None
 
 
 @dataclass(frozen=True)
-class FamilySpread:
+class FamilyScale:
     """The root of the family's variance function at the predicted mean, times any known spread."""
 
     loss: FamilyLoss
     rows_at_once = sys.maxsize
 
     def at(self, rows: Rows, mean: Array) -> Array:
-        return (
-            self.loss.spread(mean) if rows.spread is None else self.loss.spread(mean) * rows.spread
-        )
+        return self.loss.scale(mean) if rows.scale is None else self.loss.scale(mean) * rows.scale
 
-    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches:
-        own = own if rows.spread is None else own / rows.spread
+    def scale_ratios(
+        self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas
+    ) -> ScaleRatios:
+        own = own if rows.scale is None else own / rows.scale
         # Variance functions are monotone, but for the binomial's peak at 1/2.
-        furthest = shifts.reach * max(shifts.size.max(), 1e-300)
+        furthest = deltas.reach * max(deltas.size.max(), 1e-300)
         low, high = mean - furthest, mean + furthest
         with np.errstate(over="ignore", invalid="ignore"):
-            ends = np.stack([self.loss.spread(at) for at in (low, high, np.clip(0.5, low, high))])
-        return Stretches(
-            lambda j, k, shift: self.loss.spread(mean[j, None] + shift) / own[j, None],
+            ends = np.stack([self.loss.scale(at) for at in (low, high, np.clip(0.5, low, high))])
+        return ScaleRatios(
+            lambda j, k, delta: self.loss.scale(mean[j, None] + delta) / own[j, None],
             np.abs(ends / own - 1).max(axis=0),
         )
 
@@ -96,7 +98,7 @@ class FlooredFit(Fit):
 
 
 @dataclass(frozen=True)
-class LearnedSpread:
+class LearnedScale:
     full: FlooredFit
     held_out: FitList | None
 
@@ -107,37 +109,39 @@ class LearnedSpread:
     def at(self, rows: Rows, mean: Array) -> Array:
         return self.full.predict(rows)
 
-    def stretches(self, rows: Rows, mean: Array, own: Array, shifts: Shifts) -> Stretches | None:
+    def scale_ratios(
+        self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas
+    ) -> ScaleRatios | None:
         if self.held_out is None:
             return None
         table = self.held_out.predict(rows) / own[:, None]
-        return Stretches(lambda j, k, _: table[j].take(k, axis=1), np.abs(table - 1).max(axis=1))
+        return ScaleRatios(lambda j, k, _: table[j].take(k, axis=1), np.abs(table - 1).max(axis=1))
 
 
-SpreadRule = KnownSpread | FamilySpread | Estimator
+ScaleRule = KnownScale | FamilyScale | Estimator
 
 
-def fit_spread(
-    rule: SpreadRule,
+def fit_scale(
+    rule: ScaleRule,
     estimator: Estimator,
     sample: Sample,
     fold: Index,
     held: HeldOut,
     workers: Workers,
-) -> tuple[Spread, Array]:
+) -> tuple[Scale, Array]:
     """The spreads that go with some fits, and each row's spread from the fit that scores it."""
     if not isinstance(rule, Estimator):
         return rule, rule.at(sample.rows, sample.y - held.resid)
     if held.fits is None:
         learned = _learn(rule, sample.without(fold, 0) if fold.any() else sample, held.fit)
-        return LearnedSpread(learned, None), learned.predict(sample.rows)
+        return LearnedScale(learned, None), learned.predict(sample.rows)
     members = [(k, held.fits.member(k)) for k in range(fold.max() + 1)]
     done = workers.map(partial(_learn_without, rule, estimator, sample, fold), members, "spreads")
     own = np.ones(len(sample))
     for k, (_, values) in enumerate(done):
         own[fold == k] = values
     fits = FitList([fit for fit, _ in done])
-    return LearnedSpread(_learn(rule, sample, held.fit), fits), own
+    return LearnedScale(_learn(rule, sample, held.fit), fits), own
 
 
 def _residual_sizes(sample: Sample, fit: Fit) -> Array:

@@ -28,7 +28,7 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
         return point
     predictor = objective.predictor(point)
     resid = objective.y - predictor
-    margin = _margins(objective, predictor)
+    margin = _ranked_scores(objective, predictor)
     straight = margin >= 0
 
     movable = np.full(X.shape[1], not penalty)
@@ -60,7 +60,7 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
     return Point(point.level + float(change[count:].sum()), b)
 
 
-def _margins(objective: Objective, predictor: Array) -> Array:
+def _ranked_scores(objective: Objective, predictor: Array) -> Array:
     """How far each row is into a straight part of its loss; negative where the loss is curved."""
     if not isinstance(loss := objective.loss, HuberLoss):
         return np.full(len(predictor), -1.0)

@@ -29,7 +29,7 @@ _WITHIN_ROWS = ("C", "I", "factor", "offset", "log", "exp10", "ifelse")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare)
 _NOT_ELEMENTWISE = (ast.MatMult, ast.In, ast.NotIn, ast.Is, ast.IsNot, ast.Not)
 # Enough for one far row to lie five standard deviations from the mean of them all.
-_CROWD = 40
+_REAL_ROWS = 40
 
 
 def mixes_rows(
@@ -54,7 +54,7 @@ def mixes_rows(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They would be about rows that the caller never gave.
         alone = (_repeats_alone(sample, row, expected, compute) for row in range(len(rows)))
-        return not all(alone) or _strangers_matter(sample, expected, compute, may_be_missing)
+        return not all(alone) or _depends_on_other_rows(sample, expected, compute, may_be_missing)
 
 
 def _operands(call: ast.Call, names: Mapping[str, Any]) -> list[ast.expr]:
@@ -126,36 +126,38 @@ def _repeats_alone(
         return False
 
 
-def _strangers_matter(
+def _depends_on_other_rows(
     sample: Table,
     expected: pd.DataFrame,
     compute: Callable[[Table], pd.DataFrame],
     may_be_missing: set[str],
 ) -> bool:
     """Whether a made-up row, in a crowd of real ones, changes them or is changed by them."""
-    rows = np.resize(np.arange(len(sample.index)), _CROWD)
-    crowd, stranger = sample.take(rows), _CROWD // 2
-    is_stranger = np.arange(_CROWD) == stranger
-    for alias, column in crowd.values.items():
-        for strange in _strange_values(column, alias in may_be_missing):
-            mixed = Table({**crowd.values, alias: column.mask(is_stranger, strange)}, crowd.index)
+    rows = np.resize(np.arange(len(sample.index)), _REAL_ROWS)
+    real_rows, made_up_row = sample.take(rows), _REAL_ROWS // 2
+    is_made_up = np.arange(_REAL_ROWS) == made_up_row
+    for alias, column in real_rows.values.items():
+        for extreme in _extreme_values(column, alias in may_be_missing):
+            mixed = Table(
+                {**real_rows.values, alias: column.mask(is_made_up, extreme)}, real_rows.index
+            )
             try:
                 values = compute(mixed)
             except PredregError:
                 continue  # The code is entitled to refuse a value that we invented.
-            if not _same(values[~is_stranger], expected, rows[~is_stranger]):
+            if not _same(values[~is_made_up], expected, rows[~is_made_up]):
                 return True
             try:
-                if not _same(compute(mixed.take([stranger])), values, [stranger]):
+                if not _same(compute(mixed.take([made_up_row])), values, [made_up_row]):
                     return True
             except PredregError:
                 # A column that holds nothing but a gap has lost its type, which code may refuse.
-                if not pd.isna(strange):
+                if not pd.isna(extreme):
                     return True
     return False
 
 
-def _strange_values(column: pd.Series, may_be_missing: bool) -> Iterator[Any]:
+def _extreme_values(column: pd.Series, may_be_missing: bool) -> Iterator[Any]:
     if may_be_missing:
         yield np.nan
     if types.is_bool_dtype(column.dtype):

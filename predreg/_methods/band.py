@@ -17,11 +17,11 @@ from predreg._estimators.base import (
     Fit,
     HeldOut,
     HeldOutFits,
-    Shifts,
+    PredictionDeltas,
 )
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.scale import KnownSpread
-from predreg._methods.held_out_predictions import Curve, Forecast
+from predreg._estimators.scale import KnownScale
+from predreg._methods.held_out_predictions import FitWithHeldOut, HeldOutPredictions
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.scores import Scores
 
@@ -42,16 +42,16 @@ class BandScore:
         resid = np.maximum(one.resid, other.resid), np.minimum(one.resid, other.resid)
         checks = [fits.check for fits in (one, other) if fits.check is not None]
         worst = max(checks, key=lambda check: check.largest_error, default=None)
-        curves = Curve(one.fit, one.fits), Curve(other.fit, other.fits)
-        return Band(*curves, *resid, self.link), worst
+        quantile_fits = FitWithHeldOut(one.fit, one.fits), FitWithHeldOut(other.fit, other.fits)
+        return Band(*quantile_fits, *resid, self.link), worst
 
 
 @dataclass(frozen=True)
 class Band:
     """`over_lower` and `over_upper` are y less each held-out edge; NaN if a row is not scored."""
 
-    first: Curve
-    second: Curve
+    first: FitWithHeldOut
+    second: FitWithHeldOut
     over_lower: Array
     over_upper: Array
     link: str
@@ -71,12 +71,14 @@ class Band:
         crossed = lower > upper
         lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
 
-    def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
+    def predictions(
+        self, centre: FitWithHeldOut, rows: Rows
+    ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
         pair = _Pair((self.first, self.second), rows.without_link(self.link))
-        lower, upper = (_Edge(pair, pick) for pick in (np.minimum, np.maximum))
-        return lower.forecast(rows), upper.forecast(rows), centre.fit.predict(rows)
+        lower, upper = (_BandSide(pair, pick) for pick in (np.minimum, np.maximum))
+        return lower.predictions(rows), upper.predictions(rows), centre.fit.predict(rows)
 
-    def margins(self, scored: Index | slice, signed: bool) -> Bounds:
+    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
         if signed:
             return self.over_lower[scored], self.over_upper[scored]
         score = np.maximum(-self.over_lower[scored], self.over_upper[scored])
@@ -86,42 +88,44 @@ class Band:
 class _Pair:
     """Both quantile fits at some rows, predicted once for the two edges."""
 
-    def __init__(self, curves: tuple[Curve, Curve], rows: Rows) -> None:
-        self._curves, self._rows = curves, rows
-        self.means = [curve.fit.predict(rows) for curve in curves]
+    def __init__(self, quantile_fits: tuple[FitWithHeldOut, FitWithHeldOut], rows: Rows) -> None:
+        self._quantile_fits, self._rows = quantile_fits, rows
+        self.means = [fitted.fit.predict(rows) for fitted in quantile_fits]
 
     @cached_property
-    def shifts(self) -> list[Shifts]:
-        pairs = zip(self._curves, self.means, strict=True)
-        return [curve.fits.shifts(self._rows, mean) for curve, mean in pairs if curve.fits]
+    def deltas(self) -> list[PredictionDeltas]:
+        pairs = zip(self._quantile_fits, self.means, strict=True)
+        return [fitted.fits.deltas(self._rows, mean) for fitted, mean in pairs if fitted.fits]
 
 
-class _Edge(Fit):
+class _BandSide(Fit):
     """The lesser or the greater of a pair, as a fit and its held-out fits at the pair's rows."""
 
     def __init__(self, pair: _Pair, pick: np.ufunc) -> None:
         self._pair, self._pick = pair, pick
 
-    def forecast(self, rows: Rows) -> Forecast:
-        return Forecast(Curve(self, cast(HeldOutFits, self)), KnownSpread(), rows)
+    def predictions(self, rows: Rows) -> HeldOutPredictions:
+        return HeldOutPredictions(FitWithHeldOut(self, cast(HeldOutFits, self)), KnownScale(), rows)
 
     def predict(self, rows: Rows) -> Array:
         return np.asarray(self._pick(*self._pair.means))
 
-    def shifts(self, rows: Rows, mean: Array) -> Shifts:
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         """The edge moves no further than the fit that moves most."""
-        both, gaps = self._pair.shifts, [own - mean for own in self._pair.means]
-        furthest = sum(shifts.reach * shifts.size.max() for shifts in both)
+        both, gaps = self._pair.deltas, [own - mean for own in self._pair.means]
+        furthest = sum(deltas.reach * deltas.size.max() for deltas in both)
         for own, others_gap in zip(both, gaps[::-1], strict=True):
             if (np.abs(others_gap) > furthest).all():  # No held-out fits cross at these rows.
                 return own
 
         def values(j: Index, k: Index) -> Array:
-            one, other = (shifts.values(j, k) for shifts in both)
+            one, other = (deltas.values(j, k) for deltas in both)
             one += gaps[0][j, None]
             other += gaps[1][j, None]
             return np.asarray(self._pick(one, other, out=one))
 
-        units = [float(shifts.size.mean()) or 1.0 for shifts in both]
+        units = [float(deltas.size.mean()) or 1.0 for deltas in both]
         reach = np.maximum(both[0].reach * units[0], both[1].reach * units[1])
-        return Shifts(values, reach, np.maximum(both[0].size / units[0], both[1].size / units[1]))
+        return PredictionDeltas(
+            values, reach, np.maximum(both[0].size / units[0], both[1].size / units[1])
+        )

@@ -14,13 +14,13 @@ from predreg._estimators.base import ApproximationCheck, Estimator, Fit
 from predreg._estimators.domain import flag_held_out_means, flag_new_rows
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods import cross_conformal
-from predreg._methods.calibration_weights import Masses
+from predreg._methods.calibration_weights import CalibrationWeights
 from predreg._methods.engine import Request
-from predreg._methods.held_out_predictions import Curve, Evidence
+from predreg._methods.held_out_predictions import FitWithHeldOut, ScoredPredictions
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
 from predreg._methods.jumps import AroundFit, AroundHeldOutFits, Jumps
-from predreg._methods.ranked_scores import Margins
+from predreg._methods.ranked_scores import RankedScores
 from predreg._methods.scores import Score, Scores
 
 RowSelection = Index | slice
@@ -30,7 +30,7 @@ RowSelection = Index | slice
 class Method:
     """How scores become bounds, and whether that takes the held-out fits at the new rows."""
 
-    bounds: Callable[[Evidence, Ranks], Bounds]
+    bounds: Callable[[ScoredPredictions, Ranks], Bounds]
     uses_held_out_fits: bool = True
 
 
@@ -52,9 +52,9 @@ class Calibration:
     """
 
     method: Method
-    centre: Curve
+    centre: FitWithHeldOut
     scores: Scores
-    masses: Masses
+    calibration_weights: CalibrationWeights
     fold: Index
     stratum: Index | None
     held_out_resid: Array | None
@@ -67,7 +67,7 @@ class Calibration:
         estimator: Estimator,
         hold_out: HoldOut,
         score: Score,
-        masses: Masses,
+        calibration_weights: CalibrationWeights,
         sample: Sample,
         stratum: Index | None,
         workers: Workers,
@@ -75,8 +75,13 @@ class Calibration:
         held = hold_out.run(estimator, sample, workers)
         flag_held_out_means(estimator._loss, sample.y, held.resid)
         scores, check = score.measure(held, hold_out, sample, workers)
-        centre, resid = Curve(held.fit, held.fits), held.resid if hold_out.is_honest else None
-        return cls(method, centre, scores, masses, hold_out.fold, stratum, resid, check)
+        centre, resid = (
+            FitWithHeldOut(held.fit, held.fits),
+            held.resid if hold_out.is_honest else None,
+        )
+        return cls(
+            method, centre, scores, calibration_weights, hold_out.fold, stratum, resid, check
+        )
 
     @property
     def fit(self) -> Fit:
@@ -109,7 +114,7 @@ class Calibration:
         if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
             rows, inverse = rows.take(repeats[0]), repeats[1]
         mean = np.empty(len(rows))
-        lower, upper = np.empty((2, len(rows), len(request.levels.alpha)))
+        lower, upper = np.empty((2, len(rows), len(request.miscoverage.alpha)))
         for part, centre, evidence, ranks in self._ranked(rows, request):
             mean[part] = centre
             lower[part], upper[part] = self.method.bounds(evidence, ranks)
@@ -134,20 +139,20 @@ class Calibration:
     def jumps(self, rows: Rows) -> Iterator[tuple[RowSelection, Jumps]]:
         kind = AroundHeldOutFits if self.method.uses_held_out_fits else AroundFit
         for _, part, _, _, evidence in self._parts(rows, True, 0.0):
-            yield part, kind(evidence.upper, evidence.plus_r)
+            yield part, kind(evidence.upper, evidence.upper_scores)
 
     def _ranked(
         self, rows: Rows, request: Request
-    ) -> Iterator[tuple[RowSelection, Array, Evidence, Ranks]]:
+    ) -> Iterator[tuple[RowSelection, Array, ScoredPredictions, Ranks]]:
         """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
-        signed, short, count = request.levels.tails is not None, {}, 0
+        signed, short, count = request.miscoverage.tails is not None, {}, 0
         for group, part, new, mean, evidence in self._parts(rows, signed, request.noise):
-            ranks = self.masses.ranks(evidence.plus_r, new, request)
+            ranks = self.calibration_weights.ranks(evidence.upper_scores, new, request)
             if ranks.unbounded:
-                short[group], count = evidence.plus_r, count + ranks.unbounded
+                short[group], count = evidence.upper_scores, count + ranks.unbounded
             yield part, mean, evidence, ranks
         if short:
-            self.masses.warn_unbounded(short, count, request)
+            self.calibration_weights.warn_unbounded(short, count, request)
 
     @cached_property
     def _scored(self) -> list[RowSelection]:
@@ -158,34 +163,42 @@ class Calibration:
         return list(members(np.where(is_scored, self.stratum, -1), self.stratum.max() + 1))
 
     @cached_property
-    def _known_margins(self) -> dict[tuple[int, bool], tuple[Margins, Margins]]:
+    def _known_ranked_scores(self) -> dict[tuple[int, bool], tuple[RankedScores, RankedScores]]:
         return {}
 
-    def _margins(self, group: int, signed: bool) -> tuple[Margins, Margins]:
-        if (group, signed) not in self._known_margins:
+    def _ranked_scores(self, group: int, signed: bool) -> tuple[RankedScores, RankedScores]:
+        if (group, signed) not in self._known_ranked_scores:
             scored = self._scored[group]
-            fold, mass = self.fold[scored], self.masses.of(scored)
-            lower, upper = self.scores.margins(scored, signed)
-            pair = Margins(lower, fold, mass), Margins(upper, fold, mass)
-            self._known_margins[group, signed] = pair
-        return self._known_margins[group, signed]
+            fold, weight = self.fold[scored], self.calibration_weights.of(scored)
+            lower, upper = self.scores.scores(scored, signed)
+            pair = RankedScores(lower, fold, weight), RankedScores(upper, fold, weight)
+            self._known_ranked_scores[group, signed] = pair
+        return self._known_ranked_scores[group, signed]
 
     def _parts(
         self, rows: Rows, signed: bool, noise: float
-    ) -> Iterator[tuple[int, RowSelection, Rows, Array, Evidence]]:
+    ) -> Iterator[tuple[int, RowSelection, Rows, Array, ScoredPredictions]]:
         """(group, which rows, those rows, μ, evidence), in parts small enough for memory."""
         at_once = min(self.centre.rows_at_once, self.scores.rows_at_once)
         order = None if rows.stratum is None else sorted_by(rows.stratum, len(self._scored))
         for block in blocks(len(rows), 1, at_once):
             which = block if order is None else order[block]
             new = rows.take(which)
-            lower, upper, mean = self.scores.edges(self.centre, new)
+            lower, upper, mean = self.scores.predictions(self.centre, new)
             if new.stratum is None or isinstance(which, slice):
-                yield 0, which, new, mean, Evidence(lower, upper, *self._margins(0, signed), noise)
+                yield (
+                    0,
+                    which,
+                    new,
+                    mean,
+                    ScoredPredictions(lower, upper, *self._ranked_scores(0, signed), noise),
+                )
                 continue
             starts = np.flatnonzero(np.diff(new.stratum, prepend=-1)).tolist()
             for run in map(slice, starts, [*starts[1:], len(new)]):
                 group = int(new.stratum[run.start])
-                edges = lower.part(run), upper.part(run)
-                evidence = Evidence(*edges, *self._margins(group, signed), noise)
+                predictions = lower.part(run), upper.part(run)
+                evidence = ScoredPredictions(
+                    *predictions, *self._ranked_scores(group, signed), noise
+                )
                 yield group, which[run], new.take(run), mean[run], evidence

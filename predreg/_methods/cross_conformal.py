@@ -14,13 +14,13 @@ from predreg._core.ranks import Ranks
 from predreg._core.regions import as_regions, covered, hull
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds, Index
-from predreg._methods.held_out_predictions import Evidence
+from predreg._methods.held_out_predictions import ScoredPredictions
 from predreg._methods.jackknife import jackknife_plus
 
 
-def p_values(new: Evidence, y: Array, tau: Array, infinite: Index) -> Array:
+def p_values(new: ScoredPredictions, y: Array, tau: Array, infinite: Index) -> Array:
     """`infinite` counts, for each new row, the further residuals that are infinite."""
-    result, n = np.empty(len(y)), len(new.plus_r)
+    result, n = np.empty(len(y)), len(new.upper_scores)
     for block in blocks(len(y), n):
         rows = np.arange(block.start, block.stop)
         starts, ends = _intervals(new, rows, n)
@@ -33,7 +33,7 @@ def p_values(new: Evidence, y: Array, tau: Array, infinite: Index) -> Array:
     return (result + infinite) / (n + infinite + 1)
 
 
-def regions(new: Evidence, ranks: Ranks) -> list[list[Array]]:
+def regions(new: ScoredPredictions, ranks: Ranks) -> list[list[Array]]:
     """regions[row][level]."""
     bounds = _cv_plus(new, ranks)
     result = as_regions(*bounds)
@@ -42,7 +42,7 @@ def regions(new: Evidence, ranks: Ranks) -> list[list[Array]]:
     return result
 
 
-def cross_conformal(new: Evidence, ranks: Ranks) -> Bounds:
+def cross_conformal(new: ScoredPredictions, ranks: Ranks) -> Bounds:
     """The hull of the region. One-sided scores give exactly the asymmetric CV+."""
     if ranks.signed:
         return jackknife_plus(new, ranks)
@@ -52,28 +52,32 @@ def cross_conformal(new: Evidence, ranks: Ranks) -> Bounds:
     return lower, upper
 
 
-def _cv_plus(new: Evidence, ranks: Ranks) -> Bounds:
-    return jackknife_plus(new, Ranks(ranks.lower, len(new.plus_r) + 1 - ranks.lower, False))
+def _cv_plus(new: ScoredPredictions, ranks: Ranks) -> Bounds:
+    return jackknife_plus(new, Ranks(ranks.lower, len(new.upper_scores) + 1 - ranks.lower, False))
 
 
-def _swept(new: Evidence, ranks: Ranks, cv_plus: Bounds) -> Iterator[tuple[int, int, Array]]:
+def _swept(
+    new: ScoredPredictions, ranks: Ranks, cv_plus: Bounds
+) -> Iterator[tuple[int, int, Array]]:
     """(row, level, region) wherever the region may be less than CV+.
 
     Between the least and the greatest μ₋ₖ(x), the intervals with Rᵢ at least that gap all cover
     y. Beyond them the count only falls. So if those intervals are enough, the two methods agree.
     """
-    radii, forecast, n = new.plus_r, new.upper, len(new.plus_r)
+    radii, predictions, n = new.upper_scores, new.upper, len(new.upper_scores)
     needs = np.broadcast_to(ranks.lower, cv_plus[0].shape)
     doubtful, short = needs > n, np.full(len(needs), n)
     if n:
-        least, greatest = forecast.extremes_of_fit_plus(np.zeros(1), np.zeros(1), radii.folds)
+        least, greatest = predictions.extremes_of_fit_plus(np.zeros(1), np.zeros(1), radii.folds)
         radius = radii.ordered[-np.clip(needs, 1, n)]
-        if forecast.is_stretched:
+        if predictions.has_scale_ratios:
             radius = radius.min(keepdims=True)[0]
-            least_end, greatest_start = forecast.extremes_of_fit_plus(radius, -radius, radii.folds)
+            least_end, greatest_start = predictions.extremes_of_fit_plus(
+                radius, -radius, radii.folds
+            )
             doubtful |= (needs > 0) & ((greatest_start > least) | (greatest > least_end))
         else:
-            gap = (greatest - least) / forecast.spread[:, None]
+            gap = (greatest - least) / predictions.scale[:, None]
             doubtful |= (needs > 0) & (radius < gap)
             # The region lies within the gap, widened by its radius. Longer intervals cover that.
             longest = (gap[:, 0] + np.where(doubtful, radius, 0.0).max(axis=1)) * (1 + 1e-9)
@@ -84,14 +88,14 @@ def _swept(new: Evidence, ranks: Ranks, cv_plus: Bounds) -> Iterator[tuple[int, 
         count = int(short[rows[0]])
         part, rows = np.split(rows, [max(2**16 // (count + 1), 1)])
         starts, ends = (np.sort(side, axis=1) for side in _intervals(new, part, count))
-        starts, ends = rounded_outward(starts, ends, forecast.mean[part, None], new.noise)
+        starts, ends = rounded_outward(starts, ends, predictions.mean[part, None], new.noise)
         for row, start, end in zip(part.tolist(), starts, ends, strict=True):
             for level in np.flatnonzero(doubtful[row]).tolist():
                 yield row, level, covered(start, end, needs[row, level] - (n - count))
 
 
-def _intervals(new: Evidence, rows: Index, count: int) -> Bounds:
+def _intervals(new: ScoredPredictions, rows: Index, count: int) -> Bounds:
     """The intervals of the `count` least residuals."""
-    centres, spreads = new.upper.held_out(rows, new.plus_r.ordered_fold[:count])
-    radii = spreads * new.plus_r.ordered[:count]
+    centres, scales = new.upper.held_out(rows, new.upper_scores.ordered_fold[:count])
+    radii = scales * new.upper_scores.ordered[:count]
     return centres - radii, centres + radii

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array, Index, Mask
 from predreg._estimators.base import ApproximationCheck, Fit
 from predreg._estimators.sample import Rows
@@ -21,10 +21,10 @@ class Request:
     group_names : what messages call the groups of `by`, if there are any
     """
 
-    levels: Levels
+    miscoverage: Miscoverage
     conventions: str
     noise: float
-    group_names: list[Any] | None
+    stratum_names: list[Any] | None
 
 
 class Engine(Protocol):

@@ -14,7 +14,7 @@ import numpy as np
 from predreg._core.errors import InputError, warn
 from predreg._core.lines import Lines
 from predreg._core.ranks import (
-    Levels,
+    Miscoverage,
     lower_rank_among_finite,
     rows_needed,
     warn_too_few,
@@ -58,28 +58,30 @@ class _FullConformal(ABC):
         return flag_new_rows(rows, self.fit)
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
-        self._warn_if_too_few(rows, request.levels)
-        return self.fit.predict(rows), *self._bounds(rows, request.levels)
+        self._warn_if_too_few(rows, request.miscoverage)
+        return self.fit.predict(rows), *self._bounds(rows, request.miscoverage)
 
     def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
-        self._warn_if_too_few(rows, request.levels)
-        return self._regions(rows, request.levels)
+        self._warn_if_too_few(rows, request.miscoverage)
+        return self._regions(rows, request.miscoverage)
 
-    def _warn_if_too_few(self, rows: Rows, levels: Levels) -> None:
-        if self._nobs < (needed := rows_needed(levels.smallest)):
-            warn_too_few(levels, needed, f"there are {self._nobs} to calibrate with")
-        elif (lower_rank_among_finite(levels.smallest, self._nobs, rows.infinite_count) < 1).any():
-            warn_too_few_for_rare_levels(levels)
+    def _warn_if_too_few(self, rows: Rows, miscoverage: Miscoverage) -> None:
+        if self._nobs < (needed := rows_needed(miscoverage.smallest)):
+            warn_too_few(miscoverage, needed, f"there are {self._nobs} to calibrate with")
+        elif (
+            lower_rank_among_finite(miscoverage.smallest, self._nobs, rows.infinite_count) < 1
+        ).any():
+            warn_too_few_for_rare_levels(miscoverage)
 
-    def _bounds(self, rows: Rows, levels: Levels) -> Bounds:
-        return hulls(self._regions(rows, levels), len(levels.alpha))
+    def _bounds(self, rows: Rows, miscoverage: Miscoverage) -> Bounds:
+        return hulls(self._regions(rows, miscoverage), len(miscoverage.alpha))
 
     @property
     @abstractmethod
     def _nobs(self) -> int: ...
 
     @abstractmethod
-    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]: ...
+    def _regions(self, rows: Rows, miscoverage: Miscoverage) -> list[list[Array]]: ...
 
 
 def full_conformal(
@@ -128,13 +130,13 @@ class ClosedForm(_FullConformal):
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         return self._ranks(rows).p_values(y)
 
-    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
-        return self._ranks(rows).regions(levels.alpha)
+    def _regions(self, rows: Rows, miscoverage: Miscoverage) -> list[list[Array]]:
+        return self._ranks(rows).regions(miscoverage.alpha)
 
-    def _bounds(self, rows: Rows, levels: Levels) -> Bounds:
-        if levels.tails is None:
-            return self._ranks(rows).bounds(levels.alpha)
-        return self._ranks(rows).signed_bounds(*levels.tails)
+    def _bounds(self, rows: Rows, miscoverage: Miscoverage) -> Bounds:
+        if miscoverage.tails is None:
+            return self._ranks(rows).bounds(miscoverage.alpha)
+        return self._ranks(rows).signed_bounds(*miscoverage.tails)
 
 
 @dataclass(frozen=True)
@@ -242,17 +244,18 @@ class OnGrid(_FullConformal):
         # Among tied responses the region may be little more than the prediction itself.
         return np.sort(np.append(points, np.clip(mean, points[0], points[-1])))
 
-    def _regions(self, rows: Rows, levels: Levels) -> list[list[Array]]:
+    def _regions(self, rows: Rows, miscoverage: Miscoverage) -> list[list[Array]]:
         below, above = (
             lower_rank_among_finite(side, self._nobs, rows.infinite_count[:, None])
-            for side in levels.sides
+            for side in miscoverage.sides
         )
         if not ((below > 0).any() or (above > 0).any()):
-            return [[whole_line() for _ in levels.alpha] for _ in range(len(rows))]
+            return [[whole_line() for _ in miscoverage.alpha] for _ in range(len(rows))]
         if (outside := outside_link(rows, self.fit)).any():  # No mean to lay a grid around.
-            rest = iter(self._regions(rows.take(np.flatnonzero(~outside)), levels))
+            rest = iter(self._regions(rows.take(np.flatnonzero(~outside)), miscoverage))
             return [
-                [whole_line() for _ in levels.alpha] if lost else next(rest) for lost in outside
+                [whole_line() for _ in miscoverage.alpha] if lost else next(rest)
+                for lost in outside
             ]
         # A trial and its counts take about as much memory as 32 numbers.
         cause = "Each new row is refitted at each point of the grid, so use fewer of either."
@@ -261,7 +264,7 @@ class OnGrid(_FullConformal):
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
         result, cut = [], 0
         for row, own_counts in enumerate(np.split(counts, len(grids))):
-            if levels.tails is None:
+            if miscoverage.tails is None:
                 accepted = own_counts[:, :1] >= below[row]
             else:
                 accepted = (own_counts[:, 1:2] >= below[row]) & (own_counts[:, 2:] >= above[row])

@@ -9,30 +9,30 @@ quantile band, its lower and upper edge take the place of μ.
 
 from predreg._core.ranks import Ranks
 from predreg._core.types import Bounds
-from predreg._methods.held_out_predictions import Evidence
+from predreg._methods.held_out_predictions import ScoredPredictions
 
 
-def jackknife_plus(new: Evidence, ranks: Ranks) -> Bounds:
+def jackknife_plus(new: ScoredPredictions, ranks: Ranks) -> Bounds:
     """Equation (2.1), and CV+ (3.1):  [ q⁻{μ₋ᵢ(x) - Rᵢ},  q⁺{μ₋ᵢ(x) + Rᵢ} ]."""
     return (
-        new.lower.order_statistic_of_fit_plus(new.minus_r, ranks.lower),
-        new.upper.order_statistic_of_fit_plus(new.plus_r, ranks.upper),
+        new.lower.order_statistic_of_fit_plus(new.lower_scores, ranks.lower),
+        new.upper.order_statistic_of_fit_plus(new.upper_scores, ranks.upper),
     )
 
 
-def jackknife_minmax(new: Evidence, ranks: Ranks) -> Bounds:
+def jackknife_minmax(new: ScoredPredictions, ranks: Ranks) -> Bounds:
     """Equation (2.2):  [ minᵢ μ₋ᵢ(x) - q⁺{Rᵢ},  maxᵢ μ₋ᵢ(x) + q⁺{Rᵢ} ]."""
-    above = new.plus_r.smallest(ranks.upper)
-    below = new.minus_r.smallest(ranks.lower) if ranks.signed else -above
-    return new.upper.extremes_of_fit_plus(below, above, new.plus_r.folds)
+    above = new.upper_scores.smallest(ranks.upper)
+    below = new.lower_scores.smallest(ranks.lower) if ranks.signed else -above
+    return new.upper.extremes_of_fit_plus(below, above, new.upper_scores.folds)
 
 
-def around_fit(new: Evidence, ranks: Ranks) -> Bounds:
+def around_fit(new: ScoredPredictions, ranks: Ranks) -> Bounds:
     """μ(x) ± q⁺{Rᵢ}: the jackknife (1.7), split conformal (1.3) and the naive interval (1.4).
 
     They differ only in where their residuals come from.
     """
     return (
-        new.lower.restored(new.minus_r.smallest(ranks.lower)),
-        new.upper.restored(new.plus_r.smallest(ranks.upper)),
+        new.lower.restored(new.lower_scores.smallest(ranks.lower)),
+        new.upper.restored(new.upper_scores.smallest(ranks.upper)),
     )

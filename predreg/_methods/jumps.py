@@ -9,8 +9,8 @@ from predreg._core.blocks import blocks, row_norms
 from predreg._core.lines import Lines
 from predreg._core.selection import smallest
 from predreg._core.types import Array, Bounds, Index
-from predreg._methods.held_out_predictions import Forecast
-from predreg._methods.ranked_scores import Margins
+from predreg._methods.held_out_predictions import HeldOutPredictions
+from predreg._methods.ranked_scores import RankedScores
 
 
 class Jumps(Protocol):
@@ -45,25 +45,25 @@ def crps(table: Array, y: Array) -> Array:
 class AroundFit:
     """Cᵢ = μ(x) + s(x)·scoreᵢ."""
 
-    forecast: Forecast
-    scores: Margins
+    predictions: HeldOutPredictions
+    scores: RankedScores
 
     @property
     def count(self) -> int:
         return len(self.scores)
 
     def _standardised(self, y: Array) -> Array:
-        return (y - self.forecast.mean) / self.forecast.spread
+        return (y - self.predictions.mean) / self.predictions.scale
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
         ordered, (low, high) = self.scores.ordered, map(self._standardised, points)
         return ordered.searchsorted(low), ordered.searchsorted(high, "right")
 
     def order_statistic(self, ranks: Index) -> Array:
-        return self.forecast.restored(self.scores.smallest(ranks))
+        return self.predictions.restored(self.scores.smallest(ranks))
 
     def table(self, rows: Index) -> Array:
-        return self.forecast.restored(self.scores.ordered, rows)
+        return self.predictions.restored(self.scores.ordered, rows)
 
     def quick_crps(self, y: Array) -> Array | None:
         if not (n := self.count):
@@ -73,7 +73,7 @@ class AroundFit:
         sums, below = np.append(0.0, np.cumsum(ordered)), ordered.searchsorted(point)
         distance = point * (2 * below - n) + sums[-1] - 2 * sums[below]
         apart = (2 * np.arange(n) + 1 - n) @ ordered / n**2
-        return np.asarray(self.forecast.spread * (distance / n - apart))
+        return np.asarray(self.predictions.scale * (distance / n - apart))
 
 
 @dataclass(frozen=True)
@@ -81,14 +81,14 @@ class AroundHeldOutFits(AroundFit):
     """Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ."""
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
-        return self.forecast.count_below(self.scores, points)
+        return self.predictions.count_below(self.scores, points)
 
     def order_statistic(self, ranks: Index) -> Array:
-        return self.forecast.order_statistic_of_fit_plus(self.scores, ranks)
+        return self.predictions.order_statistic_of_fit_plus(self.scores, ranks)
 
     def table(self, rows: Index) -> Array:
-        means, spreads = self.forecast.held_out(rows, self.scores.fold)
-        return means + spreads * self.scores.values
+        means, scales = self.predictions.held_out(rows, self.scores.fold)
+        return means + scales * self.scores.values
 
     def quick_crps(self, y: Array) -> None:
         return None

@@ -15,11 +15,11 @@ from predreg._core.types import Array, Index
 _LONG_FOLD = 64
 
 
-class Margins:
+class RankedScores:
     """(n,) arrays of values, of the held-out fit behind each, and perhaps of their masses."""
 
-    def __init__(self, values: Array, fold: Index, mass: Array | None = None) -> None:
-        self.values, self.fold, self.mass = values, fold, mass
+    def __init__(self, values: Array, fold: Index, weight: Array | None = None) -> None:
+        self.values, self.fold, self.weight = values, fold, weight
         self._found: dict[int, float] = {}
         self._selections: tuple[tuple[Array, Selection, float, float], ...] = ()
 
@@ -28,7 +28,7 @@ class Margins:
 
     @cached_property
     def total(self) -> float:
-        return len(self) if self.mass is None else float(self.mass.sum())
+        return len(self) if self.weight is None else float(self.weight.sum())
 
     @cached_property
     def ordered(self) -> Array:
@@ -43,21 +43,21 @@ class Margins:
         return self.fold[self._order]
 
     @cached_property
-    def _masses_so_far(self) -> Array:
-        assert self.mass is not None
-        return np.cumsum(self.mass[self._order])
+    def _cumulative_weights(self) -> Array:
+        assert self.weight is not None
+        return np.cumsum(self.weight[self._order])
 
     def smallest(self, rank: Rank) -> Array:
-        if rank.size == 1 and self.mass is None and 1 <= rank.item() <= len(self):
+        if rank.size == 1 and self.weight is None and 1 <= rank.item() <= len(self):
             # The first few ranks that are asked for are cheaper to find without sorting.
             if (k := rank.item()) not in self._found and len(self._found) < 4:
                 self._found[k] = np.partition(self.values, k - 1)[k - 1]
             if k in self._found:
                 return np.full(rank.shape, self._found[k])
-        if self.mass is not None:
-            rank = np.where(rank > 0, np.searchsorted(self._masses_so_far[:-1], rank) + 1, 0) + (
-                rank > self.total
-            )
+        if self.weight is not None:
+            rank = np.where(
+                rank > 0, np.searchsorted(self._cumulative_weights[:-1], rank) + 1, 0
+            ) + (rank > self.total)
         return among_sorted(self.ordered, rank)
 
     @cached_property
@@ -69,7 +69,7 @@ class Margins:
 
     @cached_property
     def has_long_folds(self) -> bool:
-        if self.mass is not None or len(self) <= 4 * _LONG_FOLD:
+        if self.weight is not None or len(self) <= 4 * _LONG_FOLD:
             return False
         if (np.diff(self.fold[: len(self) // _LONG_FOLD + 1]) > 0).all():
             return False  # Too many folds already, as for the jackknife.
@@ -79,7 +79,7 @@ class Margins:
     def lists(self) -> SortedLists:
         return SortedLists(self.values, np.searchsorted(self.folds, self.fold))
 
-    def selection(self, size: Array, stretched: bool) -> tuple[Selection, float, float]:
+    def selection(self, size: Array, has_scale_ratios: bool) -> tuple[Selection, float, float]:
         """A selection for fits of these sizes, and its units for shifts and for stretches.
 
         If the margins are stretched, one product has to bound both the shift and the stretch.
@@ -88,9 +88,9 @@ class Margins:
             if known[0] is size:
                 return known[1:]
         sizes, units = size[self.fold], (1.0, 0.0)
-        if stretched and len(self):
+        if has_scale_ratios and len(self):
             units = float(sizes.mean()) or 1.0, float(np.abs(self.values).mean()) or 1.0
             sizes = sizes / units[0] + np.abs(self.values) / units[1]
-        selection = Selection(self.values, sizes, self.mass)
+        selection = Selection(self.values, sizes, self.weight)
         self._selections = (size, selection, *units), *self._selections[:1]
         return selection, *units

@@ -14,8 +14,8 @@ from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import ApproximationCheck, Estimator, HeldOut
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.scale import Spread, SpreadRule, fit_spread
-from predreg._methods.held_out_predictions import Curve, Forecast
+from predreg._estimators.scale import Scale, ScaleRule, fit_scale
+from predreg._methods.held_out_predictions import FitWithHeldOut, HeldOutPredictions
 from predreg._methods.holdouts import HoldOut
 
 
@@ -24,12 +24,14 @@ class Scores(Protocol):
 
     @property
     def rows_at_once(self) -> int:
-        """How many new rows `edges` can take in bounded memory."""
+        """How many new rows `predictions` can take in bounded memory."""
 
-    def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
+    def predictions(
+        self, centre: FitWithHeldOut, rows: Rows
+    ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
         """The lower and the upper edge at new rows, and μ there."""
 
-    def margins(self, scored: Index | slice, signed: bool) -> Bounds:
+    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
         """What each of these rows adds to the lower and to the upper edge, in spreads."""
 
     def mend(self, lower: Array, upper: Array) -> None:
@@ -51,12 +53,12 @@ class Score(Protocol):
 class Residuals:
     """(y - μ(x)) / s(x) for each row; NaN if it is not scored, and inf if no fit could."""
 
-    spread: Spread
+    scale: Scale
     values: Array
 
     @property
     def rows_at_once(self) -> int:
-        return self.spread.rows_at_once
+        return self.scale.rows_at_once
 
     @property
     def standardised(self) -> Array:
@@ -65,11 +67,13 @@ class Residuals:
     def mend(self, lower: Array, upper: Array) -> None:
         return None
 
-    def edges(self, centre: Curve, rows: Rows) -> tuple[Forecast, Forecast, Array]:
-        forecast = Forecast(centre, self.spread, rows)
-        return forecast, forecast, forecast.mean
+    def predictions(
+        self, centre: FitWithHeldOut, rows: Rows
+    ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
+        predictions = HeldOutPredictions(centre, self.scale, rows)
+        return predictions, predictions, predictions.mean
 
-    def margins(self, scored: Index | slice, signed: bool) -> Bounds:
+    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
         values = self.values[scored]
         if signed:
             return np.where(values == np.inf, -np.inf, values), values
@@ -81,11 +85,11 @@ class Residuals:
 class ResidualScore:
     """`estimator` is that of the mean."""
 
-    rule: SpreadRule
+    rule: ScaleRule
     estimator: Estimator
 
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
-        spread, own = fit_spread(self.rule, self.estimator, sample, hold_out.fold, held, workers)
-        return Residuals(spread, held.resid / own), held.check
+        scale, own = fit_scale(self.rule, self.estimator, sample, hold_out.fold, held, workers)
+        return Residuals(scale, held.resid / own), held.check

@@ -29,8 +29,8 @@ def stability(calibration: Calibration, rows: Rows, nu: float) -> float:
     moves = np.empty((m, len(fits)))
     for block in blocks(m, 1, held_out.rows_at_once):
         part = rows.take(block)
-        shifts = held_out.shifts(part, calibration.fit.predict(part))
-        moves[block] = np.abs(shifts.values(np.arange(len(part)), fits))
+        deltas = held_out.deltas(part, calibration.fit.predict(part))
+        moves[block] = np.abs(deltas.values(np.arange(len(part)), fits))
     flat = moves.ravel()
     place = max(flat.size - 1 - int(lower_rank(nu, flat.size - 1)), 0)
     flat.partition(place)

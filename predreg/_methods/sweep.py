@@ -44,8 +44,8 @@ def strange_rays(resid: Array, slopes: Array, noise: float) -> Sets:
     """The sets {t: e - ct ≥ t}, for signed residuals."""
     flat = np.abs(1 + slopes) <= SAME_SLOPE
     rising = ~flat & (slopes < -1)
-    edge = np.where(flat, np.inf, resid / np.where(flat, 1.0, 1 + slopes))
+    end = np.where(flat, np.inf, resid / np.where(flat, 1.0, 1 + slopes))
     real = ~flat | (resid > noise)
-    starts, ends = np.where(rising, edge, -np.inf), np.where(rising, np.inf, edge)
+    starts, ends = np.where(rising, end, -np.inf), np.where(rising, np.inf, end)
     ties = np.count_nonzero(flat & (np.abs(resid) <= noise))
     return Sets(np.sort(starts[real]), np.sort(ends[real]), int(ties))

@@ -177,7 +177,7 @@ def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
 def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
     """Whether any column, or the prediction if there are none, differs in level or in spread."""
     new = new.take(rng.permutation(len(new))[:1000])
-    old, fresh = fitted.witnesses, numbers_of(new, fitted.engine.fit)
+    old, fresh = fitted.reference_sample, numbers_of(new, fitted.engine.fit)
     fresh = fitted.engine.fit.predict(new)[:, None] if fresh is None else fresh
     if old is not None and new.offset is not None and old.shape[1] == fresh.shape[1] - 1:
         fresh = fresh[:, :-1]  # Some stored fits have no offset in their sample.

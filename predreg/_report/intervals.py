@@ -8,7 +8,7 @@ import pandas as pd
 
 from predreg._core.blocks import blocks
 from predreg._core.errors import InputError
-from predreg._core.ranks import Levels
+from predreg._core.ranks import Miscoverage
 from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
@@ -39,7 +39,7 @@ class Intervals:
     mean: Array
     lower: Array
     upper: Array
-    _levels: Levels
+    _miscoverage: Miscoverage
     _source: Source
     # The design whose left side a column of responses goes through; None on the original scale.
     _design: Design | None = field(default=None, kw_only=True)
@@ -50,7 +50,11 @@ class Intervals:
     @property
     def alpha(self) -> float | Array:
         """The probability of a miss that was asked for; with `tails`, their sum."""
-        return float(self._levels.alpha[0]) if self._levels.scalar else self._levels.alpha.copy()
+        return (
+            float(self._miscoverage.alpha[0])
+            if self._miscoverage.scalar
+            else self._miscoverage.alpha.copy()
+        )
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -65,7 +69,7 @@ class Intervals:
     @property
     def _table(self) -> Bounds:
         """The bounds, always with a column for each level."""
-        shape = len(self), len(self._levels.alpha)
+        shape = len(self), len(self._miscoverage.alpha)
         return self.lower.reshape(shape), self.upper.reshape(shape)
 
     @property
@@ -87,15 +91,15 @@ class Intervals:
 
         For several levels each row comes once for each level, with an ``alpha`` column.
         """
-        count, index = len(self._levels.alpha), self._source.index
+        count, index = len(self._miscoverage.alpha), self._source.index
         table = {
             "mean": self.mean.repeat(count),
             "obs_ci_lower": self.lower.ravel(),
             "obs_ci_upper": self.upper.ravel(),
         }
-        if self._levels.scalar:
+        if self._miscoverage.scalar:
             return pd.DataFrame(table, index=index)
-        alpha = np.tile(self._levels.alpha, len(self))
+        alpha = np.tile(self._miscoverage.alpha, len(self))
         return pd.DataFrame({"alpha": alpha, **table}, index=index.repeat(count))
 
     def evaluate(self, y: Any, by: Any = None) -> pd.DataFrame:
@@ -134,7 +138,7 @@ class Intervals:
         lower, upper = (bound[rows] for bound in self._table)
         y, width, n = truth[rows, None], self._widths[rows], len(rows)
         hits = ((lower <= y) & (y <= upper)).sum(axis=0)
-        below, above = self._levels.tails or (self._levels.alpha / 2,) * 2
+        below, above = self._miscoverage.tails or (self._miscoverage.alpha / 2,) * 2
         misses = [
             np.divide(gap, tail, out=np.zeros_like(gap), where=(gap > 0) & (tail > 0))
             for gap, tail in ((lower - y, below), (y - upper, above))
@@ -148,7 +152,7 @@ class Intervals:
             "median_width": np.median(width, axis=0),
             "interval_score": (width + misses[0] + misses[1]).mean(axis=0),
         }
-        return pd.DataFrame(table, index=pd.Index(self._levels.alpha, name="alpha"))
+        return pd.DataFrame(table, index=pd.Index(self._miscoverage.alpha, name="alpha"))
 
     def plot(self, y: Any = None, x: Any = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the intervals. With `y`, misses are marked.
@@ -162,7 +166,7 @@ class Intervals:
         # Without a formula, the caller's name for the response is the only one.
         name = y if isinstance(y, str) else getattr(y, "name", None)
         name = self._response if name is None or self._response != "y" else name
-        drawn = interval_plot.Drawn(self.mean, *self._table, self._levels.alpha, truth, name)
+        drawn = interval_plot.Drawn(self.mean, *self._table, self._miscoverage.alpha, truth, name)
         is_band = given is not None and given.dtype.kind in "fiumM" and self._follows(given)
         return interval_plot.plot_intervals(drawn, given, is_band, self._is_in_order, ax)
 
@@ -210,18 +214,18 @@ def finished_bounds(
 
 def intervals_for(
     encoded: Encoded,
-    levels: Levels,
+    miscoverage: Miscoverage,
     mean: Array,
     bounds: Bounds,
     design: Design | None,
     original_scale: bool = False,
 ) -> Intervals:
-    lower, upper = (encoded.restored(each[:, 0] if levels.scalar else each) for each in bounds)
+    lower, upper = (encoded.restored(each[:, 0] if miscoverage.scalar else each) for each in bounds)
     return Intervals(
         encoded.restored(mean),
         lower,
         upper,
-        levels,
+        miscoverage,
         encoded.source.snapshot(),
         _design=None if original_scale else design,
         _response="response" if design is None else response_name(design, original_scale),
@@ -237,7 +241,7 @@ def _unnamed_inputs(encoded: Encoded) -> list[Array] | None:
     """The columns of a matrix are kept only if that costs little."""
     rows = encoded.rows
     parts: list[Any] = [
-        p for p in (rows.spread, rows.stratum, rows.ratio, rows.tau) if p is not None
+        p for p in (rows.scale, rows.stratum, rows.ratio, rows.tau) if p is not None
     ]
     if encoded.source.predictors is not None:
         return parts
@@ -248,7 +252,7 @@ def _unnamed_inputs(encoded: Encoded) -> list[Array] | None:
 
 def regions_for(
     encoded: Encoded,
-    levels: Levels,
+    miscoverage: Miscoverage,
     mean: Array,
     regions: list[list[Array]],
     noise: float,
@@ -260,7 +264,7 @@ def regions_for(
         region = region_rounded_outward(region, centre, noise)
         return np.clip(region[(region[:, 1] >= limits[0]) & (region[:, 0] <= limits[1])], *limits)
 
-    rows = [[np.full((1, 2), np.nan) for _ in levels.alpha] for _ in encoded.complete]
+    rows = [[np.full((1, 2), np.nan) for _ in miscoverage.alpha] for _ in encoded.complete]
     for row, centre, found in zip(np.flatnonzero(encoded.complete), mean, regions, strict=True):
         rows[row] = [finished(region, centre) for region in found]
-    return [row[0] for row in rows] if levels.scalar else rows
+    return [row[0] for row in rows] if miscoverage.scalar else rows

@@ -78,7 +78,7 @@ class ProtocolResults(Intervals):
         return np.where(medians > huge / 4, np.inf, medians).reshape(self.lower.shape)
 
     def _by_level(self, values: Any) -> Array:
-        return np.asarray(values, dtype=np.float64).reshape(len(self), len(self._levels.alpha))
+        return np.asarray(values, dtype=np.float64).reshape(len(self), len(self._miscoverage.alpha))
 
     def summary(self) -> Summary:
         """For each level: the errors, the first bounded step and the median width."""
@@ -100,15 +100,17 @@ class ProtocolResults(Intervals):
             "first_bounded_step": np.where(bounded.any(axis=0), bounded.argmax(axis=0) + 1, np.nan),
             "median_width": np.median(self._widths, axis=0),
         }
-        return pd.DataFrame(table, index=pd.Index(self._levels.alpha, name="alpha"))
+        return pd.DataFrame(table, index=pd.Index(self._miscoverage.alpha, name="alpha"))
 
     def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cumulative errors beside the number that each level allows."""
-        return plots.plot_errors(self._by_level(self.cumulative_errors), self._levels.alpha, ax)
+        return plots.plot_errors(
+            self._by_level(self.cumulative_errors), self._miscoverage.alpha, ax
+        )
 
     def plot_accuracy(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the running median width: the paper's median-accuracy plot."""
-        return plots.plot_accuracy(self._by_level(self.median_width), self._levels.alpha, ax)
+        return plots.plot_accuracy(self._by_level(self.median_width), self._miscoverage.alpha, ax)
 
     def plot_rolling_coverage(self, window: int | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the coverage over the last `window` steps; by default a tenth of them, up to 300."""
@@ -116,7 +118,7 @@ class ProtocolResults(Intervals):
         if (window := checks.whole("window", chosen, 1)) > len(self):
             raise InputError(f"window={window} is longer than the {len(self)} steps.")
         errors = self._by_level(self.errors)
-        return plots.plot_rolling_coverage(errors, self._levels.alpha, window, ax)
+        return plots.plot_rolling_coverage(errors, self._miscoverage.alpha, window, ax)
 
     def plot_martingale(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `log10_martingale`, with the line at which it is evidence."""

@@ -11,7 +11,7 @@ from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
 from predreg._design.encoded import Design
-from predreg._design.per_row import Companions
+from predreg._design.per_row import PerRowOptions
 from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
@@ -45,13 +45,13 @@ class Fitted:
     fitted: Array
     seed: int | None
     design: Design
-    companions: Companions
+    per_row_options: PerRowOptions
     engine: Engine
     term_size: float
     limits: tuple[float, float]
     unseen: str
     conditions: list[str]
-    witnesses: Array | None
+    reference_sample: Array | None
     rare_levels: RareLevels | None
 
     def beyond_reach(self, rows: Rows) -> Mask:
@@ -105,15 +105,17 @@ class Fitted:
         return max(noise, self.engine.noise)
 
 
-def witnesses(sample: Sample, engine: Engine, subject: Index | None, unscored: Mask) -> Array:
+def reference_sample(
+    sample: Sample, engine: Engine, cluster: Index | None, unscored: Mask
+) -> Array:
     """A small random sample of the rows, drawn as the guarantee takes a new row to be drawn.
 
-    That is one row of each `subject`; or, with a shift, by rejection in proportion to the ratio.
+    That is one row of each `cluster`; or, with a shift, by rejection in proportion to the ratio.
     Rows that are no numbers are represented by their held-out predictions.
     """
     rows, rng, resid = sample.rows, np.random.default_rng(0), engine.held_out_resid
     has_numbers = numbers_of(rows.take(slice(1)), engine.fit) is not None
-    pool = np.arange(len(rows)) if subject is None else one_of_each(subject, rng)
+    pool = np.arange(len(rows)) if cluster is None else one_of_each(cluster, rng)
     if rows.ratio is not None:
         pool = np.flatnonzero(rng.random(len(rows)) * rows.ratio.max() < rows.ratio)
     if not unscored[pool].all():

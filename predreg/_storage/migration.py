@@ -42,8 +42,8 @@ def _batch(results: dict[str, Any]) -> dict[str, Any]:
             "held_out_resid": None if record["method"] == "naive" else engine["resid"],
             **{key: engine[key] for key in ("fold", "stratum", "check")},
         }
-    companions = {key: results[key] for key in ("scale", "strata") if results[key] is not None}
-    parts = {"design": results["design"], "companions": {"type": "companions", **companions}}
+    per_row_options = {key: results[key] for key in ("scale", "strata") if results[key] is not None}
+    parts = {"design": results["design"], "companions": {"type": "companions", **per_row_options}}
     if "Held out together" in str(record["facts"]):  # Format 1 told of groups only in its summary.
         parts["conditions"] = ["groups"]
     return {**record, **parts, "type": "batch", "engine": engine}

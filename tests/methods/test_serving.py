@@ -29,7 +29,11 @@ def test_single_rows_from_several_threads_equal_a_batch(cls, rng):
         found = np.vstack(list(map(ends, pool.map(results.predict_interval, new, alphas))))
     assert_close(found, np.column_stack([whole.lower[at], whole.upper[at]]), 1e-12)
     if cls is JackknifePlus:
-        assert 0 < len(results._fitted.engine._margins(0, False)[1]._selections[0][1]._pools) <= 32
+        assert (
+            0
+            < len(results._fitted.engine._ranked_scores(0, False)[1]._selections[0][1]._pools)
+            <= 32
+        )
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ from predreg._estimators.base import ApproximationCheck
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods.band import Band
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
-from predreg._methods.calibration_weights import EqualMasses, GroupMasses, RatioMasses
+from predreg._methods.calibration_weights import ClusterWeights, EqualWeights, RatioWeights
 from predreg._methods.catalogue import CATALOGUE
 from predreg._methods.full_conformal import ClosedForm, OnGrid
-from predreg._methods.held_out_predictions import Curve
+from predreg._methods.held_out_predictions import FitWithHeldOut
 from predreg._methods.scores import Residuals
 from predreg._state.batch import Fitted
-from predreg._storage.schema.designs import COMPANIONS, DESIGN
-from predreg._storage.schema.estimators import FIT, FITS, GLM, LOSS, PROJECTION, SPREAD
+from predreg._storage.schema.designs import DESIGN, PER_ROW_OPTIONS
+from predreg._storage.schema.estimators import FIT, FITS, GLM, LOSS, PROJECTION, SCALE
 from predreg._storage.specs import (
     FLAG,
     NUMBER,
@@ -46,9 +46,9 @@ def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
     return has_fits and has_groups and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
 
 
-CURVE = Record("curve", Curve, {"fit": FIT, "fits": Maybe(FITS)})
+CURVE = Record("curve", FitWithHeldOut, {"fit": FIT, "fits": Maybe(FITS)})
 SCORES = OneOf(
-    Record("residuals", Residuals, {"spread": SPREAD, "values": Numbers("n")}),
+    Record("residuals", Residuals, {"spread": Key(SCALE, "scale"), "values": Numbers("n")}),
     Record(
         "band",
         Band,
@@ -62,10 +62,10 @@ SCORES = OneOf(
         own_sizes="p",
     ),
 )
-MASSES = OneOf(
-    Record("equal_masses", EqualMasses),
-    Record("ratio_masses", RatioMasses, {"ratio": Numbers("n"), "unit": NUMBER}),
-    Record("group_masses", GroupMasses, {"share": Numbers("n")}),
+CALIBRATION_WEIGHTS = OneOf(
+    Record("equal_masses", EqualWeights),
+    Record("ratio_masses", RatioWeights, {"ratio": Numbers("n"), "unit": NUMBER}),
+    Record("group_masses", ClusterWeights, {"share": Numbers("n")}),
 )
 CHECK = Record(
     "approximation_check",
@@ -79,7 +79,7 @@ CALIBRATION = Record(
         "method": by_name({"around": AROUND_FIT, "plus": PLUS, "minmax": MINMAX, "cross": CROSS}),
         "centre": CURVE,
         "scores": SCORES,
-        "masses": Key(MASSES, default=EqualMasses()),
+        "masses": Key(CALIBRATION_WEIGHTS, "calibration_weights", default=EqualWeights()),
         "fold": Numbers("n", kind="i"),
         "stratum": Maybe(Numbers("n", kind="i")),
         "held_out_resid": Maybe(Numbers("n")),
@@ -130,13 +130,15 @@ BATCH = Record(
         "fitted": Numbers("n"),
         "seed": Maybe(WHOLE),
         "design": DESIGN,
-        "companions": COMPANIONS,
+        "companions": Key(PER_ROW_OPTIONS, "per_row_options"),
         "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
         "term_size": Key(NUMBER, default=0.0),
         "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
         "unseen": Key(one_of("raise", "nan"), default="raise"),
         "conditions": Key(ListOf(TEXT), default=[]),
-        "witnesses": Key(Numbers("witnesses", "witness columns"), default=None),
+        "witnesses": Key(
+            Numbers("sampled rows", "sampled columns"), "reference_sample", default=None
+        ),
         "rare_levels": Key(RARE_LEVELS, default=None),
     },
     sizes=lambda fitted: {} if fitted.index is None else {"n": len(fitted.index)},

@@ -5,7 +5,7 @@ from typing import Any
 from predreg._adapters.predictions import PredictionsDesign
 from predreg._adapters.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
-from predreg._design.per_row import Companions, PerRow, Strata
+from predreg._design.per_row import PerRow, PerRowOptions, Strata
 from predreg._design.shift import LearnedRatio
 from predreg._formula import syntax, transforms
 from predreg._formula.expressions import Expressions
@@ -150,14 +150,14 @@ LEARNED_RATIO = Record(
     },
     own_sizes="p",
 )
-COMPANIONS = Record(
+PER_ROW_OPTIONS = Record(
     "companions",
-    Companions,
+    PerRowOptions,
     {
         "scale": Key(PER_ROW, default=None),
         "strata": Key(STRATA, default=None),
         "shift": Key(OneOf(PER_ROW, LEARNED_RATIO), default=None),
         "weights": Key(PER_ROW, default=None),
-        "group_columns": Key(ListOf(TEXT), default=None),
+        "group_columns": Key(ListOf(TEXT), "cluster_columns", default=None),
     },
 )

@@ -12,7 +12,7 @@ from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
 from predreg._estimators.penalty import Penalty
-from predreg._estimators.scale import FamilySpread, FlooredFit, KnownSpread, LearnedSpread
+from predreg._estimators.scale import FamilyScale, FlooredFit, KnownScale, LearnedScale
 from predreg._storage.specs import (
     FLAG,
     NUMBER,
@@ -125,8 +125,8 @@ FLOORED_FIT = Record(
     own_sizes="p",
 )
 FLOORED_FITS = Record("fit_list", FitList, {"members": ListOf(FLOORED_FIT, "K")})
-SPREAD = OneOf(
-    Record("known_spread", KnownSpread),
-    Record("family_spread", FamilySpread, {"loss": FAMILY}),
-    Record("learned_spread", LearnedSpread, {"full": FLOORED_FIT, "held_out": Maybe(FLOORED_FITS)}),
+SCALE = OneOf(
+    Record("known_spread", KnownScale),
+    Record("family_spread", FamilyScale, {"loss": FAMILY}),
+    Record("learned_spread", LearnedScale, {"full": FLOORED_FIT, "held_out": Maybe(FLOORED_FITS)}),
 )

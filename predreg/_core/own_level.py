@@ -13,7 +13,7 @@ _ROWS_TOGETHER = 512
 
 
 @dataclass(frozen=True)
-class OwnGroup:
+class OwnLevel:
     """value[j, i] may move by up to `size[i]` more where rows[j] equals columns[i]."""
 
     rows: Index
