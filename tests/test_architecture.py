@@ -7,15 +7,30 @@ from pathlib import Path
 import predreg
 
 PACKAGE = Path(predreg.__file__).parent
-# The top of the package, and compat, come after all of these.
-LAYERS = ["_version", "_core", "_estimators", "_methods", "_online", "_design", "_state"]
-LAYERS += ["_storage", "_report", "_api"]
+# What each folder may import, beside itself. The package's top and compat may import anything.
+NUMERICS = {"_core", "_estimators", "_methods", "_online"}
+INPUT = {"_tables", "_formula", "_design"}
+MAY_IMPORT = {
+    "_version": set(),
+    "_core": set(),
+    "_estimators": {"_core"},
+    "_methods": {"_core", "_estimators"},
+    "_online": {"_core", "_methods"},
+    "_tables": {"_core"},
+    "_formula": {"_core", "_estimators", "_tables"},
+    "_design": {"_core", "_estimators", "_tables", "_formula"},
+    "_adapters": {"_core", "_estimators", *INPUT},
+    "_state": NUMERICS | INPUT,
+    "_storage": NUMERICS | INPUT | {"_adapters", "_state", "_version"},
+    "_report": NUMERICS | INPUT | {"_state"},
+    "_api": NUMERICS | INPUT | {"_adapters", "_state", "_storage", "_report"},
+    "_bridge": NUMERICS | INPUT | {"_state", "_storage", "_report", "_api", ""},
+}
+MODEL_LIBRARIES = {"sklearn", "statsmodels", "lightgbm", "xgboost", "catboost", "glum", "pygam"}
 
 
-def layer(module):
-    name = (module + ".").split(".")[1]
-    name = "_design" if name in ("_tables", "_formula", "_adapters") else name
-    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+def folder(module):
+    return (module + ".").split(".")[1]
 
 
 def imports():
@@ -30,10 +45,26 @@ def imports():
                 yield from ((module, alias.name) for alias in node.names)
 
 
-def test_imports_point_only_down():
-    own = [(source, target) for source, target in imports() if target.startswith("predreg")]
-    assert len(own) > 100
-    assert [pair for pair in own if layer(pair[1]) > layer(pair[0])] == []
+def test_each_folder_imports_only_what_it_may():
+    assert {path.stem for path in PACKAGE.glob("_[!_]*")} == set(MAY_IMPORT)
+    assert len(list(graphlib.TopologicalSorter(MAY_IMPORT).static_order())) == len(MAY_IMPORT) + 1
+    own = {(folder(s), folder(t)) for s, t in imports() if t.partition(".")[0] == "predreg"}
+    assert len(own) > 50
+    allowed = {(name, other) for name, others in MAY_IMPORT.items() for other in {name, *others}}
+    assert {pair for pair in own - allowed if pair[0] in MAY_IMPORT} == set()
+
+
+def test_only_the_adapters_know_other_libraries_models():
+    """A family or a norm of statsmodels describes a loss, and is no model."""
+    losses = ("statsmodels.genmod.families", "statsmodels.robust.norms")
+    knowing = {
+        source
+        for source, target in imports()
+        if target.partition(".")[0] in MODEL_LIBRARIES and not target.startswith(losses)
+    }
+    assert len(knowing) > 3
+    # ConformalRegressor is itself a scikit-learn estimator.
+    assert {each for each in knowing if folder(each) != "_adapters"} == {"predreg._api.regressor"}
 
 
 def test_only_folders_and_the_public_modules_lie_at_the_top():
@@ -50,7 +81,7 @@ def test_no_modules_import_each_other():
 
 
 def test_methods_do_not_know_the_estimators():
-    concrete = tuple(f"predreg._estimators.{name}" for name in ("least_squares", "glm", "scikit"))
+    concrete = tuple(f"predreg._estimators.{name}" for name in ("least_squares", "glm", "absorbed"))
     assert [s for s, t in imports() if "._methods." in s and t.startswith(concrete)] == []
 
 

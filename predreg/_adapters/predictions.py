@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.leakage import was_trained_on
-from predreg._adapters.predictors import Predictor, ReadyColumn, as_predictions, predictor_for
+from predreg._adapters.predictors import Function, Predictor, ReadyColumn, as_predictions
+from predreg._adapters.scikit_learn.trained import check_trained, for_any_model
 from predreg._adapters.statsmodels import fits as statsmodels_fits
+from predreg._adapters.statsmodels.trained import for_statsmodels
 from predreg._core.errors import InputError, InputTypeError, listing, warn
 from predreg._core.types import Array
-from predreg._design.encoded import Encoded, Source
+from predreg._design.encoded import Encoded
+from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._design.training import Prepared
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
-from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._tables import columns, frames
 from predreg._tables.categories import Unseen
+from predreg._tables.source import Source
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,27 @@ class PredictionsDesign:
             names = [name for predictor in self.predictors for name in predictor.names]
             source = replace(source, predictors=names)
         return Encoded(source, known, Rows(X)).only(complete)
+
+
+def predictor_for(model: Any, source: Source, response: str | None) -> Predictor:
+    """Choose how predictions are obtained from whatever the user gave as the model."""
+    if isinstance(model, str):
+        return ReadyColumn(model)
+    if statsmodels_fits.is_fit(model):
+        predictor = for_statsmodels(model, statsmodels_fits.frame_of(model.model))
+        if predictor.names or source.frame is None:
+            return predictor
+        return for_any_model(model, source, response, width=len(model.params))
+    if isinstance(model, type) or not hasattr(model, "predict"):
+        if callable(model) and not isinstance(model, type):
+            return Function(model)
+        if not hasattr(model, "fit"):
+            raise InputTypeError(
+                "model must have predict, or be a function of the rows or the name of a column "
+                f"of predictions; got {model!r:.60}."
+            )
+    check_trained(model)
+    return for_any_model(model, source, response)
 
 
 def source_of(rows: Any) -> Source:
@@ -207,7 +231,7 @@ def _left_side(
     formula, own = f"{sides[0]} ~ 1", statsmodels_fits.frame_of(model.model)
     if own is not None and len(own) >= np.size(model.model.endog) > 1:
         own = own[statsmodels_fits.rows_used(model.model, own)]
-        design, again = learn_formula(formula, own, "drop", {})
+        design, again = learn_formula(formula, own, "drop")
         assert again.y is not None
         if design.expressions.state:
             raise InputError(
@@ -219,6 +243,6 @@ def _left_side(
                 f"statsmodels reads the response {sides[0]!r} in another way: of a boolean, it "
                 "models False. Fit it to a column of numbers, or give y as the values it models."
             )
-    left, encoded = learn_formula(formula, source.frame, "drop", {})
+    left, encoded = learn_formula(formula, source.frame, "drop")
     name = next(iter(left.expressions.names.values()))
     return left, left.responses(encoded.source, str(name))

@@ -7,24 +7,30 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.scikit_learn import cautions
 from predreg._adapters.scikit_learn.estimator import ScikitEstimator, closed_form
-from predreg._adapters.scikit_learn.parts import groups_keyword, names_picked, weight_keyword
+from predreg._adapters.scikit_learn.parts import (
+    groups_keyword,
+    names_picked,
+    takes_unseen,
+    weight_keyword,
+)
 from predreg._core.errors import InputError, InputTypeError, listing
-from predreg._design import cautions
+from predreg._design.from_formula import FormulaDesign
+from predreg._design.passing import Recipient
 from predreg._design.training import Training
 from predreg._estimators.absorbed import AbsorbingLeastSquares
 from predreg._estimators.base import Estimator
 from predreg._estimators.containers import AsFrame, Converted, as_matrix
 from predreg._estimators.least_squares import LeastSquares
-from predreg._formula.formula import FormulaDesign
 
 
-def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Any:
-    """The first scikit-learn model that is to get the rows as they are, if there is one."""
+def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Recipient | None:
+    """Describe the first scikit-learn model that is to get the rows as they are, if any is."""
     needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
     for estimator in estimators:
         if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
-            return estimator.template
+            return Recipient(takes_unseen(estimator.template))
     return None
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.statsmodels.classical import ols_interval
 from predreg._api.keywords import is_unset
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
@@ -19,16 +20,18 @@ from predreg._core.errors import InputError, InputTypeError, PredregWarning, war
 from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
-from predreg._design.encoded import Encoded, Source
+from predreg._design.encoded import Encoded
+from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._design.training import Training, read_training
 from predreg._design.variance import parse_scale
+from predreg._estimators.sample import Sample
 from predreg._formula import transforms
-from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
 from predreg._report.summary import as_html
 from predreg._tables import frames
+from predreg._tables.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -282,30 +285,19 @@ def _conformal(
 def _classical(
     options: dict[str, Any], formula: str, train: Any, test: Any, miscoverage: Miscoverage
 ) -> Intervals:
-    design, old = learn_formula(formula, train, options.get("missing", "drop"), {})
+    design, old = learn_formula(formula, train, options.get("missing", "drop"))
     return classical(old, design.encode(test), design.intercept, options, miscoverage)
 
 
 def classical(
     old: Encoded, new: Encoded, intercept: bool, options: dict[str, Any], miscoverage: Miscoverage
 ) -> Intervals:
-    """The interval of ordinary least squares, as the baseline for methods with these options."""
-    import statsmodels.api as sm
-
+    """Return the least-squares interval, which is the baseline for methods with these options."""
     link = getattr(options.get("estimator"), "_link", "identity")
-    old, new = (replace(each, rows=each.rows.without_link(link)) for each in (old, new))
-
-    def columns(encoded: Encoded) -> Any:
-        centre = np.nanmean(old.rows.X, axis=0)
-        X = np.where(np.isnan(encoded.rows.X), centre, encoded.rows.X)
-        return np.column_stack([np.ones(len(X)), X - centre]) if intercept else X
-
-    offset, fit = new.offset, sm.OLS(old.net_y, columns(old)).fit()
-    mean = fit.predict(columns(new)) + offset
-    bounds = np.tile([-np.inf, np.inf], (len(mean), 1))
-    if fit.df_resid > 0:
-        bounds = fit.get_prediction(columns(new)).conf_int(obs=True, alpha=miscoverage.alpha[0])
-    bounds = np.clip(bounds + offset[:, None], *checks.limits(options.get("limits")))
+    assert old.y is not None
+    sample = Sample(old.rows.without_link(link), old.y, intercept)
+    mean, bounds = ols_interval(sample, new.rows.without_link(link), float(miscoverage.alpha[0]))
+    bounds = np.clip(bounds, *checks.limits(options.get("limits")))
     return intervals_for(new, miscoverage, mean, (bounds[:, :1], bounds[:, 1:]), None)
 
 

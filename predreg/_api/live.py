@@ -9,7 +9,7 @@ from predreg import _storage
 from predreg._core.errors import InputTypeError
 from predreg._design.arrays import ArrayDesign, Arrays, design_for
 from predreg._design.encoded import Encoded
-from predreg._formula.formula import FormulaDesign, learn_formula
+from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._tables import frames
 
 StreamDesign = ArrayDesign | FormulaDesign
@@ -36,7 +36,7 @@ class LiveStream(ABC):
 def first_rows(X: Any, y: Any, missing: str) -> tuple[StreamDesign, Encoded]:
     """From (X, y), or from (formula, data)."""
     if isinstance(X, str):
-        return learn_formula(X, frames.require_frame(y, "data"), missing, {}, stream=True)
+        return learn_formula(X, frames.require_frame(y, "data"), missing, stream=True)
     if y is None:
         raise InputTypeError("y is missing. Pass (X, y), or (formula, data).")
     given = X if isinstance(X, Arrays) else Arrays(X, y)
@@ -50,8 +50,7 @@ def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
         how = "a formula, so call update(data)" if from_formula else "arrays, so call update(X, y)"
         raise InputTypeError(f"This stream was fitted from {how}.")
     if isinstance(design, FormulaDesign):
-        X = frames.without_misfits(X, [*design.input_columns, *design.response_columns])
-        return design.encode(X, argument="data", missing=missing)
+        return design.encode_training(X, missing)
     return design.encode_training(frames.without_misfits(X, design.input_columns), y)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from predreg._adapters.scikit_learn import splitters
 from predreg._api.model import CalibratedModel, Model, R, batch_method
 from predreg._api.parts import follows_fit
 from predreg._api.results import ConformalResults, JackknifeResults, Results
@@ -170,8 +171,11 @@ class _KFold(CalibratedModel[R]):
     def _set_up(self, arguments: dict[str, Any]) -> None:
         super()._set_up(arguments)
         training, like_r = self._training, self._conventions == "r"
-        rows = training.encoded, training.cluster, training.stratum
-        fold = k_folds(arguments["folds"], *rows, self._seed, like_r)
+        rows = training.encoded, training.cluster
+        if splitters.is_splitter(folds := arguments["folds"]):
+            fold = splitters.folds_of(folds, *rows, self._seed)
+        else:
+            fold = k_folds(folds, *rows, training.stratum, self._seed, like_r)
         self._hold_out, self._facts["Folds"] = Folds(fold), f"{fold.max() + 1}"
 
     def _engine(self, sample: Sample, unscored: Mask) -> Engine:

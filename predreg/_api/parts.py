@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from predreg._adapters import presentation
-from predreg._adapters.scikit_learn.estimator import parse_estimator
+from predreg._adapters.scikit_learn.estimator import is_regressor, parse_estimator
 from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.types import Mask
@@ -27,10 +27,6 @@ from predreg._methods.calibration_weights import (
 from predreg._methods.scores import ResidualScore, Score
 
 Facts = dict[str, str]
-
-
-def is_regressor(given: Any) -> bool:
-    return hasattr(given, "fit") or hasattr(given, "_fit")
 
 
 def follows_fit(scale: Any) -> bool:

@@ -15,7 +15,7 @@ from predreg._core.workers import Workers, progress_bar
 from predreg._design import cautions
 from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
-from predreg._formula.formula import FormulaDesign
+from predreg._design.from_formula import FormulaDesign
 from predreg._online.models import MODELS, Predictor
 from predreg._online.rule import Rule
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from predreg._adapters.predictions import calibration_rows
+from predreg._adapters.scikit_learn.estimator import is_regressor
 from predreg._api import keywords
 from predreg._api.model import RESULTS, CalibratedModel
-from predreg._api.parts import is_regressor, pair_of
+from predreg._api.parts import pair_of
 from predreg._api.results import Results
 from predreg._core import checks
 from predreg._core.errors import InputError

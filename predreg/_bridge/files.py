@@ -14,12 +14,13 @@ from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
 from predreg._design.arrays import WithLevels
-from predreg._design.encoded import Encoded, Source
+from predreg._design.encoded import Encoded
+from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._design.per_row import PerRow, Strata
 from predreg._design.rare_levels import RareLevels
-from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._methods.calibration import Calibration
 from predreg._tables import frames
+from predreg._tables.source import Source
 
 
 def _open(path: str) -> dict[str, Any]:
@@ -69,7 +70,7 @@ def _export(
 ) -> None:
     """Save a fit to R's columns with the Python formula that gives the same ones."""
     fitted, source = model._fitted, Source(table.index, True, table)
-    design, encoded = learn_formula(formula, table, "raise", {})
+    design, encoded = learn_formula(formula, table, "raise")
     if isinstance(X, WithLevels):
         fitted = replace(fitted, rare_levels=_for_factors_of(encoded, fitted.rare_levels, X.codes))
         X = X.X

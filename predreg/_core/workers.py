@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -14,6 +13,9 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _QUIET_SECONDS = 2.0
+# An adapter adds a function here if its library has settings that workers would not inherit. The
+# function takes some work, and returns the same work with today's settings attached.
+WRAPPERS: list[Callable[[Callable[[Any], Any]], Callable[[Any], Any]]] = []
 
 
 def progress_bar(total: int, label: str, progress: bool | None) -> Any:
@@ -28,14 +30,6 @@ def progress_bar(total: int, label: str, progress: bool | None) -> Any:
         delay=_QUIET_SECONDS if progress is None else 0,
         leave=False,
     )
-
-
-def _configured(config: dict[str, Any], work: Callable[[T], R], item: T) -> R:
-    """scikit-learn keeps its settings for each thread, so a worker does not inherit them."""
-    from sklearn import config_context
-
-    with config_context(**config):
-        return work(item)
 
 
 @dataclass(frozen=True)
@@ -60,8 +54,8 @@ class Workers:
             return []
         from joblib import Parallel, delayed
 
-        if "sklearn" in sys.modules:
-            work = partial(_configured, sys.modules["sklearn"].get_config(), work)
+        for wrap in WRAPPERS:
+            work = wrap(work)
         try:
             parallel = Parallel(n_jobs=self.n_jobs, return_as="generator")
         except ValueError:  # Some back ends, such as multiprocessing, give all results at once.

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.scikit_learn.parts import takes_unseen
 from predreg._core.errors import InputError
 from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
-from predreg._design.encoded import Encoded, Source, complete_rows
-from predreg._design.passing import PassedColumn
+from predreg._design.encoded import Encoded
+from predreg._design.passing import PassedColumn, Recipient
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
 from predreg._tables import columns, frames
 from predreg._tables.categories import Unseen
+from predreg._tables.missing import complete_rows
+from predreg._tables.source import Source
 
 _UNSEEN = "unseen"
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
@@ -210,15 +211,17 @@ class ArrayDesign:
             )
 
 
-def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False) -> ArrayDesign:
+def design_for(
+    given: Arrays, recipient: Recipient | None = None, passes_missing: bool = False
+) -> ArrayDesign:
     """The design of a training matrix.
 
-    For a scikit-learn model `pass_on`, frames, text and sparse matrices stay what they are.
+    If there is a `recipient`, frames, text and sparse matrices stay what they are.
     """
     X, names, passed, container = _without_levels(given.X)[0], None, [], "dense"
     frame = X.to_frame() if isinstance(X, pd.Series) else frames.to_frame(X)
     if _is_sparse(X):
-        width, container = X.shape[1], "dense" if pass_on is None else "sparse"
+        width, container = X.shape[1], "dense" if recipient is None else "sparse"
     elif frame is not None:
         width, names = frame.shape[1], frame.columns.tolist()
     else:
@@ -228,8 +231,8 @@ def design_for(given: Arrays, pass_on: Any = None, passes_missing: bool = False)
         width = 1 if array.ndim == 1 else array.shape[1]
         if array.dtype == object and any(isinstance(cell, str) for cell in array.flat):
             frame = pd.DataFrame(array)
-    if frame is not None and pass_on is not None:
-        container, lenient = "frame", takes_unseen(pass_on)
+    if frame is not None and recipient is not None:
+        container, lenient = "frame", recipient.takes_unseen
         passed = [
             PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
             for name in frame.columns

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.scikit_learn.estimator import seeded
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Index
@@ -38,17 +37,14 @@ def k_folds(
 ) -> Index:
     if isinstance(folds, Iterator):
         folds = list(folds)
-    if hasattr(folds, "split") and not isinstance(folds, str):
-        splits = _splits(seeded(folds, seed), encoded, cluster)
-        return _checked(_from_splits(splits, len(encoded.rows), f"={folds!r}"), cluster, "folds")
     if _is_list_of_splits(folds):
-        fold = _from_splits(folds, len(encoded.complete), "")[encoded.complete]
-        return _checked(_renumbered(pd.Series(fold)), cluster, "folds")
+        fold = from_splits(folds, len(encoded.complete), "folds")[encoded.complete]
+        return checked(_renumbered(pd.Series(fold)), cluster, "folds")
     if np.ndim(folds) or isinstance(folds, str):
         labels = encoded.source.per_row(folds, "folds")[encoded.complete]
         remedy = "Use -1 for a row that is never held out."
         columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
-        return _checked(_renumbered(labels.astype(object)), cluster, "folds")
+        return checked(_renumbered(labels.astype(object)), cluster, "folds")
     unit, count, word = _units(encoded, cluster)
     k = checks.whole("folds", folds, 2)
     if k > count:
@@ -73,7 +69,7 @@ def holdout_fold(holdout: Any, encoded: Encoded, cluster: Index | None, seed: in
                 "holdout must be a share, or True or False for each row; found "
                 f"{mask[~mask.isin([0, 1])].tolist()[0]!r}."
             )
-        return _checked(mask.to_numpy(dtype=np.intp) - 1, cluster, "holdout")
+        return checked(mask.to_numpy(dtype=np.intp) - 1, cluster, "holdout")
     unit = one_each(encoded, cluster)
     count = int(unit.max()) + 1
     held = int(np.clip(np.floor(checks.share("holdout", holdout) * count + 0.5), 1, count - 1))
@@ -90,16 +86,11 @@ def _is_list_of_splits(folds: Any) -> bool:
     return isinstance(folds[0], list | tuple) and len(folds[0]) == 2 and np.ndim(folds[0][0]) == 1
 
 
-def _splits(splitter: Any, encoded: Encoded, cluster: Index | None) -> list[Any]:
-    try:
-        groups = () if cluster is None else (cluster,)
-        return list(splitter.split(encoded.rows.X, encoded.y, *groups))
-    except ValueError as error:
-        raise InputError(f"folds={splitter!r} cannot split these rows. {error}") from error
+def from_splits(splits: Any, n: int, shown: str) -> Index:
+    """Return the folds of n rows, from pairs (rows that train, rows that are held out).
 
-
-def _from_splits(splits: Any, n: int, shown: str) -> Index:
-    """From pairs (positions that train, positions held out) among n rows."""
+    `shown` is what a message calls the pairs.
+    """
     fold = np.full(n, -1)
     for k, pair in enumerate(splits):
         train, test = (np.flatnonzero(p) if p.dtype == bool else p for p in map(np.asarray, pair))
@@ -107,7 +98,7 @@ def _from_splits(splits: Any, n: int, shown: str) -> Index:
         if not whole or not len(test) or (fold[test] >= 0).any():
             in_time = len(train) and len(test) and train.max() < test.min()
             raise InputError(
-                f"folds{shown} does not partition the rows. The guarantee needs test sets that "
+                f"{shown} does not partition the rows. The guarantee needs test sets that "
                 f"do not overlap, each trained on all other of the {n} rows, as with KFold."
                 + " To predict each row from those before it, use OnlinePredictiveRegression."
                 * bool(in_time)
@@ -116,7 +107,7 @@ def _from_splits(splits: Any, n: int, shown: str) -> Index:
     return fold
 
 
-def _checked(fold: Index, cluster: Index | None, name: str) -> Index:
+def checked(fold: Index, cluster: Index | None, name: str) -> Index:
     if fold.max() < 0:
         raise InputError(f"{name} holds out no row, so there is nothing to calibrate with.")
     if not fold.any():

@@ -10,6 +10,13 @@ from predreg._tables import categories, columns
 
 
 @dataclass(frozen=True)
+class Recipient:
+    """A model that gets the user's columns as they are, and whether it takes new categories."""
+
+    takes_unseen: bool
+
+
+@dataclass(frozen=True)
 class PassedColumn:
     """A column as it was in training.
 

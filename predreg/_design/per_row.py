@@ -9,13 +9,15 @@ import pandas as pd
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
-from predreg._design.encoded import Encoded, Source, complete_rows
+from predreg._design.encoded import Encoded
 from predreg._design.shift import LearnedRatio
 from predreg._formula import scope, syntax
 from predreg._formula.expressions import Expressions
 from predreg._tables import categories, columns, text
 from predreg._tables.categories import Unseen
 from predreg._tables.crossing import crossed
+from predreg._tables.missing import complete_rows
+from predreg._tables.source import Source
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from predreg._core.errors import InputError
 from predreg._core.factor import factorise
 from predreg._core.types import Array
 from predreg._design.encoded import Design, Encoded
+from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.sample import Rows, Sample
-from predreg._formula.formula import FormulaDesign, learn_formula
 from predreg._tables import frames
 
 # Beyond this the odds only say that a row is unlike any other.
@@ -94,7 +94,7 @@ def _shared_columns(frame: Any, population: Any, names: list[Any]) -> FormulaDes
     ):
         return None
     formula = "`the response` ~ " + " + ".join(f"`{name}`" for name in names)
-    return learn_formula(formula, frame[names].assign(**{"the response": 0.0}), "pass", {})[0]
+    return learn_formula(formula, frame[names].assign(**{"the response": 0.0}), "pass")[0]
 
 
 def _matrix(encoded: Encoded, uses_offset: bool = False) -> Array:

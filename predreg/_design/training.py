@@ -10,12 +10,14 @@ import pandas as pd
 from predreg._core.errors import InputError, warn
 from predreg._core.types import Array, Index, Mask
 from predreg._design import arrays
-from predreg._design.encoded import Design, Encoded, Source, complete_rows, refuse_no_rows_left
+from predreg._design.encoded import Design, Encoded
+from predreg._design.from_formula import learn_formula
 from predreg._design.per_row import PerRow, PerRowOptions, Strata
 from predreg._design.shift import LearnedRatio, is_population
 from predreg._estimators.losses import Loss
-from predreg._formula.formula import learn_formula
 from predreg._tables import columns, frames, text
+from predreg._tables.missing import complete_rows, refuse_no_rows_left
+from predreg._tables.source import Source
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from predreg._core.errors import InputError, warn
 from predreg._design.encoded import Design
+from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PerRow
 from predreg._design.training import Prepared, Training
 from predreg._formula import evaluation, syntax
-from predreg._formula.formula import FormulaDesign
 from predreg._tables import frames
 
 

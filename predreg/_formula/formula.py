@@ -1,4 +1,4 @@
-"""A design given by a formula."""
+"""A formula with what it has learned, and the arrays that it makes of a table."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -11,7 +11,6 @@ import pandas as pd
 
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
-from predreg._design.encoded import Encoded, Source, complete_rows, refuse_no_rows_left
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
 from predreg._formula import scope, syntax, transforms
@@ -19,16 +18,46 @@ from predreg._formula.expressions import Expressions
 from predreg._formula.parsing import ONE_RESPONSE, parse
 from predreg._formula.table import Table
 from predreg._formula.terms import Terms
-from predreg._tables import columns, frames
+from predreg._tables import columns
 from predreg._tables.categories import Unseen
+from predreg._tables.missing import complete_rows, refuse_no_rows_left
+from predreg._tables.source import Source
 
 _DROP_REMEDY = 'Fill it in, or use missing="drop"; or missing="pass", if the estimator can.'
 _PLAIN_CATEGORY = re.compile(r"(_c\d+_)|(?:C|factor)\((_r\d+_)(?:,.*)?\)")
 
 
 @dataclass(frozen=True)
-class FormulaDesign:
-    """A formula, with all that it learned from the training rows. Code here uses aliases."""
+class Evaluated:
+    """The arrays for the complete rows of a table.
+
+    Attributes
+    ----------
+    complete : a mask over all rows of the table
+    y : the responses, or None if they were not asked for
+    without_trials : how many rows were left out because their binomial response has no trials
+    """
+
+    complete: Mask
+    rows: Rows
+    y: Array | None
+    without_trials: int = 0
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula, with all that it learned from the training rows.
+
+    Its code refers to each column by an alias, which `expressions` translates.
+
+    Attributes
+    ----------
+    description : the formula as the user wrote it
+    response_code, offsets : the code of the left side, and of each offset()
+    transform : the function of the response that can be undone, such as "log"; or None
+    trials_code : the code of the number of trials, if the response is cbind(successes, failures)
+    passes_missing : whether a row with missing predictors counts as complete
+    """
 
     description: str
     intercept: bool
@@ -61,24 +90,24 @@ class FormulaDesign:
         """Whether there is an intercept, or a set of indicators that adds up to one."""
         return self.intercept or self.terms.has_full_indicators
 
-    def encode(
-        self,
-        new: Any,
-        *,
-        unseen: Unseen | None = None,
-        argument: str = "new",
-        missing: str | None = None,
-    ) -> Encoded:
-        """New rows; or, with a policy for `missing`, further training rows with their responses."""
-        codes, others = self.terms.codes, [*self.offsets, *[self.response_code] * bool(missing)]
-        wanted = self.expressions.wanted([*codes, *others]).values()
-        frame = frames.require_frame(new, argument, set(wanted))
-        table, gaps = _read(self.expressions, frame, codes, others, self.passes_missing, argument)
-        complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
+    def evaluate_new(self, frame: pd.DataFrame, unseen: Unseen | None) -> Evaluated:
+        """Read rows that need no response. With `unseen`, a row of a new level is left out."""
+        table, gaps = _read(
+            self.expressions, frame, self.terms.codes, self.offsets, self.passes_missing, "new"
+        )
+        complete = complete_rows(gaps, frame.index)
         if unseen is not None:
             complete[complete] = ~self.terms.unseen(self.expressions, table.keep(complete), unseen)
-        encoded = self._encoded(frame, complete, table.keep(complete), missing is not None)
-        return replace(encoded, source=replace(encoded.source, predictors=list(wanted)))
+        return self._evaluate(complete, table.keep(complete), with_y=False)
+
+    def evaluate_training(self, frame: pd.DataFrame, missing: str) -> Evaluated:
+        """Read further training rows, with their responses."""
+        others = [*self.offsets, self.response_code]
+        table, gaps = _read(
+            self.expressions, frame, self.terms.codes, others, self.passes_missing, "data"
+        )
+        complete = complete_rows(gaps, frame.index, _DROP_REMEDY if missing == "raise" else None)
+        return self._evaluate(complete, table.keep(complete), with_y=True)
 
     def responses(self, source: Source, given: Any) -> Array:
         code, expressions, frame = self.response_code, self.expressions, source.frame
@@ -110,7 +139,7 @@ class FormulaDesign:
                     coded[name] = Coded(columns_of_x, coding, factor.levels)
         return coded
 
-    def _encoded(self, frame: pd.DataFrame, complete: Mask, table: Table, with_y: bool) -> Encoded:
+    def _evaluate(self, complete: Mask, table: Table, with_y: bool) -> Evaluated:
         numbers = partial(_numbers, self.expressions, table=table)
         y = numbers(self.response_code, role="response") if with_y else None
         trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
@@ -124,22 +153,24 @@ class FormulaDesign:
             level_codes=terms.level_codes(values),
             weight=trials,
         )
-        return Encoded(Source(frame.index, True, frame), complete, rows, y)
+        return Evaluated(complete, rows, y)
 
 
-def learn_formula(
+def learn(
     formula: Any,
     frame: pd.DataFrame,
     missing: str,
     other_gaps: Mapping[str, Mask],
-    stream: bool = False,
-    wanted: Mask | bool = True,
-    may_absorb: bool = False,
-) -> tuple[FormulaDesign, Encoded]:
+    *,
+    stream: bool,
+    wanted: Mask | bool,
+    may_absorb: bool,
+) -> tuple[Formula, Evaluated]:
     """Read the training rows. `other_gaps` marks rows that lack something the formula does not use.
 
     A `stream` will get more training rows, so it keeps categories that are declared but unused.
-    Rows that are not `wanted` are left out, whatever `missing` says.
+    Rows that are not `wanted` are left out, whatever `missing` says. If `may_absorb` is true, a
+    factor of many levels may be given no columns.
     """
     if not isinstance(formula, str):
         raise InputTypeError(
@@ -171,13 +202,21 @@ def learn_formula(
             f"{formula!r} has a transform that learns from the training rows, but there are only "
             f"{len(table.index)}. Start from more rows, or use fixed terms such as I(x^2)."
         )
-    transform = transforms.recognise(response, expressions.scope())
-    parts = response, offsets, learned, expressions, transform, trials, passes
-    design = FormulaDesign(formula, intercept, *parts)
-    encoded = design._encoded(frame, complete, table, with_y=True)
+    result = Formula(
+        description=formula,
+        intercept=intercept,
+        response_code=response,
+        offsets=offsets,
+        terms=learned,
+        expressions=expressions,
+        transform=transforms.recognise(response, expressions.scope()),
+        trials_code=trials,
+        passes_missing=passes,
+    )
+    evaluated = result._evaluate(complete, table, with_y=True)
     if any(len(block) > 1 for block in learned.blocks):
-        columns.refuse_infinite(encoded.rows.X, "An interaction", table.index)
-    return design, replace(encoded, without_trials=int(count - complete.sum()))
+        columns.refuse_infinite(evaluated.rows.X, "An interaction", table.index)
+    return result, replace(evaluated, without_trials=int(count - complete.sum()))
 
 
 def _read(

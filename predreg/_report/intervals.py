@@ -13,10 +13,11 @@ from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import cautions
-from predreg._design.encoded import Design, Encoded, Source
+from predreg._design.encoded import Design, Encoded
 from predreg._report import interval_plot, plots
 from predreg._report.summary import as_html
 from predreg._tables import categories, text
+from predreg._tables.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 
 from predreg._design.arrays import ArrayDesign
 from predreg._design.encoded import Encoded
-from predreg._formula.formula import FormulaDesign
+from predreg._design.from_formula import FormulaDesign
 from predreg._online.adaptive import AdaptiveRule, Memory
 from predreg._online.anchor import Anchor
 from predreg._online.history import History

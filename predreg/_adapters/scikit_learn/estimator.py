@@ -1,14 +1,17 @@
 """Any scikit-learn regressor or pipeline, by cloning and refitting."""
 
-import copy
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from predreg._adapters.scikit_learn.parts import presented, weight_keyword
+from predreg._adapters.scikit_learn.splitters import seeded
+from predreg._core import workers
 from predreg._core.errors import FitError, InputTypeError, import_extra
 from predreg._core.types import Array, Index
 from predreg._estimators.base import Estimator, Fit
@@ -112,6 +115,28 @@ def _nan_explained(model: Any) -> Iterator[None]:
         ) from error
 
 
+def _with_current_config(work: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """scikit-learn keeps its settings for each thread, so a worker does not inherit them."""
+    if "sklearn" not in sys.modules:
+        return work
+    return partial(_configured, sys.modules["sklearn"].get_config(), work)
+
+
+def _configured(config: dict[str, Any], work: Callable[[Any], Any], item: Any) -> Any:
+    from sklearn import config_context
+
+    with config_context(**config):
+        return work(item)
+
+
+workers.WRAPPERS.append(_with_current_config)
+
+
+def is_regressor(given: Any) -> bool:
+    """Whether an argument is meant as an estimator, and not as values or an expression."""
+    return hasattr(given, "fit") or hasattr(given, "_fit")
+
+
 def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
     """predreg's own estimators as they are; others cloned, with every unset seed fixed."""
     if isinstance(given, Estimator):
@@ -140,17 +165,6 @@ def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
     if fixed:
         template.set_params(**fixed)
     return ScikitEstimator(template)
-
-
-def seeded(splitter: Any, seed: int) -> Any:
-    """A splitter that repeats its splits, and leaves the caller's generator where it was."""
-    state = getattr(splitter, "random_state", 0)
-    if isinstance(state, int) or not getattr(splitter, "shuffle", True):
-        return splitter
-    splitter = copy.deepcopy(splitter)
-    if state is None:
-        splitter.random_state = seed % 2**32
-    return splitter
 
 
 def _advice(given: Any) -> str:

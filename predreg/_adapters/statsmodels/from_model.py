@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.predictors import for_statsmodels
 from predreg._adapters.statsmodels import fits
 from predreg._adapters.statsmodels.refits import Columns, StatsmodelsEstimator
+from predreg._adapters.statsmodels.trained import for_statsmodels
 from predreg._core.affine import Affine
 from predreg._core.errors import InputError, InputTypeError, PredregError, warn
 from predreg._design.arrays import Arrays
-from predreg._design.encoded import Source
 from predreg._design.training import Training, read_training
 from predreg._design.variance import VarianceScale, parse_scale
 from predreg._estimators.base import Estimator
@@ -21,6 +20,7 @@ from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.sample import Sample
 from predreg._tables import frames
+from predreg._tables.source import Source
 
 # Two runs of an optimiser agree to this share of the spread of the response.
 _TOLERANCE = 1e-4

@@ -5,11 +5,11 @@ from typing import Any
 from predreg._adapters.predictions import PredictionsDesign
 from predreg._adapters.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
+from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PerRow, PerRowOptions, Strata
 from predreg._design.shift import LearnedRatio
 from predreg._formula import syntax, transforms
 from predreg._formula.expressions import Expressions
-from predreg._formula.formula import FormulaDesign
 from predreg._formula.terms import Factor, Part, Terms
 from predreg._formula.transform_state import state_from_plain, state_to_plain
 from predreg._storage.schema.estimators import LINE

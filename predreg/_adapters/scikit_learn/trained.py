@@ -1,0 +1,137 @@
+"""A trained model with a scikit-learn `predict`, as a function from a user's rows."""
+
+import contextlib
+import copy
+import inspect
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError, InputTypeError
+from predreg._core.types import Mask
+from predreg._design.passing import PassedColumn
+from predreg._tables import frames
+from predreg._tables.source import Source
+
+
+@dataclass(frozen=True)
+class AnyModel:
+    """Anything with `predict`. Of a table it gets the columns in `passed`, in their first types."""
+
+    model: Any
+    passed: dict[Hashable, PassedColumn]
+    wants_matrix: bool
+
+    @property
+    def description(self) -> str:
+        return type(self.model).__name__
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(self.passed)
+
+    @property
+    def levels(self) -> dict[Hashable, list[Any]]:
+        return _encoders_levels(self.model)
+
+    def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
+        if source.frame is not None and self.passed:
+            restored = [
+                column.restored(frames.column(source.frame, name, "The data"), f"Column {name!r}")
+                for name, column in self.passed.items()
+            ]
+            rows = pd.concat(restored, axis=1)
+            rows = rows.to_numpy() if self.wants_matrix else rows
+        try:
+            return self.model.predict(rows.copy() if hasattr(rows, "copy") else rows), False
+        except ValueError as error:
+            if "contains NaN" not in str(error) or not hasattr(rows, "shape"):
+                raise
+        # It takes no missing values, so such rows have no prediction.
+        holed, result = np.asarray(pd.isna(rows)).any(axis=1), np.full(len(rows), np.nan)
+        if not holed.all():
+            result[~holed] = np.ravel(self.model.predict(rows[~holed]))
+        return result, np.asarray(holed)
+
+
+def for_any_model(
+    model: Any, source: Source, response: str | None, width: int | None = None
+) -> AnyModel:
+    """Learn from the calibration rows which columns the model takes, and in what types.
+
+    `width` is given for a model that is known to take a plain matrix with so many columns.
+    """
+    if hasattr(model, "fit"):  # The caller may train theirs again.
+        with contextlib.suppress(Exception):  # Some hold what cannot be copied.
+            model = copy.deepcopy(model)
+    if source.frame is None:
+        return AnyModel(model, {}, False)
+    names = None if width is not None else _names_known_to(model)
+    width = getattr(model, "n_features_in_", None) if width is None else width
+    wants_matrix = names is None and width is not None
+    if names is None:
+        names = [name for name in source.frame if name != response]
+        if width not in (None, len(names)):
+            raise InputError(
+                f"The model was fitted to {width} columns without names, but data has {len(names)} "
+                "beside the response. Give just those, in order; or a function that picks them."
+            )
+    passed = {
+        name: PassedColumn.learn(frames.column(source.frame, name, "data"), str(name), True)
+        for name in _spelt_as_in(source.frame, names)
+    }
+    return AnyModel(model, passed, wants_matrix)
+
+
+def _encoders_levels(model: Any) -> dict[Hashable, list[Any]]:
+    """The categories of the columns that a fitted scikit-learn encoder refuses others in."""
+    if getattr(model, "handle_unknown", None) == "error" and hasattr(model, "feature_names_in_"):
+        known = getattr(model, "categories_", [])
+        return {
+            name: each.tolist() for name, each in zip(model.feature_names_in_, known, strict=False)
+        }
+    inside = [
+        step[1] for step in [*getattr(model, "steps", [])[:1], *getattr(model, "transformers_", [])]
+    ]
+    return {name: known for part in inside for name, known in _encoders_levels(part).items()}
+
+
+def check_trained(model: Any) -> None:
+    is_trained = not isinstance(model, type) and not hasattr(model, "endog")
+    if is_trained and hasattr(model, "get_params") and hasattr(model, "fit"):
+        from sklearn.base import BaseEstimator, is_classifier
+        from sklearn.exceptions import NotFittedError
+        from sklearn.utils.validation import check_is_fitted
+
+        if isinstance(model, BaseEstimator):
+            if is_classifier(model):
+                raise InputTypeError(f"model must be a regressor; got {type(model).__name__}.")
+            try:
+                check_is_fitted(model)
+            except NotFittedError:
+                is_trained = False
+    if not is_trained or not hasattr(model, "predict"):
+        raise InputError(
+            f"The model ({getattr(model, '__name__', type(model).__name__)}) is not fitted. Fit it "
+            "to other rows first, or let SplitConformal or CVPlus fit it."
+        )
+
+
+def _names_known_to(model: Any) -> list[Hashable] | None:
+    for attribute in ("feature_names_in_", "feature_name_", "feature_name", "feature_names_"):
+        names = getattr(model, attribute, None)
+        names = names() if inspect.ismethod(names) else names
+        # LightGBM and CatBoost make names up for the columns of a plain matrix.
+        if names is not None and not re.fullmatch(r"(Column_)?0", str(names[0])):
+            return list(names)
+    return None
+
+
+def _spelt_as_in(frame: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
+    """LightGBM puts underscores for spaces."""
+    spellings = {str(name).replace(" ", "_"): name for name in frame.columns}
+    return [name if name in frame.columns else spellings.get(str(name), name) for name in names]

@@ -1,0 +1,74 @@
+"""A statsmodels fit as a function from a user's rows to predictions."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._adapters.predictors import as_predictions
+from predreg._adapters.statsmodels import fits
+from predreg._core.errors import InputError
+from predreg._core.types import Mask
+from predreg._tables import categories, columns, frames
+from predreg._tables.source import Source
+
+
+@dataclass(frozen=True)
+class StatsmodelsPredictor:
+    """`names` are the columns that it needs; the others are as in statsmodels_fits.py."""
+
+    fitted: Any
+    names: list[Hashable]
+    offsets: list[tuple[Hashable, bool]]
+    smooths: list[Hashable]
+    levels: dict[Hashable, list[Any]]
+
+    @property
+    def description(self) -> str:
+        sides = fits.formula_of(self.fitted.model)
+        return type(self.fitted.model).__name__ + (f", {' ~ '.join(sides)}" if sides else "")
+
+    def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
+        if source.frame is None or not self.names:
+            return self.fitted.predict(rows), False
+        frame = source.frame if "const" in source.frame else source.frame.assign(const=1.0)
+        table = pd.concat([frames.column(frame, name, "The data") for name in self.names], axis=1)
+        complete = table.notna().all(axis=1).to_numpy()
+        table, result = table[complete].reset_index(drop=True), np.full(len(complete), np.nan)
+        keywords: dict[str, Any] = {}
+        for name, logged in self.offsets:
+            values = table[name].to_numpy(np.float64)
+            keywords["offset"] = keywords.get("offset", 0) + (np.log(values) if logged else values)
+        if self.smooths:
+            keywords["exog_smooth"] = table[self.smooths]
+        if len(table):
+            try:
+                found = self.fitted.predict(table.infer_objects(), **keywords)
+            except Exception as error:
+                raise InputError(f"The model cannot predict these rows. {error}") from error
+            result[complete] = as_predictions(found, table.index, self.description)
+        return result, ~complete
+
+
+def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsPredictor:
+    """`frame` is the data that it was fitted to."""
+    model, sides = fitted.model, fits.formula_of(fitted.model)
+    if type(model).__module__.startswith("statsmodels.tsa"):
+        raise InputError(
+            "The rows of a time series are not exchangeable. Put the forecasts in a column, and "
+            'use AdaptiveConformal with "y ~ 0 + offset(forecast)".'
+        )
+    offsets, smooths = fits.offset_columns(model, frame), fits.smooth_columns(model, frame)
+    if frame is None or sides is None:
+        names = list(getattr(model.data.orig_exog, "columns", []))
+        return StatsmodelsPredictor(fitted, names, [], [], {})
+    names, wrapped = fits.columns_in(sides[1], frame), fits.categories_in(sides[1])
+    levels = {
+        name: categories.find_levels(frame[name])
+        for name in names
+        if str(name) in wrapped or columns.kind_of(frame[name], "") in ("text", "category")
+    }
+    names = list(dict.fromkeys([*names, *(name for name, _ in offsets), *smooths]))
+    return StatsmodelsPredictor(fitted, names or ["const"], offsets, smooths, levels)

@@ -1,0 +1,59 @@
+"""A design that is given by a formula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from predreg._core.types import Mask
+from predreg._design.encoded import Encoded
+from predreg._formula.formula import Evaluated, Formula, learn
+from predreg._tables import frames
+from predreg._tables.categories import Unseen
+from predreg._tables.source import Source
+
+
+@dataclass(frozen=True)
+class FormulaDesign(Formula):
+    """A formula that takes rows in any container, and keeps them with its arrays."""
+
+    def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        used = self.input_columns
+        frame = frames.require_frame(new, "new", used)
+        return _encoded(Source(frame.index, True, frame, used), self.evaluate_new(frame, unseen))
+
+    def encode_training(self, data: Any, missing: str) -> Encoded:
+        """Read further training rows for a stream."""
+        used = {*self.input_columns, *self.response_columns}
+        frame = frames.require_frame(frames.without_misfits(data, used), "data", used)
+        return _encoded(Source(frame.index, True, frame), self.evaluate_training(frame, missing))
+
+
+def learn_formula(
+    formula: Any,
+    frame: pd.DataFrame,
+    missing: str,
+    other_gaps: Mapping[str, Mask] | None = None,
+    *,
+    stream: bool = False,
+    wanted: Mask | bool = True,
+    may_absorb: bool = False,
+) -> tuple[FormulaDesign, Encoded]:
+    """Return the design and its training rows. The arguments are those of `learn`."""
+    learned, evaluated = learn(
+        formula,
+        frame,
+        missing,
+        other_gaps or {},
+        stream=stream,
+        wanted=wanted,
+        may_absorb=may_absorb,
+    )
+    return FormulaDesign(**vars(learned)), _encoded(Source(frame.index, True, frame), evaluated)
+
+
+def _encoded(source: Source, evaluated: Evaluated) -> Encoded:
+    return Encoded(
+        source, evaluated.complete, evaluated.rows, evaluated.y, evaluated.without_trials
+    )

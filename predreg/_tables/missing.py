@@ -1,0 +1,31 @@
+"""Which rows are complete, given the missing values of each column."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from predreg._core.errors import InputError
+from predreg._core.types import Mask
+from predreg._tables import columns
+
+
+def complete_rows(missing: Mapping[str, Mask], index: pd.Index, remedy: str | None = None) -> Mask:
+    """The rows with nothing missing. With a `remedy`, any other row is an error."""
+    complete = np.ones(len(index), dtype=bool)
+    for name, mask in missing.items():
+        if remedy is not None:
+            columns.refuse_missing(mask, name, index, remedy)
+        complete &= ~mask
+    return complete
+
+
+def refuse_no_rows_left(missing: Mapping[str, Mask], complete: Mask) -> None:
+    if len(complete) and not complete.any():
+        worst = max(missing, key=lambda name: np.count_nonzero(missing[name]))
+        others = [name for name in missing if name != worst and missing[name].any()]
+        raise InputError(
+            f"Every row has a missing value. {worst} is missing in "
+            f"{np.count_nonzero(missing[worst])} of {len(complete)} rows. Leave it out, or fill "
+            "it in." + (f" Also incomplete: {', '.join(others[:5])}." if others else "")
+        )
