@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import predreg
+from predreg._api.keywords import OPTIONS_OF
 from predreg._methods import catalogue
 from vignettes.build import reduced
 
@@ -58,20 +59,18 @@ def key_of(name):
 
 
 def test_the_table_of_methods_is_the_catalogue():
-    usual = {*catalogue._COMMON.split(), *catalogue._REFITS.split(), "random_state"}
+    usual = {"limits", "missing", "unseen", "estimator", "fit_params", "conventions"}
+    usual |= {"n_jobs", "progress", "random_state"}
     found = {
-        key_of(name): (
-            floor.removesuffix(" - √(2/n)"),
-            set(options.split()),
-            gives.replace(",", ""),
-        )
-        for name, _, floor, _, options, gives in rows_of_methods_page("Method")
+        key_of(name): (floor, set(options.split()), extras)
+        for name, _, floor, _, options, extras in rows_of_methods_page("Method")
     }
+    floors = {None: "no guarantee", 1: "1 - α", 2: "1 - 2α"}
     assert found == {
         key: (
-            (entry.floor or "no guarantee").replace("*", "").replace("alpha", "α"),
-            set(entry.options) - usual,
-            entry.gives,
+            floors[entry.multiple] + " - √(2/n)" * entry.has_folds,
+            set(OPTIONS_OF[key]) - usual,
+            ", ".join(entry.extras),
         )
         for key, entry in catalogue.CATALOGUE.items()
     }
@@ -83,9 +82,9 @@ def test_the_table_of_combinations_is_the_catalogue():
         for pairs, result in rows_of_methods_page("Combination")
         for pair in pairs.split("; ")
     }
-    unproved = [key.split() for key in catalogue._UNPROVED if key.split()[0] in catalogue.CATALOGUE]
-    expected = {(frozenset(pair), "refused") for pair in catalogue._CLASHES}
-    assert found == expected | {(frozenset(pair), "no proved bound") for pair in unproved}
+    refused = {(frozenset(pair), "refused") for pair in catalogue.CLASHES}
+    unproved = {(frozenset(pair), "no proved bound") for pair in catalogue.UNPROVED if pair[0]}
+    assert found == refused | unproved
 
 
 def test_the_reference_lists_every_public_name(table):

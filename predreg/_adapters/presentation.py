@@ -39,10 +39,17 @@ def can_absorb(regressors: list[Any]) -> bool:
     return all(isinstance(each, LeastSquares) and not each.ridge for each in regressors)
 
 
+def has_frozen_parts(name: str, estimator: Estimator) -> bool:
+    """Whether a part of the estimator is never refitted. If so, this warns of the option `name`."""
+    return isinstance(estimator, ScikitEstimator) and cautions.warn_if_frozen(
+        name, estimator.template
+    )
+
+
 def prepare_mean_estimator(
     estimator: Estimator, training: Training, fit_params: Any
-) -> tuple[Estimator, Training, set[str]]:
-    """The estimator as it is run, the rows as it sees them, and any conditions that it adds."""
+) -> tuple[Estimator, Training]:
+    """Return the estimator as it will be run, and the rows as it will see them."""
     design, rows = training.design, training.encoded.rows
     if not isinstance(estimator, ScikitEstimator):
         if fit_params:
@@ -50,24 +57,23 @@ def prepare_mean_estimator(
                 f"fit_params go to the fit of a scikit-learn estimator, but this is {estimator!r}. "
                 "For weights, use weights=."
             )
-        return _suited_to(estimator, training), training, set()
-    conditions = cautions.warn_if_frozen("estimator", estimator.template)
+        return _suited_to(estimator, training), training
     cautions.warn_of_intercept(estimator.template, design)
     if rows.offset is not None:
         cautions.warn_of_offset(estimator.template, design)
     estimator = _with_keywords(estimator, training, fit_params)
     if isinstance(rows.X, np.ndarray) and (shortcut := closed_form(estimator)):
         design = replace(design, intercept=shortcut[1])  # type: ignore[type-var]
-        return _suited_to(shortcut[0], training), replace(training, design=design), conditions
-    return _suited_to(estimator, training), training, conditions
+        return _suited_to(shortcut[0], training), replace(training, design=design)
+    return _suited_to(estimator, training), training
 
 
 def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -> ScikitEstimator:
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
     encoded, fixed, by_row = training.encoded, {}, {}
-    if training.cluster is not None and (keyword := groups_keyword(estimator.template)):
-        by_row[keyword] = training.cluster
+    if training.rows.cluster is not None and (keyword := groups_keyword(estimator.template)):
+        by_row[keyword] = training.rows.cluster
     for name, value in (given or {}).items():
         is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
         if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
@@ -81,17 +87,12 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     return replace(estimator, fixed=fixed, by_row=by_row)
 
 
-def prepare_score_estimator(
-    name: str, estimator: Estimator, training: Training
-) -> tuple[Estimator, set[str]]:
-    """The same for a further regressor, which has no say in how the rows are read."""
-    conditions = set()
-    if isinstance(estimator, ScikitEstimator):
-        conditions = cautions.warn_if_frozen(name, estimator.template)
+def prepare_score_estimator(name: str, estimator: Estimator, training: Training) -> Estimator:
+    """Do the same for the regressor of a scale or a quantile, which cannot change the rows."""
     if (shortcut := closed_form(estimator)) and shortcut[1]:
         estimator = shortcut[0]
     takes_offset = name == "scale" and training.encoded.rows.offset is not None
-    return _suited_to(estimator, training, takes_offset), conditions
+    return _suited_to(estimator, training, takes_offset)
 
 
 def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = False) -> Estimator:

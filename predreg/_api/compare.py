@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.statsmodels.classical import ols_interval
-from predreg._api.keywords import is_unset
+from predreg._api.keywords import OPTIONS_OF, OWN_OPTIONS, is_unset, methods_with
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
-from predreg._api.parts import follows_fit
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Miscoverage
@@ -22,11 +21,11 @@ from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
+from predreg._design.per_row import PER_ROW_OPTIONS
 from predreg._design.training import Training, read_training
-from predreg._design.variance import parse_scale
+from predreg._design.variance import VarianceScale, parse_scale
 from predreg._estimators.sample import Sample
 from predreg._formula import transforms
-from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS, methods_with
 from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.plots import plot_comparison
 from predreg._report.summary import as_html
@@ -123,7 +122,7 @@ def compare(
             "compare tests on rows of the old population, so it cannot judge a shift. Fit with "
             "shift, and evaluate on rows of the new population."
         )
-    for name in ("scale", "by", "groups", "weights", "folds", "holdout"):
+    for name in (*PER_ROW_OPTIONS, "folds", "holdout"):
         if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
     fit_params = options.get("fit_params")
@@ -140,13 +139,13 @@ def compare(
     whole = _common_rows(formula, source, options, methods)
     frame = whole.encoded.without_incomplete().source.frame
     assert frame is not None
-    unit = np.arange(len(frame)) if whole.cluster is None else whole.cluster
+    unit = np.arange(len(frame)) if whole.rows.cluster is None else whole.rows.cluster
     assert isinstance(whole.design, FormulaDesign)
     if outside := set(whole.design.expressions.names.values()) - set(frame.columns):
         raise InputError(f"compare splits the rows, so {outside.pop()} must be a column of data.")
     level_codes = whole.encoded.rows.level_codes
     labels = [] if level_codes is None else list(level_codes.T)
-    labels += [] if whole.stratum is None else [whole.stratum]
+    labels += [] if whole.rows.stratum is None else [whole.rows.stratum]
     splits = held_out_rows(unit, labels, n_splits, test_size, random_state)
 
     assert whole.encoded.y is not None
@@ -185,7 +184,7 @@ def evaluated(
 
 def default_methods(options: Collection[str]) -> list[type[Model[Any]]]:
     needed = _OF_ALL_METHODS.intersection(options)
-    return [cls for cls in _DEFAULTS if needed.issubset(CATALOGUE[cls._method].options)]
+    return [cls for cls in _DEFAULTS if needed.issubset(OPTIONS_OF[cls._method])]
 
 
 def _named(methods: Any) -> dict[str, Any]:
@@ -208,7 +207,7 @@ def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
     for name, method in _named(default_methods(options) if methods is None else methods).items():
         cls, taken = getattr(method, "func", method), dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
-            for option in OWN_OPTIONS - set(CATALOGUE[cls._method].options):
+            for option in OWN_OPTIONS - set(OPTIONS_OF[cls._method]):
                 taken.pop(option, None)
         unused -= set(taken)
         result[name] = partial(method, **taken | getattr(method, "keywords", {}))
@@ -225,9 +224,12 @@ def _common_rows(
     def of_rows(keywords: dict[str, Any]) -> dict[str, Any]:
         return {
             name: given
-            for name in ("by", "groups", "weights", "scale")
+            for name in PER_ROW_OPTIONS
             if (isinstance(given := keywords.get(name), str) or source.column_names(given))
-            and not (name == "scale" and follows_fit(parse_scale(given, None, source.frame)))
+            and not (
+                name == "scale"
+                and isinstance(parse_scale(given, None, source.frame), VarianceScale)
+            )
         }
 
     read = partial(read_training, formula, missing=options.get("missing", "drop"))

@@ -5,7 +5,7 @@ from typing import Any
 
 from predreg import _storage
 from predreg._api.adaptive import AdaptiveConformal
-from predreg._api.model import RESULTS
+from predreg._api.results import results_for
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
@@ -24,7 +24,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def wrapped(state: Any) -> Any:
     if isinstance(state, Fitted):
-        return RESULTS[state.method](state)
+        return results_for(state)
     stream = object.__new__(_STREAMS[type(state)])
     stream.__setstate__(state)
     return stream

@@ -1,135 +1,98 @@
-"""The batch methods: a class for each, with its keywords, its hold-out and its bounds."""
+"""The batch methods. Each class declares and documents its options, and names its plan.
 
-from collections.abc import Iterable
-from typing import Any
+The texts of the options are repeated in each class, because an editor shows only a docstring that
+is written out. `tests/api/test_docstrings.py` keeps them the same.
+"""
 
-import numpy as np
+from collections.abc import Iterable, Mapping
 
-from predreg._adapters.scikit_learn import splitters
-from predreg._api.model import CalibratedModel, Model, R, batch_method
-from predreg._api.parts import follows_fit
+from numpy.typing import ArrayLike
+
+from predreg._api import keywords, plans
+from predreg._api.model import Model
+from predreg._api.options import Options
+from predreg._api.problem import read_problem
 from predreg._api.results import ConformalResults, JackknifeResults, Results
-from predreg._core import checks, sizes
-from predreg._core.errors import InputError
-from predreg._core.types import Array, Mask
-from predreg._design.folds import given_resamples, holdout_fold, k_folds, one_each
-from predreg._estimators.sample import Sample
+from predreg._design.inputs import (
+    Conventions,
+    EstimatorLike,
+    Exchangeable,
+    FoldsLike,
+    Limits,
+    MatrixLike,
+    Missing,
+    QuantilesLike,
+    RandomState,
+    RowLabels,
+    RowValues,
+    ScaleLike,
+    TableLike,
+    UnseenPolicy,
+)
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS
-from predreg._methods.catalogue import fold_loss
-from predreg._methods.engine import Engine
-from predreg._methods.full_conformal import full_conformal
-from predreg._methods.holdouts import Folds, OneFit
-from predreg._methods.out_of_bag import OutOfBag, random_count
-from predreg._tables import columns
 
 
-@batch_method("naive")
-class Naive(CalibratedModel[Results]):
-    """μ(x) ± a quantile of the training residuals. No guarantee: it is the baseline to beat."""
+class JackknifePlus(Model[JackknifeResults]):
+    """Jackknife+: quantiles of the leave-one-out predictions, plus or minus their residuals.
 
-    _bounds = AROUND_FIT
+    Coverage is at least 1 - 2α, and in practice about 1 - α. Least squares needs only one fit, and
+    a GLM a few. Other estimators are refitted once for each row, so prefer `CVPlus` for those.
 
-    def __init__(
-        self,
-        formula: str,
-        data: Any = None,
-        *,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> None:
-        self._set_up(locals())
-        self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), np.intp), False)
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    quantiles : pair of floats or of regressors, optional
+        Use conformalized quantile regression. Two probabilities, such as ``(0.05, 0.95)``, ask for
+        linear quantile regression. Two regressors predict the lower and the upper quantile.
+    shift : str, array_like or table, optional
+        Allow for covariate shift. Give the likelihood ratio of the new population to the training
+        one, as an expression or as a value for each row. Or give rows of the new population, from
+        which the ratio is learned.
+    exchangeable : {"rows", "groups"}, default "rows"
+        What is taken to be exchangeable. With ``"groups"``, the guarantee is for a row of a new
+        cluster, however the rows within a cluster depend on each other.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
 
-
-@batch_method("split")
-class SplitConformal(CalibratedModel[Results]):
-    """Fit on some rows and calibrate on the others. Covers at least 1 - α."""
-
-    _bounds = AROUND_FIT
-
-    def __init__(
-        self,
-        formula: str,
-        data: Any = None,
-        *,
-        holdout: Any = 0.5,
-        random_state: Any = 0,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        groups: Any = None,
-        quantiles: Any = None,
-        shift: Any = None,
-        exchangeable: str = "rows",
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> None:
-        self._set_up(locals())
-        fold = holdout_fold(holdout, self._training.encoded, self._training.cluster, self._seed)
-        self._hold_out = OneFit(fold)
-        self._facts["Split"] = f"{np.sum(fold < 0)} rows fit, {np.sum(fold == 0)} calibrate"
-
-
-class _LeaveOneOut(CalibratedModel[JackknifeResults]):
-    def __init__(
-        self,
-        formula: str,
-        data: Any = None,
-        *,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        groups: Any = None,
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> None:
-        self._set_up(locals())
-
-    def _set_up(self, arguments: dict[str, Any]) -> None:
-        super()._set_up(arguments)
-        self._hold_out = Folds(one_each(self._training.encoded, self._training.cluster))
-
-
-@batch_method("jackknife", JackknifeResults)
-class Jackknife(_LeaveOneOut):
-    """μ(x) ± a quantile of the leave-one-out residuals. No guarantee unless the fit is stable."""
-
-    _bounds = AROUND_FIT
-
-
-@batch_method("jackknife-minmax", JackknifeResults)
-class JackknifeMinmax(_LeaveOneOut):
-    """The range of the leave-one-out predictions ± a quantile. Covers at least 1 - α."""
-
-    _bounds = MINMAX
-
-
-@batch_method("jackknife+", JackknifeResults)
-class JackknifePlus(_LeaveOneOut):
-    """Quantiles of the leave-one-out predictions ± their residuals. Covers at least 1 - 2α.
-
-    In practice it covers about 1 - α.
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (2.1).
 
     Examples
     --------
@@ -141,205 +104,904 @@ class JackknifePlus(_LeaveOneOut):
     0  632.7         480.2         785.2
     """
 
-    _bounds = PLUS
+    _method = "jackknife+"
 
+    @keywords.of_method(_method)
     def __init__(
         self,
         formula: str,
-        data: Any = None,
+        data: TableLike | None = None,
         *,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        groups: Any = None,
-        quantiles: Any = None,
-        shift: Any = None,
-        exchangeable: str = "rows",
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        quantiles: QuantilesLike | None = None,
+        shift: RowValues | MatrixLike | None = None,
+        exchangeable: Exchangeable = "rows",
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self._set_up(locals())
+        options = Options(
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            quantiles=quantiles,
+            shift=shift,
+            exchangeable=exchangeable,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.leave_one_out(self._problem, PLUS)
 
 
-class _KFold(CalibratedModel[R]):
-    def _set_up(self, arguments: dict[str, Any]) -> None:
-        super()._set_up(arguments)
-        training, like_r = self._training, self._conventions == "r"
-        rows = training.encoded, training.cluster
-        if splitters.is_splitter(folds := arguments["folds"]):
-            fold = splitters.folds_of(folds, *rows, self._seed)
-        else:
-            fold = k_folds(folds, *rows, training.stratum, self._seed, like_r)
-        self._hold_out, self._facts["Folds"] = Folds(fold), f"{fold.max() + 1}"
+class JackknifeMinmax(Model[JackknifeResults]):
+    """Jackknife-minmax: the range of the leave-one-out predictions, widened by a residual quantile.
 
-    def _engine(self, sample: Sample, unscored: Mask) -> Engine:
-        fold = np.where(unscored, -1, self._hold_out.fold)
-        self._fold_loss, is_uneven = fold_loss(fold, self._training.stratum)
-        if is_uneven:
-            self._conditions.add("uneven folds")
-        return super()._engine(sample, unscored)
+    Coverage is at least 1 - α. The intervals contain those of `JackknifePlus`.
 
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
 
-@batch_method("cv+")
-class CVPlus(_KFold[Results]):
-    """Jackknife+ with folds in place of rows. Covers at least 1 - 2α - √(2/n)."""
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (2.2).
 
-    _bounds = PLUS
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = JackknifeMinmax("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         478.2         789.7
+    """
 
+    _method = "jackknife-minmax"
+
+    @keywords.of_method(_method)
     def __init__(
         self,
         formula: str,
-        data: Any = None,
+        data: TableLike | None = None,
         *,
-        folds: Any = 10,
-        random_state: Any = 0,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        groups: Any = None,
-        quantiles: Any = None,
-        shift: Any = None,
-        exchangeable: str = "rows",
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self._set_up(locals())
+        options = Options(
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.leave_one_out(self._problem, MINMAX)
 
 
-@batch_method("cross-conformal", ConformalResults)
-class CrossConformal(_KFold[ConformalResults]):
-    """The responses that enough of CV+'s intervals cover. Inside CV+, with the same guarantee."""
+class Jackknife(Model[JackknifeResults]):
+    """The jackknife: the prediction, plus or minus a quantile of the leave-one-out residuals.
 
-    _bounds = CROSS
+    There is no guarantee. Coverage is near 1 - α if leaving out a row changes the fit little.
 
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.7).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = Jackknife("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         480.8         784.5
+    """
+
+    _method = "jackknife"
+
+    @keywords.of_method(_method)
     def __init__(
         self,
         formula: str,
-        data: Any = None,
+        data: TableLike | None = None,
         *,
-        folds: Any = 10,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = Options(
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.leave_one_out(self._problem, AROUND_FIT)
+
+
+class CVPlus(Model[Results]):
+    """CV+: jackknife+ with folds held out in place of single rows.
+
+    Coverage is at least 1 - 2α - √(2/n), and in practice about 1 - α. It takes one fit for each
+    fold, and one to all rows.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    folds : int, array_like or splitter, default 10
+        A number of folds, into which the rows are shuffled. Or give a label for each row, where -1
+        is never held out; or a scikit-learn splitter, or its splits.
+    random_state : int, Generator or None, default 0
+        The seed for all that is drawn at random, and for an estimator that has no seed of its own.
+        None draws a fresh one.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    quantiles : pair of floats or of regressors, optional
+        Use conformalized quantile regression. Two probabilities, such as ``(0.05, 0.95)``, ask for
+        linear quantile regression. Two regressors predict the lower and the upper quantile.
+    shift : str, array_like or table, optional
+        Allow for covariate shift. Give the likelihood ratio of the new population to the training
+        one, as an expression or as a value for each row. Or give rows of the new population, from
+        which the ratio is learned.
+    exchangeable : {"rows", "groups"}, default "rows"
+        What is taken to be exchangeable. With ``"groups"``, the guarantee is for a row of a new
+        cluster, however the rows within a cluster depend on each other.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (3.1).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = CVPlus("foodexp ~ income", data, folds=5).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         480.3         785.5
+    """
+
+    _method = "cv+"
+
+    @keywords.of_method(_method)
+    def __init__(
+        self,
+        formula: str,
+        data: TableLike | None = None,
+        *,
+        folds: FoldsLike = 10,
+        random_state: RandomState = 0,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        quantiles: QuantilesLike | None = None,
+        shift: RowValues | MatrixLike | None = None,
+        exchangeable: Exchangeable = "rows",
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = Options(
+            folds=folds,
+            random_state=random_state,
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            quantiles=quantiles,
+            shift=shift,
+            exchangeable=exchangeable,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.k_fold(self._problem, PLUS)
+
+
+class CrossConformal(Model[ConformalResults]):
+    """Cross-conformal prediction: the responses that enough of the held-out intervals contain.
+
+    The intervals lie inside those of `CVPlus`, and have the same guarantee. The results also give
+    p-values and prediction regions.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    folds : int, array_like or splitter, default 10
+        A number of folds, into which the rows are shuffled. Or give a label for each row, where -1
+        is never held out; or a scikit-learn splitter, or its splits.
+    smoothed : bool, default False
+        Whether ties in the p-value are broken at random.
+    random_state : int, Generator or None, default 0
+        The seed for all that is drawn at random, and for an estimator that has no seed of its own.
+        None draws a fresh one.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (3.2).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = CrossConformal("foodexp ~ income", data, folds=5).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         480.3         785.5
+    """
+
+    _method = "cross-conformal"
+
+    @keywords.of_method(_method)
+    def __init__(
+        self,
+        formula: str,
+        data: TableLike | None = None,
+        *,
+        folds: FoldsLike = 10,
         smoothed: bool = False,
-        random_state: Any = 0,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        groups: Any = None,
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
+        random_state: RandomState = 0,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self._set_up(locals())
+        options = Options(
+            folds=folds,
+            smoothed=smoothed,
+            random_state=random_state,
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.k_fold(self._problem, CROSS)
 
 
-@batch_method("bootstrap+")
-class BootstrapPlus(CalibratedModel[Results]):
+class BootstrapPlus(Model[Results]):
     """Jackknife+ after bootstrap: each row is scored by the fits whose resample lacks it.
 
-    Covers at least 1 - 2α. A bagged scikit-learn ensemble supplies its own members, so this costs
-    one forest. The theorem needs their number to be random, so that is drawn around the one given.
+    Coverage is at least 1 - 2α. A bagged scikit-learn ensemble supplies its own members, so this
+    costs one forest. The theorem needs a random number of resamples, so that number is drawn around
+    the one given. A `scale` must come with the rows, and cannot be learned.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    resamples : int or list of arrays, default 100
+        How many bootstrap samples to draw on average, or the row positions of each. A bagged
+        ensemble brings its own number.
+    random_state : int, Generator or None, default 0
+        The seed for all that is drawn at random, and for an estimator that has no seed of its own.
+        None draws a fresh one.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Kim, B., Xu, C. and Barber, R. F. (2020). Predictive inference is free with the
+    jackknife+-after-bootstrap. Advances in Neural Information Processing Systems 33.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = BootstrapPlus("foodexp ~ income", data, resamples=30).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.3         484.0         784.2
     """
 
-    _bounds = PLUS
+    _method = "bootstrap+"
 
+    @keywords.of_method(_method)
     def __init__(
         self,
         formula: str,
-        data: Any = None,
+        data: TableLike | None = None,
         *,
-        resamples: Any = 100,
-        random_state: Any = 0,
-        estimator: Any = None,
-        scale: Any = None,
-        by: Any = None,
-        weights: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
+        resamples: int | Iterable[ArrayLike] = 100,
+        random_state: RandomState = 0,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self._set_up(locals())
-        if follows_fit(self._scale):
-            raise InputError("BootstrapPlus takes only a known spread as scale. Use CVPlus.")
-        encoded = self._training.encoded
-        fold, n = one_each(encoded, None), len(encoded.rows)
-        if isinstance(resamples, Iterable) and not isinstance(resamples, str):
-            sizes.check_length("resamples", resamples)
-            resamples = given_resamples(resamples, encoded)
-            self._conditions.add("given resamples")
-        else:
-            bag = self._estimator._bag(n)
-            mean, size = bag or (checks.whole("resamples", resamples, 1), n)
-            sizes.check_count("resamples", mean)
-            resamples = random_count(mean, n, size, self._seed)
-            if bag and (encoded.rows.weight is not None or self._estimator._follows_rows):
-                self._conditions.add("weighted bag")
-        count = resamples if isinstance(resamples, int) else len(resamples)
-        sizes.check_size(n, count, "There is a column for each of the resamples.")
-        self._hold_out = OutOfBag(fold, resamples, self._seed)
-        self._facts["Resamples"] = str(count)
-
-
-@batch_method("full", ConformalResults)
-class FullConformal(Model[ConformalResults]):
-    """The responses that would not stand out if added to the data. Covers at least 1 - α.
-
-    Exact for `LeastSquares`. Any other estimator is refitted for each new row and grid point.
-    """
-
-    def __init__(
-        self,
-        formula: str,
-        data: Any = None,
-        *,
-        grid: Any = 100,
-        random_state: Any = 0,
-        estimator: Any = None,
-        fit_params: dict[str, Any] | None = None,
-        limits: Any = None,
-        missing: str = "drop",
-        unseen: str = "raise",
-        conventions: str = "paper",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> None:
-        self._set_up(locals())
-        if self._training.encoded.rows.weight is not None or self._estimator._follows_rows:
-            raise InputError(
-                "FullConformal refits with each new row, which has no weight, trials or other "
-                "values for the fit. Use JackknifePlus or CVPlus."
-            )
-        self._grid: int | Array
-        sizes.check_length("grid", grid)
-        if np.ndim(grid) == 0:
-            self._grid = sizes.limited("grid", 100 if grid is None else grid, 3)
-        else:
-            self._grid = np.unique(columns.finite_vector(grid, "grid"))
-            self._grid = self._grid[~self._estimator._loss.impossible(self._grid)]
-            if len(self._grid) < 2:
-                raise InputError("grid must hold at least 2 different, possible responses.")
-
-    def _engine(self, sample: Sample, unscored: Mask) -> Engine:
-        scored = ~unscored if unscored.any() else None
-        return full_conformal(
-            self._estimator, sample, self._grid, self._workers, self._seed, scored
+        options = Options(
+            resamples=resamples,
+            random_state=random_state,
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
         )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.bootstrap(self._problem)
+
+
+class SplitConformal(Model[Results]):
+    """Split conformal prediction: fit to some of the rows, and calibrate on the others.
+
+    Coverage is at least 1 - α. It takes a single fit, but that fit sees only a part of the data.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    holdout : float or array_like of bool, default 0.5
+        The share of the rows that calibrate, or a mask that is True for those rows.
+    random_state : int, Generator or None, default 0
+        The seed for all that is drawn at random, and for an estimator that has no seed of its own.
+        None draws a fresh one.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The rows
+        of a cluster are held out together.
+    quantiles : pair of floats or of regressors, optional
+        Use conformalized quantile regression. Two probabilities, such as ``(0.05, 0.95)``, ask for
+        linear quantile regression. Two regressors predict the lower and the upper quantile.
+    shift : str, array_like or table, optional
+        Allow for covariate shift. Give the likelihood ratio of the new population to the training
+        one, as an expression or as a value for each row. Or give rows of the new population, from
+        which the ratio is learned.
+    exchangeable : {"rows", "groups"}, default "rows"
+        What is taken to be exchangeable. With ``"groups"``, the guarantee is for a row of a new
+        cluster, however the rows within a cluster depend on each other.
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.3).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = SplitConformal("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  637.5         471.3         803.7
+    """
+
+    _method = "split"
+
+    @keywords.of_method(_method)
+    def __init__(
+        self,
+        formula: str,
+        data: TableLike | None = None,
+        *,
+        holdout: float | RowValues = 0.5,
+        random_state: RandomState = 0,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        groups: RowLabels | None = None,
+        quantiles: QuantilesLike | None = None,
+        shift: RowValues | MatrixLike | None = None,
+        exchangeable: Exchangeable = "rows",
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = Options(
+            holdout=holdout,
+            random_state=random_state,
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            groups=groups,
+            quantiles=quantiles,
+            shift=shift,
+            exchangeable=exchangeable,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.split(self._problem)
+
+
+class FullConformal(Model[ConformalResults]):
+    """Full conformal prediction: the responses that would not stand out if added to the data.
+
+    Coverage is at least 1 - α. The intervals are exact for least squares. Any other estimator is
+    refitted for each new row and each point of a grid.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    grid : int or array_like, default 100
+        The responses to try, or how many to spread around each prediction. Least squares needs no
+        grid.
+    random_state : int, Generator or None, default 0
+        The seed for all that is drawn at random, and for an estimator that has no seed of its own.
+        None draws a fresh one.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (3.5).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = FullConformal("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         480.5         785.1
+    """
+
+    _method = "full"
+
+    @keywords.of_method(_method)
+    def __init__(
+        self,
+        formula: str,
+        data: TableLike | None = None,
+        *,
+        grid: int | ArrayLike = 100,
+        random_state: RandomState = 0,
+        estimator: EstimatorLike | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = Options(
+            grid=grid,
+            random_state=random_state,
+            estimator=estimator,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.full(self._problem)
+
+
+class Naive(Model[Results]):
+    """The naive interval: the prediction, plus or minus a quantile of the in-sample residuals.
+
+    There is no guarantee, and coverage is usually below 1 - α. It serves as a baseline.
+
+    Parameters
+    ----------
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        The training rows, as a data frame or a dict of columns.
+    estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional
+        The regression algorithm. The default is ``LeastSquares()``.
+    scale : str, array_like or regressor, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, a positive value for each row, or a regressor that
+        learns it. For a GLM, ``"family"`` is the root of the variance function, and ``"pearson"``
+        first divides the variance by the row's weight or trials.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    weights : str or array_like, optional
+        The weights of the fit, as an expression or as a value for each row. They do not weight the
+        calibration. Rows of weight 0 are dropped.
+    fit_params : dict, optional
+        Keywords for the ``fit`` of a scikit-learn estimator. One that has a value for each row is
+        split along with the rows.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        What happens to a training row with a missing value. With ``"pass"``, missing predictors go
+        on to an estimator that takes them.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, ranks and folds are those of the R package jackknifeplus.
+    n_jobs : int, optional
+        How many refits joblib runs at once. Use -1 for all cores.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.4).
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> results = Naive("foodexp ~ income", data).fit()
+    >>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+        mean  obs_ci_lower  obs_ci_upper
+    0  632.7         481.5         783.8
+    """
+
+    _method = "naive"
+
+    @keywords.of_method(_method)
+    def __init__(
+        self,
+        formula: str,
+        data: TableLike | None = None,
+        *,
+        estimator: EstimatorLike | None = None,
+        scale: ScaleLike | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
+        fit_params: Mapping[str, object] | None = None,
+        limits: Limits | None = None,
+        missing: Missing = "drop",
+        unseen: UnseenPolicy = "raise",
+        conventions: Conventions = "paper",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = Options(
+            estimator=estimator,
+            scale=scale,
+            by=by,
+            weights=weights,
+            fit_params=fit_params,
+            limits=limits,
+            missing=missing,
+            unseen=unseen,
+            conventions=conventions,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        self._problem = read_problem(self._method, formula, data, options)
+        self._plan = plans.in_sample(self._problem)

@@ -1,5 +1,6 @@
-"""From keywords to the score and the masses of a batch method."""
+"""From the options to the conformity score and the calibration weights of a batch method."""
 
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -7,16 +8,19 @@ import numpy as np
 
 from predreg._adapters import presentation
 from predreg._adapters.scikit_learn.estimator import is_regressor, parse_estimator
+from predreg._api.options import Options
 from predreg._core import checks
 from predreg._core.errors import InputError
+from predreg._core.messages import compose, function, keyword, literal
 from predreg._core.types import Mask
+from predreg._design import variance
 from predreg._design.training import Training
 from predreg._design.variance import VarianceScale
 from predreg._estimators.base import Estimator
 from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.quantile import SmoothedQuantile
-from predreg._estimators.scale import FamilyScale, KnownScale
+from predreg._estimators.scale import FamilyScale, KnownScale, ScaleRule
 from predreg._methods.band import BandScore
 from predreg._methods.calibration_weights import (
     CalibrationWeights,
@@ -26,99 +30,148 @@ from predreg._methods.calibration_weights import (
 )
 from predreg._methods.scores import ResidualScore, Score
 
-Facts = dict[str, str]
+_USUAL_QUANTILES = literal((0.05, 0.95))
 
 
-def follows_fit(scale: Any) -> bool:
-    """Whether the spread comes from a fit, and not with the rows."""
-    return is_regressor(scale) or isinstance(scale, VarianceScale)
+@dataclass(frozen=True)
+class Regressors:
+    """Everything that a batch method fits.
+
+    Attributes
+    ----------
+    mean : the estimator of the prediction
+    quantiles : those of the lower and the upper quantile; empty if there is no band
+    scale : what gives the scale, if it follows from a fit; None if it comes with the rows
+    """
+
+    mean: Estimator
+    quantiles: list[Estimator]
+    scale: Estimator | VarianceScale | None
+
+    @property
+    def all(self) -> list[Estimator | VarianceScale]:
+        return [self.mean, *self.quantiles, *([] if self.scale is None else [self.scale])]
+
+    def have_frozen_parts(self) -> bool:
+        """Whether any of them holds a model that is never refitted. This warns of each such."""
+        named = [("estimator", self.mean), *(("quantiles", each) for each in self.quantiles)]
+        if isinstance(self.scale, Estimator):
+            named.append(("scale", self.scale))
+        are_frozen = [presentation.has_frozen_parts(name, each) for name, each in named]
+        return any(are_frozen)
+
+
+def parse_scale(options: Options, data: Any, seed: int) -> Estimator | VarianceScale | None:
+    """Return the `scale` of `Regressors`."""
+    if is_regressor(options.scale):
+        return parse_estimator("scale", options.scale, seed)
+    scale = variance.parse_scale(options.scale, options.weights, data)
+    return scale if isinstance(scale, VarianceScale) else None
 
 
 def pair_of(quantiles: Any) -> list[Any]:
     if not isinstance(quantiles, list | tuple | np.ndarray) or len(quantiles) != 2:
-        raise InputError(
-            f"quantiles must be a pair, such as (0.05, 0.95) or two regressors; got {quantiles!r}."
-        )
+        template = "quantiles must be a pair, such as {usual} or two regressors; got {given!r}."
+        raise InputError(compose(template, usual=_USUAL_QUANTILES, given=quantiles))
     return list(quantiles)
 
 
 def parse_quantiles(quantiles: Any, seed: int) -> list[Estimator]:
     if quantiles is None:
         return []
-    pair = pair_of(quantiles)
-    if all(isinstance(level, Real) for level in pair) and not pair[0] < pair[1]:
-        raise InputError(f"quantiles must be (lower, upper), the lower first; got {quantiles!r}.")
+    lower, upper = pair_of(quantiles)
+    if isinstance(lower, Real) and isinstance(upper, Real) and not lower < upper:
+        given = literal((float(lower), float(upper)))
+        raise InputError("quantiles must have the lower first; got " + given + ".")
     return [
-        SmoothedQuantile(checks.share("each of quantiles", edge))
-        if isinstance(edge, Real)
-        else parse_estimator("each of quantiles", edge, seed)
-        for edge in pair
+        SmoothedQuantile(checks.share("each of quantiles", each))
+        if isinstance(each, Real)
+        else parse_estimator("each of quantiles", each, seed)
+        for each in (lower, upper)
     ]
 
 
 def score_for(
-    scale: Any, edges: list[Estimator], estimator: Estimator, training: Training, seed: int
-) -> tuple[Score, Facts, set[str]]:
-    """The score, its lines of the summary, and any conditions that it adds."""
-    if edges:
-        (first, one), (second, other) = (
-            presentation.prepare_score_estimator("quantiles", edge, training) for edge in edges
+    regressors: Regressors, mean: Estimator, training: Training
+) -> tuple[Score, dict[str, str]]:
+    """Return the conformity score and its lines of the summary. `mean` is prepared already."""
+    if regressors.quantiles:
+        lower, upper = regressors.quantiles
+        score = BandScore(
+            presentation.prepare_score_estimator("quantiles", lower, training),
+            presentation.prepare_score_estimator("quantiles", upper, training),
+            _link_to_undo(regressors.quantiles, mean, training),
         )
-        link = _link_to_undo(edges, estimator, training)
-        return BandScore(first, second, link), {"Band": "{!r} to {!r}".format(*edges)}, one | other
-    if is_regressor(scale):
-        regressor = parse_estimator("scale", scale, seed)
-        suited, conditions = presentation.prepare_score_estimator("scale", regressor, training)
-        return ResidualScore(suited, estimator), {"Spread": f"learned by {regressor!r}"}, conditions
-    if not follows_fit(scale):
-        return ResidualScore(KnownScale(), estimator), {}, set()
-    weights = training.per_row_options.weights
-    if not isinstance(loss := estimator._loss, FamilyLoss):
-        if weights is not None:  # Without a family, the variance function is constant.
-            facts = {"Spread": "1 over the root of the weight"}
-            return ResidualScore(KnownScale(), estimator), facts, set()
-        name, remedy = ("pearson", " weights, or") if scale.is_pearson else ("family", "")
-        raise InputError(
-            f'scale="{name}" needs{remedy} an estimator with a family, such as '
-            f'PenalizedGLM("poisson"); got {estimator!r}.'
-        )
-    facts = {"Spread": "from the family's variance function"}
-    if weights is not None:
-        facts["Spread"] += ", divided by the weight or the trials"
-    return ResidualScore(FamilyScale(loss), estimator), facts, set()
+        return score, {"Band": compose("{lower!r} to {upper!r}", lower=lower, upper=upper)}
+    rule: ScaleRule
+    if regressors.scale is None:
+        return ResidualScore(KnownScale(), mean), {}
+    if isinstance(regressors.scale, VarianceScale):
+        rule, description = _variance_rule(regressors.scale, mean, training)
+    else:
+        rule = presentation.prepare_score_estimator("scale", regressors.scale, training)
+        description = "learned by " + repr(regressors.scale)
+    return ResidualScore(rule, mean), {"Scaled by": description}
 
 
-def _link_to_undo(edges: list[Estimator], mean: Estimator, training: Training) -> str:
-    """The scale of the offset, unless the edges add it on that scale themselves."""
-    can_add = (edge._link == mean._link or isinstance(edge, Hosted) for edge in edges)
-    if training.encoded.rows.offset is None or mean._link == "identity" or all(can_add):
+def _variance_rule(
+    scale: VarianceScale, mean: Estimator, training: Training
+) -> tuple[ScaleRule, str]:
+    has_weights = "weights" in training.per_row_options.readers
+    if isinstance(loss := mean._loss, FamilyLoss):
+        description = "the root of the family's variance function"
+        if has_weights:
+            description += ", over the weight or the trials"
+        return FamilyScale(loss), description
+    if has_weights:  # Without a family, the variance function is constant.
+        return KnownScale(), "1 over the root of the weight"
+    raise InputError(
+        compose(
+            "{option} needs {other_remedy}an estimator with a family, such as {glm} with "
+            '"poisson"; got {estimator!r}.',
+            option=keyword("scale", "pearson" if scale.is_pearson else "family"),
+            other_remedy="weights, or " if scale.is_pearson else "",
+            glm=function("PenalizedGLM"),
+            estimator=mean,
+        )
+    )
+
+
+def _link_to_undo(quantiles: list[Estimator], mean: Estimator, training: Training) -> str:
+    """Return the link on whose scale the offset is, unless the quantiles add it there too."""
+    can_add = (each._link == mean._link or isinstance(each, Hosted) for each in quantiles)
+    if training.rows.offset is None or mean._link == "identity" or all(can_add):
         return "identity"
-    if not all(isinstance(edge, SmoothedQuantile) for edge in edges):
+    if not all(isinstance(each, SmoothedQuantile) for each in quantiles):
         raise InputError(
-            f"The offset is on the scale of the {mean._link} link, but these quantiles would add "
-            "it to the response. Give two levels, such as (0.05, 0.95), or make it a plain term."
+            compose(
+                "The offset is on the scale of the {link} link, but these quantiles would add it "
+                "to the response. Give two probabilities, such as {usual}, or make it a term.",
+                link=mean._link,
+                usual=_USUAL_QUANTILES,
+            )
         )
     return mean._link
 
 
 def calibration_weights_for(
-    training: Training, by_group: bool, is_scored: Mask
-) -> tuple[CalibrationWeights, Facts]:
-    cluster, stratum, ratio = training.cluster, training.stratum, training.encoded.rows.ratio
-    if by_group:
-        if cluster is None:
-            raise InputError('exchangeable="groups" needs groups=, such as groups="subject".')
-        if stratum is not None and len(np.unique([cluster, stratum], axis=1).T) > cluster.max() + 1:
-            raise InputError('With exchangeable="groups", by must be constant within each group.')
-        return ClusterWeights.from_clusters(cluster), {}
-    if ratio is None or training.per_row_options.shift is None or not is_scored.any():
-        return EqualWeights(), {}
-    if not ratio[is_scored].any():
+    options: Options, training: Training, is_scored: Mask
+) -> CalibrationWeights:
+    rows = training.rows
+    if options.exchangeable == "groups":
+        option = keyword("exchangeable", "groups")
+        if rows.cluster is None:
+            raise InputError(option + " needs the clusters, as in " + keyword("groups", "id") + ".")
+        if rows.stratum is not None:
+            pairs = np.unique([rows.cluster, rows.stratum], axis=1)
+            if pairs.shape[1] > rows.cluster.max() + 1:
+                raise InputError("With " + option + ", by must be constant within each cluster.")
+        return ClusterWeights.from_clusters(rows.cluster)
+    if rows.ratio is None or not is_scored.any():
+        return EqualWeights()
+    if not rows.ratio[is_scored].any():
         raise InputError(
             "shift is 0 in every row that calibrates, so none is like the new rows. Check that it "
             "is the ratio of the new density to the old."
         )
-    calibration_weights = RatioWeights.from_ratios(ratio)
-    scored = calibration_weights.ratio[is_scored] / calibration_weights.ratio[is_scored].max()
-    size = f"effective sample size {scored.sum() ** 2 / (scored @ scored):.1f} of {len(scored)}"
-    return calibration_weights, {"Shift": f"{training.per_row_options.shift.description}; {size}"}
+    return RatioWeights.from_ratios(rows.ratio)

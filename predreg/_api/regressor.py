@@ -9,11 +9,11 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from predreg._api import models
+from predreg._api.keywords import OPTIONS_OF, OWN_OPTIONS
 from predreg._api.model import Model
 from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.types import Array
-from predreg._methods.catalogue import CATALOGUE, OWN_OPTIONS
 from predreg._report.intervals import Intervals
 from predreg._tables import frames
 
@@ -84,7 +84,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             y = y.iloc[:, 0]
         if not isinstance(y, pd.Series):
             y = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64), warn=True)
-        takes = CATALOGUE[self.method].options
+        takes = OPTIONS_OF[self.method]
         options = {
             name: value
             for name, value in self.get_params(deep=False).items()

@@ -11,15 +11,18 @@ import pandas as pd
 from predreg import _storage
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
+from predreg._core.messages import keyword
 from predreg._core.ranks import Miscoverage, smoothing_draws
 from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array
 from predreg._design.encoded import Design, Encoded
+from predreg._design.readers import Strata
 from predreg._estimators.domain import flag_new_rows
 from predreg._formula import transforms
 from predreg._methods import catalogue
 from predreg._methods.calibration import Calibration
+from predreg._methods.catalogue import Condition, Extra
 from predreg._methods.engine import Request
 from predreg._methods.stability import stability
 from predreg._report.diagnosis import diagnose
@@ -117,7 +120,7 @@ class Results:
             )
         encoded = fitted.design.encode(new, unseen=unseen)
         if per_row_options is not None:
-            encoded = fitted.per_row_options.attached(encoded, per_row_options, unseen)
+            encoded = fitted.per_row_options.attach(encoded, per_row_options, unseen)
         if unseen is None:
             return encoded
         if fitted.rare_levels is not None and encoded.rows.level_codes is not None:
@@ -178,7 +181,7 @@ class Results:
         """
         miscoverage = Miscoverage.parse(alpha, tails, delta)
         if delta is not None:
-            self._check_offers("delta")
+            self._check_gives(Extra.TOLERANCE_INTERVAL)
         inflate = checks.non_negative("inflate", inflate)
         encoded = self._read(new, scale=scale, by=by, shift=shift, weights=weights)
         return self._intervals(encoded, miscoverage, inflate, original_scale)
@@ -212,14 +215,14 @@ class Results:
 
         It is calibrated by a theorem for split and full conformal, and in practice for the others.
         """
-        self._check_offers("distribution")
+        self._check_gives(Extra.DISTRIBUTION)
         self._inverse(original_scale)
         encoded = self._read(new, scale=scale, by=by, weights=weights).copied()
         self._fitted.engine.jumps(encoded.rows)
         return PredictiveDistribution(self._fitted, encoded, original_scale)
 
-    def _check_offers(self, offer: str) -> None:
-        catalogue.check(self._fitted.method, self._fitted.conditions, offer)
+    def _check_gives(self, extra: Extra) -> None:
+        catalogue.check(self._fitted.method, self._fitted.conditions, extra)
 
     @checks.checked_keywords
     def diagnose(self, new: Any = None, *, groups: Any = None) -> pd.DataFrame:
@@ -230,8 +233,9 @@ class Results:
         If groups are exchangeable and were given as labels, `groups` has those of the new rows.
         """
         fitted = self._fitted
-        if groups is not None and "exchangeable" not in fitted.conditions:
-            raise InputError('groups= is of use here only after a fit with exchangeable="groups".')
+        if groups is not None and Condition.EXCHANGEABLE_CLUSTERS not in fitted.conditions:
+            option = keyword("exchangeable", "groups")
+            raise InputError(keyword("groups") + " is of use only after a fit with " + option + ".")
         if new is None:
             return diagnose(fitted, None, None)
         encoded = self._encode(new)
@@ -267,8 +271,9 @@ class Results:
         return encoded.along_with(tau=draws[encoded.complete])
 
     def _request(self, miscoverage: Miscoverage) -> Request:
-        fitted, strata = self._fitted, self._fitted.per_row_options.strata
-        names = None if strata is None else strata.levels
+        fitted = self._fitted
+        strata = fitted.per_row_options.readers.get("by")
+        names = strata.levels if isinstance(strata, Strata) else None
         return Request(miscoverage, fitted.conventions, fitted.noise, names)
 
     def _intervals(
@@ -309,7 +314,7 @@ class JackknifeResults(Results):
         nu = checks.share("nu", nu)
         rows = self._encode(new).rows
         if not len(rows):
-            raise InputError("stability needs at least one complete row in new.")
+            raise InputError("stability needs at least one complete new row.")
         return stability(cast(Calibration, self._fitted.engine), rows, nu)
 
 
@@ -377,3 +382,12 @@ class Prediction:
             )
         intervals = self._intervals(alpha)
         return np.stack([intervals.lower, intervals.upper], axis=1)
+
+
+def results_for(fitted: Fitted) -> Results:
+    """Wrap a fit in the class of results that its method has."""
+    if fitted.method in ("jackknife", "jackknife+", "jackknife-minmax"):
+        return JackknifeResults(fitted)
+    if fitted.method in ("cross-conformal", "full"):
+        return ConformalResults(fitted)
+    return Results(fitted)

@@ -1,61 +1,104 @@
 """Intervals around a model that is trained already."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from predreg._adapters.predictions import calibration_rows
 from predreg._adapters.scikit_learn.estimator import is_regressor
-from predreg._api import keywords
-from predreg._api.model import RESULTS, CalibratedModel
+from predreg._api import fitting, keywords, plans
+from predreg._api.options import Options
 from predreg._api.parts import pair_of
+from predreg._api.problem import read_problem
 from predreg._api.results import Results
-from predreg._core import checks
 from predreg._core.errors import InputError
+from predreg._core.messages import keyword
+from predreg._design.inputs import (
+    Exchangeable,
+    Limits,
+    MatrixLike,
+    Missing,
+    RowLabels,
+    RowValues,
+    TrainedModel,
+    UnseenPolicy,
+)
 from predreg._estimators.given import Trained
-from predreg._methods.calibration import AROUND_FIT
-from predreg._methods.holdouts import OneFit
 
-RESULTS["trained"] = Results
+ModelLike: TypeAlias = TrainedModel | Callable[[Any], ArrayLike] | str
 
 
-class Conformalized(CalibratedModel[Results]):
-    """Every row calibrates an estimator that learns nothing from them."""
-
-    _method, _bounds = "trained", AROUND_FIT
-
-    def __init__(self, formula: None, data: Any, **options: Any) -> None:
-        if is_regressor(options.get("scale")):
-            raise InputError(
-                "A spread learned from the calibration rows would void the guarantee. Learn it "
-                "from other rows, and give its predictions as scale=."
-            )
-        defaults = {"conventions": "paper", "limits": None, "missing": "drop", "unseen": "raise"}
-        self._set_up(defaults | options | {"formula": None, "data": data})
-        self._hold_out = OneFit(np.zeros(len(self._training.encoded.rows), dtype=np.intp))
-        self._conditions.add("trained")
-
-
-@keywords.of_function("trained")
+@keywords.of_method("trained")
 def conformalize(
-    model: Any,
-    data: Any,
-    y: Any = None,
+    model: ModelLike,
+    data: MatrixLike,
+    y: RowValues | None = None,
     *,
-    scale: Any = None,
-    by: Any = None,
-    groups: Any = None,
-    quantiles: Any = None,
-    shift: Any = None,
-    exchangeable: str = "rows",
-    limits: Any = None,
-    missing: str = "drop",
-    unseen: str = "raise",
+    scale: RowValues | None = None,
+    by: RowLabels | None = None,
+    groups: RowLabels | None = None,
+    quantiles: Sequence[ModelLike] | None = None,
+    shift: RowValues | MatrixLike | None = None,
+    exchangeable: Exchangeable = "rows",
+    limits: Limits | None = None,
+    missing: Missing = "drop",
+    unseen: UnseenPolicy = "raise",
 ) -> Results:
-    """Split conformal around a trained model: all of `data` calibrates, and nothing is refitted.
+    """Give prediction intervals to a trained model, by split conformal prediction.
 
-    Covers at least 1 - α, if the model has seen none of these rows.
+    All of `data` calibrates, and nothing is refitted. Coverage is at least 1 - α, provided that the
+    model has seen none of these rows.
+
+    Parameters
+    ----------
+    model : model, function or str
+        Anything with ``predict``, a function of the rows, or the name of a column of predictions.
+        A model that knows the names of its columns is given just those.
+    data : table or array_like
+        The calibration rows.
+    y : str or array_like, optional
+        The response, as the name of a column or as a value for each row. For a statsmodels fit,
+        the default is the left side of its formula.
+    scale : str or array_like, optional
+        What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
+        expression such as ``"sqrt(area)"``, or a positive value for each row.
+    by : str, list of str or array_like, optional
+        The strata, as one or more columns or as a label for each row. A new row is calibrated by
+        its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    groups : str, list of str or array_like, optional
+        The clusters, such as subjects, as one or more columns or as a label for each row. The model
+        must have seen no row of these clusters.
+    quantiles : pair of models, optional
+        Use conformalized quantile regression. Give two more models, in any form that `model` may
+        have, which predict the lower and the upper quantile.
+    shift : str, array_like or table, optional
+        Allow for covariate shift. Give the likelihood ratio of the new population to the training
+        one, as an expression or as a value for each row. Or give rows of the new population, from
+        which the ratio is learned.
+    exchangeable : {"rows", "groups"}, default "rows"
+        What is taken to be exchangeable. With ``"groups"``, the guarantee is for a row of a new
+        cluster, however the rows within a cluster depend on each other.
+    limits : pair of floats, optional
+        The range of the response on the modelled scale, with None for an open side. Bounds are cut
+        to it.
+    missing : {"drop", "raise", "pass"}, default "drop"
+        With ``"raise"``, a missing value is an error. Otherwise a row is dropped if it has no
+        response, or if the model cannot predict it.
+    unseen : {"raise", "nan"}, default "raise"
+        What a new row gets if training did not have its level of a factor.
+
+    Returns
+    -------
+    Results
+        Its ``predict_interval`` gives intervals for new rows.
+
+    References
+    ----------
+    Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+    the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.3).
 
     Examples
     --------
@@ -63,16 +106,36 @@ def conformalize(
     >>> conformalize("forecast", rows, "y").predict_interval({"forecast": 5}, 0.4).upper.round(6)
     array([6.])
     """
-    options, models = dict(locals()), [model]
+    # Each model's predictions become a column, which a `Trained` estimator then picks out.
+    options = Options(
+        estimator=Trained(0),
+        scale=scale,
+        by=by,
+        groups=groups,
+        shift=shift,
+        exchangeable=exchangeable,
+        limits=limits,
+        missing=missing,
+        unseen=unseen,
+    )
+    models = [model]
     if quantiles is not None:
         models += pair_of(quantiles)
-        if any(isinstance(edge, Real) for edge in models):
+        if any(isinstance(each, Real) for each in models):
             raise InputError(
                 "conformalize fits nothing, so quantiles must be two trained models, functions "
                 "or columns of predictions."
             )
-        options["quantiles"] = Trained(1), Trained(2)
-    rows = calibration_rows(
-        models, data, y, checks.one_of("missing", missing, ["drop", "raise", "pass"])
-    )
-    return Conformalized(None, estimator=Trained(0), **options | {"data": rows}).fit()
+        options = replace(options, quantiles=(Trained(1), Trained(2)))
+    return calibrate(calibration_rows(models, data, y, missing), options)
+
+
+def calibrate(rows: Any, options: Options) -> Results:
+    """Score all the `rows`, which are `Prepared` or `Arrays`, by estimators that learn nothing."""
+    if is_regressor(options.scale):
+        raise InputError(
+            "A scale that is learned from the calibration rows would void the guarantee. Learn it "
+            "from other rows, and give its predictions as " + keyword("scale") + "."
+        )
+    problem = read_problem("trained", None, rows, options)
+    return Results(fitting.fit(problem, plans.trained(problem)))

@@ -10,7 +10,8 @@ import pandas as pd
 import predreg
 from predreg._api import keywords
 from predreg._api.compare import averaged, classical, default_methods, evaluated, held_out_rows
-from predreg._api.trained import Conformalized
+from predreg._api.options import Options
+from predreg._api.trained import calibrate
 from predreg._bridge.messages import in_r_terms
 from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Miscoverage
@@ -52,9 +53,9 @@ def _read(options: dict[str, Any]) -> dict[str, Any]:
 
 def _fit(method: str, data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     if method == "conformalize":
-        keywords.accepted("trained", method, {**options, "estimator": None})
-    cls: Any = Conformalized if method == "conformalize" else getattr(predreg, method)
-    return kept_fit(cls._of(None, Arrays(**data), _read(options)).fit())
+        keywords.refuse_others("trained", method, {**options, "estimator": None})
+        return kept_fit(calibrate(Arrays(**data), Options(**_read(options))))
+    return kept_fit(getattr(predreg, method)._of(None, Arrays(**data), _read(options)).fit())
 
 
 def _evaluate(model: Any, X: Any, y: Array, options: dict[str, Any], subgroups: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from predreg import _storage
+from predreg._api.facts import response_scale
 from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
 from predreg._bridge.replies import kept_fit, kept_stream
@@ -16,9 +17,12 @@ from predreg._core.types import Array, Index
 from predreg._design.arrays import WithLevels
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
-from predreg._design.per_row import PerRow, Strata
+from predreg._design.per_row import PER_ROW_OPTIONS, Reader
 from predreg._design.rare_levels import RareLevels
+from predreg._design.readers import NumberReader, Strata
+from predreg._design.variance import PearsonWeights
 from predreg._methods.calibration import Calibration
+from predreg._state.batch import Fitted
 from predreg._tables import frames
 from predreg._tables.source import Source
 
@@ -77,20 +81,25 @@ def _export(
     offset = [] if encoded.rows.offset is None else [encoded.rows.offset]
     _same(np.column_stack([encoded.rows.X, *offset]), X, "the formula")
     _same(encoded.y, fitted.y, "the response")
-    changes: dict[str, Any] = {}
+    options = fitted.per_row_options
     for name, given in per_row_options.items():
-        if name == "by":
-            assert isinstance(fitted.engine, Calibration)
-            first = np.unique(np.asarray(fitted.engine.stratum), return_index=True)[1]
-            labels = Strata(given, []).read(source, None)
-            changes["strata"] = Strata(given, labels.iloc[first].tolist())
-        else:
-            changes[name], values = PerRow.learn(name, given["code"], source)
-            _same(values, given["values"], name)
-    facts = {**fitted.facts, "Model": formula}
-    facts["Scale"] = facts["Scale"].replace("for y,", f"for {design.response},")
-    own = replace(fitted.per_row_options, **changes)
-    _storage.save(replace(fitted, design=design, per_row_options=own, facts=facts), path)
+        options = options.with_reader(name, _reader_for(name, given, source, fitted))
+    facts = {**fitted.facts, "Model": formula, "Scale": response_scale(design)}
+    _storage.save(replace(fitted, design=design, per_row_options=options, facts=facts), path)
+
+
+def _reader_for(name: str, given: Any, source: Source, fitted: Fitted) -> Reader:
+    """Make a reader that finds in Python's way the values that R has sent as numbers."""
+    option = PER_ROW_OPTIONS[name]
+    if option.holds_labels:
+        assert isinstance(fitted.engine, Calibration)
+        first_rows = np.unique(np.asarray(fitted.engine.stratum), return_index=True)[1]
+        labels = Strata(given, []).read(option, source, None)
+        return Strata(given, labels.iloc[first_rows].tolist())
+    kind = PearsonWeights if name == "weights" else NumberReader
+    reader, values = kind.learn(option, given["code"], source)
+    _same(values, given["values"], name)
+    return reader
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

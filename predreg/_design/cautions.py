@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from predreg._core.errors import warn
+from predreg._core.messages import as_written, compose, keyword
 from predreg._core.types import Array
 from predreg._design.encoded import Design
 from predreg._design.from_formula import FormulaDesign
+from predreg._design.readers import NumberReader
 from predreg._design.training import Training
 from predreg._formula import transforms
 
@@ -18,7 +20,7 @@ def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
     codes = [factor.code for factor in design.terms.factors if factor.levels is not None]
     if groups in design.expressions.wanted(codes).values():
         warn(
-            f"{groups!r} is also a category in the formula, so no row of a new group can be "
+            f"{groups!r} is also a category in the formula, so no row of a new cluster can be "
             f"predicted. Leave it out, as by . - {groups}."
         )
 
@@ -27,9 +29,8 @@ def warn_of_response_in_options(training: Training) -> None:
     """Of a response such as y / area or cbind(s, f), a new row may well bring some columns."""
     if len(response := training.design.response_columns) != 1:
         return
-    for name in ("scale", "shift"):
-        expressions = getattr(getattr(training.per_row_options, name), "expressions", None)
-        if expressions is not None and response[0] in expressions.names.values():
+    for name, reader in training.per_row_options.readers.items():
+        if isinstance(reader, NumberReader) and response[0] in reader.input_columns:
             warn(
                 f"{name} uses the response {response[0]!r}, which a new row does not have yet. On "
                 "held-out rows the intervals will look better than they are. Use the predictors."
@@ -48,8 +49,12 @@ def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: flo
         once_undone = np.median(np.abs(y - transforms.inverse(design.transform, "")(mean)))
     if gap > max(2 * min(once_transformed, once_undone), half_width):
         warn(
-            f"These results are for {design.response}, the modelled scale, but y looks "
-            "untransformed. Transform it, or predict with original_scale=True."
+            compose(
+                "These results are for {response}, the modelled scale, but y looks untransformed. "
+                "Transform it, or predict with {option}.",
+                response=as_written("response", design.response),
+                option=keyword("original_scale", True),
+            )
         )
 
 
@@ -65,7 +70,12 @@ def warn_if_limits_are_untransformed(design: Design, y: Array, limits: tuple[flo
     is_plausible = (ends[finite] >= least).all() and ends[0] <= original[0] * (1 + 1e-12)
     if is_plausible and original[1] <= ends[1] and (cut_at != ends)[finite].any():
         warn(
-            f"The limits are on the modelled scale, {design.response}, so on the original scale "
-            f"bounds are cut to [{cut_at[0]:g}, {cut_at[1]:g}]. If they were meant for the "
-            "original scale, transform them too, or leave them out."
+            compose(
+                "The limits are on the modelled scale, {response}, so on the original scale bounds "
+                "are cut to [{low:g}, {high:g}]. If they were meant for the original scale, "
+                "transform them too, or leave them out.",
+                response=as_written("response", design.response),
+                low=cut_at[0],
+                high=cut_at[1],
+            )
         )

@@ -1,5 +1,6 @@
 """The likelihood ratio of a new population to the training one, learned from rows of each."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.affine import Affine
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.factor import factorise
+from predreg._core.messages import compose
 from predreg._core.types import Array
 from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
+from predreg._design.per_row import PerRowOption, unused_option
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.sample import Rows, Sample
 from predreg._tables import frames
+from predreg._tables.categories import Unseen
 
 # Beyond this the odds only say that a row is unlike any other.
 _LARGEST_LOG_ODDS = 50
@@ -46,12 +50,19 @@ class LearnedRatio:
         cls, population: Any, design: Design, old: Encoded, predictors: list[Any] | None
     ) -> tuple["LearnedRatio", Array]:
         """`predictors` names columns of the data to use, in place of the design's."""
+        if isinstance(population, np.ndarray) and population.shape == (len(old.rows), 1):
+            warn(
+                "shift is a matrix, so it is taken as rows of the new population. If it holds the "
+                "ratios, give it as a vector, with ravel()."
+            )
         features = _shared_columns(old.source.frame, population, predictors or [])
         uses_offset = features is None and old.rows.offset is not None
         try:
             new = _matrix((features or design).encode(population), uses_offset)
         except InputError as error:
-            raise InputError(f"The new rows given as shift cannot be read. {error}") from error
+            raise InputError(
+                compose("The new rows given as shift cannot be read. {cause}", cause=error)
+            ) from error
         if len(new) < 2:
             raise InputError("shift must hold at least 2 complete rows of the new population.")
         X = np.vstack([_columns(old, features, uses_offset), new])
@@ -60,6 +71,17 @@ class LearnedRatio:
             f"learned from {len(new)} new rows", _log_odds(X, is_new), features, uses_offset
         )
         return ratio, ratio.at(old)
+
+    @property
+    def input_columns(self) -> list[Hashable]:
+        return [] if self.features is None else self.features.input_columns
+
+    def attach(
+        self, option: PerRowOption, encoded: Encoded, given: Any, unseen: Unseen | None
+    ) -> Encoded:
+        if given is not None:
+            raise unused_option(option.name)
+        return encoded.along_with(ratio=self.at(encoded))
 
     def at(self, encoded: Encoded) -> Array:
         X = _columns(encoded, self.features, self.uses_offset)

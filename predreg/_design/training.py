@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._core.errors import InputError, warn
-from predreg._core.types import Array, Index, Mask
+from predreg._core.errors import InputError
+from predreg._core.messages import as_written, compose
+from predreg._core.types import Array, Mask
 from predreg._design import arrays
 from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import learn_formula
-from predreg._design.per_row import PerRow, PerRowOptions, Strata
+from predreg._design.passing import Recipient
+from predreg._design.per_row import PER_ROW_OPTIONS, Holds, PerRowOptions, Reader
+from predreg._design.readers import NumberReader, Strata
 from predreg._design.shift import LearnedRatio, is_population
 from predreg._estimators.losses import Loss
+from predreg._estimators.sample import Rows
 from predreg._tables import columns, frames, text
 from predreg._tables.missing import complete_rows, refuse_no_rows_left
 from predreg._tables.source import Source
@@ -34,44 +38,31 @@ class Prepared:
 
 @dataclass(frozen=True)
 class Training:
-    """The arrays here cover the complete rows only, and share no memory with the caller's data.
+    """The training rows of a batch method. They share no memory with the user's data.
 
     Attributes
     ----------
-    weights : what the fit is weighted by, in words; None if it is not
-    incomplete, weightless : how many rows were dropped for missing values, and for a weight of 0
+    per_row_options : how new rows come by their values of the per-row options
+    weighted_by : what the fit is weighted by, in words; None if it is not weighted
+    incomplete : how many rows were dropped for missing values
+    weightless : how many rows were dropped for a weight of 0
     """
 
     design: Design
     encoded: Encoded
     per_row_options: PerRowOptions
-    stratum: Index | None
-    cluster: Index | None
-    weights: str | None
+    weighted_by: str | None
     incomplete: int
     weightless: int
 
-    def describe(self, is_trained: bool) -> dict[str, str]:
-        """The lines of a summary. For a model that `is_trained` already, nothing is held out."""
-        used, design = self.encoded.complete, self.design
-        facts = {"Rows": f"{used.sum()} used, {self.incomplete} dropped for missing values"}
-        facts["Rows"] += f", {self.weightless} for a weight of 0" * bool(self.weightless)
-        facts["Scale"] = f"intervals are for {design.response}, the modelled scale"
-        if design.transform is not None:
-            facts["Scale"] += "; original_scale=True undoes the transform"
-        if self.weights is not None:
-            facts["Weights"] = f"{self.weights}; they weigh the fit, and not the calibration"
-        if (scale := self.per_row_options.scale) is not None:
-            facts["Spread"] = scale.description
-        if (strata := self.per_row_options.strata) is not None:
-            facts["Calibrated by"] = f"{strata.column or 'label'}: {len(strata.levels)} groups"
-        if self.cluster is not None:
-            count = self.cluster.max() + 1
-            if is_trained:
-                facts["Groups"] = f"{count}, of which the model must have seen none"
-            else:
-                facts["Held out together"] = f"the rows of each of {count} groups"
-        return facts
+    @property
+    def rows(self) -> Rows:
+        return self.encoded.rows
+
+    @property
+    def y(self) -> Array:
+        assert self.encoded.y is not None
+        return self.encoded.y
 
 
 def read_training(
@@ -79,85 +70,120 @@ def read_training(
     data: Any,
     given: Mapping[str, Any],
     missing: str,
-    pass_on: Any = None,
+    recipient: Recipient | None = None,
     may_absorb: bool = False,
 ) -> Training:
-    """`data` is a table for the formula, `Arrays` or `Prepared`. `given` has the row options."""
-    remedy = 'Fill it in, or use missing="drop".' if missing == "raise" else None
-    dropped_earlier = (0, 0)
+    """Read the training rows and their per-row options.
+
+    `data` is a table for the formula, or else `Arrays` or `Prepared`. `given` has the value of
+    each per-row option by its name. The options are read first, because a row that lacks one is
+    dropped, and must then have no part in what the formula learns.
+    """
+    remedy: str | None = 'Fill it in, or use missing="drop".' if missing == "raise" else None
+    incomplete = weightless = 0
     if isinstance(data, arrays.Arrays):
-        dropped_earlier = data.incomplete, data.weightless
-        matrix = arrays.design_for(data, pass_on, missing == "pass")
+        # A front end may have dropped some rows already.
+        incomplete = data.incomplete
+        weightless = data.weightless
+        matrix = arrays.design_for(data, recipient, missing == "pass")
         data = Prepared(matrix, matrix.encode_training(data.X, data.y))
         remedy = arrays.MISSING_REMEDY
-    if isinstance(data, Prepared):
-        source = data.encoded.source
-    else:
-        frame = frames.require_frame(data, "data") if isinstance(formula, str) else pd.DataFrame()
-        source = Source(frame.index, True, frame)
-
-    names = [name for name in given if given[name] is not None]
-    learns_shift = "shift" in names and is_population(given["shift"])
-    options, numbers = {}, {}
-    for name in (name for name in names if name in ("scale", "weights", "shift")):
-        if name == "shift" and learns_shift:
-            continue
-        options[name], numbers[name] = PerRow.learn(name, given[name], source)
-    labels = {name: source.labels(given[name], name) for name in names if name in ("by", "groups")}
-    gaps = {name: text.blank(values) for name, values in labels.items()}
-    gaps |= {name: np.isnan(values) for name, values in numbers.items()}
-    wanted = numbers["weights"] != 0 if "weights" in numbers else np.ones(len(source.index), bool)
+    source = _source_of(formula, data)
+    given = {name: value for name, value in given.items() if value is not None}
+    population = given.pop("shift") if "shift" in given and is_population(given["shift"]) else None
+    values = _OptionValues(given, source)
 
     design: Design
     if isinstance(data, Prepared):
-        design, encoded = data.design, _only_wanted(data.encoded, gaps, wanted, remedy)
+        design = data.design
+        encoded = _only_wanted(data.encoded, values.gaps, values.has_weight, remedy)
     else:
+        may_absorb = may_absorb and population is None
         design, encoded = learn_formula(
-            formula, frame, missing, gaps, wanted=wanted, may_absorb=may_absorb and not learns_shift
+            formula,
+            source.frame,
+            missing,
+            values.gaps,
+            wanted=values.has_weight,
+            may_absorb=may_absorb,
         )
-    used, weightless = encoded.complete, int(np.count_nonzero(~wanted)) + encoded.without_trials
-    numbers = {name: values[used] for name, values in numbers.items()}
-    shift: PerRow | LearnedRatio | None = options.get("shift")
-    if learns_shift:
-        if isinstance(given["shift"], np.ndarray) and given["shift"].shape == (len(used), 1):
-            warn(
-                "shift is a matrix, so it is taken as rows of the new population. If it holds the "
-                "ratios, give it as a vector, with ravel()."
-            )
+    dropped_for_weight = int(np.count_nonzero(~values.has_weight)) + encoded.without_trials
+    incomplete += int(np.count_nonzero(~encoded.complete)) - dropped_for_weight
+
+    weighted_by = values.weighted_by(has_trials=encoded.rows.weight is not None)
+    encoded, per_row_options = values.attach(encoded)
+    if population is not None:
         predictors = data.predictors if isinstance(data, Prepared) else None
-        shift, numbers["shift"] = LearnedRatio.learn(given["shift"], design, encoded, predictors)
-    weight, weighted_by = _weights(
-        encoded.rows.weight, options.get("weights"), numbers.get("weights")
-    )
-    encoded = encoded.along_with(
-        scale=numbers.get("scale"), ratio=numbers.get("shift"), weight=weight
-    )
-    strata, stratum = Strata.learn(given["by"], source, used) if "by" in labels else (None, None)
-    cluster = pd.factorize(labels["groups"][used])[0] if "groups" in labels else None
-    groups = given.get("groups")
-    cluster_columns = [groups] if isinstance(groups, str) else source.column_names(groups)
-    per_row_options = PerRowOptions(options.get("scale"), strata, shift, cluster_columns)
+        learned, ratio = LearnedRatio.learn(population, design, encoded, predictors)
+        encoded = encoded.along_with(ratio=ratio)
+        per_row_options = per_row_options.with_reader("shift", learned)
     return Training(
-        design,
-        encoded,
-        per_row_options,
-        stratum,
-        cluster,
-        weights=weighted_by,
-        incomplete=int(np.count_nonzero(~used)) - weightless + dropped_earlier[0],
-        weightless=weightless + dropped_earlier[1],
+        design, encoded, per_row_options, weighted_by, incomplete, weightless + dropped_for_weight
     )
 
 
-def _weights(
-    trials: Array | None, option: PerRow | None, given: Array | None
-) -> tuple[Array | None, str | None]:
-    """The weights of the fit, and what they are in words."""
-    if option is None or given is None:
-        return trials, None if trials is None else "the trials"
-    if trials is None:
-        return given, option.description
-    return given * trials, f"the trials times {option.description}"
+def _source_of(formula: Any, data: Any) -> Source:
+    if isinstance(data, Prepared):
+        return data.encoded.source
+    # If the formula is no string, that is the mistake to report, and `learn_formula` does so.
+    frame = frames.require_frame(data, "data") if isinstance(formula, str) else pd.DataFrame()
+    return Source(frame.index, True, frame)
+
+
+class _OptionValues:
+    """The values of the per-row options for all of the user's rows, before any is dropped.
+
+    Attributes
+    ----------
+    gaps : for each option, the rows that lack it
+    has_weight : the rows whose weight is not 0
+    """
+
+    def __init__(self, given: Mapping[str, Any], source: Source) -> None:
+        self._given = given
+        self._source = source
+        self._readers: dict[str, Reader] = {}
+        self._values: dict[str, Any] = {}
+        self.gaps: dict[str, Mask] = {}
+        for name, value in given.items():
+            option = PER_ROW_OPTIONS[name]
+            if option.holds_labels:
+                self._values[name] = source.labels(value, name)
+                self.gaps[name] = text.blank(self._values[name])
+            else:
+                self._readers[name], self._values[name] = NumberReader.learn(option, value, source)
+                self.gaps[name] = np.isnan(self._values[name])
+        self.has_weight: Mask = np.ones(len(source.index), dtype=bool)
+        if "weights" in given:
+            self.has_weight = self._values["weights"] != 0
+
+    def weighted_by(self, has_trials: bool) -> str | None:
+        if "weights" not in self._readers:
+            return "the trials" if has_trials else None
+        weights = as_written("weights", self._readers["weights"].description)
+        return "the trials times " + weights if has_trials else weights
+
+    def attach(self, encoded: Encoded) -> tuple[Encoded, PerRowOptions]:
+        """Return the complete rows with their values, and the readers that new rows need."""
+        used = encoded.complete
+        readers = dict(self._readers)
+        fields: dict[str, Any] = {}
+        for name, given in self._given.items():
+            option = PER_ROW_OPTIONS[name]
+            if option.holds is Holds.STRATA:
+                readers[name], fields[option.field] = Strata.learn(
+                    option, given, self._source, used
+                )
+            elif option.holds is Holds.CLUSTERS:
+                fields[option.field] = pd.factorize(self._values[name][used])[0]
+            else:
+                fields[option.field] = self._values[name][used]
+        if "weight" in fields and (trials := encoded.rows.weight) is not None:
+            fields["weight"] = fields["weight"] * trials
+        needed = {name: readers[name] for name in readers if PER_ROW_OPTIONS[name].new_rows_need_it}
+        groups = self._given.get("groups")
+        cluster_columns = [groups] if isinstance(groups, str) else self._source.column_names(groups)
+        return encoded.along_with(**fields), PerRowOptions(needed, cluster_columns)
 
 
 def _only_wanted(
@@ -172,21 +198,29 @@ def _only_wanted(
 
 
 def check_response(training: Training, loss: Loss, limits: tuple[float, float]) -> None:
-    y = training.encoded.y
-    assert y is not None
+    """Refuse a response that its family or its limits do not allow."""
+    y = training.y
 
-    def refuse(bad: Mask, cause: str) -> InputError:
-        row = columns.label(training.encoded.index, bad.argmax())
-        start = f"The response {training.design.response!r} is {y[bad][0]:g} in row {row}"
-        return InputError(f"{start}, outside {cause}")
+    def refusal(is_bad: Mask, cause: str) -> InputError:
+        return InputError(
+            compose(
+                "The response '{response}' is {value:g} in {row}, outside {cause}",
+                response=as_written("response", training.design.response),
+                value=y[is_bad][0],
+                row=columns.row_at(training.encoded.index, is_bad.argmax()),
+                cause=cause,
+            )
+        )
 
-    if (bad := loss.impossible(y)).any():
+    if (is_bad := loss.impossible(y)).any():
         low, high = loss.limits
         allowed = "above 0" if loss.impossible(np.zeros(1))[0] else f"at least {low:g}"
-        raise refuse(
-            bad,
+        raise refusal(
+            is_bad,
             f"the range of the family ({loss.name}): it must be "
             f"{'from 0 to 1' if high == 1 else allowed}. Correct the value, or change the loss.",
         )
-    if np.isfinite(limits).any() and (bad := (y < limits[0]) | (y > limits[1])).any():
-        raise refuse(bad, f"its limits {limits}, on the modelled scale. Correct one or the other.")
+    if np.isfinite(limits).any() and (is_bad := (y < limits[0]) | (y > limits[1])).any():
+        raise refusal(
+            is_bad, f"its limits {limits}, on the modelled scale. Correct one or the other."
+        )

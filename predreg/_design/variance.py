@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from predreg._core.errors import InputError, warn
-from predreg._design.encoded import Design
+from predreg._core.messages import compose, keyword
+from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import FormulaDesign
-from predreg._design.per_row import PerRow
+from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption
+from predreg._design.readers import NumberReader
 from predreg._design.training import Prepared, Training
 from predreg._formula import evaluation, syntax
 from predreg._tables import frames
+from predreg._tables.categories import Unseen
+
+_PEARSON = keyword("scale", "pearson")
+_WEIGHTS = PER_ROW_OPTIONS["weights"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,29 @@ class VarianceScale:
 
     is_pearson: bool
     weights: Any
+
+
+@dataclass(frozen=True)
+class PearsonWeights(NumberReader):
+    """Reads the weight or the trials of each new row, and makes a scale of 1/√weight of them."""
+
+    def attach(
+        self, option: PerRowOption, encoded: Encoded, given: Any, unseen: Unseen | None
+    ) -> Encoded:
+        try:
+            values = self.read(option, encoded.source, given)
+        except InputError as error:
+            message = compose(
+                "{pearson} needs the weight or the trials of each new row, from its columns or "
+                "as {weights}. {cause}",
+                pearson=_PEARSON,
+                weights=keyword("weights"),
+                cause=error,
+            )
+            raise InputError(message) from error
+        # A new row of weight 0 gets no interval, just as such a training row gets no score.
+        encoded = encoded.only(values > 0)
+        return encoded.along_with(scale=values[encoded.complete] ** -0.5)
 
 
 def parse_scale(scale: Any, weights: Any, data: Any) -> Any:
@@ -42,9 +71,13 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     if not scale.is_pearson:
         if _weights_vary(training, scale.weights):
             warn(
-                'scale="family" leaves out the weights or trials, so rows with few are covered too '
-                'seldom, and rows with many too often. Use scale="pearson", which divides the '
-                "variance by them."
+                compose(
+                    "{family} leaves out the weights or trials, so rows with few are covered too "
+                    "seldom, and rows with many too often. Use {pearson}, which divides the "
+                    "variance by them.",
+                    family=keyword("scale", "family"),
+                    pearson=_PEARSON,
+                )
             )
         return training
     weights = scale.weights
@@ -60,11 +93,11 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
         weights = trials
     if weights is None:
         return training
-    option, values = PerRow.learn("weights", weights, encoded.source)
+    reader, values = PearsonWeights.learn(_WEIGHTS, weights, encoded.source)
     return replace(
         training,
         encoded=encoded.along_with(scale=values[encoded.complete] ** -0.5),
-        per_row_options=replace(training.per_row_options, weights=option),
+        per_row_options=training.per_row_options.with_reader("weights", reader),
     )
 
 
@@ -73,7 +106,7 @@ def _weights_vary(training: Training, weights: Any) -> bool:
     if getattr(training.design, "trials_code", None):
         values = encoded.rows.weight
     elif weights is not None:
-        values = PerRow.learn("weights", weights, encoded.source)[1][encoded.complete]
+        values = NumberReader.learn(_WEIGHTS, weights, encoded.source)[1][encoded.complete]
     else:
         return False
     return values is not None and bool(np.ptp(values))

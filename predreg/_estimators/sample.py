@@ -27,7 +27,8 @@ class Rows:
     spread : (n,) array of known spreads, or None
     weight : (n,) array, each training row's weight in the fit, or None
     position : (n,) array, each row's place, for estimators that keep values by row
-    stratum : (n,) array, the group that calibrates each new row, or None
+    stratum : (n,) array, the stratum of each row, or None
+    cluster : (n,) array, the cluster of each training row, or None
     ratio : (n,) array, the likelihood ratio of new rows to old ones at each row, or None
     tau : (n,) array, each new row's draw for smoothing, or None
     infinite_scores : (n,) array, the weight of the infinite scores that join those of the
@@ -42,6 +43,7 @@ class Rows:
     weight: Array | None = None
     position: Index | None = None
     stratum: Index | None = None
+    cluster: Index | None = None
     ratio: Array | None = None
     tau: Array | None = None
     infinite_scores: Array | None = None

@@ -294,9 +294,9 @@ def _finite(frame: pd.DataFrame, title: str) -> pd.DataFrame:
     for name, values in frame.items():
         numbers[name] = columns.as_numbers(values, title, "")
         if (undefined := np.isnan(numbers[name])).any():
-            row = columns.label(frame.index, undefined.argmax())
+            row = columns.row_at(frame.index, undefined.argmax())
             raise InputError(
-                f"{title} is undefined (NaN) in row {row}, although no value is missing there. "
+                f"{title} is undefined (NaN) in " + row + ", although no value is missing there. "
                 "Drop that row, or change the transform."
             )
     return pd.DataFrame(numbers)

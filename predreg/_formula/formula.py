@@ -252,6 +252,6 @@ def _with_trials(expressions: Expressions, code: str | None, table: Table, compl
     counts = np.zeros(len(complete))
     counts[complete] = _numbers(expressions, code, table.keep(complete), "number of trials")
     if (bad := (counts < 0) | (counts % 1 != 0)).any():
-        row = columns.label(table.index, bad.argmax())
-        raise InputError(f"cbind() adds up to {counts[bad][0]:g} in row {row}. {ONE_RESPONSE}")
+        row = columns.row_at(table.index, bad.argmax())
+        raise InputError(f"cbind() adds up to {counts[bad][0]:g} in " + row + f". {ONE_RESPONSE}")
     return counts > 0

@@ -15,6 +15,7 @@ from predreg._estimators.domain import flag_held_out_means, flag_new_rows
 from predreg._estimators.sample import Rows, Sample
 from predreg._methods import cross_conformal
 from predreg._methods.calibration_weights import CalibrationWeights
+from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Request
 from predreg._methods.held_out_predictions import FitWithHeldOut, ScoredPredictions
 from predreg._methods.holdouts import HoldOut
@@ -92,8 +93,8 @@ class Calibration:
         return 0.0
 
     @property
-    def conditions(self) -> set[str]:
-        return set() if self.check is None else {"approximate"}
+    def conditions(self) -> set[Condition]:
+        return set() if self.check is None else {Condition.APPROXIMATE}
 
     @property
     def standardised(self) -> Array | None:

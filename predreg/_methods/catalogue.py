@@ -1,20 +1,46 @@
-"""Which options go with which batch method, and what each combination guarantees.
+"""What each batch method guarantees, under which conditions, and which options clash.
 
-This is the only such table. Keyword checks, summaries and the manual all follow it.
+This is the only such table. Summaries follow it, and a test keeps the manual in step with it.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
 from predreg._core.errors import InputError
+from predreg._core.messages import compose, coverage, joined, keyword
 from predreg._core.types import Index
 
-_COMMON = "limits missing unseen"
-_REFITS = "estimator fit_params conventions n_jobs progress"
-_USUAL = f"scale by groups weights {_REFITS}"
-_RANKED = "quantiles shift exchangeable"
+
+class Condition(StrEnum):
+    """Something about a fit that bears on its guarantee. Files store the values."""
+
+    SCALE = "scale"
+    STRATA = "by"
+    CLUSTERS = "groups"
+    EXCHANGEABLE_CLUSTERS = "exchangeable"
+    QUANTILES = "quantiles"
+    SHIFT = "shift"
+    LEARNED_SHIFT = "learned shift"
+    TRAINED = "trained"
+    FROZEN = "frozen"
+    APPROXIMATE = "approximate"
+    GRID = "grid"
+    UNEVEN_FOLDS = "uneven folds"
+    GIVEN_RESAMPLES = "given resamples"
+    WEIGHTED_BAG = "weighted bag"
+    DROPPED_ROWS = "dropped rows"
+    RARE_LEVELS_SCORED = "rare levels scored"
+    RARE_LEVELS_WITHIN_CLUSTERS = "rare levels within groups"
+
+
+class Extra(StrEnum):
+    """What the results of only some methods give, beyond intervals."""
+
+    DISTRIBUTION = "distribution"
+    TOLERANCE_INTERVAL = "delta"
 
 
 @dataclass(frozen=True)
@@ -23,156 +49,180 @@ class Entry:
 
     Attributes
     ----------
-    floor : the coverage that is guaranteed, as a formula; None if none is
-    takes : its keywords beyond the common ones
-    gives : what its results offer beyond intervals
-    caveat : without a floor, what coverage to expect
+    title : its name in a summary
+    multiple : coverage is at least 1 - multiple·α; None if there is no guarantee
+    extras : what its results give beyond intervals
+    has_folds : whether the bound loses a term that depends on the folds
+    caveat : the coverage to expect if there is no guarantee, as a template
     """
 
     title: str
-    floor: str | None
-    takes: str
-    gives: str = ""
+    multiple: int | None
+    extras: tuple[Extra, ...] = ()
+    has_folds: bool = False
     caveat: str = ""
 
-    @property
-    def options(self) -> list[str]:
-        return [*self.takes.split(), *_COMMON.split()]
 
-
+_DISTRIBUTION = (Extra.DISTRIBUTION,)
 CATALOGUE = {
-    "jackknife+": Entry("Jackknife+", "1 - 2*alpha", f"{_RANKED} {_USUAL}", "distribution"),
-    "jackknife-minmax": Entry("Jackknife-minmax", "1 - alpha", _USUAL),
-    "cv+": Entry("CV+", "1 - 2*alpha", f"folds random_state {_RANKED} {_USUAL}", "distribution"),
-    "cross-conformal": Entry(
-        "Cross-conformal", "1 - 2*alpha", f"folds smoothed random_state {_USUAL}", "distribution"
-    ),
-    "bootstrap+": Entry(
-        "Jackknife+ after bootstrap",
-        "1 - 2*alpha",
-        f"resamples random_state scale by weights {_REFITS}",
-    ),
-    "split": Entry(
-        "Split conformal",
-        "1 - alpha",
-        f"holdout random_state {_RANKED} {_USUAL}",
-        "distribution delta",
-    ),
-    "trained": Entry(
-        "Conformalized", "1 - alpha", f"{_RANKED} scale by groups", "distribution delta"
-    ),
-    "full": Entry("Full conformal", "1 - alpha", f"grid random_state {_REFITS}", "distribution"),
-    "jackknife": Entry(
-        "Jackknife", None, _USUAL, caveat="near 1 - alpha only if the fit is stable"
-    ),
+    "jackknife+": Entry("Jackknife+", 2, _DISTRIBUTION),
+    "jackknife-minmax": Entry("Jackknife-minmax", 1),
+    "cv+": Entry("CV+", 2, _DISTRIBUTION, has_folds=True),
+    "cross-conformal": Entry("Cross-conformal", 2, _DISTRIBUTION, has_folds=True),
+    "bootstrap+": Entry("Jackknife+ after bootstrap", 2),
+    "split": Entry("Split conformal", 1, tuple(Extra)),
+    "trained": Entry("Conformalized", 1, tuple(Extra)),
+    "full": Entry("Full conformal", 1, _DISTRIBUTION),
+    "jackknife": Entry("Jackknife", None, caveat="near {nominal} only if the fit is stable"),
     "naive": Entry(
-        "Naive",
-        None,
-        f"scale by weights {_REFITS}",
-        caveat="usually below 1 - alpha, since the residuals come from the fit's own rows",
+        "Naive", None, caveat="usually below {nominal}, since the residuals are in-sample"
     ),
 }
-# Each of these sets how one kind of method holds rows out or tries responses.
-OWN_OPTIONS = frozenset({"folds", "holdout", "grid", "smoothed", "resamples"})
-# Why a method that lacks an option does.
-REASONS = {"weights": " It fits nothing, or would need the weights of new rows."}
+
 # What cannot be used together, and why.
-_CLASHES = {
-    ("quantiles", "scale"): "a band follows the noise by itself",
-    ("shift", "exchangeable"): "no theorem covers a shift in a population of groups",
-    ("quantiles", "distribution"): "a band scores only its two edges",
-    ("shift", "distribution"): "it takes every residual to count alike",
-    ("exchangeable", "distribution"): "it takes every residual to count alike",
-    ("shift", "delta"): "the binomial bound needs rows from the new population",
-    ("groups", "delta"): "the binomial bound needs independent rows",
+CLASHES: dict[tuple[Condition, Condition | Extra], str] = {
+    (Condition.QUANTILES, Condition.SCALE): "a quantile band already follows the noise",
+    (Condition.SHIFT, Condition.EXCHANGEABLE_CLUSTERS): (
+        "no theorem covers a shift in a population of clusters"
+    ),
+    (Condition.QUANTILES, Extra.DISTRIBUTION): "a band predicts only two quantiles",
+    (Condition.SHIFT, Extra.DISTRIBUTION): "a distribution gives every residual the same weight",
+    (Condition.EXCHANGEABLE_CLUSTERS, Extra.DISTRIBUTION): (
+        "a distribution gives every residual the same weight"
+    ),
+    (Condition.SHIFT, Extra.TOLERANCE_INTERVAL): (
+        "the binomial bound needs rows from the new population"
+    ),
+    (Condition.CLUSTERS, Extra.TOLERANCE_INTERVAL): "the binomial bound needs independent rows",
 }
-_OFFERS = {
-    "distribution": "predict_distribution needs residuals with a known law",
-    "delta": "delta needs scores that are independent given the fit",
+_NEEDS = {
+    Extra.DISTRIBUTION: "predict_distribution needs residuals with a known law",
+    Extra.TOLERANCE_INTERVAL: "delta needs scores that are independent given the fit",
 }
-# Conditions under which no theorem applies, and why.
-_UNPROVED = {
-    "cv+ shift": "no theorem is known for folds under a shift",
-    "cv+ exchangeable": "no theorem is known for folds of exchangeable groups",
-    "given resamples": "the theorem needs a random number of resamples",
-    "weighted bag": "a weighted ensemble may not draw its rows evenly",
-    "rare levels scored": "these conventions score rows of a level that no fit without them has, "
-    "though new rows like that get no interval",
-    "rare levels within groups": "a factor has rare levels and also varies within groups",
+# Where no theorem applies, and why. A method of None stands for every method.
+UNPROVED: dict[tuple[str | None, Condition], str] = {
+    ("cv+", Condition.SHIFT): "no theorem is known for folds under a shift",
+    ("cv+", Condition.EXCHANGEABLE_CLUSTERS): (
+        "no theorem is known for folds of exchangeable clusters"
+    ),
+    (None, Condition.GIVEN_RESAMPLES): "the theorem needs a random number of resamples",
+    (None, Condition.WEIGHTED_BAG): "a weighted ensemble may not draw its rows evenly",
+    (None, Condition.RARE_LEVELS_SCORED): (
+        "these conventions score a row whose level no other row has, although a new row like "
+        "that gets no interval"
+    ),
+    (None, Condition.RARE_LEVELS_WITHIN_CLUSTERS): (
+        "a factor has rare levels and also varies within clusters"
+    ),
 }
-# What the guarantee rests on: the first that applies.
-_PREMISES = {
-    "exchangeable": "for a row of a new group, if the groups are exchangeable",
-    "shift": "if the likelihood ratio is right and y follows x in the same way in both populations",
-    "": "if training and new rows are exchangeable",
-}
-# Sentences that end the guarantee when a condition holds.
+# The sentences that end the guarantee when a condition holds, as templates.
 _NOTES = {
-    "grid": "It holds as far as the grid is wide and fine enough.",
-    "uneven folds": "The theorem assumes folds of equal size; these differ.",
-    "trained": "That needs the model to have seen {unseen}.",
-    "frozen": "That needs the frozen model to have seen {unseen}.",
-    "dropped rows": "It is for new rows like those that were kept, and not for rows like those "
-    "that were dropped.",
+    Condition.GRID: "It holds as far as the grid is wide and fine enough.",
+    Condition.UNEVEN_FOLDS: "The theorem assumes folds of equal size, but these differ.",
+    Condition.TRAINED: "That needs the model to have seen {unseen}.",
+    Condition.FROZEN: "That needs the frozen model to have seen {unseen}.",
+    Condition.DROPPED_ROWS: (
+        "It is for new rows like those that were kept, and not for rows like those that were "
+        "dropped."
+    ),
 }
 
 
-def methods_with(option: str) -> list[str]:
-    return [entry.title for entry in CATALOGUE.values() if option in entry.options]
-
-
-def check(method: str, conditions: Collection[str], offer: str | None = None) -> None:
-    """Refuse options that clash with each other, or with what is asked of the results."""
-    if offer is not None and offer not in CATALOGUE[method].gives:
-        others = ", ".join(entry.title for entry in CATALOGUE.values() if offer in entry.gives)
+def check(method: str, conditions: Collection[Condition], extra: Extra | None = None) -> None:
+    """Refuse options that clash with each other, or with an `extra` that is asked for."""
+    if extra is not None and extra not in CATALOGUE[method].extras:
+        others = ", ".join(entry.title for entry in CATALOGUE.values() if extra in entry.extras)
         raise InputError(
-            f"{_OFFERS[offer]}, which {CATALOGUE[method].title} does not have. These do: {others}."
+            f"{_NEEDS[extra]}, which {CATALOGUE[method].title} does not have. These do: {others}."
         )
-    for pair, reason in _CLASHES.items():
-        if all(name in conditions or name == offer for name in pair):
-            raise InputError(f"{pair[0]} and {pair[1]} do not go together: {reason}.")
+    for (first, second), reason in CLASHES.items():
+        if first in conditions and (second in conditions or second is extra):
+            raise InputError(f"{first} and {second} do not go together: {reason}.")
 
 
 def fold_loss(fold: Index, stratum: Index | None) -> tuple[float, bool]:
-    """What Theorem 4 of Barber et al. takes off 1 - 2α at worst, and whether folds are uneven."""
-    held, count = fold >= 0, fold.max() + 1
-    if not held.any():
+    """Return what Theorem 4 of Barber et al. takes off 1 - 2α, and whether the folds are uneven.
+
+    `fold` is -1 for a row without a score. With strata, the loss is that of the worst one.
+    """
+    is_scored = fold >= 0
+    if not is_scored.any():
         return 0.0, False
-    cells = fold[held] if stratum is None else fold[held] + count * stratum[held]
+    count = fold.max() + 1
+    cells = fold[is_scored] if stratum is None else fold[is_scored] + count * stratum[is_scored]
     cells, sizes = np.unique(cells, return_counts=True)
+    # The cells are now in order of stratum. Each stratum has n rows in k folds.
     starts = np.flatnonzero(np.diff(cells // count, prepend=-1))
-    n, k = np.add.reduceat(sizes, starts), np.diff(starts, append=len(sizes))
+    n = np.add.reduceat(sizes, starts)
+    k = np.diff(starts, append=len(sizes))
     losses = np.minimum(2 * (1 - 1 / k) / (n / k + 1), (1 - k / n) / (k + 1))
     return float(losses.max()), bool((np.maximum.reduceat(sizes, starts) * k != n).any())
 
 
-def guarantee(method: str, conditions: Collection[str], loss: float = 0.0) -> str:
-    """In words. `conditions` are the options that were used, and the keys of _NOTES that apply."""
-    entry, approximate = CATALOGUE[method], "approximate" in conditions
-    if entry.floor is None:
-        extra = " The leave-one-out fits are an asymptotic approximation." * approximate
-        return f"None. Coverage is {entry.caveat}.{extra}"
-    known = {*conditions, *(f"{method} {condition}" for condition in conditions)}
-    if reasons := [reason for condition, reason in _UNPROVED.items() if condition in known]:
-        usual = "" if "rare levels scored" in known else " Coverage is usually near 1 - alpha."
-        return f"There is no proved bound, since {reasons[0]}.{usual}"
-    unseen = "no row of these groups" if "groups" in conditions else "none of these rows"
-    notes = {name: note.format(unseen=unseen) for name, note in _NOTES.items() if name in known}
-    if "groups" in conditions and "exchangeable" not in conditions:
-        claim = (
-            f"None that is exact. Coverage for a row of a new group is about {entry.floor} or more "
-            'when groups are many, exchangeable and alike in size. See exchangeable="groups".'
+def guarantee(method: str, conditions: Collection[Condition], loss: float = 0.0) -> str:
+    """State the guarantee in words. `loss` comes from `fold_loss`."""
+    entry = CATALOGUE[method]
+    holding = set(map(Condition, conditions))
+    if entry.multiple is None:
+        text = "None. Coverage is " + compose(entry.caveat, nominal=coverage()) + "."
+        if Condition.APPROXIMATE in holding:
+            text += " The leave-one-out fits are an asymptotic approximation."
+        return text
+    for (its_method, condition), reason in UNPROVED.items():
+        if its_method in (None, method) and condition in holding:
+            unproved = f"There is no proved bound, since {reason}."
+            if Condition.RARE_LEVELS_SCORED in holding:
+                return unproved
+            return unproved + compose(" Coverage is usually near {usual}.", usual=coverage())
+    floor = coverage(entry.multiple)
+    if Condition.CLUSTERS in holding and Condition.EXCHANGEABLE_CLUSTERS not in holding:
+        return _inexact_claim(floor, holding)
+    if loss > 0:
+        floor += f" - {loss:.3g}"
+    return joined([_claim(floor, holding), *_notes(holding)])
+
+
+def _claim(floor: str, holding: set[Condition]) -> str:
+    if Condition.EXCHANGEABLE_CLUSTERS in holding:
+        premise = "for a row of a new cluster, if the clusters are exchangeable"
+    elif Condition.SHIFT in holding:
+        premise = (
+            "if the likelihood ratio is right and y follows x in the same way in both populations"
         )
-        notes.pop("uneven folds", None)
-        further = ["That also needs the likelihood ratio to be right."] * ("shift" in conditions)
-        further += ["The fits are an asymptotic approximation."] * approximate
-        return " ".join([claim, *notes.values(), *further])
-    floor = entry.floor + f" - {loss:.3g}" * (loss > 0)
-    where = "on average within each group" if "by" in conditions else "on average"
-    premise = next(text for condition, text in _PREMISES.items() if condition in {*conditions, ""})
-    claim = f"coverage of at least {floor}, {where}, {premise}."
-    if "learned shift" in conditions:
-        claim = f"approximate, since the ratio is learned: {claim}"
-    if approximate:
-        claim = f"only asymptotic, since the leave-one-out fits are approximate: {claim}"
-    return " ".join([claim[0].upper() + claim[1:], *notes.values()])
+    else:
+        premise = "if training and new rows are exchangeable"
+    opening = "coverage"
+    if Condition.LEARNED_SHIFT in holding:
+        opening = f"approximate, since the ratio is learned: {opening}"
+    if Condition.APPROXIMATE in holding:
+        opening = f"only asymptotic, since the leave-one-out fits are approximate: {opening}"
+    return compose(
+        "{opening} of at least {floor}, {where}, {premise}.",
+        opening=opening.capitalize(),
+        floor=floor,
+        where="on average within each stratum" if Condition.STRATA in holding else "on average",
+        premise=premise,
+    )
+
+
+def _inexact_claim(floor: str, holding: set[Condition]) -> str:
+    """Clusters are held out whole, but each row's score still counts alike."""
+    claim = compose(
+        "None that is exact. Coverage for a row of a new cluster is about {floor} or more when "
+        "clusters are many, exchangeable and alike in size. See {option}.",
+        floor=floor,
+        option=keyword("exchangeable", "groups"),
+    )
+    sentences = [claim, *_notes(holding - {Condition.UNEVEN_FOLDS})]
+    if Condition.SHIFT in holding:
+        sentences.append("That also needs the likelihood ratio to be right.")
+    if Condition.APPROXIMATE in holding:
+        sentences.append("The fits are an asymptotic approximation.")
+    return joined(sentences)
+
+
+def _notes(holding: set[Condition]) -> list[str]:
+    unseen = "none of these rows"
+    if Condition.CLUSTERS in holding:
+        unseen = "none of these groups: no row at all of any cluster that is here"
+    return [note.format(unseen=unseen) for key, note in _NOTES.items() if key in holding]

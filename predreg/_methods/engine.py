@@ -8,6 +8,7 @@ from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array, Index, Mask
 from predreg._estimators.base import ApproximationCheck, Fit
 from predreg._estimators.sample import Rows
+from predreg._methods.catalogue import Condition
 from predreg._methods.jumps import Jumps
 
 
@@ -47,8 +48,8 @@ class Engine(Protocol):
         """Its own rounding error, where that can exceed the fit's."""
 
     @property
-    def conditions(self) -> set[str]:
-        """What qualifies the guarantee, in the catalogue's terms."""
+    def conditions(self) -> set[Condition]:
+        """What its way of working adds to the conditions of the guarantee."""
 
     def outside_link(self, rows: Rows) -> Mask:
         """The rows where a fit that the bounds use has no valid mean. Warns of them."""

@@ -28,6 +28,7 @@ from predreg._core.workers import Workers
 from predreg._estimators.base import Estimator, Fit, Projection
 from predreg._estimators.domain import flag_new_rows, outside_link
 from predreg._estimators.sample import Rows, Sample
+from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine, Request
 from predreg._methods.jumps import Jumps, PredictionMachine
 from predreg._methods.residual_ranks import ResidualRanks
@@ -110,7 +111,7 @@ class ClosedForm(_FullConformal):
         return self.projection.noise
 
     @property
-    def conditions(self) -> set[str]:
+    def conditions(self) -> set[Condition]:
         return set()
 
     @property
@@ -187,8 +188,8 @@ class OnGrid(_FullConformal):
         return cls(estimator, sample, held.fit, distances, True, workers, seed, scored)
 
     @property
-    def conditions(self) -> set[str]:
-        return {"grid"}
+    def conditions(self) -> set[Condition]:
+        return {Condition.GRID}
 
     @property
     def _nobs(self) -> int:

@@ -6,36 +6,57 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, warn
+from predreg._core.messages import compose, function, keyword
 from predreg._core.types import Array, Index, Mask
 from predreg._estimators.sample import Rows
+from predreg._methods.catalogue import Condition
 from predreg._state.batch import Fitted, numbers_of, one_of_each
 
 _MOST_ROWS = 4000
 _LEVEL = 0.05
+_ADAPTIVE = function("AdaptiveConformal")
 _ADVICE = {
-    "order": "Residuals change with row order. For a time series use AdaptiveConformal; for "
-    'subjects, groups= with exchangeable="groups". Rows that are merely sorted by a column trip '
-    "this too, and then do no harm.",
-    "spread": "The size of the residuals follows the prediction. Coverage holds on average, and "
-    "scale= or quantiles= evens it out.",
-    "shift": "The new rows differ from the training rows. Fit again with shift=new.",
+    "order": compose(
+        "The residuals change with the order of the rows. For a time series, use {adaptive}. For "
+        "subjects or other clusters, use {groups} with {exchangeable}. Rows that are merely "
+        "sorted by a column give this result too, and then do no harm.",
+        adaptive=_ADAPTIVE,
+        groups=keyword("groups"),
+        exchangeable=keyword("exchangeable", "groups"),
+    ),
+    "spread": compose(
+        "The size of the residuals follows the prediction. Coverage holds on average, and {scale} "
+        "or {quantiles} evens it out.",
+        scale=keyword("scale"),
+        quantiles=keyword("quantiles"),
+    ),
+    "shift": compose(
+        "The new rows differ from the training rows. Fit again with {shift} set to the new rows.",
+        shift=keyword("shift"),
+    ),
 }
-# What is said instead when the fit has one of these options already.
-_UNEVEN = (
+_STILL_UNEVEN = (
     "The size of the residuals still follows the prediction, though coverage holds on average."
 )
-_IN_USE = {
+# What is said instead if the fit already has the option that the advice would name.
+_ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
     "order": {
-        "exchangeable": "Residuals change with row order. That is allowed for within a group; if "
-        "the groups themselves drift, use AdaptiveConformal."
+        Condition.EXCHANGEABLE_CLUSTERS: compose(
+            "The residuals change with the order of the rows. That is allowed for within a "
+            "cluster. If the clusters themselves drift, use {adaptive}.",
+            adaptive=_ADAPTIVE,
+        )
     },
-    "spread": {"scale": f"{_UNEVEN} Try another spread.", "quantiles": f"{_UNEVEN} Add terms."},
+    "spread": {
+        Condition.SCALE: f"{_STILL_UNEVEN} Try another scale.",
+        Condition.QUANTILES: f"{_STILL_UNEVEN} Add terms to the formula.",
+    },
     "shift": {
-        "shift": "The new rows differ from the training rows, even as shift weighs them. Give "
-        "another ratio. A learned one matches only the means of the model's columns; for a change "
-        "in spread, add a term such as I(x^2).",
-        "exchangeable": "The new groups differ from the training groups, so the guarantee may not "
-        "hold for them. Train on groups that are like them.",
+        Condition.SHIFT: "The new rows differ from the training rows, even as shift weights them. "
+        "Give another ratio. A learned one matches only the means of the model's columns, so for "
+        "a change in variance, add a term such as I(x^2).",
+        Condition.EXCHANGEABLE_CLUSTERS: "The new clusters differ from the training clusters, so "
+        "the guarantee may not hold for them. Train on clusters that are like them.",
     },
 }
 
@@ -51,8 +72,8 @@ def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFr
             p_values["spread"] = _spread(resid, _key(fitted)[scored], rng)
     if new is not None:
         if not len(new):
-            raise InputError("diagnose needs at least one complete row in new.")
-        if "exchangeable" in fitted.conditions:
+            raise InputError("diagnose needs at least one complete new row.")
+        if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:
             new = _one_for_each_group(new, group, rng)
         p_values["shift"] = _shift(fitted, new, rng)
     advice = [_advice(name, p_value, fitted.conditions) for name, p_value in p_values.items()]
@@ -79,14 +100,16 @@ def _in_no_order(fitted: Fitted) -> Array:
 def _one_for_each_group(new: Rows, group: Index | None, rng: np.random.Generator) -> Rows:
     if group is not None:
         return new.take(one_of_each(group, rng))
-    warn("Each new row is taken as a group of its own. If some share one, give groups= for them.")
+    template = "Each new row is taken as a cluster of its own. If some share one, give {groups}."
+    warn(compose(template, groups=keyword("groups")))
     return new
 
 
-def _advice(test: str, p_value: float, conditions: list[str]) -> str:
+def _advice(test: str, p_value: float, conditions: list[Condition]) -> str:
     if p_value > _LEVEL:
         return "No sign of trouble."
-    return next((text for o, text in _IN_USE[test].items() if o in conditions), _ADVICE[test])
+    in_use = (text for option, text in _ADVICE_IF_IN_USE[test].items() if option in conditions)
+    return next(in_use, _ADVICE[test])
 
 
 def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generator) -> float:

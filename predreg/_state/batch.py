@@ -1,5 +1,6 @@
 """A fitted batch method."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,9 @@ from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
 from predreg._estimators.losses import Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
+from predreg._methods import catalogue
+from predreg._methods.calibration import Calibration
+from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine
 
 
@@ -50,7 +54,7 @@ class Fitted:
     term_size: float
     limits: tuple[float, float]
     unseen: str
-    conditions: list[str]
+    conditions: list[Condition]
     reference_sample: Array | None
     rare_levels: RareLevels | None
 
@@ -103,6 +107,18 @@ class Fitted:
         centred = not linear or (self.design.intercept and isinstance(self.loss, SquaredLoss))
         noise = fit_noise(self.y, self.fitted, centred=centred, mixing=linear, terms=self.term_size)
         return max(noise, self.engine.noise)
+
+
+def guarantee_of(method: str, conditions: Collection[Condition], engine: Engine) -> str:
+    """State the guarantee, with what the engine and its folds add to the `conditions`."""
+    holding = {*conditions, *engine.conditions}
+    loss = 0.0
+    if isinstance(engine, Calibration) and catalogue.CATALOGUE[method].has_folds:
+        fold = np.where(engine.is_scored, engine.fold, -1)
+        loss, is_uneven = catalogue.fold_loss(fold, engine.stratum)
+        if is_uneven:
+            holding.add(Condition.UNEVEN_FOLDS)
+    return catalogue.guarantee(method, holding, loss)
 
 
 def reference_sample(

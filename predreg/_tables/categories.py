@@ -8,7 +8,7 @@ import pandas as pd
 
 from predreg._core.errors import InputError, listing, warn
 from predreg._core.types import Index, Mask
-from predreg._tables.columns import label
+from predreg._tables.columns import row_at
 from predreg._tables.frames import near_miss
 
 
@@ -45,8 +45,9 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
     found = _plain(labels)
     if (codes < 0).any():
         raise InputError(
-            f"{name} has no category for row {label(index, codes.argmin())}. "
-            "Make its categories cover every value, or drop that row."
+            f"{name} has no category for "
+            + row_at(index, codes.argmin())
+            + ". Make its categories cover every value, or drop that row."
         )
     for code, value in enumerate(found):
         if value not in known:
@@ -57,8 +58,9 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
             if (match := near_miss(value, levels)) is not None:
                 hint = f"It differs from {match!r} only in case, spaces or type; make them agree."
             raise InputError(
-                f"{name} has the category {value!r} in row {label(index, np.argmax(codes == code))}"
-                f", which was not seen in training. The known ones are {listing(levels)}. {hint}"
+                f"{name} has the category {value!r} in "
+                + row_at(index, np.argmax(codes == code))
+                + f", which was not seen in training. The known ones are {listing(levels)}. {hint}"
             )
     return np.array([known[value] for value in found], dtype=np.intp)[
         np.asarray(codes, dtype=np.intp)

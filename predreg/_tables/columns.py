@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from predreg._core import messages
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
 from predreg._tables import dictionaries, text
@@ -51,8 +52,9 @@ def first_value(values: pd.Series) -> Any:
     return values.dropna().iloc[:1].tolist()[0]
 
 
-def label(index: pd.Index, position: Any) -> str:
-    return repr(index[[int(position)]].tolist()[0])
+def row_at(index: pd.Index, position: Any) -> messages.Message:
+    """Name a row in a message, as in "row 3"."""
+    return "row " + messages.row(index[[int(position)]].tolist()[0])
 
 
 def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
@@ -83,16 +85,23 @@ def refuse_infinite(numbers: Array, name: str, index: pd.Index) -> None:
         at = tuple(np.argwhere(bad)[0])
         what = "infinite" if np.isinf(numbers[at]) else "too large to square"
         raise InputError(
-            f"{name} is {what} ({numbers[at]}) in row {label(index, at[0])}. "
-            "Drop that row, or correct the value or the transform."
+            name
+            + f" is {what} ({numbers[at]}) in "
+            + row_at(index, at[0])
+            + ". Drop that row, or correct the value or the transform."
         )
 
 
 def refuse_missing(missing: Mask, name: str, index: pd.Index, remedy: str) -> None:
     if missing.any():
         raise InputError(
-            f"{name} has {np.count_nonzero(missing)} missing value(s), the first in row "
-            f"{label(index, missing.argmax())}. {remedy}"
+            messages.compose(
+                "{name} has {count} missing value(s), the first in {row}. {remedy}",
+                name=name,
+                count=np.count_nonzero(missing),
+                row=row_at(index, missing.argmax()),
+                remedy=remedy,
+            )
         )
 
 

@@ -37,11 +37,15 @@ class Source:
         if not isinstance(given, str):
             return columns.per_row(given, name, self.index, self.labelled)
         if self.frame is None:
-            raise InputError(
-                f"{name}={given!r} names a column, but these rows have no named columns. "
-                "Pass one value for each row."
-            )
+            raise self.no_named_columns(given, name)
         return frames.column(self.frame, given, "The data")
+
+    @staticmethod
+    def no_named_columns(given: str, name: str) -> InputError:
+        return InputError(
+            f"{name}={given!r} names a column, but these rows have no named columns. "
+            "Pass one value for each row."
+        )
 
     def column_names(self, given: Any) -> list[str] | None:
         """`given` as the names of several columns, unless it is a label for each row."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from predreg._core import messages
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Mask
 from predreg._tables.frames import folded
@@ -61,7 +62,7 @@ def refuse_disguised(values: pd.Series, name: str, can_wrap: bool = True) -> Non
         raise date_error(name, present[0][0])
     if nearly_all(_NUMBER) or (len(present) > _MANY_LABELS and nearly_all(_WITH_UNIT)):
         wrap = " If they really are categories, wrap the column in C()." if can_wrap else ""
-        raise InputError(f"{name} holds numbers as text: {_offence(values, labels)}{wrap}")
+        raise InputError(f"{name} holds numbers as text: " + _offence(values, labels) + wrap)
 
 
 def _offence(values: pd.Series, labels: Iterable[Any]) -> str:
@@ -75,7 +76,8 @@ def _offence(values: pd.Series, labels: Iterable[Any]) -> str:
     elif re.fullmatch(r"\s*[-+]?[\d.,]*,[\d.,]*\s*", value):
         remedy = "Read the file with decimal=',' or thousands=',', whichever the comma means."
     row = values.index[(values == value).fillna(False).to_numpy(dtype=bool)][:1].tolist()
-    return f"{value!r}{f' in row {row[0]!r}' if row else ''}. {remedy}"
+    place = " in row " + messages.row(row[0]) if row else ""
+    return messages.compose("{value!r}{place}. {remedy}", value=value, place=place, remedy=remedy)
 
 
 def refuse_misspelt(levels: list[Any], name: str) -> None:

@@ -41,7 +41,7 @@ save_predreg <- function(object, path) {
     model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)),
     X = with_levels(new$x, new[["codes"]]),
     formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
-    companions = as_dict(Map(companion, object$expressions, names(object$expressions)))
+    per_row_options = as_dict(Map(companion, object$expressions, names(object$expressions)))
   ))
 }
 

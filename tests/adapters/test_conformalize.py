@@ -82,7 +82,7 @@ def test_documents():
 
 def test_options_equal_those_of_split_conformal(parts):
     old, held, new = parts
-    options = {"scale": "sqrt(e)", "by": "g", "limits": (0, None)}
+    options = {"scale": "sqrt(e)", "by": "g", "limits": (-1, None)}
     data = pd.concat([old, held])
     split = predreg.SplitConformal("log(y) ~ x", data, holdout=data.index >= 100, **options).fit()
     trained = conformalize(smf.ols("np.log(y) ~ x", old).fit(), held, **options)

@@ -172,7 +172,7 @@ def test_compare_keeps_a_methods_own_option_and_ignores_unset_ones(table):
 def test_a_function_takes_a_series_and_groups_keep_their_caveat(table):
     results = predreg.conformalize(lambda x: 2 * x, table.x, table.y, groups=np.arange(60) // 2)
     assert np.allclose(results.fittedvalues, 2 * table.x)
-    assert "seen none of these rows" in " ".join(str(results.summary()).split())
+    assert "seen none of these groups" in " ".join(str(results.summary()).split())
 
 
 def test_changing_the_levels_of_results_leaves_the_stream_alone(table):

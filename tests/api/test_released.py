@@ -7,8 +7,6 @@ from pathlib import Path
 import pytest
 
 import predreg
-from predreg._methods.catalogue import CATALOGUE
-from tests.support import BATCH
 
 RELEASED = {
     f"{file.stem} {owner}": (owner, members)
@@ -58,13 +56,6 @@ def test_names_and_arguments_stay(objects, owner, members):
         assert takes_any or not released.get("takes_any_keyword"), name
         required = {key for key in now if now[key].default is now[key].empty} - takes_any
         assert required <= set(released["positional"]) - set(released["defaults"]), name
-
-
-@pytest.mark.parametrize("cls", [*BATCH, predreg.BootstrapPlus])
-def test_signature_and_help_show_the_options_of_the_catalogue(cls):
-    names = list(inspect.signature(cls).parameters)
-    assert sorted(names) == sorted(["formula", "data", *CATALOGUE[cls._method].options])
-    assert [name for name in names if f"\n{name} : " not in cls.__doc__] == []
 
 
 def test_the_types_that_users_get_can_be_imported(objects):

@@ -6,6 +6,7 @@ import pytest
 
 import predreg
 from predreg import JackknifeMinmax, JackknifePlus, OnlinePredictiveRegression
+from predreg._methods import catalogue
 from tests.guarantees.tables import frame
 
 
@@ -16,10 +17,16 @@ def said(results):
 @pytest.mark.parametrize("exchangeable", ["rows", "groups"])
 def test_a_trained_model_must_not_have_seen_the_groups(exchangeable, table):
     summary = said(predreg.conformalize("x", table, "y", groups="z", exchangeable=exchangeable))
-    assert "needs the model to have seen no row of these groups" in summary
+    assert "needs the model to have seen none of these groups" in summary
     assert "No row is scored" not in summary
     assert "Held out together" not in summary
     assert "seen none of these rows" in said(predreg.conformalize("x", table, "y"))
+
+
+def test_a_misspelt_condition_cannot_exist():
+    assert "asymptotic" in catalogue.guarantee("jackknife+", {catalogue.Condition.APPROXIMATE})
+    with pytest.raises(ValueError, match="aproximate"):
+        catalogue.guarantee("jackknife+", {"aproximate"})
 
 
 def test_a_frozen_model_must_not_have_seen_them_either(table):
@@ -29,7 +36,7 @@ def test_a_frozen_model_must_not_have_seen_them_either(table):
     model = frozen.FrozenEstimator(Ridge().fit(table[["x"]].to_numpy(), table.y))
     with pytest.warns(predreg.PredregWarning, match="never refitted"):
         results = predreg.CVPlus("y ~ x", table, estimator=model, groups="z", folds=2).fit()
-    assert "frozen model to have seen no row of these groups" in said(results)
+    assert "frozen model to have seen none of these groups" in said(results)
 
 
 @pytest.mark.parametrize(

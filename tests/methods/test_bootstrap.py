@@ -63,7 +63,7 @@ def test_an_ensemble_supplies_its_own_members(bag, rng):
 def test_the_number_of_resamples_is_binomial(rng):
     X, y, _ = linear(rng, 20, 1)
     counts = [
-        BootstrapPlus.from_arrays(X, y, random_state=seed)._hold_out.resamples
+        BootstrapPlus.from_arrays(X, y, random_state=seed)._plan.hold_out.resamples
         for seed in range(400)
     ]
     assert abs(np.mean(counts) - 100) < 1.3

@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import predreg
 from predreg import LeastSquares, PenalizedGLM, PredregError
-from predreg._methods.catalogue import CATALOGUE
+from predreg._api.keywords import OPTIONS_OF
 from tests.support import BATCH
 
 pytestmark = pytest.mark.filterwarnings("ignore::predreg.PredregWarning")
@@ -92,8 +92,8 @@ BY_FAMILY = {"estimator": PenalizedGLM("poisson", ridge=1)}
 
 def choices_of(method):
     if method is predreg.conformalize:
-        return {name: CHOICES[name] for name in CATALOGUE["trained"].options} | FOR_CONFORMALIZE
-    return {name: CHOICES[name] for name in ["formula", *CATALOGUE[method._method].options]}
+        return {name: CHOICES[name] for name in OPTIONS_OF["trained"]} | FOR_CONFORMALIZE
+    return {name: CHOICES[name] for name in ["formula", *OPTIONS_OF[method._method]]}
 
 
 def fitted(method, options):

@@ -9,8 +9,8 @@ from predreg._design.encoded import Design
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
 
 
-def warn_if_frozen(name: str, model: Any) -> set[str]:
-    """Look for parts that cloning does not reset. Returns the condition that they add."""
+def warn_if_frozen(name: str, model: Any) -> bool:
+    """Warn of parts that cloning does not reset, and return whether there are any."""
     from sklearn.base import clone
 
     fresh = {id(part) for part in parts_of(clone(model))}
@@ -20,7 +20,7 @@ def warn_if_frozen(name: str, model: Any) -> set[str]:
             "The guarantee is void if it was trained on any of these rows. For a trained model, "
             "use conformalize."
         )
-    return {"frozen"} if frozen else set()
+    return bool(frozen)
 
 
 def warn_of_intercept(model: Any, design: Design) -> None:

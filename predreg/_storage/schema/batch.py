@@ -10,12 +10,12 @@ from predreg._estimators.sample import Rows, Sample
 from predreg._methods.band import Band
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
 from predreg._methods.calibration_weights import ClusterWeights, EqualWeights, RatioWeights
-from predreg._methods.catalogue import CATALOGUE
+from predreg._methods.catalogue import CATALOGUE, Condition
 from predreg._methods.full_conformal import ClosedForm, OnGrid
 from predreg._methods.held_out_predictions import FitWithHeldOut
 from predreg._methods.scores import Residuals
 from predreg._state.batch import Fitted
-from predreg._storage.schema.designs import DESIGN, PER_ROW_OPTIONS
+from predreg._storage.schema.designs import DESIGN, OPTION_READERS
 from predreg._storage.schema.estimators import FIT, FITS, GLM, LOSS, PROJECTION, SCALE
 from predreg._storage.specs import (
     FLAG,
@@ -29,6 +29,7 @@ from predreg._storage.specs import (
     Numbers,
     OneOf,
     Record,
+    Translated,
     Value,
     by_name,
     one_of,
@@ -44,6 +45,10 @@ def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
     else:
         has_groups = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
     return has_fits and has_groups and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
+
+
+def _as_plain_text(facts: dict[str, str]) -> dict[str, str]:
+    return {label: str(text) for label, text in facts.items()}
 
 
 CURVE = Record("curve", FitWithHeldOut, {"fit": FIT, "fits": Maybe(FITS)})
@@ -124,18 +129,18 @@ BATCH = Record(
         "method": one_of(*CATALOGUE),
         "conventions": one_of("paper", "r"),
         "loss": LOSS,
-        "facts": TEXTS,
+        "facts": Translated(TEXTS, _as_plain_text, dict),
         "index": Maybe(Value(pd.Index)),
         "y": Numbers("n"),
         "fitted": Numbers("n"),
         "seed": Maybe(WHOLE),
         "design": DESIGN,
-        "companions": Key(PER_ROW_OPTIONS, "per_row_options"),
+        "companions": Key(OPTION_READERS, "per_row_options"),
         "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
         "term_size": Key(NUMBER, default=0.0),
         "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
         "unseen": Key(one_of("raise", "nan"), default="raise"),
-        "conditions": Key(ListOf(TEXT), default=[]),
+        "conditions": Key(ListOf(by_name({each.value: each for each in Condition})), default=[]),
         "witnesses": Key(
             Numbers("sampled rows", "sampled columns"), "reference_sample", default=None
         ),

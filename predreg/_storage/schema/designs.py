@@ -6,8 +6,10 @@ from predreg._adapters.predictions import PredictionsDesign
 from predreg._adapters.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
 from predreg._design.from_formula import FormulaDesign
-from predreg._design.per_row import PerRow, PerRowOptions, Strata
+from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption, PerRowOptions
+from predreg._design.readers import NumberReader, Strata
 from predreg._design.shift import LearnedRatio
+from predreg._design.variance import PearsonWeights
 from predreg._formula import syntax, transforms
 from predreg._formula.expressions import Expressions
 from predreg._formula.terms import Factor, Part, Terms
@@ -25,6 +27,7 @@ from predreg._storage.specs import (
     Numbers,
     OneOf,
     Record,
+    Spec,
     Translated,
     Value,
     one_of,
@@ -128,11 +131,13 @@ PREDICTIONS_DESIGN = Record(
 )
 DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN, PREDICTIONS_DESIGN)
 
-PER_ROW = Record(
-    "known_scale",
-    PerRow,
-    {"description": TEXT, "code": Maybe(TEXT), "expressions": Maybe(EXPRESSIONS)},
-)
+_NUMBER_KEYS: dict[str, Spec] = {
+    "description": TEXT,
+    "code": Maybe(TEXT),
+    "expressions": Maybe(EXPRESSIONS),
+}
+NUMBER_READER = Record("known_scale", NumberReader, _NUMBER_KEYS)
+PEARSON_WEIGHTS = Record("known_scale", PearsonWeights, _NUMBER_KEYS)
 STRATA = Record(
     "strata",
     Strata,
@@ -150,14 +155,36 @@ LEARNED_RATIO = Record(
     },
     own_sizes="p",
 )
-PER_ROW_OPTIONS = Record(
-    "companions",
-    PerRowOptions,
-    {
-        "scale": Key(PER_ROW, default=None),
-        "strata": Key(STRATA, default=None),
-        "shift": Key(OneOf(PER_ROW, LEARNED_RATIO), default=None),
-        "weights": Key(PER_ROW, default=None),
-        "group_columns": Key(ListOf(TEXT), "cluster_columns", default=None),
-    },
+
+
+class _FlatOptions:
+    """`PerRowOptions` in the form that a `Record` stores, with an attribute for each option."""
+
+    @classmethod
+    def of(cls, options: PerRowOptions) -> "_FlatOptions":
+        flat = cls()
+        vars(flat).update({name: options.readers.get(name) for name in PER_ROW_OPTIONS})
+        vars(flat)["cluster_columns"] = options.cluster_columns
+        return flat
+
+    def options(self) -> PerRowOptions:
+        readers = {name: vars(self)[name] for name in PER_ROW_OPTIONS if vars(self)[name]}
+        return PerRowOptions(readers, vars(self)["cluster_columns"])
+
+
+def _key_for(option: PerRowOption) -> Key:
+    special: dict[str, Spec] = {
+        "weights": PEARSON_WEIGHTS,
+        "shift": OneOf(NUMBER_READER, LEARNED_RATIO),
+    }
+    usual = STRATA if option.holds_labels else NUMBER_READER
+    return Key(special.get(option.name, usual), option.name, default=None)
+
+
+_OPTION_KEYS = {
+    **{option.stored_as or name: _key_for(option) for name, option in PER_ROW_OPTIONS.items()},
+    "group_columns": Key(ListOf(TEXT), "cluster_columns", default=None),
+}
+OPTION_READERS = Translated(
+    Record("companions", _FlatOptions, _OPTION_KEYS), _FlatOptions.of, _FlatOptions.options
 )
