@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
-from predreg._core import checks, sizes
+from predreg._core import checks, messages, sizes
 from predreg._core.errors import InputError, warn
+from predreg._core.messages import compose, keyword
 from predreg._core.ranks import Miscoverage, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
 from predreg._core.workers import progress_bar
@@ -76,8 +77,13 @@ class AdaptiveConformal(LiveStream):
         )
         if rule.window < (needed := rows_needed(miscoverage.smallest)):
             warn(
-                f"window={rule.window} is too short for {miscoverage}, so many bounds will be "
-                f"infinite. Raise it to {needed} at the least."
+                compose(
+                    "{window} is too short for {request}, so many bounds will be infinite. Raise "
+                    "it to at least {needed}.",
+                    window=keyword("window", rule.window),
+                    request=miscoverage.as_asked,
+                    needed=needed,
+                )
             )
         self._state = AdaptiveStream(rule, miscoverage.scalar, None)
 
@@ -101,7 +107,7 @@ class AdaptiveConformal(LiveStream):
         return Miscoverage(self._state.rule.alpha, self._state.is_scalar)
 
     def __repr__(self) -> str:
-        return f"<AdaptiveConformal: {self._miscoverage}, {self.nobs} rows>"
+        return f"<AdaptiveConformal: {self._miscoverage.as_asked}, {self.nobs} rows>"
 
     def summary(self) -> Summary:
         """The settings, the bound on the share of misses, and that share so far."""
@@ -119,9 +125,13 @@ class AdaptiveConformal(LiveStream):
             "Model": "none yet" if tracked is None else tracked.design.description,
             "Predictor": ", ".join(f"{name} {getattr(rule, name):g}" for name in settings),
             "Rows": f"{steps} used",
-            "Guarantee": f"On any sequence, the share of misses over {over} steps is within "
-            f"{rule.bound(steps).max():.3g}{within} of alpha. "
-            "Nothing is promised for a single step.",
+            "Guarantee": compose(
+                "On any sequence, the share of misses over {steps} steps is within {bound} of "
+                "{alpha}. Nothing is promised for a single step.",
+                steps=over,
+                bound=f"{rule.bound(steps).max():.3g}{within}",
+                alpha=messages.alpha(),
+            ),
         }
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -158,7 +168,9 @@ class AdaptiveConformal(LiveStream):
         """Intervals for rows that are each taken to come `horizon` steps after the last one."""
         self._check_alpha(alpha)
         if (tracked := self._state.tracked) is None:
-            raise InputError("The stream has no rows yet. Call fit first; no rows are enough.")
+            raise InputError(
+                "The stream has no rows yet. Call fit() first. It accepts an empty table."
+            )
         return self._intervals(tracked, new_rows(tracked.design, X_new))
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
@@ -168,8 +180,12 @@ class AdaptiveConformal(LiveStream):
             warn_too_few(self._miscoverage, needed, f"the window holds {known} errors")
         elif np.isposinf(tracked.memory.half_widths[-1]).any():
             warn(
-                f"Recent misses have steered alpha to {tracked.memory.levels.min():.3g}, so bounds "
-                "are infinite until some steps are covered. A smaller rate makes that rarer."
+                compose(
+                    "Recent misses have steered {alpha} to {now:.3g}, so bounds are infinite until "
+                    "some steps are covered. A smaller rate makes that rarer.",
+                    alpha=messages.alpha(),
+                    now=tracked.memory.levels.min(),
+                )
             )
         self._miscoverage.check_size(len(new.complete))
         mean, bounds = self._state.rule.predict(tracked.memory, new.rows.X, new.offset)

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from predreg._core import checks
 from predreg._core.errors import InputTypeError
-from predreg._core.messages import compose, function
+from predreg._core.messages import argument, compose, function
 from predreg._methods.catalogue import CATALOGUE
 
 P = ParamSpec("P")
@@ -53,9 +53,9 @@ def refuse_others(method: str, owner: str, given: Mapping[str, Any]) -> None:
         if not is_unset(name, value):
             raise InputTypeError(
                 compose(
-                    "{owner} has no keyword {name!r}.{reason} These methods take it: {titles}.",
+                    "{owner} has no {argument}.{reason} These methods take it: {titles}.",
                     owner=function(owner),
-                    name=name,
+                    argument=argument(name),
                     reason=_WHY_NOT.get(name, ""),
                     titles=", ".join(titles),
                 )

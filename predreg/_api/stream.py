@@ -9,6 +9,7 @@ import numpy as np
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import checks
 from predreg._core.errors import InputError
+from predreg._core.messages import compose, literal
 from predreg._core.ranks import Miscoverage, warn_too_few
 from predreg._core.types import Array
 from predreg._core.workers import Workers, progress_bar
@@ -263,7 +264,11 @@ def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:
     )
     if not schedule or schedule[0][0] != 1:
         raise InputError(
-            f"n_features must say how many columns to use from step 1, as in {{1: 10, 103: 100}}; "
-            f"got {n_features!r}."
+            compose(
+                "n_features must say how many columns to use from step 1, as in {example}; got "
+                "{given}.",
+                example=literal({1: 10, 103: 100}),
+                given=literal(dict(schedule)),
+            )
         )
     return schedule

@@ -12,13 +12,13 @@ from predreg._api import keywords
 from predreg._api.compare import averaged, classical, default_methods, evaluated, held_out_rows
 from predreg._api.options import Options
 from predreg._api.trained import calibrate
-from predreg._bridge.messages import in_r_terms
 from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
 from predreg._design.arrays import Arrays, design_for
 from predreg._estimators.hosted import Hosted
 from predreg._formula import transforms
+from predreg._report.diagnosis import advice_for
 
 
 def _estimator(given: Any) -> Any:
@@ -88,7 +88,10 @@ def _classical(
 
 def _diagnose(model: Any, options: dict[str, Any], X: Any = None) -> Any:
     table = model.diagnose(X, **options)
-    return table.assign(advice=table["advice"].map(in_r_terms)).reset_index(names="test")
+    p_values = table["p_value"]
+    # A data frame would keep only the text of the advice, and lose its parts.
+    advice = [advice_for(test, p, model._fitted.conditions) for test, p in p_values.items()]
+    return {"test": list(table.index), "p_value": p_values, "advice": advice}
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

@@ -4,15 +4,20 @@ from typing import Any
 
 from predreg import _storage
 from predreg._api.results import Results
-from predreg._bridge.messages import in_r_terms
 from predreg._core.errors import InputTypeError
 from predreg._report.intervals import Intervals
+from predreg._state.batch import guarantee_of
 
 
 def described(model: Any) -> dict[str, Any]:
     summary = model.summary()
-    facts = {name: in_r_terms(value) for name, value in summary._facts.items()}
-    facts["Model"] = summary._facts["Model"]
+    facts = dict(summary._facts)
+    if isinstance(model, Results):
+        # A file holds its summary as plain text, so the guarantee is put together again for R.
+        fitted = model._fitted
+        guarantee = guarantee_of(fitted.method, fitted.conditions, fitted.engine)
+        if guarantee == facts["Guarantee"]:
+            facts["Guarantee"] = guarantee
     return {"title": summary._title, "facts": facts}
 
 

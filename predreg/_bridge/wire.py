@@ -2,6 +2,7 @@
 
 Arrays go as raw bytes in column order, {"bytes": ..., "shape": [...]}, because older versions of
 reticulate cannot convert the arrays of NumPy 2, and corrupt missing values in data frames.
+A `Message` goes as {"message_parts": [...]}, with a code and fields for each part.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError
+from predreg._core.messages import Message, Part
 from predreg._core.types import Array, Index
 from predreg._design.arrays import WithLevels
 
@@ -41,6 +43,8 @@ def from_r(value: Any) -> Any:
 
 
 def for_r(value: Any) -> Any:
+    if isinstance(value, Message):
+        return {"message_parts": [_part_for_r(part) for part in value.parts]}
     if isinstance(value, pd.DataFrame):
         return {name: for_r(column) for name, column in value.items()}
     if isinstance(value, pd.Series):
@@ -51,6 +55,14 @@ def for_r(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: for_r(each) for name, each in value.items()}
     return [for_r(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _part_for_r(part: Part) -> dict[str, Any]:
+    """R gets Python's own text too, for a code that it does not know."""
+    fields = dict(part.fields)
+    if isinstance(value := fields.get("value"), dict):  # R's names must be text.
+        fields["value"] = {str(key): each for key, each in value.items()}
+    return {"code": part.code, "text": str(part.text), **fields}
 
 
 @dataclass(frozen=True)

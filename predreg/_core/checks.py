@@ -11,10 +11,12 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._core.messages import literal
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+TRUE_OR_FALSE = literal(True) + " or " + literal(False)
 _AS_ALPHA = "For a 90% interval, call predict_interval(new, alpha=0.1)."
 _AS_NEW = "Give the new rows as the first argument."
 _AS_FOLDS = "Use CVPlus(..., folds=5), which also takes a scikit-learn splitter."
@@ -96,7 +98,7 @@ def whole(name: str, value: object, least: int) -> int:
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputTypeError(f"{name} must be True or False; got {value!r}.")
+        raise InputTypeError(f"{name} must be " + TRUE_OR_FALSE + f"; got {value!r}.")
     return bool(value)
 
 
@@ -119,5 +121,5 @@ def limits(value: Any) -> tuple[float, float]:
         for given, end in zip(pair, (-math.inf, math.inf), strict=True)
     )
     if not low < high:
-        raise InputError(f"limits must be (lower, upper), with the lower first; got {value!r}.")
+        raise InputError("limits must have the lower first; got " + literal((low, high)) + ".")
     return low, high

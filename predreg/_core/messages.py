@@ -98,13 +98,23 @@ def keyword(name: str, value: Any = None) -> Message:
     return _coded("keyword", text, name=name, value=value)
 
 
+def argument(name: str) -> Message:
+    """A keyword that is spoken of, as in "has no keyword 'by'"."""
+    return _coded("argument", f"keyword {name!r}", name=name)
+
+
+def setting(name: str, value: Any) -> Message:
+    """A keyword argument with its value, as a repr shows it."""
+    return _coded("keyword", f"{name}={value!r}", name=name, value=value)
+
+
 def glm_keyword(name: str, value: Any) -> Message:
     """A keyword of PenalizedGLM. Users of R may never have called that, so R shows the call."""
     return _coded("glm_keyword", keyword(name, value), name=name, value=value)
 
 
 def estimator(name: str, arguments: str) -> Message:
-    """One of predreg's own estimators, with its settings."""
+    """One of predreg's own estimators, with its settings, as its repr."""
     return compose(
         "{name}({arguments})", name=_coded("class", name, name=name), arguments=arguments
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, warn
+from predreg._core.messages import Message, compose, keyword, only_in_python
 from predreg._core.types import EPS, Array, Index
 
 # A single alpha this large is nearly always a confidence level, as MAPIE and R take it.
@@ -44,11 +45,12 @@ class Miscoverage:
             raise InputError(f"alpha must be a number or a flat, non-empty list; got {alpha!r}.")
         parsed = np.array([_parse_alpha(value) for value in given.ravel()])
         if given.ndim == 0 and parsed[0] >= _PROBABLY_A_LEVEL:
-            warn(
+            message = (
                 f"alpha is the probability of a miss, so {parsed[0]:g} asks for an interval that "
                 f"covers {100 * (1 - parsed[0]):.6g}%. For {100 * parsed[0]:.6g}%, pass "
                 f"{1 - parsed[0]:.6g}. If it is meant, pass it in a list."
             )
+            warn(only_in_python(message))
         return cls(parsed, given.ndim == 0, None, delta)
 
     @property
@@ -77,9 +79,13 @@ class Miscoverage:
         if len(self.alpha) > 1:
             sizes.check_size(rows, len(self.alpha), "There is a column for each value of alpha.")
 
-    def __str__(self) -> str:
-        asked = f"alpha={self.smallest:g}" if self.tails is None else f"tails={self.tails}"
-        return asked if self.delta is None else f"{asked} and delta={self.delta:g}"
+    @property
+    def as_asked(self) -> Message:
+        """The request as the user would have typed it, for a message."""
+        text = (
+            keyword("alpha", self.smallest) if self.tails is None else keyword("tails", self.tails)
+        )
+        return text if self.delta is None else text + " and " + keyword("delta", self.delta)
 
 
 def _parse_alpha(value: object) -> float:
@@ -212,16 +218,24 @@ class Ranks:
 
 def warn_too_few(miscoverage: Miscoverage, needed: int | str, found: str) -> None:
     warn(
-        f"Too few rows for {miscoverage}: a bounded interval needs at least {needed}, but {found}. "
-        "Bounds that need more are infinite."
+        compose(
+            "Too few rows for {request}: a bounded interval needs at least {needed}, but {found}. "
+            "Bounds that need more are infinite.",
+            request=miscoverage.as_asked,
+            needed=needed,
+            found=found,
+        )
     )
 
 
 def warn_too_few_for_rare_levels(miscoverage: Miscoverage) -> None:
     warn(
-        f"Too few rows for {miscoverage} at a rare level. If a new row's level is that of only one "
-        "training row or group, the score of that one counts as infinite, and here that makes "
-        "bounds infinite. Merge rare levels, or ask for less coverage."
+        compose(
+            "Too few rows for {request} at a rare level. If only one training row or cluster has "
+            "a new row's level, its score counts as infinite, and here that makes the bounds "
+            "infinite. Merge the rare levels, or ask for less coverage.",
+            request=miscoverage.as_asked,
+        )
     )
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from predreg._core import messages
 from predreg._core.errors import InputError
+from predreg._core.messages import only_in_python, table
 from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
 from predreg._design.encoded import Encoded
@@ -22,8 +24,12 @@ from predreg._tables.source import Source
 
 _UNSEEN = "unseen"
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
-MISSING_REMEDY = "Drop or fill in such rows, or use a formula, which drops them."
-_NAN_REMEDY = MISSING_REMEDY + ' missing="pass" hands missing predictors to the estimator.'
+MISSING_REMEDY = (
+    "Drop or fill in such rows" + only_in_python(", or use a formula, which drops them") + "."
+)
+_NAN_REMEDY = MISSING_REMEDY + only_in_python(
+    ' missing="pass" hands missing predictors to the estimator.'
+)
 
 
 @dataclass(frozen=True)
@@ -206,7 +212,8 @@ class ArrayDesign:
     def _check_width(self, found: int, argument: str) -> None:
         if found != self.width:
             raise InputError(
-                f"{argument} has {found} column(s), but the training rows had {self.width}. "
+                table(argument)
+                + f" has {found} column(s), but the training rows had {self.width}. "
                 "Give the same columns in the same order, without a column of ones."
             )
 
@@ -254,9 +261,12 @@ def _matrix_gaps(X: Array, argument: str, index: pd.Index) -> dict[str, Mask]:
     with np.errstate(all="ignore"):
         if flat @ flat < 1e300:  # One fast pass shows that all is well.
             return {}
-    for i in range(X.shape[1]):
-        columns.refuse_infinite(X[:, i], f"Column {i} of {argument}", index)
-    return {f"Column {i} of {argument}": np.isnan(X[:, i]) for i in range(X.shape[1])}
+    gaps: dict[str, Mask] = {}
+    for position, values in enumerate(X.T):
+        title = "Column " + messages.column(position) + " of " + table(argument)
+        columns.refuse_infinite(values, title, index)
+        gaps[title] = np.isnan(values)
+    return gaps
 
 
 def _checked_sparse(given: Any, argument: str) -> tuple[Any, dict[str, Mask]]:

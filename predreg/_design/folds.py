@@ -8,6 +8,7 @@ import pandas as pd
 
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
+from predreg._core.messages import keyword
 from predreg._core.types import Index
 from predreg._design.encoded import Encoded
 from predreg._tables import columns
@@ -17,7 +18,7 @@ def _units(encoded: Encoded, cluster: Index | None) -> tuple[Index, int, str]:
     """What is dealt into folds: (the unit of each row, how many there are, what they are)."""
     if cluster is None:
         return np.arange(len(encoded.rows)), len(encoded.rows), "rows"
-    return cluster, int(cluster.max()) + 1, "groups"
+    return cluster, int(cluster.max()) + 1, "clusters"
 
 
 def one_each(encoded: Encoded, cluster: Index | None) -> Index:
@@ -48,7 +49,9 @@ def k_folds(
     unit, count, word = _units(encoded, cluster)
     k = checks.whole("folds", folds, 2)
     if k > count:
-        raise InputError(f"folds={k} is more than the {count} {word} in the data. Use fewer folds.")
+        raise InputError(
+            keyword("folds", k) + f" is more than the {count} {word} in the data. Use fewer folds."
+        )
     if consecutive:
         fold = np.arange(count) // (count // k)
         return np.where(fold < k, fold, -1)[unit]
@@ -66,8 +69,10 @@ def holdout_fold(holdout: Any, encoded: Encoded, cluster: Index | None, seed: in
         mask = encoded.source.per_row(holdout, "holdout")[encoded.complete]
         if not mask.isin([0, 1]).all():
             raise InputTypeError(
-                "holdout must be a share, or True or False for each row; found "
-                f"{mask[~mask.isin([0, 1])].tolist()[0]!r}."
+                "holdout must be a share, or "
+                + checks.TRUE_OR_FALSE
+                + " for each row; found "
+                + f"{mask[~mask.isin([0, 1])].tolist()[0]!r}."
             )
         return checked(mask.to_numpy(dtype=np.intp) - 1, cluster, "holdout")
     unit = one_each(encoded, cluster)
@@ -116,7 +121,7 @@ def checked(fold: Index, cluster: Index | None, name: str) -> Index:
         own = np.empty(cluster.max() + 1, dtype=np.intp)
         own[cluster] = fold
         if (own[cluster] != fold).any():
-            raise InputError(f"{name} splits the rows of one group. Make it agree with groups.")
+            raise InputError(f"{name} splits the rows of one cluster. Make it agree with groups.")
     return fold
 
 

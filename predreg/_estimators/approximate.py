@@ -8,6 +8,7 @@ from predreg._core.affine import Affine
 from predreg._core.blocks import blocks, row_norms
 from predreg._core.errors import FitError, warn
 from predreg._core.factor import factorise
+from predreg._core.messages import compose, function, glm_keyword
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut, in_fold_order
@@ -33,6 +34,11 @@ _TRUSTED_LENGTH = 4
 _CURVED, _FEW_ROWS = 4, 1000
 # A second step costs a pass over the rows. Beyond the long steps, this many values are spent.
 _SPARE_WORK = 2**14
+_REMEDY = compose(
+    "Use {exact}, a larger ridge, or {cv}.",
+    exact=glm_keyword("loo", "exact"),
+    cv=function("CVPlus"),
+)
 
 
 def leave_one_out(
@@ -42,7 +48,7 @@ def leave_one_out(
     fit: LinearFit,
     fold: Index,
     workers: Workers,
-    remedy: str = 'Use loo="exact", a larger ridge, or CVPlus.',
+    remedy: str = _REMEDY,
 ) -> HeldOut:
     """The held-out fits, where `fit` is the estimator's fit and each row is its own fold."""
     newton = NewtonSteps(sample, fit, estimator._loss, penalty)
@@ -107,7 +113,7 @@ def _warn_if_poor(check: ApproximationCheck, sample: Sample, remedy: str) -> Non
         found = f"differ by up to {error:.3g}" if error < np.inf else "do not all exist"
         warn(
             f"Approximate leave-one-out is poor here: refits of the {check.rows} most doubtful "
-            f"rows {found}, beside a mean absolute residual of {typical:.3g}. {remedy}"
+            f"rows {found}, while the mean absolute residual is {typical:.3g}. " + remedy
         )
 
 

@@ -10,6 +10,7 @@ from predreg._core.affine import Affine
 from predreg._core.blocks import row_norms
 from predreg._core.errors import FitError
 from predreg._core.factor import factorise
+from predreg._core.messages import estimator, joined, keyword, setting
 from predreg._core.types import Index
 from predreg._core.workers import Workers
 from predreg._estimators.approximate import leave_one_out
@@ -71,8 +72,9 @@ class PenalizedGLM(Estimator):
         object.__setattr__(self, "loo", checks.one_of("loo", loo, ["approx", "exact"]))
 
     def __repr__(self) -> str:
-        weights = "".join(f"{name}={v:g}, " for name, v in vars(self._penalty).items() if v)
-        return f"PenalizedGLM({self._loss.name}, {weights}loo={self.loo!r})"
+        penalties = [keyword(name, size) for name, size in vars(self._penalty).items() if size]
+        settings = [self._loss.name, *penalties, setting("loo", self.loo)]
+        return estimator("PenalizedGLM", joined(settings, ", "))
 
     @property
     def _loss(self) -> Loss:

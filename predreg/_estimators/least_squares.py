@@ -10,6 +10,7 @@ from predreg._core.affine import Affine
 from predreg._core.blocks import members, row_norms
 from predreg._core.factor import NEGLIGIBLE, Factorisation, Span, factorise
 from predreg._core.lines import Lines
+from predreg._core.messages import estimator, setting
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
@@ -23,7 +24,7 @@ _CAREFUL = 1e-3
 _HOPELESS = 1e-10
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class LeastSquares(Estimator):
     """Minimise ‖y - b₀ - Xb‖² + ridge·‖b‖².
 
@@ -46,6 +47,9 @@ class LeastSquares(Estimator):
     @checks.checked_keywords
     def __init__(self, ridge: float = 0.0) -> None:
         object.__setattr__(self, "ridge", checks.non_negative("ridge", ridge))
+
+    def __repr__(self) -> str:
+        return estimator("LeastSquares", setting("ridge", self.ridge))
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
         return _Solution(sample, self.ridge).fit

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from predreg._core.errors import FitError
+from predreg._core.messages import glm_keyword
 from predreg._core.types import EPS, Array
 from predreg._estimators.deviances import Derivatives
 from predreg._estimators.losses import FamilyLoss, Loss
@@ -149,5 +150,5 @@ def _separation(loss: FamilyLoss) -> FitError:
     )
     return FitError(
         f"The fit ({loss.name}) has no finite coefficients, because {cause}. "
-        "Add a penalty, such as ridge=1, or merge the categories involved."
+        "Add a penalty, such as " + glm_keyword("ridge", 1) + ", or merge the categories involved."
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from predreg._core.affine import Affine
+from predreg._core.messages import function
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
 from predreg._estimators.approximate import leave_one_out
@@ -94,4 +95,5 @@ class SmoothedQuantile(Estimator):
         if smoothed is None:
             return LeastSquares()._hold_out(sample, fold, workers)
         fit = smoothed._fit(sample, guess)
-        return leave_one_out(smoothed, Penalty(), sample, fit, fold, workers, "Use CVPlus.")
+        remedy = "Use " + function("CVPlus") + "."
+        return leave_one_out(smoothed, Penalty(), sample, fit, fold, workers, remedy)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from predreg._core.errors import InputError, listing
+from predreg._core.messages import as_written
 from predreg._core.types import Array
 from predreg._formula import evaluation, formulaic_guard, syntax
 
@@ -30,8 +31,9 @@ def inverse(transform: str | None, response: str) -> Callable[[Array], Array]:
     if transform is None:
         raise InputError(
             f"original_scale needs a response that is one of {listing(INVERSES)} applied to a "
-            f"column, as in log(y) ~ x or log(y + 1) ~ x; this one is {response!r}. "
-            "Transform the bounds yourself."
+            "column, as in log(y) ~ x or log(y + 1) ~ x; this one is '"
+            + as_written("response", response)
+            + "'. Transform the bounds yourself."
         )
     if not (shifted := _SHIFTED.fullmatch(transform)):
         return INVERSES[transform]

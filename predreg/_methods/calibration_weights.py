@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from predreg._core.errors import listing, warn
+from predreg._core.messages import compose, strata
 from predreg._core.ranks import Ranks, rows_needed, warn_too_few, warn_too_few_for_rare_levels
 from predreg._core.types import Array, Index
 from predreg._estimators.sample import Rows
@@ -34,8 +35,10 @@ def _too_few(counts: dict[int, int], needed: int, request: Request, unit: str = 
     counts = {group: count for group, count in counts.items() if count < needed}
     found = f"there are {counts.get(0)} to calibrate with"
     if request.stratum_names is not None:
-        names = listing(request.stratum_names[group] for group in counts)
-        found = f"the group(s) {names} have {listing(counts.values())}"
+        names = strata([request.stratum_names[group] for group in counts])
+        one, several = "the stratum {names} has {sizes}", "the strata {names} have {sizes}"
+        template = one if len(counts) == 1 else several
+        found = compose(template, names=names, sizes=listing(counts.values()))
     warn_too_few(request.miscoverage, f"{needed}{unit}", found)
 
 
@@ -95,9 +98,13 @@ class RatioWeights:
 
     def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
         warn(
-            f"Too few rows like the new ones for {request.miscoverage}: for {rows} new row(s), the "
-            "likelihood ratio outweighs that share of all the rows that calibrate, so bounds are "
-            "infinite. The two populations overlap too little there."
+            compose(
+                "Too few rows like the new ones for {request}: for {count} new row(s), the "
+                "likelihood ratio outweighs that share of all the rows that calibrate, so bounds "
+                "are infinite. The two populations overlap too little there.",
+                request=request.miscoverage.as_asked,
+                count=rows,
+            )
         )
 
 
@@ -119,4 +126,6 @@ class ClusterWeights:
 
     def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
         counts = {group: int(scores.total + 1e-6) for group, scores in groups.items()}
-        _too_few(counts, rows_needed(request.miscoverage.smallest), request, " exchangeable groups")
+        _too_few(
+            counts, rows_needed(request.miscoverage.smallest), request, " exchangeable clusters"
+        )

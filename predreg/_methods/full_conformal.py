@@ -13,6 +13,7 @@ import numpy as np
 
 from predreg._core.errors import InputError, warn
 from predreg._core.lines import Lines
+from predreg._core.messages import compose, function
 from predreg._core.ranks import (
     Miscoverage,
     lower_rank_among_finite,
@@ -197,8 +198,12 @@ class OnGrid(_FullConformal):
 
     def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
         raise InputError(
-            "Full conformal gives distributions only for least squares. Use CVPlus or "
-            "SplitConformal with this estimator."
+            compose(
+                "Full conformal gives distributions only for least squares. Use {cv} or {split} "
+                "with this estimator.",
+                cv=function("CVPlus"),
+                split=function("SplitConformal"),
+            )
         )
 
     def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:

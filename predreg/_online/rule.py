@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from predreg._core.blocks import blocks
+from predreg._core.messages import coverage
 from predreg._core.ranks import smoothing_draws
 from predreg._core.sizes import check_size
 from predreg._core.types import Array, Bounds
@@ -53,7 +54,9 @@ class Rule:
         settings = f"ridge {self.ridge:g}{steps}"
         if "score" not in self._model.fits:
             settings = "always all columns and no ridge"
-        guarantee = f"Coverage of at least 1 - alpha, on average, if {self._model.assumes}."
+        guarantee = (
+            "Coverage of at least " + coverage() + f", on average, if {self._model.assumes}."
+        )
         if dropped:
             guarantee += " It is for new rows like those that were kept."
         if has_factors and self.model != "gauss":

@@ -76,7 +76,9 @@ def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFr
         if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:
             new = _one_for_each_group(new, group, rng)
         p_values["shift"] = _shift(fitted, new, rng)
-    advice = [_advice(name, p_value, fitted.conditions) for name, p_value in p_values.items()]
+    advice = [
+        str(advice_for(name, p_value, fitted.conditions)) for name, p_value in p_values.items()
+    ]
     return pd.DataFrame({"p_value": list(p_values.values()), "advice": advice}, list(p_values))
 
 
@@ -105,7 +107,7 @@ def _one_for_each_group(new: Rows, group: Index | None, rng: np.random.Generator
     return new
 
 
-def _advice(test: str, p_value: float, conditions: list[Condition]) -> str:
+def advice_for(test: str, p_value: float, conditions: list[Condition]) -> str:
     if p_value > _LEVEL:
         return "No sign of trouble."
     in_use = (text for option, text in _ADVICE_IF_IN_USE[test].items() if option in conditions)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from predreg._core import checks
 from predreg._core.errors import InputError
+from predreg._core.messages import function
 from predreg._core.types import Array, Index, Mask
 from predreg._online.martingale import simple_jumper
 from predreg._online.rule import Steps
@@ -88,7 +89,7 @@ class ProtocolResults(Intervals):
             if (evidence > 2).any():
                 facts["Exchangeability"] = (
                     f"evidence against it at 1% from step {np.argmax(evidence > 2) + 1}. "
-                    "Under drift, use AdaptiveConformal."
+                    "Under drift, use " + function("AdaptiveConformal") + "."
                 )
         return Summary("On-line protocol", facts, self._by_level_table())
 

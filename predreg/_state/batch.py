@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputTypeError, warn
+from predreg._core.messages import function
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
@@ -72,7 +73,9 @@ class Fitted:
             warn(
                 f"{unknown.sum()} new row(s) have a level that only calibration rows have, so the "
                 "fit has not seen it. Their predictions mean nothing, and their intervals are the "
-                "whole range. Merge rare levels, or use JackknifePlus, which fits all rows."
+                "whole range. Merge rare levels, or use "
+                + function("JackknifePlus")
+                + ", which fits all rows."
             )
         return unknown
 

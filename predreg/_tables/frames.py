@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from predreg._core import messages
 from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._tables import dictionaries
 
@@ -112,7 +113,9 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
         raise missing_column(name, frame.columns, argument)
     found = frame[name]
     if isinstance(found, pd.DataFrame):
-        raise InputError(f"{argument} has {found.shape[1]} columns named {name!r}. Rename them.")
+        raise InputError(
+            messages.table(argument) + f" has {found.shape[1]} columns named {name!r}. Rename them."
+        )
     return dictionaries.as_categorical(found)
 
 
@@ -130,21 +133,21 @@ def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
 
 
 def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
-    start = f"{argument} has no column {name!r}."
+    start = messages.table(argument) + f" has no column {name!r}."
     if (match := near_miss(name, known)) is not None:
         return InputError(
-            f"{start} It has {match!r}, which differs only in case, spaces or invisible marks. "
+            start + f" It has {match!r}, which differs only in case, spaces or invisible marks. "
             "Rename that column, for example with data.rename(columns=str.strip)."
         )
     for other in known:
         for separator in ";\t|,":
             if separator in str(other) and folded(name) in map(folded, str(other).split(separator)):
                 return InputError(
-                    f"{start} It has {other!r}, so the file was split at the wrong separator. "
+                    start + f" It has {other!r}, so the file was split at the wrong separator. "
                     f"Read it with sep={separator!r}."
                 )
     close = difflib.get_close_matches(str(name), [str(other) for other in known], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     if not close and any(str(other).startswith(("Unnamed: ", "sep=")) for other in known):
         hint = " If the file has lines above its header, read it with skiprows=."
-    return InputError(f"{start}{hint} Its columns are {listing(known)}.")
+    return InputError(start + f"{hint} Its columns are {listing(known)}.")

@@ -148,7 +148,8 @@ fit_problem <- function(method, problem, given) {
   if (!is.null(host)) options$progress <- given[["progress"]] %||% if (interactive()) TRUE
   reply <- ask_python(
     "fit",
-    method = method, data = data, options = options, rows = training$frame[["(row)"]], host = host
+    method = method, data = data, options = options, context = training_context(training),
+    host = host
   )
   if (!is.null(host)) check_row_by_row(host, training$design[["variables"]])
   as_fit(reply, training, host)
@@ -180,7 +181,7 @@ as_fit <- function(reply, training, host) {
     call = NULL, terms = design$terms, model = frame, na.action = attr(frame, "na.action"),
     coefficients = reply$coefficients, fitted.values = by_row(reply$fitted),
     residuals = by_row(reply$residuals), held_out = by_row(reply$held_out),
-    held_out_error = unlist(reply$error), title = reply$title, facts = batch_facts(reply, training),
+    held_out_error = unlist(reply$error), title = reply$title, facts = unlist(reply$facts),
     design = design,
     expressions = c(expressions[intersect(companions, names(expressions))], training[["variance"]]),
     groups = if (identical(training$given[["exchangeable"]], "groups")) expressions[["groups"]],
@@ -190,35 +191,10 @@ as_fit <- function(reply, training, host) {
   structure(fit, class = c("predreg_fit", "predreg"))
 }
 
-batch_facts <- function(reply, training) {
-  design <- training$design
-  dropped <- length(attr(training$frame, "na.action"))
-  facts <- in_own_words(reply$facts, design, nrow(training$frame), dropped)
-  if (training$weightless) {
-    facts[["Rows"]] <- paste0(facts[["Rows"]], ", ", training$weightless, " for a weight of 0")
-  }
-  facts[["Scale"]] <- paste0(
-    "intervals are for ", deparse1(design$terms[[2]]), sub("^[^,]*", "", facts[["Scale"]])
-  )
-  lines <- c(scale = "Spread", weights = "Weights", shift = "Shift")
-  for (name in names(lines)[lines %in% names(facts)]) {
-    if (!is.null(expression <- training$expressions[[name]])) {
-      rest <- sub("^[^;]*", "", facts[[lines[[name]]]])
-      facts[[lines[[name]]]] <- paste0(deparse1(right_side(expression)), rest)
-    }
-  }
-  if (!is.null(training[["strata"]])) {
-    facts[["Calibrated by"]] <- toString(training$strata, width = 200)
-  }
-  facts
-}
-
-# Python never sees the formula, or the rows that na.action dropped.
-in_own_words <- function(facts, design, used, dropped) {
-  facts <- unlist(facts)
-  if (!identical(design[["kind"]], "python")) {
-    facts[["Model"]] <- deparse1(design[["formula"]] %||% stats::formula(design$terms))
-    facts[["Rows"]] <- paste0(used, " used, ", dropped, " dropped for missing values")
-  }
-  facts
+# What messages and the summary need to know of the training rows, since Python gets only numbers.
+training_context <- function(training) {
+  expressions <- without_null(training$expressions)
+  written <- lapply(expressions, function(formula) deparse1(right_side(formula)))
+  written$by <- if (!is.null(training[["strata"]])) toString(training$strata, width = 200)
+  list(rows = training$frame[["(row)"]], written = c(written_model(training$design), written))
 }

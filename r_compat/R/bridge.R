@@ -27,12 +27,15 @@ pack_frame <- function(rows) {
   list(names = as.list(enc2utf8(as.character(names(flat)))), columns = columns, nrow = nrow(rows))
 }
 
-unpack <- function(value) {
+unpack <- function(value, context = list()) {
   if (!is.list(value) || inherits(value, "python.builtin.object")) {
     return(value)
   }
+  if (identical(names(value), "message_parts")) {
+    return(spell(value$message_parts, context))
+  }
   if (!setequal(names(value), c("bytes", "shape"))) {
-    return(lapply(value, unpack))
+    return(lapply(value, unpack, context))
   }
   shape <- unlist(value$shape)
   numbers <- readBin(value$bytes, "double", prod(shape))
@@ -47,23 +50,14 @@ as_dict <- function(values) {
   if (length(values)) values else reticulate::dict()
 }
 
-# `rows` and `groups` say what Python's row numbers and group numbers stand for in messages.
-# `host`, from new_host(), lets Python call on R's own models.
-ask_python <- function(action, ..., rows = NULL, groups = NULL, host = NULL) {
-  reply <- bridge()$call(action, list(...), pack(rows), host$callbacks)
+# `context` is for spelling messages, as messages.R describes. `host`, from new_host(), lets Python
+# call on R's own models.
+ask_python <- function(action, ..., context = list(), host = NULL) {
+  reply <- unpack(bridge()$call(action, list(...), host$callbacks), context)
   if (!is.null(host)) signal_caught(host)
-  for (message in reply$warnings) warn(name_groups(message, groups))
+  for (message in Filter(nzchar, reply$warnings)) warn(message)
   if (!is.null(reply$error)) abort(reply$error)
-  unpack(reply$value)
-}
-
-name_groups <- function(message, groups) {
-  place <- regexpr("(?<=group\\(s\\) )[0-9]+(, [0-9]+)*", message, perl = TRUE)
-  if (place > 0 && !is.null(groups)) {
-    numbers <- as.integer(strsplit(regmatches(message, place), ", ")[[1]])
-    regmatches(message, place) <- toString(sQuote(groups[numbers], FALSE))
-  }
-  message
+  reply$value
 }
 
 # A model lives in R as the bytes of the stored format, so that it survives saveRDS().

@@ -72,5 +72,5 @@ diagnose <- function(object, newdata = NULL, groups = NULL) {
     new$options$groups <- pack(match(labels, labels))
   }
   found <- ask_about("diagnose", object, new, list())
-  data.frame(p_value = found$p_value, advice = found$advice, row.names = found$test)
+  data.frame(p_value = found$p_value, advice = unlist(found$advice), row.names = unlist(found$test))
 }

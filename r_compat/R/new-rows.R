@@ -84,10 +84,12 @@ sent_groups <- function(object, labels) {
 
 ask_about <- function(action, object, new, options, ...) {
   host <- if (!is.null(object[["learners"]])) new_host(new$rows, object$learners)
+  context <- list(strata = object[["strata"]], written = written_model(object$design))
   ask_python(
     action,
     model = python_model(object), X = with_levels(new$x, new[["codes"]]),
-    options = as_dict(c(options, new[["options"]])), ..., groups = object[["strata"]], host = host
+    options = as_dict(c(options, new[["options"]])), ..., context = context,
+    host = host
   )
 }
 

@@ -232,3 +232,13 @@ wilks_interval <- function(y, level = 0.95) {
   found <- ask_python("wilks", y = pack(c(y)), alpha = as_alpha(level))
   matrix(unlist(found), ncol = 2, dimnames = list(level, c("lwr", "upr")))
 }
+
+# Python never sees a stream's formula, or the rows that na.action dropped.
+in_own_words <- function(facts, design, used, dropped) {
+  facts <- unlist(facts)
+  if (!identical(design[["kind"]], "python")) {
+    facts[["Model"]] <- written_model(design)$model
+    facts[["Rows"]] <- paste0(used, " used, ", dropped, " dropped for missing values")
+  }
+  facts
+}

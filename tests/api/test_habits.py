@@ -195,7 +195,7 @@ def test_limits_cut_the_classical_interval_too(table):
 
 
 def test_groups_that_are_also_a_category_get_a_warning(table):
-    with pytest.warns(predreg.PredregWarning, match="no row of a new group"):
+    with pytest.warns(predreg.PredregWarning, match="no row of a new cluster"):
         predreg.JackknifePlus("y ~ x + g", table, groups="g", exchangeable="groups")
 
 

@@ -148,7 +148,7 @@ def test_groups_stay_in_one_fold(rng):
     for cls, own in ((CVPlus, {"folds": 3}), (predreg.SplitConformal, {})):
         results = cls("y ~ x", data, groups=data.subject, estimator=KNeighborsRegressor(1), **own)
         assert results.fit().held_out_resid.abs().min() >= 1
-    with pytest.raises(PredregError, match="splits the rows of one group"):
+    with pytest.raises(PredregError, match="splits the rows of one cluster"):
         CVPlus("y ~ x", data, groups="subject", folds=np.arange(60) % 2)
 
 

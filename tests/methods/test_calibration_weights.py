@@ -65,7 +65,7 @@ def test_groups_share_one_mass(cls, rng):
     masses = [Fraction(1, int(size)) for size in np.bincount(subject)[subject[scored]]]
     expected = oracles.weighted_bounds(lower, upper, masses, 1, 0.25, 0.25)
     assert_close(ends(results.predict_interval(new, 0.25)), expected)
-    claim = "no proved bound" if cls is CVPlus else "for a row of a new group"
+    claim = "no proved bound" if cls is CVPlus else "for a row of a new cluster"
     assert claim in " ".join(str(results.summary()).split())
 
 
@@ -101,7 +101,7 @@ def test_populations_that_do_not_overlap(rng):
 
 def test_too_few_groups(mixed):
     results = JackknifePlus("y ~ x", mixed, groups="g", exchangeable="groups").fit()
-    with pytest.warns(PredregWarning, match="at least 9 exchangeable groups, but there are 3"):
+    with pytest.warns(PredregWarning, match="at least 9 exchangeable clusters, but there are 3"):
         assert np.isinf(ends(results.predict_interval(mixed, 0.1))).all()
 
 
@@ -112,9 +112,9 @@ def test_too_few_groups(mixed):
         ({"shift": "1 / (code - 101)"}, "infinite"),
         ({"shift": "0 * x"}, "0 in every row"),
         ({"shift": {"e": [1, 2]}}, "no column 'x'"),
-        ({"exchangeable": "groups"}, "needs groups="),
+        ({"exchangeable": "groups"}, "needs the clusters"),
         ({"exchangeable": "subject"}, "one of 'rows', 'groups'"),
-        ({"exchangeable": "groups", "groups": "g", "by": "b"}, "constant within each group"),
+        ({"exchangeable": "groups", "groups": "g", "by": "b"}, "constant within each cluster"),
         ({"exchangeable": "groups", "groups": "g", "shift": "x"}, "no theorem"),
     ],
 )

@@ -70,7 +70,7 @@ def test_after_a_fit_with_a_shift_the_ratio_is_tested(rng):
         return JackknifePlus(formula, old, shift=ratio).fit().diagnose(new).loc["shift"]
 
     for ratio in new, "exp(x / 3)":
-        assert "even as shift weighs them" in shift("y ~ x", ratio).advice
+        assert "even as shift weights them" in shift("y ~ x", ratio).advice
     assert shift("y ~ x + I(x^2)", new).p_value > 0.05
     fits = (JackknifePlus("y ~ x", rows(rng, 300), shift="exp(x / 2)").fit() for _ in range(60))
     assert not alarms([fit.diagnose(rows(rng, 100, centre=0.5)).p_value["shift"] for fit in fits])
@@ -89,7 +89,7 @@ def test_new_groups_are_compared_as_groups(rng, tmp_path):
     results, new = predreg.load(tmp_path / "model"), subjects(30, centre=2)
     assert "Train on groups that are like them" in results.diagnose(new).advice["shift"]
     assert results.diagnose(new[["x"]], groups=new.id).equals(results.diagnose(new))
-    with pytest.warns(predreg.PredregWarning, match="a group of its own"):
+    with pytest.warns(predreg.PredregWarning, match="a cluster of its own"):
         results.diagnose(new[["x"]])
     with pytest.raises(predreg.PredregError, match="only after a fit with exchangeable"):
         JackknifePlus("y ~ x", new).fit().diagnose(new, groups="id")

@@ -60,7 +60,7 @@ test_that("errors and warnings speak of R's arguments and rows", {
   expect_refused(p_value(fit, mtcars), "needs a fit from cross_conformal")
   negative <- data.frame(y = c(1, NA, 3, -1, 2), x = 1:5)
   expect_refused(
-    jackknife_plus(y ~ x, negative, penalized_glm("poisson")), "^The response is -1 in row 4"
+    jackknife_plus(y ~ x, negative, penalized_glm("poisson")), "^The response 'y' is -1 in row 4"
   )
   expect_warning(
     predict(fit, mtcars, 0.99), "level = 0.99: .* at least 99", class = "predreg_warning"
@@ -140,4 +140,26 @@ test_that("the guarantee is limited to rows like those that were kept", {
   )) {
     expect_match(fit$facts[["Guarantee"]], "rows like those that were kept")
   }
+})
+
+test_that("a user's text in a message stays as it is", {
+  label <- "Part of X: CVPlus, alpha=0.1, True in row 1"
+  cars <- transform(mtcars, kind = ifelse(carb > 5, label, "other"))
+  fit <- jackknife_plus(mpg ~ wt, cars, by = ~kind)
+  warned <- tryCatch(predict(fit, cars, 0.9), predreg_warning = conditionMessage)
+  expect_match(warned, paste0("level = 0.9: .* the stratum '", label, "' has 2"))
+})
+
+test_that("the summary speaks of R's formula, options and level", {
+  fit <- jackknife_plus(log(mpg) ~ wt, mtcars, scale = ~ sqrt(hp), weights = gear, shift = ~disp)
+  expect_equal(fit$facts[["Model"]], "log(mpg) ~ wt")
+  expect_equal(fit$facts[["Estimator"]], "least_squares(ridge = 0)")
+  expect_equal(fit$facts[["Scaled by"]], "sqrt(hp)")
+  expect_match(fit$facts[["Scale"]], "for log(mpg), the modelled scale; original_scale = TRUE", fixed = TRUE)
+  expect_match(fit$facts[["Weights"]], "^gear; ")
+  expect_match(fit$facts[["Shift"]], "^disp; ")
+  expect_match(fit$facts[["Guarantee"]], "at least 2 * level - 1", fixed = TRUE)
+  path <- tempfile()
+  save_predreg(fit, path)
+  expect_equal(load_predreg(path)$facts[["Guarantee"]], fit$facts[["Guarantee"]])
 })

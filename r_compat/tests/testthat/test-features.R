@@ -67,7 +67,7 @@ test_that("new groups are compared as groups, and a band follows an exposure", {
   new <- rows[1:80, ]
   expect_close(diagnose(fit, new)$p_value, expected)
   expect_close(diagnose(fit, new["depth"], groups = new$stations)$p_value, expected)
-  expect_warning(diagnose(fit, new["depth"]), "a group of its own")
+  expect_warning(diagnose(fit, new["depth"]), "a cluster of its own")
   band <- function(model) predict(jackknife_plus(model, quantiles = c(0.1, 0.9)), new, 0.8)[, 3]
   counts <- glm(stations ~ mag + offset(log(depth)), poisson, rows)
   expect_equal(band(counts), band(lm(stations ~ mag * depth, rows)), tolerance = 1e-6)

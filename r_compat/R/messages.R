@@ -1,0 +1,89 @@
+# Python's messages in R's words.
+#
+# A message arrives in parts. Each part has a code, some fields, and Python's own text for it. Only
+# the coded parts are spelt anew, so the sentences around them can change without any change here.
+# predreg/_core/messages.py lists the codes.
+#
+# `context` holds what only R knows. Each of its elements may be absent:
+#   rows     R's number for each row that was sent
+#   strata   the labels that the numbers of the strata stand for
+#   written  how the user wrote the model, its response and its options, by name
+
+spell <- function(parts, context) {
+  spell_part <- function(part) {
+    spelling <- spellings[[part$code]]
+    (if (!is.null(spelling)) spelling(part, context)) %||% part$text
+  }
+  paste(vapply(parts, spell_part, ""), collapse = "")
+}
+
+# A function for each code. Where it returns NULL, Python's text stands.
+spellings <- list(
+  alpha = function(part, context) "1 - level",
+  argument = function(part, context) paste0("argument `", part$name, "`"),
+  as_written = function(part, context) context[["written"]][[part$what]],
+  class = function(part, context) r_names[[part$name]],
+  column = function(part, context) format(part$position + 1, scientific = FALSE),
+  coverage = function(part, context) {
+    if (part$multiple == 1) "level" else paste(part$multiple, "* level -", part$multiple - 1)
+  },
+  `function` = function(part, context) spell_function(part$name),
+  glm_keyword = function(part, context) {
+    paste0("estimator = penalized_glm(family, ", spell_keyword(part$name, part[["value"]]), ")")
+  },
+  keyword = function(part, context) spell_keyword(part$name, part[["value"]]),
+  literal = function(part, context) spell_value(part$value),
+  only_in_python = function(part, context) "",
+  row = function(part, context) {
+    if (!is.numeric(part$label)) {
+      return(NULL)
+    }
+    number <- part$label + 1
+    if (number <= length(context[["rows"]])) number <- context$rows[number]
+    format(number, scientific = FALSE)
+  },
+  strata = function(part, context) {
+    if (!is.null(context[["strata"]])) {
+      toString(sQuote(context$strata[unlist(part$labels)], FALSE), width = 200)
+    }
+  },
+  table = function(part, context) switch(part$argument, X = "the training rows", new = "newdata")
+)
+
+r_names <- list(
+  BootstrapPlus = "bootstrap_plus", CrossConformal = "cross_conformal", CVPlus = "cv_plus",
+  FullConformal = "full_conformal", Jackknife = "jackknife", JackknifeMinmax = "jackknife_minmax",
+  JackknifePlus = "jackknife_plus", LeastSquares = "least_squares", Naive = "naive_interval",
+  PenalizedGLM = "penalized_glm", SplitConformal = "split_conformal"
+)
+
+spell_function <- function(name) {
+  if (name == "AdaptiveConformal") {
+    return('online_predict(model = "adaptive")')
+  }
+  paste0(r_names[[name]] %||% name, "()")
+}
+
+spell_keyword <- function(name, value) {
+  if (is.null(value)) {
+    return(paste0("`", name, "`"))
+  }
+  if (name == "alpha") paste("level =", spell_value(1 - value)) else paste(name, "=", spell_value(value))
+}
+
+spell_value <- function(value) {
+  value <- unlist(value)
+  if (is.numeric(value)) value[] <- signif(as.double(value), 10)
+  deparse1(value)
+}
+
+# How the user wrote a formula and its response, for `context$written`.
+written_model <- function(design) {
+  if (is.null(design[["terms"]])) {
+    return(list())
+  }
+  list(
+    model = deparse1(design[["formula"]] %||% stats::formula(design$terms)),
+    response = deparse1(design$terms[[2]])
+  )
+}
