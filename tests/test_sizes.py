@@ -68,6 +68,7 @@ ALLOWED = {
     "len(JackknifePlus('y ~ (v0 + v1)^1000000000', d).fit().params)": 4,
     "len(Naive('y ~ ' + ':'.join(names[:10]), flags).fit().params)": 1024,
     "len(Naive('y ~ ' + '*'.join(names[:10]), flags).fit().params)": 1024,
+    "len(Naive('y ~ .^4', d).fit().params)": 17_902,
     "AdaptiveConformal(window=10**12).fit('y ~ v0', d).nobs": 200,
 }
 SCRIPT = """

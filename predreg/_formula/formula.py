@@ -181,7 +181,8 @@ def learn(
     response, trials, intercept, terms, offsets = parse(formula, resolver)
     if trials and stream:
         raise InputError("The on-line predictors take no weights, so they cannot take cbind().")
-    codes, passes = [code for term in terms for code in term], missing == "pass"
+    codes = list(dict.fromkeys(code for term in terms for code in term))
+    passes = missing == "pass"
     expressions = Expressions.of(resolver, [response, *codes, *offsets])
     table, gaps = _read(expressions, resolver.frame, codes, [response, *offsets], passes, "data")
     gaps = {**gaps, **other_gaps}

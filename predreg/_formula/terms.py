@@ -1,5 +1,6 @@
 """The columns of a design matrix: products of evaluated factors, coded as numbers."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -156,6 +157,7 @@ class Terms:
             for code, value in zip(codes, values, strict=True)
         ]
 
+        @functools.cache  # A factor can be in thousands of blocks.
         def part(i: int, reduced: bool) -> Part:
             name, levels, value = (
                 syntax.spelt_out(codes[i], expressions.names),
@@ -201,9 +203,13 @@ class Terms:
             for i, pair in enumerate(zip(self.blocks, slices, strict=True))
             if i != self.absorbed
         ]
-        for rows in blocks(n, width, 2**18):
+        parts = {id(part): part for block, _ in filled for part in block}
+        for rows in blocks(n, width, max(2**18, 256 * width)):
+            coded = {
+                key: self.coded(part, values[part.factor][rows]) for key, part in parts.items()
+            }
             for block, columns in filled:
-                product, *others = (self.coded(part, values[part.factor][rows]) for part in block)
+                product, *others = (coded[id(part)] for part in block)
                 for other in others:
                     product = (other[:, :, None] * product[:, None, :]).reshape(len(other), -1)
                 X[rows, columns] = product
