@@ -24,6 +24,7 @@ from predreg._formula.table import (
 from predreg._tables import columns, frames
 
 _OR_MISSING = " or missing"
+_SPELT_GAPS = ["nan", "<na>", "nat"]
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,15 @@ class Expressions:
             if (holed := usable & np.any(seen, axis=0)).any():
                 missing[self.title(code)] = holed & self._unfilled(code, table, usable, seen)
         return table, missing
+
+    @property
+    def sees_any_gaps(self) -> bool:
+        return any(map(self._sees_gaps, self.kinds))
+
+    def rows_with_gaps(self, code: str, table: Table) -> Mask:
+        """Return the rows in which the code is given a missing value."""
+        seen = [table.values[a].isna() for a in syntax.aliases_in(code) if self._sees_gaps(a)]
+        return np.asarray(np.any([np.zeros(len(table.index), dtype=bool), *seen], axis=0))
 
     def title(self, code: str) -> str:
         if code in self.names:
@@ -169,6 +179,8 @@ class Expressions:
             except InputError:
                 return False
             unfilled[rows] = _as_frame(value).isna().any(axis=1)
+            if isinstance(value, Categories):  # str() and its kin spell a gap out.
+                unfilled[rows] |= value.values.astype(str).str.lower().isin(_SPELT_GAPS).to_numpy()
             return True
 
         if not evaluate(usable):

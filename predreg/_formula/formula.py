@@ -96,6 +96,8 @@ class Formula:
             self.expressions, frame, self.terms.codes, self.offsets, self.passes_missing, "new"
         )
         complete = complete_rows(gaps, frame.index)
+        if self.expressions.sees_any_gaps:
+            complete[complete] = ~self.terms.unseen_gaps(self.expressions, table.keep(complete))
         if unseen is not None:
             complete[complete] = ~self.terms.unseen(self.expressions, table.keep(complete), unseen)
         return self._evaluate(complete, table.keep(complete), with_y=False)

@@ -81,4 +81,5 @@ def _function_asks(function: Any) -> bool:
         return False
     library = str(getattr(function, "__module__", "")).partition(".")[0]
     is_own = library not in _LIBRARIES and not isinstance(function, np.ufunc)
+    is_own |= isinstance(function, np.vectorize)
     return is_own or getattr(function, "__name__", None) in _ASKING

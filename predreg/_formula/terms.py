@@ -229,6 +229,20 @@ class Terms:
                 result[table.present.get(factor.code, slice(None))] |= found
         return result
 
+    def unseen_gaps(self, expressions: Expressions, table: Table) -> Mask:
+        """Return the rows in which a term makes, of a missing value, a level that training lacks."""
+        result = np.zeros(len(table.index), dtype=bool)
+        for factor in self.factors:
+            if factor.levels is None or factor.code in expressions.names:
+                continue
+            rows = expressions.rows_with_gaps(factor.code, table) & table.present.get(
+                factor.code, True
+            )
+            if rows.any():
+                labels = expressions.evaluate(factor.code, table.keep(rows)).values
+                result[rows] |= Unseen().among(labels, factor.levels, "")
+        return result
+
     def coded(self, part: Part, values: Array | Index) -> Array:
         if (levels := self.factors[part.factor].levels) is None:
             numbers = np.asarray(values, dtype=np.float64)

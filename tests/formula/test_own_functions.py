@@ -54,6 +54,19 @@ def by_the_mean(x):
     return x.fillna(x.mean())
 
 
+@np.vectorize
+def vectorised(x):
+    return 0.0 if np.isnan(x) else x
+
+
+def as_text(label):
+    return f"{label}".upper()[:3]
+
+
+def first_letter(label):
+    return f"{label}"[0]
+
+
 partly_applied = functools.partial(_fill, by=2)
 
 
@@ -62,6 +75,7 @@ partly_applied = functools.partial(_fill, by=2)
     [
         *["asserting(holed)", "through_a_helper(holed)", "by_a_mask(holed)", "leaving_gaps(holed)"],
         *["partly_applied(holed)", "holed.pipe(asserting)", "center(asserting(holed))"],
+        "vectorised(holed)",
     ],
 )
 def test_the_rows_are_those_of_statsmodels(term, mixed):
@@ -97,6 +111,18 @@ def test_columns_keep_their_types(term, column, plain, mixed):
     new = mixed[:9].assign(**{column: mixed[column][:9].astype(object).mask(mixed.index[:9] == 4)})
     found, expected = (JackknifePlus(f"y ~ {each}", mixed).fit() for each in (term, plain))
     assert_close(found.predict(new), expected.predict(new))
+
+
+def test_a_gap_that_is_spelt_out_is_still_missing(mixed):
+    holed = mixed.assign(g=mixed.g.mask(mixed.index % 9 == 0))
+    expected = JackknifePlus("y ~ g", holed).fit().predict(holed)
+    assert_close(JackknifePlus("y ~ g.map(as_text)", holed).fit().predict(holed), expected)
+
+
+def test_a_new_gap_that_becomes_an_unseen_level_gets_nan(mixed):
+    holed = mixed.assign(g=mixed.g.mask(mixed.index % 9 == 0))
+    expected = JackknifePlus("y ~ g", mixed).fit().predict(holed)
+    assert_close(JackknifePlus("y ~ g.map(first_letter)", mixed).fit().predict(holed), expected)
 
 
 def test_a_transform_learns_from_the_filled_rows_too(mixed):
