@@ -99,11 +99,23 @@ def _log_odds(X: Array, is_new: Array) -> Affine:
     factors = factorise(np.where(np.isnan(X), centre, X), intercept=True)
     rank, size = factors.rows.shape[1] - 1, np.sqrt(len(X))
     sample = Sample(Rows(size * factors.rows[:, :rank]), is_new, intercept=True)
-    line = PenalizedGLM("logistic", ridge=1)._fit(sample).line
+    line = PenalizedGLM("logistic", ridge=_ridge(sample))._fit(sample).line
     log_odds = factors.basis.then(
         np.append(size * line.matrix, 0.0), float(line.at(np.zeros(rank)))
     )
     return Affine(centre, log_odds.matrix, log_odds.at(centre))
+
+
+def _ridge(sample: Sample) -> float:
+    """Return a ridge that is strong where the populations differ only by chance.
+
+    With p columns, the score statistic is then about p, and a ridge of p stops the ratio from
+    following the noise. As the evidence of a shift grows, the ridge falls to 1.
+    """
+    n, p = sample.rows.X.shape
+    score = (sample.y - sample.y.mean()) @ sample.rows.X
+    statistic = float(score @ score / (n * sample.y.var()))
+    return max(1.0, p**2 / max(statistic, p, 1.0))
 
 
 def _shared_columns(frame: Any, population: Any, names: list[Any]) -> FormulaDesign | None:

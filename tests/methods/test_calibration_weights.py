@@ -1,5 +1,6 @@
 """Covariate shift, and exchangeable groups."""
 
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -131,3 +132,12 @@ def test_compare_takes_groups_and_refuses_a_shift(rng):
     assert found.table.index.tolist() == ["classical", "SplitConformal", "CVPlus", "JackknifePlus"]
     with pytest.raises(predreg.PredregError, match="cannot judge a shift"):
         predreg.compare("y ~ x", data, shift="exp(x)")
+
+
+def test_a_learned_ratio_does_not_follow_the_noise_of_many_columns(rng):
+    X = rng.normal(size=(400, 3)) @ rng.normal(size=(3, 100)) + 0.1 * rng.normal(size=(400, 100))
+    results = SplitConformal.from_arrays(X[:200], X[:200, 0], shift=X[200:]).fit()
+    effective_size = re.search(
+        r"effective sample size\s+([\d.]+)\s+of\s+100", str(results.summary())
+    )
+    assert float(effective_size[1]) > 70
