@@ -54,6 +54,11 @@ class LeastSquares(Estimator):
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
         return _Solution(sample, self.ridge).fit
 
+    def _fit_and_rank(self, sample: Sample) -> tuple[LinearFit, int]:
+        """Return the fit, and the rank of the design with its intercept."""
+        solution = _Solution(sample, self.ridge)
+        return solution.fit, solution.plain.rows.shape[1]
+
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
         solution = _Solution(sample, self.ridge)
         if leaves_one_out(fold):

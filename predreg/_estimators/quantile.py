@@ -70,28 +70,35 @@ class SmoothedQuantile(Estimator):
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
         # A loss with straight parts has many minimisers, and a start that saw other rows would
         # choose among them.
-        smoothed, guess = self._smoothed(sample)
+        smoothed, guess = self._smoothed(sample, *LeastSquares()._fit_and_rank(sample))
         return guess if smoothed is None else smoothed._fit(sample, guess)
 
-    def _smoothed(self, sample: Sample) -> tuple[PenalizedGLM | None, LinearFit]:
-        """The estimator with its width for these rows, and a first guess. None if that is exact."""
-        fit = LeastSquares()._fit(sample)
+    def _smoothed(
+        self, sample: Sample, fit: LinearFit, rank: int
+    ) -> tuple[PenalizedGLM | None, LinearFit]:
+        """Return the estimator with its bandwidth for these rows, and a first guess.
+
+        `fit` is that of least squares. If it is exact, there is no estimator to return.
+        """
         resid = sample.y - fit.predict(sample.rows)
         spread = 1.4826 * np.median(np.abs(resid - np.median(resid)))
         # Most residuals are equal if most responses are.
         spread = max(spread, 0.1 * np.abs(resid).mean())
         if spread <= 1e-10 * np.ptp(sample.y) + 1e-14 * np.abs(sample.y).max():
             return None, fit
-        n, p = len(sample), sample.rows.X.shape[1] + sample.intercept
-        loss = SmoothedPinball(self.level, float(spread * ((p + np.log(n)) / n) ** 0.4))
+        n = len(sample)
+        loss = SmoothedPinball(self.level, float(spread * ((rank + np.log(n)) / n) ** 0.4))
         line, rise = fit.line, np.quantile(resid, self.level) * sample.intercept
         return PenalizedGLM(loss), LinearFit(Affine(line.origin, line.matrix, line.shift + rise))
 
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
-        in_tail = len(sample) * min(self.level, 1 - self.level)
-        if not leaves_one_out(fold) or in_tail < _TAIL_ROWS * (sample.rows.X.shape[1] + 1):
+        if not leaves_one_out(fold):
             return super()._hold_out(sample, fold, workers)
-        smoothed, guess = self._smoothed(sample)
+        mean, rank = LeastSquares()._fit_and_rank(sample)
+        in_tail = len(sample) * min(self.level, 1 - self.level)
+        if in_tail < _TAIL_ROWS * (rank + (not sample.intercept)):
+            return super()._hold_out(sample, fold, workers)
+        smoothed, guess = self._smoothed(sample, mean, rank)
         if smoothed is None:
             return LeastSquares()._hold_out(sample, fold, workers)
         fit = smoothed._fit(sample, guess)

@@ -57,6 +57,7 @@ CASES = {
     "known shift": (JackknifePlus, {"shift": "ratio"}),
     "learned shift": (JackknifePlus, {"shift": ...}),
     "learned scale": (CVPlus, {"folds": "fold", "scale": LeastSquares()}),
+    "band": (CVPlus, {"folds": "fold", "quantiles": (0.2, 0.8)}),
     "gamma": (CVPlus, {"folds": "fold", "estimator": PenalizedGLM("gamma"), "scale": "family"}),
 }
 cases, seeds = st.sampled_from(list(CASES)), st.integers(0, 2**32)

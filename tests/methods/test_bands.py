@@ -212,3 +212,13 @@ def test_edges_do_not_add_an_offset_on_the_wrong_scale(rng):
     edges = [QuantileRegressor(quantile=level) for level in BAND]
     with pytest.raises(PredregError, match="scale of the log link"):
         CVPlus("n ~ x + offset(log(e))", old, estimator=poisson, quantiles=edges)
+
+
+@pytest.mark.parametrize("added", ["I(x / 1000)", "I(0 * x + 1)"])
+@pytest.mark.parametrize("cls", [predreg.JackknifePlus, predreg.SplitConformal])
+def test_a_redundant_column_does_not_change_the_band(cls, added, table):
+    found, expected = (
+        cls(formula, table, quantiles=(0.1, 0.9)).fit().predict_interval(table, 0.2)
+        for formula in (f"y ~ x + {added}", "y ~ x")
+    )
+    assert_close(ends(found), ends(expected))
