@@ -47,9 +47,7 @@ class PredictionsDesign:
 
     @property
     def input_columns(self) -> list[Hashable]:
-        used = [
-            [each.name] if isinstance(each, ReadyColumn) else each.names for each in self.predictors
-        ]
+        used = [predictor.input_columns for predictor in self.predictors]
         return [name for names in used for name in names] if all(used) else []
 
     @property
@@ -103,7 +101,7 @@ def predictor_for(model: Any, source: Source, response: str | None) -> Predictor
         return for_any_model(model, source, response, width=len(model.params))
     if isinstance(model, type) or not hasattr(model, "predict"):
         if callable(model) and not isinstance(model, type):
-            return Function(model)
+            return Function(model, () if source.frame is None else tuple(source.frame.columns))
         if not hasattr(model, "fit"):
             raise InputTypeError(
                 "model must have predict, or be a function of the rows or the name of a column "

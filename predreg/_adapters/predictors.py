@@ -21,6 +21,11 @@ class Predictor(Protocol):
         return []
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        """The columns that it may read."""
+        return self.names
+
+    @property
     def levels(self) -> dict[Hashable, list[Any]]:
         """For some of those, the only categories that it takes."""
         return {}
@@ -34,6 +39,10 @@ class ReadyColumn(Predictor):
     name: str
 
     @property
+    def input_columns(self) -> list[Hashable]:
+        return [self.name]
+
+    @property
     def description(self) -> str:
         return f"the predictions in column {self.name!r}"
 
@@ -43,7 +52,14 @@ class ReadyColumn(Predictor):
 
 @dataclass(frozen=True)
 class Function(Predictor):
+    """A function of the rows. `offered` names the columns that it was given in calibration."""
+
     function: Callable[[Any], Any]
+    offered: tuple[Hashable, ...]
+
+    @property
+    def input_columns(self) -> list[Hashable]:
+        return list(self.offered)
 
     @property
     def description(self) -> str:

@@ -55,4 +55,5 @@ def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
 
 
 def new_rows(design: StreamDesign, new: Any) -> Encoded:
-    return design.encode(frames.without_misfits(new, design.input_columns))
+    used = design.input_columns and [*design.input_columns, *design.response_columns]
+    return design.encode(frames.without_misfits(new, used))

@@ -118,7 +118,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return intervals
 
     def _new(self, X: Any) -> Any:
-        X = self._checked(X, 1)
+        X = self._checked(frames.without_misfits(X, self.results_._design.input_columns), 1)
         if not hasattr(X, "iloc") and X.ndim == 2 and X.shape[1] != self.n_features_in_:
             raise InputError(
                 f"X has {X.shape[1]} features, but ConformalRegressor is expecting "

@@ -113,11 +113,9 @@ class Results:
         """The new rows; with `per_row_options`, also their values of the per-row options."""
         fitted = self._fitted
         unseen = Unseen() if fitted.unseen == "nan" else None
-        if isinstance(new, Mapping) and (used := fitted.design.input_columns):
+        if isinstance(new, Mapping):
             named = [given for given in (per_row_options or {}).values() if isinstance(given, str)]
-            new = frames.without_misfits(
-                new, [*used, *fitted.per_row_options.input_columns, *named]
-            )
+            new = frames.without_misfits(new, fitted.columns_in_use(named))
         encoded = fitted.design.encode(new, unseen=unseen)
         if per_row_options is not None:
             encoded = fitted.per_row_options.attach(encoded, per_row_options, unseen)
@@ -326,7 +324,10 @@ class ConformalResults(Results):
         self, new: Any, y: Any, *, scale: Any = None, by: Any = None, weights: Any = None
     ) -> Array:
         """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
-        fitted, encoded = self._fitted, self._read(new, scale=scale, by=by, weights=weights)
+        fitted = self._fitted
+        if isinstance(new, Mapping) and isinstance(y, str):  # That field counts as used.
+            new = frames.to_frame(frames.without_misfits(new, fitted.columns_in_use([y])))
+        encoded = self._read(new, scale=scale, by=by, weights=weights)
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
         fitted.warn_if_untransformed(encoded.rows, trial)
         missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])

@@ -1,6 +1,6 @@
 """A fitted batch method."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +58,12 @@ class Fitted:
     conditions: list[Condition]
     reference_sample: Array | None
     rare_levels: RareLevels | None
+
+    def columns_in_use(self, named: list[str]) -> list[Hashable]:
+        """Return the columns of new rows that matter, or none if the model may read any."""
+        if not (inputs := self.design.input_columns):
+            return []
+        return [*inputs, *self.design.response_columns, *self.per_row_options.input_columns, *named]
 
     def beyond_reach(self, rows: Rows) -> Mask:
         """The new rows of which the fits say nothing, so that any response is possible. Warns."""

@@ -69,8 +69,13 @@ def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
     The fields that are `used` decide how many rows there are. The others stay if they fit, since
     they may hold the response, or labels for a report.
     """
-    if not _is_dict(data) or not (own := [data[name] for name in used if name in data]):
+    if not _is_dict(data):
         return data
+    if not (own := [data[name] for name in used if name in data]):
+        # No field is known to be used. An empty list must still not erase a row of single values.
+        if all(map(_is_container, data.values())):
+            return data
+        return {name: each for name, each in data.items() if not _is_container(each) or len(each)}
     lengths = [len(value) for value in own if _is_container(value)]
     labels = next((value.index for value in own if isinstance(value, pd.Series)), None)
 

@@ -22,6 +22,8 @@ MODELS = {
     "formula": lambda d: JackknifePlus("y ~ x", d).fit(),
     "arrays": lambda d: JackknifePlus.from_arrays(d[["x"]], d.y).fit(),
     "column": lambda d: predreg.conformalize("x", d, "y"),
+    "function": lambda d: predreg.conformalize(lambda rows: rows["x"], d, "y"),
+    "regressor": lambda d: predreg.ConformalRegressor().fit(d[["x"]], d.y),
     "stream": lambda d: predreg.OnlinePredictiveRegression().fit("y ~ x", d),
     "adaptive": lambda d: predreg.AdaptiveConformal().fit("y ~ x", d),
 }
@@ -34,6 +36,17 @@ def test_unused_fields_are_ignored(model, x, table):
     expected = ends(results.predict_interval({"x": x}))
     for tags in UNUSED:
         assert_close(ends(results.predict_interval({"x": x, "tags": tags})), expected)
+
+
+def test_an_empty_list_does_not_erase_a_row_when_no_column_is_used(table):
+    assert len(JackknifePlus("y ~ 1", table).fit().predict_interval({"x": 2.0, "tags": []})) == 1
+
+
+@pytest.mark.parametrize("name", ["y", "trial"])
+def test_several_responses_for_one_row(name, table):
+    results = predreg.CrossConformal("y ~ x", table).fit()
+    expected = results.p_value({"x": [2.0] * 3}, [9, 12, 15])
+    assert_close(results.p_value({"x": 2.0, name: [9, 12, 15], "tags": []}, name), expected)
 
 
 def test_a_stream_learns_one_row_from_one_record(table):

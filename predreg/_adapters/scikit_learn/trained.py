@@ -38,6 +38,10 @@ class AnyModel:
     def levels(self) -> dict[Hashable, list[Any]]:
         return _encoders_levels(self.model)
 
+    @property
+    def input_columns(self) -> list[Hashable]:
+        return self.names
+
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
         if source.frame is not None and self.passed:
             restored = [

@@ -30,6 +30,10 @@ class StatsmodelsPredictor:
         sides = fits.formula_of(self.fitted.model)
         return type(self.fitted.model).__name__ + (f", {' ~ '.join(sides)}" if sides else "")
 
+    @property
+    def input_columns(self) -> list[Hashable]:
+        return self.names
+
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
         if source.frame is None or not self.names:
             return self.fitted.predict(rows), False
