@@ -87,15 +87,12 @@ class Fitted:
 
     def warn_if_untransformed(self, rows: Rows, y: Array) -> None:
         """`y` has a response for each new row, which is to be on the modelled scale."""
-        if self.design.transform is not None:
-            cautions.warn_if_untransformed(
-                self.design, y, self.engine.fit.predict(rows), self._reach
-            )
-
-    @cached_property
-    def _reach(self) -> float:
-        """About the half-width of a 95% interval."""
-        return float(np.quantile(np.abs(self.y - self.fitted), 0.95))
+        if self.design.transform is None or not np.isfinite(y).any():
+            return
+        # A value among the training responses is a fair question, even if it is in a far tail.
+        if not self.y.min() <= np.median(y[np.isfinite(y)]) <= self.y.max():
+            mean = self.engine.fit.predict(rows)
+            cautions.warn_if_untransformed(self.design, y, mean, half_width=0.0)
 
     @property
     def residuals(self) -> Array:

@@ -57,3 +57,9 @@ def test_limits_that_suit_the_original_scale(limits):
 )
 def test_limits_that_cannot_be_mistaken(left, limits):
     assert JackknifePlus(f"{left} ~ x", HOMES, limits=limits).fit().nobs == 200
+
+
+def test_a_far_tail_within_the_range_of_the_data_is_a_fair_question():
+    counts = HOMES.assign(n=np.random.default_rng(0).poisson(HOMES.x))
+    distribution = JackknifePlus("sqrt(n) ~ x", counts).fit().predict_distribution({"x": 1.0})
+    assert distribution.sf(np.sqrt(8)) < 0.05
