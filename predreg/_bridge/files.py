@@ -99,6 +99,8 @@ def _reader_for(name: str, given: Any, source: Source, fitted: Fitted) -> Reader
     kind = PearsonWeights if name == "weights" else NumberReader
     reader, values = kind.learn(option, given["code"], source)
     _same(values, given["values"], name)
+    if isinstance(reader, PearsonWeights):
+        return replace(reader, is_product=bool(given.get("is_product")))
     return reader
 
 

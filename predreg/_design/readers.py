@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -34,9 +34,7 @@ class NumberReader:
     expressions: Expressions | None = None
 
     @classmethod
-    def learn(
-        cls, option: PerRowOption, given: Any, source: Source
-    ) -> tuple["NumberReader", Array]:
+    def learn(cls, option: PerRowOption, given: Any, source: Source) -> tuple[Self, Array]:
         """Return the reader, and the value of each training row."""
         if not isinstance(given, str):
             reader = cls("known, given with the rows")

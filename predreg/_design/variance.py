@@ -34,11 +34,20 @@ class VarianceScale:
 
 @dataclass(frozen=True)
 class PearsonWeights(NumberReader):
-    """Reads the weight or the trials of each new row, and makes a scale of 1/√weight of them."""
+    """Reads the weight or the trials of each new row, and makes a scale of 1/√weight of them.
+
+    If it `is_product` of both, values that are given for new rows could be meant as either.
+    """
+
+    is_product: bool = False
 
     def attach(
         self, option: PerRowOption, encoded: Encoded, given: Any, unseen: Unseen | None
     ) -> Encoded:
+        if self.is_product and given is not None:
+            raise InputError(
+                "The fit has both weights and trials, so new rows must bring them as columns."
+            )
         try:
             values = self.read(option, encoded.source, given)
         except InputError as error:
@@ -94,6 +103,7 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     if weights is None:
         return training
     reader, values = PearsonWeights.learn(_WEIGHTS, weights, encoded.source)
+    reader = replace(reader, is_product=trials is not None and scale.weights is not None)
     return replace(
         training,
         encoded=encoded.along_with(scale=values[encoded.complete] ** -0.5),

@@ -183,7 +183,7 @@ as_fit <- function(reply, training, host) {
     residuals = by_row(reply$residuals), held_out = by_row(reply$held_out),
     held_out_error = unlist(reply$error), title = reply$title, facts = unlist(reply$facts),
     design = design,
-    expressions = c(expressions[intersect(companions, names(expressions))], training[["variance"]]),
+    expressions = expressions_for_new_rows(training),
     groups = if (identical(training$given[["exchangeable"]], "groups")) expressions[["groups"]],
     strata = training[["strata"]], python = keep_model(reply), learners = kept_by(host),
     data = host$rows %||% used_rows(training, setdiff(names(design$prototype), names(frame)))

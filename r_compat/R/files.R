@@ -33,7 +33,7 @@ save_predreg <- function(object, path) {
       return(group_columns(right_side(expression)))
     }
     values <- pack(object$model[[paste0("(", name, ")")]])
-    list(code = in_python(right_side(expression)), values = values)
+    list(code = in_python(right_side(expression)), values = values, is_product = attr(expression, "is_product"))
   }
   formula <- stats::formula(object)
   invisible(ask_python(

@@ -74,7 +74,7 @@ host_fit <- function(host, number, positions, y) {
   data <- host_rows(host, positions)
   weights <- frame[["(weights)"]][positions]
   if (learner$role == "scale") {
-    formula <- spread_formula(host$training$design, environment(formula))
+    formula <- scale_formula(host$training$design, environment(formula))
     data$.size <- y
     weights <- NULL
   }
@@ -91,10 +91,12 @@ host_fit <- function(host, number, positions, y) {
   place
 }
 
-# The terms without any offset; or around a model of R's, whose terms are its own, the variables.
-spread_formula <- function(design, env) {
+# The terms, with any offset as one more; or around a model of R's own, its variables.
+scale_formula <- function(design, env) {
   variables <- vapply(lapply(design[["variables"]], as.name), deparse1, "", backtick = TRUE)
-  terms <- c(variables, labels(design$terms))
+  offsets <- as.list(attr(design$terms, "variables"))[1 + attr(design$terms, "offset")]
+  total <- Reduce(function(a, b) call("+", a, b), lapply(offsets, `[[`, 2))
+  terms <- c(variables, labels(design$terms), if (!is.null(total)) deparse1(call("I", total)))
   stats::reformulate(if (length(terms)) terms else "1", ".size", env = env)
 }
 

@@ -64,6 +64,8 @@ companion <- function(object, name, given, rows, n) {
     }
     given <- object$expressions[[name]]
     if (is.null(given)) abort("The fit was given `", name, "` as a vector, so pass it here too.")
+  } else if (isTRUE(attr(object$expressions[[name]], "is_product"))) {
+    abort("The fit has both weights and trials, so `newdata` must bring them as columns.")
   } else if (n > 1 || !is.character(given) || given[1] %in% names(rows)) {
     given <- as_column_formula(given, name, rows, globalenv()) %||% given
   }

@@ -90,7 +90,8 @@ variance_weights <- function(expressions, formula, left, data) {
       "`weights` in terms of the columns."
     )
   }
-  one_sided(call("*", call("(", right_side(weights)), call("(", trials)), environment(weights))
+  product <- call("*", call("(", right_side(weights)), call("(", trials))
+  structure(one_sided(product, environment(weights)), is_product = TRUE)
 }
 
 # Columns that cancel are left out, so that after cbind(s, n - s) new rows need only n.
@@ -167,8 +168,9 @@ with_columns <- function(training) {
   for (term in c(computed[-1], lapply(design[["variables"]], as.name))) {
     columns <- c(columns, read(term, env, paste0("`", deparse1(term), "`")))
   }
-  for (name in intersect(companions, names(without_null(training$expressions)))) {
-    formula <- training$expressions[[name]]
+  expressions <- without_null(expressions_for_new_rows(training))
+  for (name in names(expressions)) {
+    formula <- expressions[[name]]
     for (part in parts_of(right_side(formula))) {
       shown <- paste0("`", name, " = ~ ", deparse1(part), "`")
       columns <- c(columns, read(part, environment(formula), shown))
@@ -178,6 +180,12 @@ with_columns <- function(training) {
   design$prototype <- lapply(columns[!duplicated(names(columns))], take_rows, 0)
   design$unseen <- training$given[["unseen"]]
   design
+}
+
+# For each option that new rows need, its formula, or NULL if it was given as a vector.
+expressions_for_new_rows <- function(training) {
+  needed <- intersect(companions, names(training$expressions))
+  c(training$expressions[needed], training[["variance"]])
 }
 
 training_columns <- function(training, expressions) {

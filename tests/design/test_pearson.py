@@ -126,5 +126,8 @@ def test_what_is_refused():
         CVPlus("s ~ z", OLD, scale="pearson")
     with pytest.raises(PredregError, match="weights as a column"):
         CVPlus("cbind(s, f) ~ z", OLD, estimator=LOGISTIC, scale="pearson", weights=OLD.w)
+    both = CVPlus("cbind(s, f) ~ z", OLD, estimator=LOGISTIC, scale="pearson", weights="w").fit()
+    with pytest.raises(PredregError, match="both weights and trials"):
+        both.predict_interval(NEW, weights=NEW.w)
     with pytest.raises(PredregError, match="no use for it"):
         CVPlus("s ~ z", OLD, weights="w").fit().predict_interval(NEW, weights="w")

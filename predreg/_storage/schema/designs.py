@@ -137,7 +137,9 @@ _NUMBER_KEYS: dict[str, Spec] = {
     "expressions": Maybe(EXPRESSIONS),
 }
 NUMBER_READER = Record("known_scale", NumberReader, _NUMBER_KEYS)
-PEARSON_WEIGHTS = Record("known_scale", PearsonWeights, _NUMBER_KEYS)
+PEARSON_WEIGHTS = Record(
+    "known_scale", PearsonWeights, {**_NUMBER_KEYS, "is_product": Key(FLAG, default=False)}
+)
 STRATA = Record(
     "strata",
     Strata,

@@ -35,3 +35,20 @@ test_that("a column of that name wins", {
   expected <- jackknife_plus(mpg ~ wt, mtcars, scale = ~hp)
   expect_close(predict(found, level = 0.8), predict(expected, level = 0.8))
 })
+
+test_that("a new row's weight is its own, and no other row's", {
+  expect_refused(
+    jackknife_plus(lm(mpg ~ wt, mtcars, weights = hp / sum(hp)), scale = "pearson"),
+    "depends on other rows"
+  )
+  power <- mtcars$hp
+  for (model in list(lm(mpg ~ wt, mtcars, weights = mtcars$hp), lm(mpg ~ wt, mtcars, weights = power))) {
+    fit <- jackknife_plus(model, scale = "pearson")
+    reversed <- mtcars[32:1, ]
+    expect_refused(predict(fit, reversed), "has no column")
+    expected <- jackknife_plus(mpg ~ wt, mtcars, weights = hp, scale = ~ 1 / sqrt(hp))
+    expect_close(predict(fit, reversed, 0.8, weights = reversed$hp), predict(expected, reversed, 0.8))
+  }
+  both <- jackknife_plus(glm(cbind(carb, gear) ~ wt, binomial, mtcars, weights = cyl), scale = "pearson")
+  expect_refused(predict(both, mtcars, weights = mtcars$cyl), "both weights and trials")
+})
