@@ -14,6 +14,7 @@ from predreg._adapters.statsmodels.classical import ols_interval
 from predreg._api.keywords import OPTIONS_OF, OWN_OPTIONS, is_unset, methods_with
 from predreg._api.model import Model
 from predreg._api.models import CVPlus, JackknifeMinmax, JackknifePlus, SplitConformal
+from predreg._api.results import Results
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, InputTypeError, PredregWarning, warn
 from predreg._core.ranks import Miscoverage
@@ -155,19 +156,26 @@ def compare(
         y = undo(y)
 
     records = []
+    unanswered = 0
     bar = progress_bar(len(splits) * len(runs), "fits", Workers.parse(None, progress).progress)
     with bar, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PredregWarning)
-        for split, tested in enumerate(splits):
-            train, test = frame[~tested], frame[tested]
+        for split, is_tested in enumerate(splits):
+            outcomes = {}
             for name, run in runs.items():
                 start = time.perf_counter()
-                intervals = run(formula, train, test, miscoverage)
-                seconds = time.perf_counter() - start
-                scores = evaluated(intervals, y[tested], undo).iloc[0]
+                intervals = run(formula, frame[~is_tested], frame[is_tested], miscoverage)
+                outcomes[name] = intervals, time.perf_counter() - start
+                bar.update()
+            # Every method is judged on the same rows, which are those that all of them answer.
+            is_lost = np.any([np.isnan(each.mean) for each, _ in outcomes.values()], axis=0)
+            unanswered += int(np.count_nonzero(is_lost))
+            for name, (intervals, seconds) in outcomes.items():
+                scores = evaluated(intervals, np.where(is_lost, np.nan, y[is_tested]), undo).iloc[0]
                 kept = scores[["coverage", "mean_width", "interval_score"]]
                 records.append({"method": name, "split": split, **kept, "seconds": seconds})
-                bar.update()
+    if unanswered:
+        warn_of_unanswered(unanswered)
     for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
         warnings.warn(message, category, stacklevel=2)
     return Comparison(averaged(table := pd.DataFrame(records)), table, float(alpha))
@@ -280,8 +288,18 @@ def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mas
 def _conformal(
     method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, miscoverage: Miscoverage
 ) -> Intervals:
-    intervals: Intervals = method(formula, train).fit().predict_interval(test, miscoverage.alpha)
-    return intervals
+    results: Any = method(formula, train).fit()
+    if not isinstance(results, Results):  # A user's own method may return anything that predicts.
+        intervals: Intervals = results.predict_interval(test, miscoverage.alpha)
+        return intervals
+    return results._intervals(results._read_known_levels(test), miscoverage)
+
+
+def warn_of_unanswered(count: int) -> None:
+    warn(
+        f"{count} held-out row(s) over all splits count for no method, since the fit of a split "
+        "conformal method had not seen their level."
+    )
 
 
 def _classical(

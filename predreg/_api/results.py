@@ -15,7 +15,7 @@ from predreg._core.messages import keyword
 from predreg._core.ranks import Miscoverage, smoothing_draws
 from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
-from predreg._core.types import EPS, Array
+from predreg._core.types import EPS, Array, Mask
 from predreg._design.encoded import Design, Encoded
 from predreg._design.readers import Strata
 from predreg._estimators.domain import flag_new_rows
@@ -121,14 +121,24 @@ class Results:
             encoded = fitted.per_row_options.attach(encoded, per_row_options, unseen)
         if unseen is None:
             return encoded
-        if fitted.rare_levels is not None and encoded.rows.level_codes is not None:
-            unknown = np.zeros(len(encoded.complete), dtype=bool)
-            unknown[encoded.complete] = fitted.rare_levels.unknown_to_fit(encoded.rows.level_codes)
-            if unknown.any():
-                unseen.note(f"{unknown.sum()} row(s) have one that only calibration rows have")
-                encoded = encoded.only(~unknown)
+        if (unknown := self._unknown_to_fit(encoded)).any():
+            unseen.note(f"{unknown.sum()} row(s) have one that only calibration rows have")
+            encoded = encoded.only(~unknown)
         unseen.warn()
         return encoded
+
+    def _unknown_to_fit(self, encoded: Encoded) -> Mask:
+        """Mark, among all the rows, those with a level that only calibration rows have."""
+        unknown = np.zeros(len(encoded.complete), dtype=bool)
+        rare_levels = self._fitted.rare_levels
+        if rare_levels is not None and encoded.rows.level_codes is not None:
+            unknown[encoded.complete] = rare_levels.unknown_to_fit(encoded.rows.level_codes)
+        return unknown
+
+    def _read_known_levels(self, new: Any) -> Encoded:
+        """Read new rows, and quietly leave out those whose level the fit has not seen."""
+        encoded = self._read(new)
+        return encoded.only(~self._unknown_to_fit(encoded))
 
     def _mean(self, encoded: Encoded) -> Array:
         self._fitted.unknown_to_fit(encoded.rows)

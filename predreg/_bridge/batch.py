@@ -9,7 +9,14 @@ import pandas as pd
 
 import predreg
 from predreg._api import keywords
-from predreg._api.compare import averaged, classical, default_methods, evaluated, held_out_rows
+from predreg._api.compare import (
+    averaged,
+    classical,
+    default_methods,
+    evaluated,
+    held_out_rows,
+    warn_of_unanswered,
+)
 from predreg._api.options import Options
 from predreg._api.trained import calibrate
 from predreg._bridge.replies import bounds, kept_fit
@@ -104,6 +111,8 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "stability": lambda model, X, options: model.stability(X, **options),
     "evaluate": _evaluate,
     "distribution": _distribution,
+    "unknown_to_fit": lambda model, X, options: model._unknown_to_fit(model._design.encode(X)),
+    "warn_of_unanswered": warn_of_unanswered,
     "diagnose": _diagnose,
     "undo": lambda transform, y: transforms.inverse(transform, "y")(y),
     "splits": _splits,

@@ -230,7 +230,7 @@ class Terms:
         return result
 
     def unseen_gaps(self, expressions: Expressions, table: Table) -> Mask:
-        """Return the rows in which a term makes, of a missing value, a level that training lacks."""
+        """Return the rows in which a term turns a gap into a level that training lacks."""
         result = np.zeros(len(table.index), dtype=bool)
         for factor in self.factors:
             if factor.levels is None or factor.code in expressions.names:

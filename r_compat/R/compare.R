@@ -35,27 +35,51 @@ compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0
   given <- given[names(given) != "subset"]
   if (!is.null(given[["offset"]])) given$offset <- one_sided(given$offset, emptyenv())
 
-  judge <- function(name, split) {
-    train <- rows[tested[, split] == 0, , drop = FALSE]
-    test <- rows[tested[, split] == 1, , drop = FALSE]
-    start <- proc.time()[["elapsed"]]
-    scores <- if (name == "classical") {
-      classical_scores(whole, tested[, split] == 1, rows, level, original_scale)
-    } else {
-      fit <- do.call(methods[[name]], c(list(source, train), taken_by(methods[[name]], given)))
-      coverage(fit, test, level, original_scale = original_scale)
+  judge <- function(split) {
+    is_tested <- tested[, split] == 1
+    train <- rows[!is_tested, , drop = FALSE]
+    fits <- lapply(methods, function(method) {
+      timed(do.call(method, c(list(source, train), taken_by(method, given))))
+    })
+    # Every method is judged on the same rows, which are those that all of them answer.
+    is_judged <- is_tested
+    for (fit in fits) {
+      is_judged[is_tested] <- is_judged[is_tested] & is_known_to(fit$value, rows[is_tested, , drop = FALSE])
     }
-    scores <- as.list(scores)[c("coverage", "mean_width", "interval_score")]
-    data.frame(method = name, split = split, scores, seconds = proc.time()[["elapsed"]] - start)
+    test <- rows[is_judged, , drop = FALSE]
+    baseline <- timed(classical_scores(whole, !is_tested, is_judged, rows, level, original_scale))
+    scores <- lapply(fits, function(fit) {
+      timed(coverage(fit$value, test, level, original_scale = original_scale), fit$seconds)
+    })
+    as_row <- function(name, found) {
+      kept <- as.list(found$value)[c("coverage", "mean_width", "interval_score")]
+      data.frame(method = name, split = split, kept, seconds = found$seconds)
+    }
+    lines <- Map(as_row, c("classical", names(methods)), c(list(baseline), scores))
+    list(lines = do.call(rbind, unname(lines)), unanswered = sum(is_tested & !is_judged))
   }
   check_single(level, "level")
-  runs <- expand.grid(
-    c("classical", names(methods)), seq_len(ncol(tested)), stringsAsFactors = FALSE
-  )
-  splits <- do.call(rbind, unname(warning_once(Map(judge, runs[[1]], runs[[2]]))))
+  judged <- warning_once(lapply(seq_len(ncol(tested)), judge))
+  splits <- do.call(rbind, lapply(judged, `[[`, "lines"))
+  unanswered <- sum(vapply(judged, `[[`, 0L, "unanswered"))
+  if (unanswered) ask_python("warn_of_unanswered", count = unanswered)
   table <- tibble::as_tibble(ask_python("averaged", splits = pack_frame(splits)))
   comparison <- list(table = table, splits = tibble::as_tibble(splits), level = level)
   structure(comparison, class = "predreg_comparison")
+}
+
+timed <- function(expr, earlier = 0) {
+  start <- proc.time()[["elapsed"]]
+  force(expr)
+  list(value = expr, seconds = earlier + proc.time()[["elapsed"]] - start)
+}
+
+# For each row, whether the fit has seen its levels. That of split conformal may not have.
+is_known_to <- function(fit, rows) {
+  if (!isTRUE(fit$design[["has_rare_levels"]])) {
+    return(TRUE)
+  }
+  ask_about("unknown_to_fit", fit, read_new(fit, rows), list()) == 0
 }
 
 check_comparable <- function(whole, outside) {
@@ -121,11 +145,11 @@ labels_of <- function(whole) {
   )
 }
 
-classical_scores <- function(whole, tested, rows, level, original_scale) {
+classical_scores <- function(whole, trained, tested, rows, level, original_scale) {
   data <- sent_data(whole)
   y <- unpack(data$y)
   x <- if (is_learner(whole$given$estimator)) whole$x[, -1, drop = FALSE] else whole$x
-  data[c("X", "y")] <- list(pack(x[!tested, , drop = FALSE]), pack(y[!tested]))
+  data[c("X", "y")] <- list(pack(x[trained, , drop = FALSE]), pack(y[trained]))
   if (original_scale) y <- original_response(whole, y, rows)
   estimator <- whole$given$estimator
   ask_python(

@@ -174,3 +174,14 @@ def test_no_bound_is_claimed_for_a_rare_factor_that_varies_within_groups():
     rows = stores(0)[0].assign(subject=np.arange(40) // 2)
     results = JackknifePlus(FORMULA, rows, groups="subject", exchangeable="groups").fit()
     assert "no proved bound" in str(results.summary())
+
+
+def test_compare_judges_all_methods_on_the_rows_that_all_of_them_answer():
+    rows = stores(0, 200)[0]
+    with pytest.warns(PredregWarning) as caught:
+        table = predreg.compare("y ~ x + C(g)", rows, alpha=0.2, n_splits=3).table
+    assert np.isfinite(table.to_numpy()).all()
+    assert sum("count for no method" in str(each.message) for each in caught) == 1
+    with pytest.warns(PredregWarning, match="trained on instead"):
+        alone = predreg.compare("y ~ x + C(g)", rows, [JackknifePlus], alpha=0.2, n_splits=3).table
+    assert alone.interval_score["classical"] != table.interval_score["classical"]

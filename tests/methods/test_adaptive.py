@@ -106,7 +106,7 @@ def test_a_small_group_is_unbounded_and_named(cls, rng):
     data = growing_noise(rng, 200)
     data.loc[[0], "region"] = "tiny"
     results = cls("y ~ x", data, by="region").fit()
-    with pytest.warns(PredregWarning, match="at least 9, but the group.s. 'tiny' have") as caught:
+    with pytest.warns(PredregWarning, match="at least 9, but the stratum 'tiny' has") as caught:
         found = results.predict_interval(data[:6], 0.1)
     assert len(caught) == 1
     assert np.isinf(ends(found)).all(axis=1).tolist() == [True] + [False] * 5

@@ -87,7 +87,7 @@ def test_new_groups_are_compared_as_groups(rng, tmp_path):
     assert not alarms([fit().diagnose(subjects(20)).p_value["shift"] for _ in range(60)])
     fit().save(tmp_path / "model")
     results, new = predreg.load(tmp_path / "model"), subjects(30, centre=2)
-    assert "Train on groups that are like them" in results.diagnose(new).advice["shift"]
+    assert "Train on clusters that are like them" in results.diagnose(new).advice["shift"]
     assert results.diagnose(new[["x"]], groups=new.id).equals(results.diagnose(new))
     with pytest.warns(predreg.PredregWarning, match="a cluster of its own"):
         results.diagnose(new[["x"]])

@@ -45,3 +45,12 @@ test_that("the rule holds for R's own models, and in a file for Python", {
   save_predreg(fit, path)
   expect_close(predict(load_predreg(path), cars, 0.8), predict(fit, cars, 0.8))
 })
+
+test_that("methods are compared on the rows that all of them answer, as in Python", {
+  found <- suppressWarnings(
+    compare_methods(mpg ~ wt + factor(carb), mtcars, level = 0.7, n_splits = 8, random_state = 1)
+  )
+  expect_true(all(is.finite(found$table$mean_width)))
+  code <- "compare('mpg ~ wt + C(carb)', d, alpha=0.3, n_splits=8, random_state=1).table.iloc[:, :5]"
+  expect_close(as.matrix(found$table[2:6]), in_python(code))
+})
