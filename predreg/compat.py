@@ -102,23 +102,28 @@ def _online(model: str, train: Any, test: Any, epsilons: Any, ridge: float) -> O
             np.where(asked == 0, 1e-12, np.where(asked == 1, 1 - 1e-12, asked))
         ).alpha
     predictor = OnlinePredictiveRegression(model, ridge=ridge, conventions="r")
-    train, test = as_array(train, "train"), as_array(test, "test")
+    train = as_array(train, "train")
+    test = as_array(test, "test")
     for name, matrix in (("train", train), ("test", test)):
         if matrix.ndim != 2:
             raise InputError(f"{name} must be a matrix; got shape {matrix.shape}. Reshape it.")
-    n, columns = len(train), train.shape[1] - 1
+    n = len(train)
+    columns = train.shape[1] - 1
     least = {"iid": 1 / alpha.max() - 1, "gauss": columns + 3, "mva": 3}[model]
     if flag := 1 if test.shape[1] != columns else 2 if n < least else 0:
         whole = np.full((len(test), len(alpha)), np.inf)
         return Output(-whole, whole, flag)
     with _quietly():
         intervals = predictor.fit_predict(train[:, :-1], train[:, -1], test, alpha)
-    lower, upper = intervals.lower, intervals.upper
+    lower = intervals.lower
+    upper = intervals.upper
     return Output(np.where(asked == 0, -np.inf, lower), np.where(asked == 0, np.inf, upper), 0)
 
 
 def _batch(method: type[Model[Any]], X: Any, y: Any, new: Any, a: Any, **options: Any) -> Array:
-    X, y, new = as_array(X, "Xtrain"), as_array(y, "Ytrain"), as_array(new, "Xtest")
+    X = as_array(X, "Xtrain")
+    y = as_array(y, "Ytrain")
+    new = as_array(new, "Xtest")
     results = method.from_arrays(X, y, intercept=False, conventions="r", **options).fit()
     with _quietly():
         bounds: Array = results.get_prediction(new).conf_int(alpha=a)

@@ -46,7 +46,8 @@ def _is_root_of(tree: Any, y: Array) -> bool:
 
 def _repeats_its_rows(fitted: Any, index: pd.Index, y: Array, predictions: Array) -> bool:
     own = np.column_stack([fitted.model.endog, np.asarray(fitted.predict())])
-    given, labels = np.column_stack([y, predictions]), fitted.model.data.row_labels
+    given = np.column_stack([y, predictions])
+    labels = fitted.model.data.row_labels
     if len(own) == len(given) and np.allclose(np.sort(own, 0), np.sort(given, 0), 1e-9, 1e-12):
         return len(np.unique(given, axis=0)) > 5 or np.allclose(own, given)
     pairs = [set(map(tuple, np.round(rows / y.std(), 8).tolist())) for rows in (own, given)]

@@ -76,10 +76,8 @@ class PredictionsDesign:
             output, excused = predictor.predict(new, own)
             X[:, column] = as_predictions(output, own.index, predictor.description)
             if excused is not True:
-                name, remedy = (
-                    f"The output of {predictor.description}",
-                    "Drop or fill in such rows.",
-                )
+                name = f"The output of {predictor.description}"
+                remedy = "Drop or fill in such rows."
                 lacking = np.isnan(X[:, column]) & ~np.asarray(excused)
                 columns.refuse_missing(lacking, name, own.index, remedy)
         complete = known.copy()
@@ -226,7 +224,8 @@ def _left_side(
 ) -> tuple[FormulaDesign, Array]:
     if sides is None or source.frame is None:
         raise InputTypeError("y is missing. Give the response's column name, or its values.")
-    formula, own = f"{sides[0]} ~ 1", statsmodels_fits.frame_of(model.model)
+    formula = f"{sides[0]} ~ 1"
+    own = statsmodels_fits.frame_of(model.model)
     if own is not None and len(own) >= np.size(model.model.endog) > 1:
         own = own[statsmodels_fits.rows_used(model.model, own)]
         design, again = learn_formula(formula, own, "drop")

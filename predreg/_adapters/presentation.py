@@ -50,7 +50,8 @@ def prepare_mean_estimator(
     estimator: Estimator, training: Training, fit_params: Any
 ) -> tuple[Estimator, Training]:
     """Return the estimator as it will be run, and the rows as it will see them."""
-    design, rows = training.design, training.encoded.rows
+    design = training.design
+    rows = training.encoded.rows
     if not isinstance(estimator, ScikitEstimator):
         if fit_params:
             raise InputError(
@@ -71,7 +72,9 @@ def prepare_mean_estimator(
 def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -> ScikitEstimator:
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
-    encoded, fixed, by_row = training.encoded, {}, {}
+    encoded = training.encoded
+    fixed = {}
+    by_row = {}
     if training.rows.cluster is not None and (keyword := groups_keyword(estimator.template)):
         by_row[keyword] = training.rows.cluster
     for name, value in (given or {}).items():
@@ -97,7 +100,8 @@ def prepare_score_estimator(name: str, estimator: Estimator, training: Training)
 
 def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = False) -> Estimator:
     """The estimator, behind a conversion if it cannot take these rows as they are."""
-    design, is_matrix = training.design, isinstance(training.encoded.rows.X, np.ndarray)
+    design = training.design
+    is_matrix = isinstance(training.encoded.rows.X, np.ndarray)
     if not isinstance(estimator, ScikitEstimator):
         if design.passes_missing:
             raise InputError(

@@ -111,14 +111,16 @@ class AdaptiveConformal(LiveStream):
 
     def summary(self) -> Summary:
         """The settings, the bound on the share of misses, and that share so far."""
-        tracked, table = self._state.tracked, None
+        tracked = self._state.tracked
+        table = None
         if tracked is not None and (memory := tracked.memory).nobs:
             shares = {"error_rate": memory.misses / memory.nobs, "current_alpha": memory.levels}
             table = pd.DataFrame(shares, index=pd.Index(self._state.rule.alpha, name="alpha"))
         return Summary("Adaptive conformal inference", self._describe(tracked), table)
 
     def _describe(self, tracked: Tracked | None) -> dict[str, str]:
-        rule, steps = self._state.rule, 0 if tracked is None else tracked.memory.nobs
+        rule = self._state.rule
+        steps = 0 if tracked is None else tracked.memory.nobs
         settings = ("rate", "window", "forget", "ridge", "horizon")
         over, within = (f"these {steps}", "") if steps else ("T", "/T")
         return {
@@ -203,14 +205,16 @@ class AdaptiveConformal(LiveStream):
 
     def _start(self, X: Any, y: Any) -> tuple[Tracked, Encoded]:
         design, encoded = first_rows(X, y, "drop")
-        rule, width = self._state.rule, encoded.rows.X.shape[1]
+        rule = self._state.rule
+        width = encoded.rows.X.shape[1]
         cause = "There is a row for each step of the horizon."
         sizes.check_size(rule.horizon, width + len(rule.alpha), cause)
         sizes.check_size(width, width, "A stream keeps a number for each pair of columns.")
         return Tracked(design, rule.empty(width)), encoded
 
     def _advance(self, tracked: Tracked, encoded: Encoded) -> tuple[Tracked, Steps]:
-        index, rule = encoded.source.index, self._state.rule
+        index = encoded.source.index
+        rule = self._state.rule
         remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
         columns.refuse_missing(~encoded.complete, "The series", index, remedy)
         self._miscoverage.check_size(len(index))

@@ -150,7 +150,8 @@ def compare(
     splits = held_out_rows(unit, labels, n_splits, test_size, random_state)
 
     assert whole.encoded.y is not None
-    y, undo = whole.encoded.y, None
+    y = whole.encoded.y
+    undo = None
     if checks.flag("original_scale", original_scale):
         undo = transforms.inverse(whole.design.transform, whole.design.response)
         y = undo(y)
@@ -211,9 +212,11 @@ def _named(methods: Any) -> dict[str, Any]:
 
 def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The methods with their options. One that only some methods have passes the others by."""
-    result, unused = {}, OWN_OPTIONS & set(options)
+    result = {}
+    unused = OWN_OPTIONS & set(options)
     for name, method in _named(default_methods(options) if methods is None else methods).items():
-        cls, taken = getattr(method, "func", method), dict(options)
+        cls = getattr(method, "func", method)
+        taken = dict(options)
         if isinstance(cls, type) and issubclass(cls, Model):
             for option in OWN_OPTIONS - set(OPTIONS_OF[cls._method]):
                 taken.pop(option, None)
@@ -241,7 +244,8 @@ def _common_rows(
         }
 
     read = partial(read_training, formula, missing=options.get("missing", "drop"))
-    shared, usable = of_rows(options), np.ones(len(source.index), dtype=bool)
+    shared = of_rows(options)
+    usable = np.ones(len(source.index), dtype=bool)
     for name, method in methods.items():
         if (own := of_rows(method.keywords)) != shared:
             usable &= read(source.frame, own).encoded.complete
@@ -258,9 +262,11 @@ def held_out_rows(
     unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
 ) -> list[Mask]:
     """The test rows of each split. Rows of one `unit` stay together."""
-    count, test_size = sizes.limited("n_splits", n_splits, 1), checks.share("test_size", test_size)
+    count = sizes.limited("n_splits", n_splits, 1)
+    test_size = checks.share("test_size", test_size)
     sizes.check_size(len(unit), count, "There is a column for each of n_splits.")
-    rng, units = np.random.default_rng(checks.seed(random_state)), int(unit.max()) + 1
+    rng = np.random.default_rng(checks.seed(random_state))
+    units = int(unit.max()) + 1
     if not 1 <= (held := round(test_size * units)) <= units - 2:
         raise InputError(f"test_size={test_size:g} of {units} leaves too few to test or to train.")
     drawn = [(rng.permutation(units) < held)[unit] for _ in range(count)]
@@ -323,7 +329,8 @@ def classical(
 
 def averaged(splits: pd.DataFrame) -> pd.DataFrame:
     by_method = splits.drop(columns="split").groupby("method", sort=False)
-    table, errors = by_method.agg(lambda values: values.to_numpy().mean()), by_method.sem()
+    table = by_method.agg(lambda values: values.to_numpy().mean())
+    errors = by_method.sem()
     table.insert(1, "coverage_se", errors["coverage"])
     table.insert(3, "width_se", errors["mean_width"])
     return table

@@ -58,10 +58,18 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
-        self.estimator, self.method = estimator, method
-        self.folds, self.holdout, self.resamples = folds, holdout, resamples
-        self.scale, self.limits, self.missing, self.unseen = scale, limits, missing, unseen
-        self.quantiles, self.random_state, self.n_jobs = quantiles, random_state, n_jobs
+        self.estimator = estimator
+        self.method = method
+        self.folds = folds
+        self.holdout = holdout
+        self.resamples = resamples
+        self.scale = scale
+        self.limits = limits
+        self.missing = missing
+        self.unseen = unseen
+        self.quantiles = quantiles
+        self.random_state = random_state
+        self.n_jobs = n_jobs
 
     def fit(
         self,
@@ -137,7 +145,8 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "pass"
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "pass"
         return tags
 
     def _more_tags(self) -> dict[str, bool]:  # What scikit-learn asked for before 1.6.

@@ -268,7 +268,8 @@ class Results:
             )
         fitted = self._fitted
         encoded = self._encode(new, per_row_options)
-        rare, rows = fitted.rare_levels, encoded.rows
+        rare = fitted.rare_levels
+        rows = encoded.rows
         if rare is not None and not rare.has_one_fit:
             assert rows.level_codes is not None
             infinite = rare.infinite_scores(rows.level_codes, rows.stratum)
@@ -291,19 +292,24 @@ class Results:
         inflate: float = 0.0,
         original_scale: bool = False,
     ) -> Intervals:
-        fitted, undo = self._fitted, self._inverse(original_scale)
+        fitted = self._fitted
+        undo = self._inverse(original_scale)
         miscoverage.check_size(len(encoded.complete))
         mean, lower, upper = fitted.engine.bounds(encoded.rows, self._request(miscoverage))
         outside = fitted.beyond_reach(encoded.rows)
-        lower[outside], upper[outside] = -np.inf, np.inf
-        limits, like_r = fitted.range, fitted.conventions == "r"
+        lower[outside] = -np.inf
+        upper[outside] = np.inf
+        limits = fitted.range
+        like_r = fitted.conventions == "r"
         lower, upper = finished_bounds(mean, lower, upper, fitted.noise, inflate, limits, like_r)
         if undo is not None:
             with np.errstate(over="ignore"):
                 empty = lower == np.inf
                 # The transform rounds too: exp(log(5)) is below 5.
                 lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
-                mean, lower, upper = undo(mean), undo(lower), np.where(empty, -np.inf, undo(upper))
+                mean = undo(mean)
+                lower = undo(lower)
+                upper = np.where(empty, -np.inf, undo(upper))
         return intervals_for(
             encoded, miscoverage, mean, (lower, upper), fitted.design, original_scale
         )
@@ -340,7 +346,8 @@ class ConformalResults(Results):
         encoded = self._read(new, scale=scale, by=by, weights=weights)
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
         fitted.warn_if_untransformed(encoded.rows, trial)
-        missing, trial = np.isnan(trial), np.nan_to_num(trial, nan=fitted.y[0])
+        missing = np.isnan(trial)
+        trial = np.nan_to_num(trial, nan=fitted.y[0])
         result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
         result[fitted.beyond_reach(encoded.rows)] = 1.0
         low, high = fitted.limits
@@ -355,7 +362,8 @@ class ConformalResults(Results):
 
         For a sequence of levels, each row has a list of such arrays.
         """
-        fitted, miscoverage = self._fitted, Miscoverage.parse(alpha)
+        fitted = self._fitted
+        miscoverage = Miscoverage.parse(alpha)
         encoded = self._read(new, scale=scale, by=by, weights=weights)
         miscoverage.check_size(len(encoded.complete))
         regions = fitted.engine.regions(encoded.rows, self._request(miscoverage))

@@ -99,8 +99,11 @@ class OnlinePredictiveRegression(LiveStream):
         return Stream(self._rule, self._missing, self._progress, kept, self._seed)
 
     def __setstate__(self, stream: Stream) -> None:
-        self._rule, self._missing, self._progress = stream.rule, stream.missing, stream.progress
-        self._state, self._seed = stream.learned, stream.seed
+        self._rule = stream.rule
+        self._missing = stream.missing
+        self._progress = stream.progress
+        self._state = stream.learned
+        self._seed = stream.seed
 
     def summary(self) -> Summary:
         """The model, its guarantee, and the rows learned."""
@@ -170,7 +173,8 @@ class OnlinePredictiveRegression(LiveStream):
         state, encoded = self._read(X_new)
         trial = state.design.responses(encoded.source, y)[encoded.complete]
         mean, predictors = _predictors(state, encoded)
-        net, result = np.nan_to_num(trial - encoded.offset), np.empty(len(trial))
+        net = np.nan_to_num(trial - encoded.offset)
+        result = np.empty(len(trial))
         for part, predictor in predictors:
             result[part] = predictor.p_values(net[part])
         if len(result) and np.median(result) <= max(0.05, 1 / (state.history.nobs + 1)):
@@ -209,7 +213,8 @@ class OnlinePredictiveRegression(LiveStream):
             history, steps = self._rule.protocol(
                 encoded.rows.X, encoded.net_y, miscoverage.alpha, bar.update, self._seed
             )
-        dropped, offset = int(np.count_nonzero(~encoded.complete)), encoded.offset[:, None]
+        dropped = int(np.count_nonzero(~encoded.complete))
+        offset = encoded.offset[:, None]
         mean = steps.mean + encoded.offset
         bounds = finished_bounds(mean, steps.lower + offset, steps.upper + offset, 0.0)
         found = intervals_for(encoded.without_incomplete(), miscoverage, mean, bounds, state.design)
@@ -228,7 +233,8 @@ def _predictors(
     state: Learned, encoded: Encoded, miscoverage: Miscoverage | None = None
 ) -> tuple[Array, list[tuple[slice, Predictor]]]:
     """Point predictions, and the predictors for successive parts of the rows."""
-    rule, nobs = state.rule, state.history.nobs
+    rule = state.rule
+    nobs = state.history.nobs
     if miscoverage is not None and nobs < (
         needed := rule.rows_needed(state.anchors, miscoverage.smallest)
     ):

@@ -18,9 +18,11 @@ def wilks_interval(y: Any, alpha: Any = 0.05) -> tuple[Any, Any]:
     >>> wilks_interval(range(1, 100), alpha=0.1)
     (5.0, 95.0)
     """
-    miscoverage, values = Miscoverage.parse(alpha), finite_vector(y, "y")
+    miscoverage = Miscoverage.parse(alpha)
+    values = finite_vector(y, "y")
     rank = lower_rank(miscoverage.alpha / 2, len(values))
     if rank.min() < 1:
         warn_too_few(miscoverage, rows_needed(miscoverage.smallest / 2), f"y has {len(values)}")
-    lower, upper = smallest(values, rank), smallest(values, len(values) + 1 - rank)
+    lower = smallest(values, rank)
+    upper = smallest(values, len(values) + 1 - rank)
     return (float(lower[0]), float(upper[0])) if miscoverage.scalar else (lower, upper)

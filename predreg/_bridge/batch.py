@@ -86,7 +86,8 @@ def _classical(
     data: dict[str, Any], X: Array, y: Array, alpha: Array, original_scale: bool, options: Any
 ) -> Any:
     design = design_for(Arrays(**data), passes_missing=True)
-    old, new = design.encode_training(data["X"], data["y"]), design.encode(X)
+    old = design.encode_training(data["X"], data["y"])
+    new = design.encode(X)
     found = classical(old, new, design.intercept, _read(options), Miscoverage.parse(alpha))
     return evaluated(
         found, y, transforms.inverse(design.transform, "y") if original_scale else None

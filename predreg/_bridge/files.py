@@ -73,7 +73,8 @@ def _export(
     per_row_options: dict[str, Any],
 ) -> None:
     """Save a fit to R's columns with the Python formula that gives the same ones."""
-    fitted, source = model._fitted, Source(table.index, True, table)
+    fitted = model._fitted
+    source = Source(table.index, True, table)
     design, encoded = learn_formula(formula, table, "raise")
     if isinstance(X, WithLevels):
         fitted = replace(fitted, rare_levels=_for_factors_of(encoded, fitted.rare_levels, X.codes))

@@ -37,9 +37,11 @@ class PredregWarning(UserWarning):
 
 def calling_frame() -> tuple[FrameType, int]:
     """The nearest frame outside predreg, and its depth above the caller of this function."""
-    frame, depth = sys._getframe(1), 0
+    frame = sys._getframe(1)
+    depth = 0
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth = depth + 1
     return frame, depth
 
 

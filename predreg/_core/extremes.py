@@ -26,7 +26,8 @@ def extremes(
     If the matrix is WD' for `factors` (W, D), whose row norms are `reach` and `size`, a product
     in single precision first rules out most of each batch.
     """
-    least, greatest = np.full(len(reach), np.inf), np.full(len(reach), -np.inf)
+    least = np.full(len(reach), np.inf)
+    greatest = np.full(len(reach), -np.inf)
     ordered = columns[np.argsort(-size[columns])]
     screen = None if factors is None or len(columns) < _BATCH else _Screen(*factors, reach, size)
     rows: Index = np.arange(len(reach))
@@ -50,7 +51,9 @@ def extremes(
 
 class _Screen:
     def __init__(self, W: Array, D: Array, reach: Array, size: Array) -> None:
-        self._reach, self._size, self._D = np.maximum(reach, 1e-150), size, D
+        self._reach = np.maximum(reach, 1e-150)
+        self._size = size
+        self._D = D
         self._directions = (W / self._reach[:, None]).astype(np.float32)
         self._space = np.empty(2**20, dtype=np.float32)
         # Twice the worst rounding error of a product of vectors no longer than 1.

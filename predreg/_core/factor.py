@@ -43,7 +43,8 @@ class Span:
 
     def dropped(self, X: Array, scale: Array) -> float:
         """The largest share of a training column's norm that was set aside as rounding error."""
-        rest, live = X - self.basis.origin - self.basis(X) @ self.loadings, scale > self.absolute
+        rest = X - self.basis.origin - self.basis(X) @ self.loadings
+        live = scale > self.absolute
         return float((row_norms(rest.T)[live] / scale[live]).max(initial=0.0))
 
 
@@ -120,7 +121,8 @@ def _in_two_passes(
     root, total = (None, n) if weights is None else (np.sqrt(weights), weights.sum())
     if intercept:  # So near the mean that taking the rest off the Gram matrix loses no digits.
         origin = origin + (X[:: n // 512 + 1] - origin).mean(axis=0)
-    gram, sums = np.zeros((p, p)), np.zeros(p)
+    gram = np.zeros((p, p))
+    sums = np.zeros(p)
     for block, rows in less_origin(X, origin):
         if root is not None:
             rows *= root[block, None]
@@ -226,6 +228,8 @@ def _by_svd(
         pseudo = right[kept].T / values[kept] / norms[:, None]
         if not kept.all():
             pseudo = NullSpace.of(right[~kept].T, norms, tolerance).shortened(pseudo)
-    inverse, loadings = np.zeros((p, len(part))), np.zeros((len(part), p))
-    inverse[live], loadings[:, live] = pseudo, part
+    inverse = np.zeros((p, len(part)))
+    loadings = np.zeros((len(part), p))
+    inverse[live] = pseudo
+    loadings[:, live] = part
     return left[:, kept], inverse, loadings

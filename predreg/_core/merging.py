@@ -56,7 +56,9 @@ class SortedLists:
         """For each column j, the rank[j]-th smallest of shift[k, j] + stretch[k, j] * list k."""
         result, rows = beyond_ends(rank, len(self._pooled))
         if len(rows) < len(rank):
-            delta, scale_ratio, rank = delta[:, rows], _taken(scale_ratio, rows), rank[rows]
+            delta = delta[:, rows]
+            scale_ratio = _taken(scale_ratio, rows)
+            rank = rank[rows]
         passed = self._search(delta, scale_ratio, rank)
         to_go = self._stride(delta, scale_ratio, passed, rank - passed.sum(axis=0))
         result[rows] = self._walk(delta, scale_ratio, passed, to_go)
@@ -68,7 +70,8 @@ class SortedLists:
         slope = np.ones(len(rank)) if scale_ratio is None else scale_ratio.mean(axis=0)
         aim = self._pooled[np.maximum(rank - 1 - _CLOSE // 2, 0)]
         point = delta.mean(axis=0) + slope * aim
-        low, high = np.full(len(rank), -np.inf), np.full(len(rank), np.inf)
+        low = np.full(len(rank), -np.inf)
+        high = np.full(len(rank), np.inf)
         rows: Index = np.arange(len(rank))
         for turn in range(_SEARCH_ROUNDS):
             local = point - delta if scale_ratio is None else (point - delta) / scale_ratio[:, rows]
@@ -81,9 +84,13 @@ class SortedLists:
                 np.multiply(counts, short, out=passed)
             if not len(go_on := np.flatnonzero(~short | (rank - total > _CLOSE))):
                 break
-            low, high = np.where(short, point, low)[go_on], np.where(short, high, point)[go_on]
-            delta, rows, rank = delta.take(go_on, axis=1), rows[go_on], rank[go_on]
-            aim, slope = aim[go_on], slope[go_on]
+            low = np.where(short, point, low)[go_on]
+            high = np.where(short, high, point)[go_on]
+            delta = delta.take(go_on, axis=1)
+            rows = rows[go_on]
+            rank = rank[go_on]
+            aim = aim[go_on]
+            slope = slope[go_on]
             # A Newton step on the pooled quantile function, safeguarded by bisection.
             reached = self._pooled[np.minimum(total[go_on], len(self._pooled) - 1)]
             point = point[go_on] + slope * (aim - reached)
@@ -117,7 +124,8 @@ class SortedLists:
     def _walk(self, delta: Array, scale_ratio: Array | None, passed: Index, to_go: Index) -> Array:
         """Pass the least value that is left, one at a time, until it is the answer."""
         order = np.argsort(-to_go.astype(np.int16), kind="stable")
-        delta, scale_ratio = delta.take(order, axis=1), _taken(scale_ratio, order)
+        delta = delta.take(order, axis=1)
+        scale_ratio = _taken(scale_ratio, order)
         at = passed.take(order, axis=1) + self._starts
         heads = self._values(delta, scale_ratio, at)
         lists = np.arange(len(heads), dtype=np.min_scalar_type(len(heads)))[:, None]

@@ -42,15 +42,20 @@ class OwnLevel:
 
         Those columns are then looked at only for the rows of their group.
         """
-        base, rank = selection.base, np.broadcast_to(rank, reach.shape)
+        base = selection.base
+        rank = np.broadcast_to(rank, reach.shape)
         result, rows = beyond_ends(rank, len(base))
         if not len(rows):
             return result
         slack = reach[rows].max() * selection.size
         is_small = self.size <= slack.mean()
         slack += self.size * is_small
-        low, high, extra = base - slack, base + slack, self.size * ~is_small
-        lows, highs, spare = np.sort(low), np.sort(high), 2
+        low = base - slack
+        high = base + slack
+        extra = self.size * ~is_small
+        lows = np.sort(low)
+        highs = np.sort(high)
+        spare = 2
         while True:
             floor = among_sorted(lows, rank[rows].min(keepdims=True) - spare)[0]
             ceiling = among_sorted(highs, rank[rows].max(keepdims=True) + spare)[0]
@@ -60,9 +65,11 @@ class OwnLevel:
             spare = most
         under = high < floor
         near = ~under & (low <= ceiling)
-        shared, below = np.flatnonzero(near), np.count_nonzero(under)
+        shared = np.flatnonzero(near)
+        below = np.count_nonzero(under)
         for run, own in self.blocks(rows, np.flatnonzero(can_cross & ~near)):
-            columns, passed = np.append(shared, own), below - np.count_nonzero(under[own])
+            columns = np.append(shared, own)
+            passed = below - np.count_nonzero(under[own])
             for block in blocks(len(run), len(columns)):
                 part = run[block]
                 result[part] = picked(values(part, columns), rank[part] - passed, None)

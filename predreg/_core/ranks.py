@@ -143,11 +143,13 @@ def tolerance_rank(alpha: Array, n: int, delta: float) -> Index:
     """
     from scipy.special import bdtr
 
-    low, high = np.zeros(alpha.shape, dtype=np.intp), np.full(alpha.shape, n)
+    low = np.zeros(alpha.shape, dtype=np.intp)
+    high = np.full(alpha.shape, n)
     while (low < high).any():
         middle = np.maximum((low + high + 1) // 2, 1)
         is_safe = bdtr(middle - 1, n, alpha) <= delta * (1 + 1e-12)
-        low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle - 1)
+        low = np.where(is_safe, middle, low)
+        high = np.where(is_safe, high, middle - 1)
     return low
 
 
@@ -191,13 +193,15 @@ class Ranks:
             return miscoverage.known_ranks[n, conventions]
         below, above = (side[None] for side in miscoverage.sides)
         if (delta := miscoverage.delta_per_side) is not None:
-            lower, upper = tolerance_rank(below, n, delta), n + 1 - tolerance_rank(above, n, delta)
+            lower = tolerance_rank(below, n, delta)
+            upper = n + 1 - tolerance_rank(above, n, delta)
         elif conventions == "r" and tau is None:
             lower = np.floor(below * (n + 1)).astype(np.intp)
             upper = np.ceil((1 - above) * (n + 1)).astype(np.intp)
         else:
             weight = 1.0 if tau is None else tau[:, None]
-            lower, upper = lower_rank(below, n, weight), n + 1 - lower_rank(above, n, weight)
+            lower = lower_rank(below, n, weight)
+            upper = n + 1 - lower_rank(above, n, weight)
         ranks = cls.checked(lower, upper, miscoverage, n)
         if tau is None:
             miscoverage.known_ranks[n, conventions] = ranks

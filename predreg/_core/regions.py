@@ -18,7 +18,8 @@ def covered(starts: Array, ends: Array, need: int) -> Array:
     """
     if need <= 0:
         return whole_line()
-    left, right = starts[need - 1 :], ends[: max(len(ends) - need + 1, 0)]
+    left = starts[need - 1 :]
+    right = ends[: max(len(ends) - need + 1, 0)]
     real = (left <= right) & (left < np.inf)
     return joined(left[real], right[real])
 

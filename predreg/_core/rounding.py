@@ -28,13 +28,15 @@ def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: fl
     a linear one, each response has a part in each prediction; a tree keeps an outlier to itself.
     `terms` is the size of what a prediction adds up, which with collinear columns dwarfs the sum.
     """
-    low, high = min(y.min(), fitted.min()), max(y.max(), fitted.max())
+    low = min(y.min(), fitted.min())
+    high = max(y.max(), fitted.max())
     if not mixing:
         some = y[:: len(y) // 10_000 + 1]
         some = some if np.ptp(some) else y
         gaps = np.abs(some - (centre := np.median(some)))
         reach = _GROSS * np.median(gaps[gaps > 0]) if gaps.any() else 0.0
-        low, high = max(low, centre - reach), min(high, centre + reach)
+        low = max(low, centre - reach)
+        high = min(high, centre + reach)
     level = max(abs(low), abs(high))
     # A centred linear fit adds the level once, at the end. Others sum it up row by row.
     level, spread = level * (0.5 if mixing else 8), high - low if centred else level

@@ -21,7 +21,8 @@ Values: TypeAlias = Callable[[Index, Index], Array]
 Rank: TypeAlias = Any  # An array of counts from 1; with masses, of floats.
 
 # With this few columns, or this few values in all, pruning costs more than it saves.
-_FEW_COLUMNS, _FEW_VALUES = 64, 2**14
+_FEW_COLUMNS = 64
+_FEW_VALUES = 2**14
 _POOLS_KEPT = 32
 
 
@@ -83,14 +84,18 @@ class Pool:
         if not np.isfinite(reach) or self.answer is not None:
             return self
         slack = max(reach, 1e-300) * self.size
-        low, high = self.base - slack, np.add(self.base, slack, out=slack)
-        floor, ceiling = self._quantile(low, least), self._quantile(high, most)
+        low = self.base - slack
+        high = np.add(self.base, slack, out=slack)
+        floor = self._quantile(low, least)
+        ceiling = self._quantile(high, most)
         under = high < floor
         keep = np.flatnonzero(~under & (low <= ceiling))
         passed = np.count_nonzero(under) if self.weight is None else self.weight[under].sum()
-        weight, answer = None if self.weight is None else self.weight[keep], None
+        weight = None if self.weight is None else self.weight[keep]
+        answer = None
         if floor == ceiling:
-            keep, answer = keep[:0], floor
+            keep = keep[:0]
+            answer = floor
         kept = self.columns[keep], self.base[keep], self.size[keep], weight
         return Pool(*kept, self.below + passed, reach, least, most, answer)
 
@@ -132,7 +137,9 @@ class Selection:
     """
 
     def __init__(self, base: Array, size: Array, weight: Array | None = None) -> None:
-        self.base, self.size, self.weight = base, size, weight
+        self.base = base
+        self.size = size
+        self.weight = weight
         self._total = len(base) if weight is None else float(weight.sum())
         self._pools: tuple[Pool, ...] = ()
 
@@ -154,7 +161,8 @@ class Selection:
             return result
         pool = self._pool(reach[rows].max(), rank[rows].min(), rank[rows].max())
         for band in self._by_falling_rank(rows, rank, pool):
-            least, most = rank[band].min(), rank[band].max()
+            least = rank[band].min()
+            most = rank[band].max()
             if len(band) < len(rows):
                 pool = pool.narrowed(pool.reach, pool.least, most)
             self._by_falling_reach(values, band, rank, reach, pool, (least, most), result)
@@ -225,7 +233,8 @@ class Selection:
         """Runs of rows with nearby points, the columns in doubt there, and how many lie below."""
         columns = np.arange(len(self.base)) if columns is None else columns
         if len(rows) and np.isfinite(widest := reach[rows].max()):
-            slack, base = max(widest, 1e-300) * self.size[columns], self.base[columns]
+            slack = max(widest, 1e-300) * self.size[columns]
+            base = self.base[columns]
             under = base + slack < points[0][rows[0]]
             columns = columns[~under & (base - slack <= points[1][rows].max())]
             below += int(np.count_nonzero(under))
@@ -242,7 +251,8 @@ def order_statistic(values: Values, rank: Index, base: Array, reach: Array, size
 
 def _reach_groups(rows: Index, reach: Array, columns: int) -> list[Index]:
     """Groups that start small, because the few rows of largest reach keep the most columns."""
-    stops, length = [32], 32
+    stops = [32]
+    length = 32
     longest = max(512, len(rows) // (8 if columns > 128 else 2))
     while stops[-1] < len(rows):
         length = min(4 * length, longest)

@@ -71,9 +71,12 @@ def _graded_qr(basis: Array, weights: Array, tolerance: float) -> tuple[Array, A
     The rotation G confines each tier of rows, the heaviest first, to as few columns as it can.
     """
     tiers = np.floor(np.log(weights.max() / weights) / np.log(_TIER_RATIO))
-    rotation, cleaned, edges = np.eye(basis.shape[1]), np.zeros(basis.shape), [0]
+    rotation = np.eye(basis.shape[1])
+    cleaned = np.zeros(basis.shape)
+    edges = [0]
     for tier in np.unique(tiers):
-        rows, claimed = tiers == tier, edges[-1]
+        rows = tiers == tier
+        claimed = edges[-1]
         if tier == tiers.max():
             claimed = len(rotation)
         elif claimed < len(rotation):
@@ -88,9 +91,11 @@ def _graded_qr(basis: Array, weights: Array, tolerance: float) -> tuple[Array, A
 
 def _qr_by_blocks(matrix: Array, edges: list[int]) -> tuple[Array, Array]:
     """Gram-Schmidt between the blocks of columns, which keeps tiny entries of Q accurate."""
-    orthonormal, upper = np.zeros(matrix.shape), np.zeros((matrix.shape[1],) * 2)
+    orthonormal = np.zeros(matrix.shape)
+    upper = np.zeros((matrix.shape[1],) * 2)
     for start, stop in itertools.pairwise(edges):
-        block, earlier = matrix[:, start:stop], orthonormal[:, :start]
+        block = matrix[:, start:stop]
+        earlier = orthonormal[:, :start]
         for _ in range(2):  # The second pass removes the rounding error of the first.
             overlap = earlier.T @ block
             upper[:start, start:stop] += overlap

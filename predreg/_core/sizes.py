@@ -41,7 +41,8 @@ def _limit_in_gb() -> float:
 
 def check_size(rows: int, columns: int, cause: str) -> None:
     """Refuse a dense matrix that is too large."""
-    size, limit = rows * columns * 8 / 1e9, _limit_in_gb()
+    size = rows * columns * 8 / 1e9
+    limit = _limit_in_gb()
     if size > limit:
         raise SizeError(
             f"A matrix of {rows:,} rows and {columns:,} columns would take {size:,g} GB, over "

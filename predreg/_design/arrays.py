@@ -173,7 +173,8 @@ class ArrayDesign:
         for i, column in enumerate(self.passed):
             if unseen is not None and column.levels is not None:
                 found = unseen.among(picked[i], column.levels, f"Column {picked[i].name!r}")
-                picked[i], strange = picked[i].mask(found), strange | found
+                picked[i] = picked[i].mask(found)
+                strange = strange | found
         X, gaps = self._from_columns(picked, len(source.index))
         return source, X, {**gaps, _UNSEEN: strange}
 
@@ -225,12 +226,17 @@ def design_for(
 
     If there is a `recipient`, frames, text and sparse matrices stay what they are.
     """
-    X, names, passed, container = _without_levels(given.X)[0], None, [], "dense"
+    X = _without_levels(given.X)[0]
+    names = None
+    passed = []
+    container = "dense"
     frame = X.to_frame() if isinstance(X, pd.Series) else frames.to_frame(X)
     if _is_sparse(X):
-        width, container = X.shape[1], "dense" if recipient is None else "sparse"
+        width = X.shape[1]
+        container = "dense" if recipient is None else "sparse"
     elif frame is not None:
-        width, names = frame.shape[1], frame.columns.tolist()
+        width = frame.shape[1]
+        names = frame.columns.tolist()
     else:
         array = columns.as_array(X, "X")
         if array.ndim not in (1, 2):
@@ -239,7 +245,8 @@ def design_for(
         if array.dtype == object and any(isinstance(cell, str) for cell in array.flat):
             frame = pd.DataFrame(array)
     if frame is not None and recipient is not None:
-        container, lenient = "frame", recipient.takes_unseen
+        container = "frame"
+        lenient = recipient.takes_unseen
         passed = [
             PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
             for name in frame.columns

@@ -42,7 +42,8 @@ def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: flo
     usable = ~np.isnan(y) & ~np.isnan(mean)
     if design.transform is None or not usable.any():
         return
-    y, mean = y[usable], mean[usable]
+    y = y[usable]
+    mean = mean[usable]
     with np.errstate(over="ignore", invalid="ignore"):
         gap = np.median(np.abs(y - mean))
         once_transformed = np.median(np.abs(transforms.forward(design.transform)(y) - mean))
@@ -62,9 +63,11 @@ def warn_if_limits_are_untransformed(design: Design, y: Array, limits: tuple[flo
     """Warn of limits that would also suit the response before its transform, and differ there."""
     if design.transform is None:
         return
-    ends, undo = np.array(limits), transforms.inverse(design.transform, "")
+    ends = np.array(limits)
+    undo = transforms.inverse(design.transform, "")
     with np.errstate(over="ignore"):
-        least, original = undo(np.array([-np.inf]))[0], undo(np.array([y.min(), y.max()]))
+        least = undo(np.array([-np.inf]))[0]
+        original = undo(np.array([y.min(), y.max()]))
         cut_at = undo(ends)
     finite = np.isfinite(ends)
     is_plausible = (ends[finite] >= least).all() and ends[0] <= original[0] * (1 + 1e-12)

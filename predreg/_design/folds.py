@@ -127,7 +127,8 @@ def checked(fold: Index, cluster: Index | None, name: str) -> Index:
 
 def given_resamples(resamples: Any, encoded: Encoded) -> list[Index]:
     """Positions among all rows, as positions among the complete ones."""
-    complete, result = encoded.complete, []
+    complete = encoded.complete
+    result = []
     place = np.cumsum(complete) - 1
     for rows in map(np.asarray, resamples):
         is_positions = rows.ndim == 1 and rows.dtype.kind in "iu"

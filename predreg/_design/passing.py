@@ -52,7 +52,8 @@ class PassedColumn:
         return _cast_without_loss(values.infer_objects(), self.dtype)
 
     def _as_categories(self, values: pd.Series, title: str) -> pd.Series:
-        present, known = values.dropna(), self.dtype.categories
+        present = values.dropna()
+        known = self.dtype.categories
         if self.levels is not None:
             categories.level_codes(present, self.levels, title, present.index)
         found = pd.Index(present.unique().tolist())

@@ -59,9 +59,13 @@ class NumberReader:
         name = option.name
         values = self._evaluate(name, source) if given is None else source.numbers(given, name)
         if option.holds is Holds.POSITIVE_NUMBERS:
-            is_bad, allowed, remedy = values <= 0, "positive", "Add a constant"
+            is_bad = values <= 0
+            allowed = "positive"
+            remedy = "Add a constant"
         else:
-            is_bad, allowed, remedy = values < 0, "at least 0", "Correct the value"
+            is_bad = values < 0
+            allowed = "at least 0"
+            remedy = "Correct the value"
         if is_bad.any():
             raise InputError(
                 f"{name} must be {allowed}, but is {values[is_bad][0]:g} in "

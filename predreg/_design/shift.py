@@ -97,7 +97,8 @@ def _log_odds(X: Array, is_new: Array) -> Affine:
     """
     centre = np.nanmean(X, axis=0)
     factors = factorise(np.where(np.isnan(X), centre, X), intercept=True)
-    rank, size = factors.rows.shape[1] - 1, np.sqrt(len(X))
+    rank = factors.rows.shape[1] - 1
+    size = np.sqrt(len(X))
     sample = Sample(Rows(size * factors.rows[:, :rank]), is_new, intercept=True)
     line = PenalizedGLM("logistic", ridge=_ridge(sample))._fit(sample).line
     log_odds = factors.basis.then(

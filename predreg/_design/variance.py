@@ -76,7 +76,8 @@ def parse_scale(scale: Any, weights: Any, data: Any) -> Any:
 
 def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     """For "pearson", the rows with their scales of 1/√weight. For "family", perhaps a warning."""
-    encoded, trials = training.encoded, _trials(training.design)
+    encoded = training.encoded
+    trials = _trials(training.design)
     if not scale.is_pearson:
         if _weights_vary(training, scale.weights):
             warn(

@@ -84,7 +84,8 @@ class AbsorbedFits:
         )
 
     def member(self, k: int) -> Fit:
-        line, change = self.fit.line, self.basis @ self.steps[k]
+        line = self.fit.line
+        change = self.basis @ self.steps[k]
         levels = self.fit.levels - self.centres @ change
         levels[self.group[k]] += self.own[k]
         moved = Affine(line.origin, line.matrix + change, line.shift)
@@ -103,7 +104,8 @@ class AbsorbingLeastSquares(Estimator):
         if not leaves_one_out(fold):
             return super()._hold_out(sample, fold, workers)
         solution = _Solution(sample, self.count, self.position)
-        fit, group = solution.fit, solution.group
+        fit = solution.fit
+        group = solution.group
         basis, steps, own, resid, is_unsafe = solution.leave_one_out()
         if len(unsafe := np.flatnonzero(is_unsafe)):
             refits = self._refit(sample, fold, fold[unsafe], fit, resid, workers)
@@ -129,22 +131,30 @@ class _Solution:
     """
 
     def __init__(self, sample: Sample, count: int, position: int) -> None:
-        X, group, n = sample.rows.X, sample.rows.level, len(sample)
+        X = sample.rows.X
+        group = sample.rows.level
+        n = len(sample)
         assert group is not None
         self.group = group
         self.weight = np.ones(n) if sample.rows.weight is None else sample.rows.weight
         self.totals = np.bincount(group, self.weight, count)
-        present, origin, level = self.totals > 0, X[0].copy(), sample.net_y[0]
-        self.within, y = X - origin, sample.net_y - level
+        present = self.totals > 0
+        origin = X[0].copy()
+        level = sample.net_y[0]
+        self.within = X - origin
+        y = sample.net_y - level
         self.centres, means = self._means(self.within), self._means(y[:, None])[:, 0]
         for block in blocks(n, X.shape[1]):
             self.within[block] -= self.centres[group[block]]
         y -= means[group]
 
-        root, size = np.sqrt(self.weight), np.abs(origin) + np.abs(self.centres).max(axis=0)
-        rows, df = self.within * root[:, None], n - int(present.sum())
+        root = np.sqrt(self.weight)
+        size = np.abs(origin) + np.abs(self.centres).max(axis=0)
+        rows = self.within * root[:, None]
+        df = n - int(present.sum())
         factors = factorise_centred(rows, size, 0 * size, df, False, rows, self.weight.sum())
-        self.rows, self.matrix = factors.rows, factors.basis.matrix
+        self.rows = factors.rows
+        self.matrix = factors.basis.matrix
         b = self.matrix @ ((y * root) @ self.rows)
         self.resid = y - self.within @ b
 
@@ -178,7 +188,8 @@ class _Solution:
     def _means(self, columns: Array) -> Array:
         from scipy.sparse import csc_array
 
-        n, shares = len(columns), self.weight / self.totals[self.group]
+        n = len(columns)
+        shares = self.weight / self.totals[self.group]
         averaging = csc_array((shares, self.group, np.arange(n + 1)), (len(self.totals), n))
         return np.asarray(averaging @ columns)
 
@@ -188,7 +199,8 @@ class _Solution:
         A row alone in its group takes only that group's term out of the length of the
         coefficients. It is then predicted at the first level, as any unseen category would be.
         """
-        group, share = self.group, self.weight / self.totals[self.group]
+        group = self.group
+        share = self.weight / self.totals[self.group]
         alone = np.bincount(group)[group] == 1
         slack = 1 - share - row_norms(self.rows) ** 2
         p = len(self.matrix)
@@ -197,7 +209,8 @@ class _Solution:
         is_unsafe = (slack < _LEAST_SLACK) | (alone & (group == 0))
         resid = np.where(alone, self.fit.levels[group] - self.fit.levels[0], self.resid)
         resid = np.where(is_unsafe, 0.0, resid) / np.maximum(slack, _LEAST_SLACK)
-        own, steps = -resid * share, self.rows
+        own = -resid * share
+        steps = self.rows
         steps *= (-resid * np.sqrt(self.weight) * ~alone)[:, None]
         if self.null is None:
             return self.matrix, steps, own, resid, is_unsafe

@@ -19,7 +19,8 @@ from predreg._estimators.penalty import Penalty
 from predreg._estimators.sample import Sample
 
 # So many rows are refitted as a check; in a large sample, where steps are tiny, only one.
-_CHECKED_ROWS, _MANY_ROWS = 3, 50_000
+_CHECKED_ROWS = 3
+_MANY_ROWS = 50_000
 # The check warns at this share of the mean absolute held-out residual.
 _LARGE_ERROR = 0.25
 # Where 1 - leverage is smaller, the Newton step is close to 0/0 and the row is refitted.
@@ -31,7 +32,8 @@ _UNSAFE_MOVE = 0.15
 _TRUSTED_LENGTH = 4
 # Where the loss is curved at fewer rows than this for each coefficient, the Hessian says little.
 # Then a small sample is refitted throughout.
-_CURVED, _FEW_ROWS = 4, 1000
+_CURVED = 4
+_FEW_ROWS = 1000
 # A second step costs a pass over the rows. Beyond the long steps, this many values are spent.
 _SPARE_WORK = 2**14
 _REMEDY = compose(
@@ -67,7 +69,8 @@ def leave_one_out(
             continue
         rows.append(row)
         refits.append(refit)
-        resid[row], refitted[row] = residual, True
+        resid[row] = residual
+        refitted[row] = True
 
     steps = newton.steps(slice(None))
     steps[refitted] = 0.0
@@ -108,7 +111,8 @@ def _most_doubtful(rows: Index, risk: Array, lengths: Array, count: int) -> list
 
 
 def _warn_if_poor(check: ApproximationCheck, sample: Sample, remedy: str) -> None:
-    error, typical = check.largest_error, check.typical_residual
+    error = check.largest_error
+    typical = check.typical_residual
     if error > _LARGE_ERROR * typical + 1e-9 * np.abs(sample.y).max():
         found = f"differ by up to {error:.3g}" if error < np.inf else "do not all exist"
         warn(
@@ -133,8 +137,12 @@ class NewtonSteps:
     """
 
     def __init__(self, sample: Sample, fit: LinearFit, loss: Loss, penalty: Penalty) -> None:
-        self._sample, self._fit, self._loss, self._penalty = sample, fit, loss, penalty
-        self._b, self._predictor = fit.line.matrix, fit.predictor(sample.rows)
+        self._sample = sample
+        self._fit = fit
+        self._loss = loss
+        self._penalty = penalty
+        self._b = fit.line.matrix
+        self._predictor = fit.predictor(sample.rows)
         self._y = (
             sample.y if fit.family is None else fit.family.with_barrier(sample.y, BARRIERS[-1])
         )
@@ -162,7 +170,8 @@ class NewtonSteps:
         self.lengths = self._in_tolerances(self._predictor, self._held_out)
 
     def _whiten(self) -> None:
-        sample, origin = self._sample, self._fit.line.origin
+        sample = self._sample
+        origin = self._fit.line.origin
         bends = self._penalty.curvature(self._b)
         active = (self._b != 0) | (not self._penalty.lasso)
         # In these units the penalty's Hessian is the identity, or 0.
@@ -210,7 +219,8 @@ class NewtonSteps:
 
     def _second_moves(self, rows: Index) -> Array:
         """How far a second step, with the same Hessian, would move each row's own predictor."""
-        steps, own = self.steps(rows), (np.arange(len(rows)), rows)
+        steps = self.steps(rows)
+        own = (np.arange(len(rows)), rows)
         moves = steps @ self._rows.T
         moves[own] = 0.0
         predictors = (self._predictor + moves).ravel()
@@ -223,7 +233,9 @@ class NewtonSteps:
             slopes *= weight
 
         # The step made the gradient of the quadratic model 0. What the model missed remains.
-        penalty, b, changes = self._penalty, self._b, steps @ self.basis.matrix.T
+        penalty = self._penalty
+        b = self._b
+        changes = steps @ self.basis.matrix.T
         missed = (slopes - self._slope - self._weights * moves) @ self._rows
         missed_penalty = penalty.slope(b + changes) - penalty.slope(b)
         missed += (missed_penalty - penalty.curvature(b) * changes) @ self.basis.matrix
@@ -237,7 +249,8 @@ class NewtonSteps:
 
     def _dropping_columns(self, rows: Index, stepped: Array) -> Array:
         """The size of the moves from setting to 0 the coefficients that changed sign."""
-        slack, weights = self._slack[rows, None], self._weights[rows, None]
+        slack = self._slack[rows, None]
+        weights = self._weights[rows, None]
         influence = self._rows[rows] @ self.basis.matrix.T
         variance = row_norms(self.basis.matrix) ** 2 + weights * influence**2 / slack
         moves = -stepped * influence / slack / variance
@@ -253,8 +266,10 @@ class NewtonSteps:
     def _admitting_columns(self, rows: Index, slopes: Array) -> Array:
         """The size of the moves from admitting the columns whose gradient beats the lasso."""
         columns, unexplained = self._idle_columns
-        slack, weights = self._slack[rows, None], self._weights[rows, None]
-        gradient, lasso = slopes @ columns, self._penalty.lasso * (1 + 1e-8)
+        slack = self._slack[rows, None]
+        weights = self._weights[rows, None]
+        gradient = slopes @ columns
+        lasso = self._penalty.lasso * (1 + 1e-8)
         excess = gradient - np.clip(gradient, -lasso, lasso)
         curvature = self._weights @ (unexplained * columns) + self._penalty.curvature(np.zeros(1))
         curvature = curvature - weights * unexplained[rows] ** 2 / slack

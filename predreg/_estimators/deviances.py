@@ -159,7 +159,8 @@ class PowerDeviance:
     power: float
 
     def values(self, y: Array, z: Array) -> Array:
-        log_mean, exponent = _log_mean(self.link, z), 2 - self.power
+        log_mean = _log_mean(self.link, z)
+        exponent = 2 - self.power
         gap = log_mean - np.log(y)
 
         def integral(rate: float) -> Array:
@@ -171,7 +172,8 @@ class PowerDeviance:
         return np.asarray(values)
 
     def derivatives(self, y: Array, z: Array) -> Derivatives:
-        log_mean, exponent = _log_mean(self.link, z), 2 - self.power
+        log_mean = _log_mean(self.link, z)
+        exponent = 2 - self.power
         expected = np.exp(exponent * log_mean)
         if self.power == 1:
             return _through_link(self.link, z, Derivatives(expected - y, expected, expected))
@@ -199,7 +201,8 @@ class NegativeBinomialDeviance:
 
     def derivatives(self, y: Array, z: Array) -> Derivatives:
         log_odds = _log_mean(self.link, z) - np.log(self.size)
-        share, rest = special.expit(log_odds), special.expit(-log_odds)
+        share = special.expit(log_odds)
+        rest = special.expit(-log_odds)
         expected = self.size * share
         in_log_mean = Derivatives(expected - y * rest, (y + self.size) * share * rest, expected)
         return _through_link(self.link, z, in_log_mean)

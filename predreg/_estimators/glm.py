@@ -99,14 +99,17 @@ class PenalizedGLM(Estimator):
 
     def _descend(self, sample: Sample, start: Fit | None) -> tuple[LinearFit, Objective, Point]:
         """The fit, and the same as a point of the objective that was minimised."""
-        X, loss, intercept = sample.rows.X, self._loss, sample.intercept
+        X = sample.rows.X
+        loss = self._loss
+        intercept = sample.intercept
         null_level = self._null_level(sample) if intercept else 0.0
         warm = start.line if isinstance(start, LinearFit) else None
         starts = []
         if self._penalty:
             origin = X.mean(axis=0) if intercept else np.zeros(X.shape[1])
             # Newton's passes over a tall matrix are faster when it is stored by columns.
-            columns, basis = np.subtract(X, origin, order="F"), None
+            columns = np.subtract(X, origin, order="F")
+            basis = None
             if warm is not None:
                 starts.append(Point(float(warm.at(origin)) if intercept else 0.0, warm.matrix))
         else:

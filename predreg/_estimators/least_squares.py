@@ -94,7 +94,8 @@ class _Solution:
     """
 
     def __init__(self, sample: Sample, ridge: float) -> None:
-        self.sample, self.ridge = sample, ridge
+        self.sample = sample
+        self.ridge = ridge
         row_weights = sample.rows.weight
         self.root = 1.0 if row_weights is None else np.sqrt(row_weights)
         self.plain = factorise(sample.rows.X, sample.intercept, row_weights)
@@ -132,7 +133,8 @@ class _Solution:
         off-diagonal of the hat matrix. If row i alone determines a direction they are both 0,
         and a cancels, which also gives the shortest solution when a is 0.
         """
-        plain, own = self.plain, (high, np.arange(len(high)))
+        plain = self.plain
+        own = (high, np.arange(len(high)))
         hat = plain.rows @ plain.rows[high].T
         leverage = hat[own]
         hat[own] = 0.0
@@ -156,12 +158,16 @@ class _Solution:
 
         By Woodbury, leaving out the rows Q with residuals e moves the fit by -(I - Q'Q)⁻¹Q'e.
         """
-        count, rank = fold.max() + 1, self.factors.rows.shape[1]
-        steps, resid = np.zeros((count, rank)), np.full(len(fold), np.nan)
+        count = fold.max() + 1
+        rank = self.factors.rows.shape[1]
+        steps = np.zeros((count, rank))
+        resid = np.full(len(fold), np.nan)
         # The SVD behind a span leaves the rows orthonormal to more digits than Cholesky does.
-        unsafe, careful = [], _CAREFUL if self.factors.span is None else _CAREFUL**2
+        unsafe = []
+        careful = _CAREFUL if self.factors.span is None else _CAREFUL**2
         for k, own in enumerate(members(fold, count)):
-            rows, errors = self.factors.rows.take(own, axis=0), self.resid[own]
+            rows = self.factors.rows.take(own, axis=0)
+            errors = self.resid[own]
             few = len(own) < rank
             gram = rows @ rows.T if few else rows.T @ rows
             left = np.eye(len(gram)) - gram
@@ -184,10 +190,13 @@ class _Solution:
         are then made as short as can be.
         """
         values, vectors = np.linalg.eigh(left)
-        lost, basis, rows = values < _HOPELESS, self.factors.basis.matrix, self.factors.rows[own]
+        lost = values < _HOPELESS
+        basis = self.factors.basis.matrix
+        rows = self.factors.rows[own]
         if self.ridge or (values[~lost] < _CAREFUL).any():
             return None
-        kept, directions = vectors[:, ~lost], vectors[:, lost]
+        kept = vectors[:, ~lost]
+        directions = vectors[:, lost]
         if len(own) < rows.shape[1]:
             step = -(kept @ (self.resid[own] @ kept / values[~lost])) @ rows
             directions = rows.T @ directions
@@ -215,12 +224,14 @@ def _stand_alone(sample: Sample, plain: Factorisation, own: Any, directions: Arr
     if plain.rows.shape[1] == len(sample) or not len(directions):
         return np.ones(len(directions), dtype=bool)
     used = directions.any(axis=0)
-    X, directions = sample.rows.X[:, used], directions[:, used]
+    X = sample.rows.X[:, used]
+    directions = directions[:, used]
     if sample.intercept:
         leverage = row_norms(plain.rows)
         leverage[own[0]] = np.inf
         X = X - X[np.argmin(leverage)]
-    heights, sizes = X @ directions.T, np.abs(X) @ np.abs(directions.T)
+    heights = X @ directions.T
+    sizes = np.abs(X) @ np.abs(directions.T)
     heights[own] = sizes[own] = 0.0
     return row_norms(heights.T) <= NEGLIGIBLE * row_norms(sizes.T)
 
@@ -248,5 +259,6 @@ class RidgeProjection:
             else:
                 outside = departs
         seen = np.full(len(rows), len(self.resid))
-        mean, noise = self.fit.predict(rows), np.full(len(rows), self.noise)
+        mean = self.fit.predict(rows)
+        noise = np.full(len(rows), self.noise)
         return Lines(self.rows, self.resid, noise, mean, gain, direction, outside, seen)

@@ -66,7 +66,8 @@ class LinearFits:
 
     def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         coordinates = self.basis(rows.X)
-        reach, size = row_norms(coordinates), self._sizes
+        reach = row_norms(coordinates)
+        size = self._sizes
 
         def moves(j: Index, k: Index) -> Array:
             return rows_of(coordinates, j) @ self.steps.take(k, axis=0).T
@@ -94,7 +95,8 @@ class LinearFits:
         return predictor + least, predictor + greatest
 
     def member(self, k: int) -> LinearFit:
-        line, step = self.fit.line, self.basis.then(self.steps[k])
+        line = self.fit.line
+        step = self.basis.then(self.steps[k])
         moved = Affine(line.origin, line.matrix + step.matrix, line.shift + step.at(line.origin))
         return replace(self.fit, line=moved)
 
@@ -106,7 +108,8 @@ class LinearFits:
         """
         if not refits:
             return self
-        line, origin = self.fit.line, self.basis.origin
+        line = self.fit.line
+        origin = self.basis.origin
         lines = [refit.line for refit in refits if isinstance(refit, LinearFit)]
         slopes = np.column_stack([each.matrix - line.matrix for each in lines])
         heights = np.array([each.at(origin) - line.at(origin) for each in lines])

@@ -84,7 +84,8 @@ class HuberLoss(SquaredLoss):
         return np.asarray(capped * (size - capped / 2))
 
     def derivatives(self, y: Array, predictor: Array) -> Derivatives:
-        excess, threshold = predictor - y, self.threshold
+        excess = predictor - y
+        threshold = self.threshold
         size = np.abs(excess)
         return Derivatives(
             np.clip(excess, -threshold, threshold),

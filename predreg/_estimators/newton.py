@@ -56,7 +56,8 @@ class Objective:
 
 def minimise(objective: Objective, starts: list[Point]) -> Point:
     """The minimiser that is reached from the best of the starts."""
-    loss, y = objective.loss, objective.y
+    loss = objective.loss
+    y = objective.y
     values = [objective.at(start) for start in starts]
     if not np.isfinite(min(values)):
         raise FitError(
@@ -78,17 +79,23 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
     Convergence is judged by the moves of single rows and by rounding error. A share of the total
     loss would let rows with large responses hide those with small ones.
     """
-    loss, penalty = objective.loss, objective.penalty
-    point, predictor = start, objective.predictor(start)
+    loss = objective.loss
+    penalty = objective.penalty
+    point = start
+    predictor = objective.predictor(start)
     escapes = loss.escapes(objective.y) if isinstance(loss, FamilyLoss) and not penalty else None
-    best, least_decrement = start, np.inf
-    damping, last_decrement, stalls = 1e-3, np.inf, 0
+    best = start
+    least_decrement = np.inf
+    damping = 1e-3
+    last_decrement = np.inf
+    stalls = 0
     for _ in range(_MOST_STEPS):
         slope, curvature, fallback = objective.derivatives(predictor)
         weights = np.where(curvature > 0, curvature, damping * fallback)
         step = _newton_step(objective, point.b, slope, weights)
         move = objective.X @ step.b + step.level
-        longest, grain = np.abs(move).max(), 8 * EPS * np.abs(predictor).max()
+        longest = np.abs(move).max()
+        grain = 8 * EPS * np.abs(predictor).max()
         if longest <= max(grain, loss.precision):
             return Point(point.level + step.level, point.b + step.b)
         if escapes is not None and _runs_away(move, escapes, 1e-8):
@@ -97,7 +104,8 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
         decrement = float(weights @ move**2 + penalty.curvature(point.b) @ step.b**2)
         rounding = 32 * EPS * abs(value) + grain * (np.abs(slope).sum() + grain * weights.sum())
         if decrement < least_decrement:
-            best, least_decrement = point, decrement
+            best = point
+            least_decrement = decrement
         stalls += bool(last_decrement / 2 <= decrement <= rounding)
         if stalls >= _MOST_STALLS and escapes is not None and _runs_away(move, escapes, 1e-3):
             break
@@ -113,7 +121,9 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
         else:
             break
         point = Point(point.level + length * step.level, point.b + length * step.b)
-        predictor, value, last_decrement = predictor + length * move, trial, decrement
+        predictor = predictor + length * move
+        value = trial
+        last_decrement = decrement
         damping = max(damping / 4, 1e-12) if length == 1 else min(damping * 4, 1.0)
     if isinstance(loss, FamilyLoss) and escapes is not None and _runs_away(move, escapes, 1e-3):
         raise _separation(loss)
@@ -124,7 +134,8 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
 
 
 def _newton_step(objective: Objective, b: Array, slope: Array, weights: Array) -> Point:
-    X, total = objective.X, weights.sum()
+    X = objective.X
+    total = weights.sum()
     # Centring on the weighted mean separates the intercept from the slopes.
     centre = weights @ X / total if objective.intercept else np.zeros(len(b))
     A = X - centre

@@ -42,7 +42,8 @@ class Penalty:
 
     def step(self, A: Array, gradient: Array, b: Array) -> Array:
         """The d that minimises gradient·d + ‖Ad‖²/2 + the penalty's model at b + d."""
-        gradient, diagonal = gradient + self.slope(b), self.curvature(b)
+        gradient = gradient + self.slope(b)
+        diagonal = self.curvature(b)
         if self.lasso:
             return _lasso_step(A, diagonal, gradient, b, self.lasso)
         if A.shape[1] > len(A) and diagonal.all():
@@ -70,7 +71,8 @@ def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:
 
 def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso: float) -> Array:
     """An active-set method: solve with the signs fixed, then drop or admit one column."""
-    b, signs = start.copy(), np.sign(start)
+    b = start.copy()
+    signs = np.sign(start)
     slope = gradient
     for _ in range(100 + 20 * len(b)):
         active = np.flatnonzero(signs)

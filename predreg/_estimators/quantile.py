@@ -88,7 +88,8 @@ class SmoothedQuantile(Estimator):
             return None, fit
         n = len(sample)
         loss = SmoothedPinball(self.level, float(spread * ((rank + np.log(n)) / n) ** 0.4))
-        line, rise = fit.line, np.quantile(resid, self.level) * sample.intercept
+        line = fit.line
+        rise = np.quantile(resid, self.level) * sample.intercept
         return PenalizedGLM(loss), LinearFit(Affine(line.origin, line.matrix, line.shift + rise))
 
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:

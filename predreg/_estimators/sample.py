@@ -84,7 +84,8 @@ class Rows:
 
         It becomes a column instead; and under the log link, an exposure that multiplies the others.
         """
-        X, offset = self.X, self.offset
+        X = self.X
+        offset = self.offset
         if offset is None or link == "identity":
             return self
         more = [np.exp(offset), np.exp(offset)[:, None] * X] if link == "log" else [offset]
@@ -111,7 +112,8 @@ class Rows:
             columns = np.arange(self.X.shape[1], dtype=np.uint64)
             keys = _hashed(self.X.view(np.uint64) + _hashed(columns)).sum(axis=1)
         else:
-            cells, keys = self.X.tocoo(), np.zeros(len(self), dtype=np.uint64)
+            cells = self.X.tocoo()
+            keys = np.zeros(len(self), dtype=np.uint64)
             hashes = _hashed(cells.data.view(np.uint64) + _hashed(cells.col.astype(np.uint64)))
             np.add.at(keys, cells.row, hashes)
         return keys if self.offset is None else _hashed(keys) + _hashed(self.offset)

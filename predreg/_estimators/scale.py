@@ -73,7 +73,8 @@ class FamilyScale:
         own = own if rows.scale is None else own / rows.scale
         # Variance functions are monotone, but for the binomial's peak at 1/2.
         furthest = deltas.reach * max(deltas.size.max(), 1e-300)
-        low, high = mean - furthest, mean + furthest
+        low = mean - furthest
+        high = mean + furthest
         with np.errstate(over="ignore", invalid="ignore"):
             ends = np.stack([self.loss.scale(at) for at in (low, high, np.clip(0.5, low, high))])
         return ScaleRatios(

@@ -22,7 +22,9 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
     share their ℓ'. So a row where the loss is curved keeps its predictor, the other rows stay
     beyond the threshold, and a coefficient of the lasso keeps the sign that its gradient asks for.
     """
-    loss, penalty, X = objective.loss, objective.penalty, objective.X
+    loss = objective.loss
+    penalty = objective.penalty
+    X = objective.X
     only_lasso = bool(penalty.lasso) and not penalty.strictly_convex
     if not (only_lasso or isinstance(loss, HuberLoss)):
         return point
@@ -42,14 +44,17 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
         return point
 
     # Each quantity is `values + moves @ c`, and must keep `sides * moves @ c >= -room`.
-    values, moves = resid[straight], -design[straight] @ directions
-    sides, room = np.sign(values), margin[straight]
+    values = resid[straight]
+    moves = -design[straight] @ directions
+    sides = np.sign(values)
+    room = margin[straight]
     count = np.count_nonzero(movable)
     if only_lasso:
         terms = point.b[movable] * scale[:count]
         values = np.append(values, terms)
         moves = np.vstack([moves, directions[:count] * scale[:count, None]])
-        sides, room = np.append(sides, -np.sign(gradient[movable])), np.append(room, np.abs(terms))
+        sides = np.append(sides, -np.sign(gradient[movable]))
+        room = np.append(room, np.abs(terms))
     orthonormal, upper = np.linalg.qr(moves)
     nearest = _nearest_point(-values @ orthonormal, -sides[:, None] * orthonormal, room)
     change = directions @ np.linalg.solve(upper, nearest)

@@ -104,7 +104,8 @@ def call_method(name: str, owner: Any, /, *arguments: Any, **keywords: Any) -> A
 
 def _equal(one: Any, other: Any) -> bool:
     try:
-        first, second = np.asarray(one, dtype=np.float64), np.asarray(other, dtype=np.float64)
+        first = np.asarray(one, dtype=np.float64)
+        second = np.asarray(other, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         return False
     if first.shape != second.shape:

@@ -68,7 +68,8 @@ class _RouteCalls(ast.NodeTransformer):
     """Sends transforms, and arithmetic that may be on integers, through the helpers of run()."""
 
     def __init__(self, names: Mapping[str, Any], guard_integers: bool) -> None:
-        self._names, self._guard_integers = names, guard_integers
+        self._names = names
+        self._guard_integers = guard_integers
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         # Stored models find a transform's state by this text, so it is taken before any routing.

@@ -22,7 +22,8 @@ def check_term_count(count: int) -> None:
 
 def power(terms: Sequence[Sequence[T]], exponent: int) -> Iterator[list[T]]:
     """The factors of each product of up to `exponent` of the terms."""
-    most, count = min(exponent, len(terms)), 0
+    most = min(exponent, len(terms))
+    count = 0
     for size in range(1, most + 1):
         count += math.comb(len(terms), size)
         check_term_count(count)
@@ -52,7 +53,8 @@ def _new_pieces(
     if categorical.isdisjoint(term):
         spanned.add(frozenset(term))
         return [term]
-    pieces, waiting = [], [frozenset(term)]
+    pieces = []
+    waiting = [frozenset(term)]
     while waiting:
         # Whatever lies within a spanned piece is spanned too, so the search can stop there.
         if (piece := waiting.pop()) not in spanned:

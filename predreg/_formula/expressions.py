@@ -76,13 +76,17 @@ class Expressions:
     ) -> tuple[Table, dict[str, Mask]]:
         """The columns that `codes` use, and the rows that each column or term leaves missing."""
         codes = list(codes)
-        values, missing, seen_gaps = {}, {}, {}
+        values = {}
+        missing = {}
+        seen_gaps = {}
         for alias, name in self.wanted(codes).items():
-            title, kind = f"Column {name!r}", self._kind(alias)
+            title = f"Column {name!r}"
+            kind = self._kind(alias)
             column = frames.column(frame, name, argument)
             values[alias], absent = read_column(column, title, kind, syntax.is_raw(alias))
             if self._sees_gaps(alias):
-                values[alias], seen_gaps[alias] = with_gaps(values[alias], absent, kind), absent
+                values[alias] = with_gaps(values[alias], absent, kind)
+                seen_gaps[alias] = absent
             else:
                 missing[title] = absent
         table = Table(values, frame.index)
@@ -210,7 +214,8 @@ class Expressions:
             )
 
     def _column(self, alias: str, table: Table) -> Categories | pd.DataFrame:
-        values, kind = table.values[alias], self.kinds[alias]
+        values = table.values[alias]
+        kind = self.kinds[alias]
         if kind == "number":
             return values.to_frame("")
         if kind in WHOLE_KINDS:

@@ -112,7 +112,9 @@ class Formula:
         return self._evaluate(complete, table.keep(complete), with_y=True)
 
     def responses(self, source: Source, given: Any) -> Array:
-        code, expressions, frame = self.response_code, self.expressions, source.frame
+        code = self.response_code
+        expressions = self.expressions
+        frame = source.frame
         names = expressions.wanted([code]).values()
         is_plain = code in expressions.names
         if is_plain or frame is None or not any(source.is_column(given, name) for name in names):
@@ -146,7 +148,8 @@ class Formula:
         y = numbers(self.response_code, role="response") if with_y else None
         trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
         offsets = [numbers(code, role="offset") for code in self.offsets]
-        terms, values = self.terms, self.terms.evaluate(self.expressions, table)
+        terms = self.terms
+        values = self.terms.evaluate(self.expressions, table)
         absorbed = None if terms.absorbed is None else terms.blocks[terms.absorbed][0].factor
         rows = Rows(
             terms.matrix(values, len(table.index)),

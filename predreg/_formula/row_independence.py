@@ -50,7 +50,8 @@ def mixes_rows(
         return False
     table = Table({alias: table.values[alias] for alias in syntax.aliases_in(code)}, table.index)
     rows = _telling_rows([*table.values.values(), *(values.iloc[:, j] for j in (0, -1))])
-    sample, expected = table.take(rows), values.iloc[rows]
+    sample = table.take(rows)
+    expected = values.iloc[rows]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They would be about rows that the caller never gave.
         alone = (_repeats_alone(sample, row, expected, compute) for row in range(len(rows)))
@@ -68,7 +69,8 @@ def _is_elementwise(node: ast.AST, names: Mapping[str, Any]) -> bool:
     if isinstance(node, ast.Name):
         return bool(syntax.aliases_in(node.id)) or np.isscalar(names.get(node.id))
     if isinstance(node, ast.Call):
-        function, built_in = evaluation.referent(node.func, names), formulaic_guard.functions()
+        function = evaluation.referent(node.func, names)
+        built_in = formulaic_guard.functions()
         is_known = (
             (isinstance(function, np.ufunc) and function.signature is None)
             or any(function is built_in[name] for name in _WITHIN_ROWS)
@@ -85,9 +87,12 @@ def _summarises(node: ast.AST, names: Mapping[str, Any]) -> bool:
     """Whether a method or library function that works across rows is applied to a column."""
     if not isinstance(node, ast.Call):
         return any(_summarises(child, names) for child in ast.iter_child_nodes(node))
-    function, name, subjects = evaluation.referent(node.func, names), "", node.args[:1]
+    function = evaluation.referent(node.func, names)
+    name = ""
+    subjects = node.args[:1]
     if function is None and isinstance(node.func, ast.Attribute):
-        name, subjects = node.func.attr, [node.func.value]
+        name = node.func.attr
+        subjects = [node.func.value]
     elif str(getattr(function, "__module__", "")).startswith(("numpy", "pandas", "builtins")):
         name = getattr(function, "__name__", "")
     along_an_axis = any(keyword.arg == "axis" for keyword in node.keywords)
@@ -134,7 +139,8 @@ def _depends_on_other_rows(
 ) -> bool:
     """Whether a made-up row, in a crowd of real ones, changes them or is changed by them."""
     rows = np.resize(np.arange(len(sample.index)), _REAL_ROWS)
-    real_rows, made_up_row = sample.take(rows), _REAL_ROWS // 2
+    real_rows = sample.take(rows)
+    made_up_row = _REAL_ROWS // 2
     is_made_up = np.arange(_REAL_ROWS) == made_up_row
     for alias, column in real_rows.values.items():
         for extreme in _extreme_values(column, alias in may_be_missing):

@@ -50,7 +50,8 @@ def split_formula(formula: str) -> tuple[str, str]:
     for match in _TOKEN.finditer(formula):
         depth += {"(": 1, ")": -1}.get(match["mark"], 0)
         if match["mark"] == "~" and not depth:
-            left, right = formula[: match.start()].strip(), formula[match.end() :].strip()
+            left = formula[: match.start()].strip()
+            right = formula[match.end() :].strip()
             if left and right:
                 return left, right
     raise InputError(f"The formula must have the form 'response ~ terms'; got {formula!r}.")
@@ -82,7 +83,8 @@ class Resolver:
     """
 
     def __init__(self, frame: pd.DataFrame, callers: Mapping[str, Any]) -> None:
-        self.frame, self._callers = frame, callers
+        self.frame = frame
+        self._callers = callers
         self._position = {str(name): i for i, name in enumerate(frame.columns)}
         self.names: dict[str, Hashable] = {}
         self.captured: dict[str, Any] = {}
@@ -104,7 +106,9 @@ class Resolver:
 
         def replace(match: re.Match[str]) -> str:
             nonlocal called
-            after, before, called = text[match.end() :].lstrip(), called, ""
+            after = text[match.end() :].lstrip()
+            before = called
+            called = ""
             if mark := match["mark"]:
                 if mark == "(":
                     open_calls.append(before in _CATEGORY_CALLS)
@@ -135,7 +139,8 @@ class Resolver:
             for stop in range(len(parts) - called, 0, -1):
                 if (prefix := ".".join(parts[:stop])) in self._position:
                     return ".".join([self.alias(prefix, raw), *parts[stop:]])
-        head, is_function = parts[0], called and len(parts) == 1
+        head = parts[0]
+        is_function = called and len(parts) == 1
         if keyword.iskeyword(head) or (is_function and head in formulaic_guard.RESERVED):
             return name
         value = self._callers.get(head)
@@ -179,13 +184,16 @@ class Resolver:
 
 def with_chains_quoted(text: str) -> str:
     """Terms such as x.fillna(0).abs() in braces, without which formulaic ends them too soon."""
-    pieces, position = [], 0
+    pieces = []
+    position = 0
     while name := _WORD.search(text, position):
-        end, is_chain = name.end(), False
+        end = name.end()
+        is_chain = False
         while end < len(text) and text[end] in "([":
             end = _after_brackets(text, end)
             if attribute := _ATTRIBUTE.match(text, end):
-                end, is_chain = attribute.end(), True
+                end = attribute.end()
+                is_chain = True
         if name.group() == "{":
             end = _after_brackets(text, name.start())
         term = text[name.start() : end]

@@ -44,7 +44,8 @@ class Factor:
         return np.asarray(result[:, None] if self.levels is None and result.ndim == 1 else result)
 
     def _present_values(self, expressions: Expressions, table: Table) -> Array | Index:
-        value, title = expressions.evaluate(self.code, table), expressions.title(self.code)
+        value = expressions.evaluate(self.code, table)
+        title = expressions.title(self.code)
         if isinstance(value, Categories) != (self.levels is not None):
             raise InputError(f"{title} gives another kind of values than it did in training.")
         if self.levels is None:
@@ -159,11 +160,9 @@ class Terms:
 
         @functools.cache  # A factor can be in thousands of blocks.
         def part(i: int, reduced: bool) -> Part:
-            name, levels, value = (
-                syntax.spelt_out(codes[i], expressions.names),
-                factors[i].levels,
-                values[i],
-            )
+            name = syntax.spelt_out(codes[i], expressions.names)
+            levels = factors[i].levels
+            value = values[i]
             if i in boolean and not reduced:
                 return Part(i, [f"{name}[False]", f"{name}[True]"], np.eye(2))
             if levels is None or not isinstance(value, Categories):

@@ -153,7 +153,8 @@ def _checked(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     if kind == "cubic_spline":
         if (np.diff(fields["knots"]) <= 0).any():
             raise ValueError("the knots do not rise")
-        width, constraints = len(fields["knots"]) - fields["cyclic"], fields["constraints"]
+        width = len(fields["knots"]) - fields["cyclic"]
+        constraints = fields["constraints"]
         if constraints is not None and constraints.shape[1] != width:
             raise ValueError("the constraints do not fit the knots")
     return fields

@@ -37,7 +37,9 @@ def inverse(transform: str | None, response: str) -> Callable[[Array], Array]:
         )
     if not (shifted := _SHIFTED.fullmatch(transform)):
         return INVERSES[transform]
-    undo, slope, shift = INVERSES[shifted[1]], float(shifted[2]), float(shifted[3])
+    undo = INVERSES[shifted[1]]
+    slope = float(shifted[2])
+    shift = float(shifted[3])
     return lambda values: (undo(values) - shift) / slope
 
 
@@ -46,7 +48,8 @@ def recognise(code: str, names: Mapping[str, Any]) -> str | None:
     call = _without_identity(evaluation.parse(code))
     if not isinstance(call, ast.Call) or len(call.args) != 1 or call.keywords:
         return None
-    function, built_in = evaluation.referent(call.func, names), formulaic_guard.functions()
+    function = evaluation.referent(call.func, names)
+    built_in = formulaic_guard.functions()
     name = next((n for n in INVERSES if function in (getattr(np, n), built_in[n])), None)
     line = _line(call.args[0], names)
     if name is None or line is None or len(syntax.aliases_in(code)) != 1 or line[0] <= 0:
@@ -70,7 +73,8 @@ def _line(node: ast.expr, names: Mapping[str, Any]) -> tuple[float, float] | Non
         return (0.0, float(constant)) if isinstance(constant, Real) else None
     if not isinstance(node, ast.BinOp):
         return None
-    left, right = _line(node.left, names), _line(node.right, names)
+    left = _line(node.left, names)
+    right = _line(node.right, names)
     if left is None or right is None:
         return None
     if isinstance(node.op, ast.Add):

@@ -89,7 +89,8 @@ class _Pair:
     """Both quantile fits at some rows, predicted once for the two edges."""
 
     def __init__(self, quantile_fits: tuple[FitWithHeldOut, FitWithHeldOut], rows: Rows) -> None:
-        self._quantile_fits, self._rows = quantile_fits, rows
+        self._quantile_fits = quantile_fits
+        self._rows = rows
         self.means = [fitted.fit.predict(rows) for fitted in quantile_fits]
 
     @cached_property
@@ -102,7 +103,8 @@ class _BandSide(Fit):
     """The lesser or the greater of a pair, as a fit and its held-out fits at the pair's rows."""
 
     def __init__(self, pair: _Pair, pick: np.ufunc) -> None:
-        self._pair, self._pick = pair, pick
+        self._pair = pair
+        self._pick = pick
 
     def predictions(self, rows: Rows) -> HeldOutPredictions:
         return HeldOutPredictions(FitWithHeldOut(self, cast(HeldOutFits, self)), KnownScale(), rows)
@@ -112,7 +114,8 @@ class _BandSide(Fit):
 
     def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         """The edge moves no further than the fit that moves most."""
-        both, gaps = self._pair.deltas, [own - mean for own in self._pair.means]
+        both = self._pair.deltas
+        gaps = [own - mean for own in self._pair.means]
         furthest = sum(deltas.reach * deltas.size.max() for deltas in both)
         for own, others_gap in zip(both, gaps[::-1], strict=True):
             if (np.abs(others_gap) > furthest).all():  # No held-out fits cross at these rows.

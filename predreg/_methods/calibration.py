@@ -76,10 +76,8 @@ class Calibration:
         held = hold_out.run(estimator, sample, workers)
         flag_held_out_means(estimator._loss, sample.y, held.resid)
         scores, check = score.measure(held, hold_out, sample, workers)
-        centre, resid = (
-            FitWithHeldOut(held.fit, held.fits),
-            held.resid if hold_out.is_honest else None,
-        )
+        centre = FitWithHeldOut(held.fit, held.fits)
+        resid = held.resid if hold_out.is_honest else None
         return cls(
             method, centre, scores, calibration_weights, hold_out.fold, stratum, resid, check
         )
@@ -113,7 +111,8 @@ class Calibration:
         # Tied residuals defeat pruning. They come from few distinct rows, so take each one once.
         may_repeat = self.method.uses_held_out_fits and isinstance(rows.X, np.ndarray)
         if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
-            rows, inverse = rows.take(repeats[0]), repeats[1]
+            rows = rows.take(repeats[0])
+            inverse = repeats[1]
         mean = np.empty(len(rows))
         lower, upper = np.empty((2, len(rows), len(request.miscoverage.alpha)))
         for part, centre, evidence, ranks in self._ranked(rows, request):
@@ -130,7 +129,8 @@ class Calibration:
         return [regions[row] for row in range(len(rows))]
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
-        result, tau = np.empty(len(rows)), np.ones(len(rows)) if rows.tau is None else rows.tau
+        result = np.empty(len(rows))
+        tau = np.ones(len(rows)) if rows.tau is None else rows.tau
         for _, part, new, _, evidence in self._parts(rows, False, noise):
             result[part] = cross_conformal.p_values(
                 evidence, y[part], tau[part], new.infinite_count
@@ -146,11 +146,14 @@ class Calibration:
         self, rows: Rows, request: Request
     ) -> Iterator[tuple[RowSelection, Array, ScoredPredictions, Ranks]]:
         """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
-        signed, short, count = request.miscoverage.tails is not None, {}, 0
+        signed = request.miscoverage.tails is not None
+        short = {}
+        count = 0
         for group, part, new, mean, evidence in self._parts(rows, signed, request.noise):
             ranks = self.calibration_weights.ranks(evidence.upper_scores, new, request)
             if ranks.unbounded:
-                short[group], count = evidence.upper_scores, count + ranks.unbounded
+                short[group] = evidence.upper_scores
+                count = count + ranks.unbounded
             yield part, mean, evidence, ranks
         if short:
             self.calibration_weights.warn_unbounded(short, count, request)
@@ -170,7 +173,8 @@ class Calibration:
     def _ranked_scores(self, group: int, signed: bool) -> tuple[RankedScores, RankedScores]:
         if (group, signed) not in self._known_ranked_scores:
             scored = self._scored[group]
-            fold, weight = self.fold[scored], self.calibration_weights.of(scored)
+            fold = self.fold[scored]
+            weight = self.calibration_weights.of(scored)
             lower, upper = self.scores.scores(scored, signed)
             pair = RankedScores(lower, fold, weight), RankedScores(upper, fold, weight)
             self._known_ranked_scores[group, signed] = pair

@@ -36,7 +36,8 @@ def _too_few(counts: dict[int, int], needed: int, request: Request, unit: str = 
     found = f"there are {counts.get(0)} to calibrate with"
     if request.stratum_names is not None:
         names = strata([request.stratum_names[group] for group in counts])
-        one, several = "the stratum {names} has {sizes}", "the strata {names} have {sizes}"
+        one = "the stratum {names} has {sizes}"
+        several = "the strata {names} have {sizes}"
         template = one if len(counts) == 1 else several
         found = compose(template, names=names, sizes=listing(counts.values()))
     warn_too_few(request.miscoverage, f"{needed}{unit}", found)
@@ -71,7 +72,8 @@ def _weighted_ranks(scores: RankedScores, own: Array, new: Rows, request: Reques
     """
     if new.infinite_scores is not None:
         own = own + new.infinite_scores
-    scored, own = scores.total, own[:, None]
+    scored = scores.total
+    own = own[:, None]
     total, (below, above) = np.where(scored + own > 0, scored + own, 1.0), request.miscoverage.sides
     lower = np.where((below > 0) & (scored > 0), (below + _TIE) * total - own, 0.0)
     upper = np.where(above > 0, (1 - above - _TIE) * total, np.inf)

@@ -20,11 +20,13 @@ from predreg._methods.jackknife import jackknife_plus
 
 def p_values(new: ScoredPredictions, y: Array, tau: Array, infinite: Index) -> Array:
     """`infinite` counts, for each new row, the further residuals that are infinite."""
-    result, n = np.empty(len(y)), len(new.upper_scores)
+    result = np.empty(len(y))
+    n = len(new.upper_scores)
     for block in blocks(len(y), n):
         rows = np.arange(block.start, block.stop)
         starts, ends = _intervals(new, rows, n)
-        trial, mean = y[rows, None], new.upper.mean[rows, None]
+        trial = y[rows, None]
+        mean = new.upper.mean[rows, None]
         wide = rounded_outward(starts, ends, mean, new.noise)
         narrow = rounded_outward(ends, starts, mean, new.noise)
         reached = ((wide[0] <= trial) & (trial <= wide[1])).sum(axis=1)
@@ -64,9 +66,12 @@ def _swept(
     Between the least and the greatest μ₋ₖ(x), the intervals with Rᵢ at least that gap all cover
     y. Beyond them the count only falls. So if those intervals are enough, the two methods agree.
     """
-    radii, predictions, n = new.upper_scores, new.upper, len(new.upper_scores)
+    radii = new.upper_scores
+    predictions = new.upper
+    n = len(new.upper_scores)
     needs = np.broadcast_to(ranks.lower, cv_plus[0].shape)
-    doubtful, short = needs > n, np.full(len(needs), n)
+    doubtful = needs > n
+    short = np.full(len(needs), n)
     if n:
         least, greatest = predictions.extremes_of_fit_plus(np.zeros(1), np.zeros(1), radii.folds)
         radius = radii.ordered[-np.clip(needs, 1, n)]

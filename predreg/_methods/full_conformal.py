@@ -219,10 +219,12 @@ class OnGrid(_FullConformal):
         fit = self.estimator._fit(grown.shuffled(self.seed), self.fit)
         fitted = fit.predict(grown.rows)
         resid = grown.y - fitted
-        old, own = resid[:-1], resid[-1]
+        old = resid[:-1]
+        own = resid[-1]
         if self.scored is not None:
             old = old[self.scored]
-        linear, terms = fit.coefficients(False) is not None, fit.term_size(grown.rows) / 100
+        linear = fit.coefficients(False) is not None
+        terms = fit.term_size(grown.rows) / 100
         tie = 100 * fit_noise(grown.y, fitted, centred=True, mixing=linear, terms=terms)
         reached = np.abs(old) >= abs(own) - tie, old <= own + tie, old >= own - tie
         return [int(np.count_nonzero(each)) for each in reached]
@@ -268,7 +270,8 @@ class OnGrid(_FullConformal):
         check_size(len(rows) * len(self.grid), 32, cause)
         grids = [self._trial_responses(mean) for mean in self.fit.predict(rows)]
         counts = self._count_all(rows, [(row, y) for row, grid in enumerate(grids) for y in grid])
-        result, cut = [], 0
+        result = []
+        cut = 0
         for row, own_counts in enumerate(np.split(counts, len(grids))):
             if miscoverage.tails is None:
                 accepted = own_counts[:, :1] >= below[row]
@@ -296,11 +299,13 @@ class OnGrid(_FullConformal):
         if not (bounded_below or bounded_above):
             return whole_line(), False
         changes = np.flatnonzero(np.diff(accepted, prepend=False, append=False))
-        first, last = changes[::2], changes[1::2] - 1
+        first = changes[::2]
+        last = changes[1::2] - 1
         if not len(first):
             return np.empty((0, 2)), True
         if self.relative:
-            first, last = np.maximum(first - 1, 0), np.minimum(last + 1, len(grid) - 1)
+            first = np.maximum(first - 1, 0)
+            last = np.minimum(last + 1, len(grid) - 1)
         region = np.column_stack([grid[first], grid[last]])
         low, high = self.estimator._loss.limits
         open_below = bounded_below and grid[0] > low + 1e-5 * (grid[-1] - grid[0])

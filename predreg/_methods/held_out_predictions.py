@@ -36,7 +36,9 @@ class _Differences:
     """How the held-out fits differ from the fit at some rows, worked out when first needed."""
 
     def __init__(self, fitted: FitWithHeldOut, scale: Scale, rows: Rows) -> None:
-        self._fits, self._rule, self._rows = fitted.fits, scale, rows
+        self._fits = fitted.fits
+        self._rule = scale
+        self._rows = rows
         self.mean = fitted.fit.predict(rows)
         self.scale = scale.at(rows, self.mean)
 
@@ -73,13 +75,16 @@ class HeldOutPredictions:
     """
 
     def __init__(self, fitted: FitWithHeldOut, scale: Scale, rows: Rows) -> None:
-        self._differences, self._run = _Differences(fitted, scale, rows), slice(0, len(rows))
+        self._differences = _Differences(fitted, scale, rows)
+        self._run = slice(0, len(rows))
         self.mean, self.scale = self._differences.mean, self._differences.scale
 
     def part(self, run: slice) -> "HeldOutPredictions":
         """The same for a run of the rows, without predicting again."""
         part = copy.copy(self)
-        part._run, part.mean, part.scale = run, self.mean[run], self.scale[run]
+        part._run = run
+        part.mean = self.mean[run]
+        part.scale = self.scale[run]
         return part
 
     @property
@@ -125,13 +130,13 @@ class HeldOutPredictions:
     def _near_the_pooled(self, scores: RankedScores, ranks: Index) -> Array:
         """Only margins within the range of the shifts of their own order statistic can matter."""
         deltas = self._standardised(np.arange(len(ranks)), np.arange(scores.folds[-1] + 1))[0]
-        result, ordered = scores.smallest(ranks), scores.ordered
+        result = scores.smallest(ranks)
+        ordered = scores.ordered
         for row, level in zip(*np.isfinite(result).nonzero(), strict=True):
-            pooled, gap = result[row, level], deltas[row].max() - deltas[row].min()
-            start, stop = (
-                ordered.searchsorted(pooled - gap),
-                ordered.searchsorted(pooled + gap, "right"),
-            )
+            pooled = result[row, level]
+            gap = deltas[row].max() - deltas[row].min()
+            start = ordered.searchsorted(pooled - gap)
+            stop = ordered.searchsorted(pooled + gap, "right")
             near = ordered[start:stop] + deltas[row].take(scores.ordered_fold[start:stop])
             place = ranks[row, level] - 1 - start
             result[row, level] = np.partition(near, place)[place]
@@ -147,7 +152,8 @@ class HeldOutPredictions:
             delta += scale_ratio * scores.values[columns]
             return delta
 
-        deltas, scale_ratios = self._differences.deltas, self._differences.scale_ratios
+        deltas = self._differences.deltas
+        scale_ratios = self._differences.scale_ratios
         selection, delta_unit, ratio_unit = scores.selection(deltas.size, self.has_scale_ratios)
         reach = deltas.reach[self._run] / self.scale
         if scale_ratios is not None:
@@ -196,7 +202,8 @@ class HeldOutPredictions:
         `below` and `above` have a column for each level, and one row or one for each new row.
         """
         if len(folds) and not self.has_scale_ratios:
-            deltas, run = self._differences.deltas, self._run
+            deltas = self._differences.deltas
+            run = self._run
             factors = deltas.factors and (deltas.factors[0][run], deltas.factors[1])
             least, greatest = extremes(
                 lambda j, k: deltas.values(j + run.start, k),

@@ -69,8 +69,10 @@ class AroundFit:
         if not (n := self.count):
             return None
         middle = self.scores.ordered[n // 2]
-        ordered, point = self.scores.ordered - middle, self._standardised(y) - middle
-        sums, below = np.append(0.0, np.cumsum(ordered)), ordered.searchsorted(point)
+        ordered = self.scores.ordered - middle
+        point = self._standardised(y) - middle
+        sums = np.append(0.0, np.cumsum(ordered))
+        below = ordered.searchsorted(point)
         distance = point * (2 * below - n) + sums[-1] - 2 * sums[below]
         apart = (2 * np.arange(n) + 1 - n) @ ordered / n**2
         return np.asarray(self.predictions.scale * (distance / n - apart))
@@ -109,7 +111,8 @@ class PredictionMachine:
         return len(self.lines.resid)
 
     def table(self, rows: Index) -> Array:
-        lines, gain = self.lines, self.lines.gain[rows, None]
+        lines = self.lines
+        gain = self.lines.gain[rows, None]
         resid, slopes = lines.block(rows)
         slack = np.maximum(1 - row_norms(lines.rows) ** 2, 0.0)
         slack[slack < 1e-11] = 0.0

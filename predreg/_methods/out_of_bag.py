@@ -33,7 +33,8 @@ class OutOfBag:
         lacks = np.ones((len(sample), len(members)))
         for b, drawn in enumerate(resamples):
             lacks[drawn, b] = 0.0
-        counts, fits = lacks.sum(axis=1, keepdims=True), FitList(members)
+        counts = lacks.sum(axis=1, keepdims=True)
+        fits = FitList(members)
         shares = np.where(counts > 0, lacks / np.maximum(counts, 1) - 1 / len(members), 0.0)
         table = fits.predict(sample.rows)
         mean = table.mean(axis=1)
@@ -44,7 +45,8 @@ class OutOfBag:
     def _members(
         self, estimator: Estimator, sample: Sample, workers: Workers
     ) -> tuple[list[Fit], list[Index]]:
-        resamples, n = self.resamples, len(sample)
+        resamples = self.resamples
+        n = len(sample)
         if isinstance(resamples, int):
             if estimator._bag(n) is not None:
                 return estimator._bagged(sample, resamples)

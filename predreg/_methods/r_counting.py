@@ -26,7 +26,8 @@ def swept_hull(sets: Sets, alpha: float, n: int) -> tuple[float, float]:
 
     def first_point(starts: Array, ends: Array) -> float:
         already = np.count_nonzero(starts == -np.inf) + sets.ties + 1
-        starts, ends = starts[np.isfinite(starts)], ends[np.isfinite(ends)]
+        starts = starts[np.isfinite(starts)]
+        ends = ends[np.isfinite(ends)]
         points = np.concatenate([[-np.inf], starts, ends])
         changes = np.concatenate([[already], np.ones(len(starts)), -np.ones(len(ends))])
         order = np.argsort(points, kind="stable")

@@ -19,7 +19,9 @@ class RankedScores:
     """(n,) arrays of values, of the held-out fit behind each, and perhaps of their masses."""
 
     def __init__(self, values: Array, fold: Index, weight: Array | None = None) -> None:
-        self.values, self.fold, self.weight = values, fold, weight
+        self.values = values
+        self.fold = fold
+        self.weight = weight
         self._found: dict[int, float] = {}
         self._selections: tuple[tuple[Array, Selection, float, float], ...] = ()
 
@@ -87,7 +89,8 @@ class RankedScores:
         for known in self._selections:
             if known[0] is size:
                 return known[1:]
-        sizes, units = size[self.fold], (1.0, 0.0)
+        sizes = size[self.fold]
+        units = (1.0, 0.0)
         if has_scale_ratios and len(self):
             units = float(sizes.mean()) or 1.0, float(np.abs(self.values).mean()) or 1.0
             sizes = sizes / units[0] + np.abs(self.values) / units[1]

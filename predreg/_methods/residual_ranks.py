@@ -44,7 +44,8 @@ class ResidualRanks:
         lower, upper, hard = self._selected(alpha)
         for trial, sets in self._sets(hard):
             lower[trial], upper[trial] = np.transpose([self._hull(trial, sets, a) for a in alpha])
-        mean, gain = lines.mean[:, None], lines.gain[:, None]
+        mean = lines.mean[:, None]
+        gain = lines.gain[:, None]
         return mean + gain * lower, mean + gain * upper
 
     def regions(self, alpha: Array) -> list[list[Array]]:
@@ -78,7 +79,8 @@ class ResidualRanks:
         While all |cᵢ| < 1, Sᵢ runs from -|eᵢ|/(1 - sᵢcᵢ) to |eᵢ|/(1 + sᵢcᵢ), with sᵢ the sign of
         eᵢ. All of them hold 0, so the region is the interval between two order statistics.
         """
-        lines, n = self.lines, len(self.lines.resid)
+        lines = self.lines
+        n = len(self.lines.resid)
         need = lower_rank_among_finite(
             alpha, lines.seen[:, None], self._infinite[:, None], self.tau[:, None]
         )
@@ -91,7 +93,8 @@ class ResidualRanks:
         if pruned.any():
             ends = self._by_pruning(ranks * pruned[:, None], np.minimum(steepest, 0.5))
 
-        hard, others = lines.outside.copy(), np.flatnonzero(~pruned & ~lines.outside)
+        hard = lines.outside.copy()
+        others = np.flatnonzero(~pruned & ~lines.outside)
         for block in blocks(len(others), n):
             trials = others[block]
             resid, slopes = self._seen_block(trials, np.arange(n))
@@ -110,7 +113,8 @@ class ResidualRanks:
         if self.lines.drift is None:
             resid = resid[:1]
         slopes *= np.copysign(1.0, resid)
-        resid, seen = np.abs(resid), self.lines.seen[trials, None]
+        resid = np.abs(resid)
+        seen = self.lines.seen[trials, None]
         if (first := int(np.searchsorted(old, seen.min()))) < len(old):
             resid = resid if len(resid) == len(trials) else resid.repeat(len(trials), axis=0)
             unseen = old[first:] >= seen
@@ -120,8 +124,10 @@ class ResidualRanks:
 
     def _by_pruning(self, ranks: Index, steepest: Array) -> Array:
         """(2, m, levels) order statistics of the far ends, which stay close to |eᵢ|."""
-        lines, base = self.lines, np.abs(self.lines.resid)
-        reach, size = row_norms(lines.direction), self._norms * base
+        lines = self.lines
+        base = np.abs(self.lines.resid)
+        reach = row_norms(lines.direction)
+        size = self._norms * base
         if lines.drift is not None:
             large = 3 * base.mean() or 1.0
             reach = reach * large + row_norms(lines.drift)
@@ -144,7 +150,8 @@ class ResidualRanks:
             for trial, resid, slopes in zip(
                 trials[block], *lines.block(trials[block]), strict=True
             ):
-                resid, slopes = resid[: lines.seen[trial]], slopes[: lines.seen[trial]]
+                resid = resid[: lines.seen[trial]]
+                slopes = slopes[: lines.seen[trial]]
                 if lines.outside[trial]:
                     ties = int(np.count_nonzero(np.abs(resid) <= lines.noise[trial]))
                     everywhere = np.full(len(resid) - ties, np.inf)
@@ -154,7 +161,8 @@ class ResidualRanks:
 
     def _region(self, trial: int, sets: Sets, alpha: float) -> Array:
         own_weight = self.tau[trial] * (1 + sets.ties)
-        seen, infinite = self.lines.seen[trial], self._infinite[trial]
+        seen = self.lines.seen[trial]
+        infinite = self._infinite[trial]
         need = int(lower_rank_among_finite(alpha, seen, infinite, own_weight))
         return covered(sets.starts, sets.ends, need) if need > 0 else whole_line()
 
@@ -179,7 +187,8 @@ class ResidualRanks:
         own = lines.own_residual(y)
         moves = lines.direction * own[:, None] + (0.0 if lines.drift is None else lines.drift)
         tie = lines.noise + SAME_SLOPE * 1e-3 * np.abs(own)
-        low, high = np.abs(own) - tie, np.abs(own) + tie
+        low = np.abs(own) - tie
+        high = np.abs(own) + tie
         above, level = np.zeros((2, len(y)), dtype=np.intp)
 
         def count(trials: Index, sizes: Array) -> None:
@@ -191,12 +200,14 @@ class ResidualRanks:
             after -= resid
             return np.abs(after, out=after)
 
-        n, every = int(lines.seen.min(initial=len(lines.resid))), np.arange(len(y))
+        n = int(lines.seen.min(initial=len(lines.resid)))
+        every = np.arange(len(y))
         seen = np.arange(n, len(lines.resid)) < lines.seen[:, None]
         count(every, np.where(seen, sizes_after(every, lines.rows[n:], lines.resid[n:]), -np.inf))
 
         order = np.argsort(np.abs(lines.resid[:n]))
-        rows, resid = lines.rows.take(order, axis=0), lines.resid[order]
+        rows = lines.rows.take(order, axis=0)
+        resid = lines.resid[order]
         sizes = np.abs(resid)
         slack = row_norms(moves) * self._norms[:n].max(initial=0.0)
         first = np.searchsorted(sizes, low - slack, side="left")
@@ -205,7 +216,8 @@ class ResidualRanks:
         together = int(np.clip(np.sqrt(2**14 * len(y) / (n + 1)), 1, 256))
         for block in blocks(len(y), 1, together):
             trials = by_size[block]
-            start, stop = first[trials].min(), last[trials].max()
+            start = first[trials].min()
+            stop = last[trials].max()
             for part in blocks(stop - start, len(trials)):
                 window = slice(start + part.start, start + part.stop)
                 count(trials, sizes_after(trials, rows[window], resid[window]))

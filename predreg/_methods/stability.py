@@ -18,7 +18,8 @@ def stability(calibration: Calibration, rows: Rows, nu: float) -> float:
     held_out = calibration.centre.fits
     assert held_out is not None
     fits = np.unique(calibration.fold[calibration.is_scored])
-    m, n = len(rows), len(fits)
+    m = len(rows)
+    n = len(fits)
     if not n:
         return np.inf
     if m * n > _MOST_PAIRS:

@@ -24,16 +24,19 @@ class Sets(NamedTuple):
 
 def strange_sets(resid: Array, slopes: Array, noise: float) -> Sets:
     """The sets {t: |e - ct| ≥ |t|}. With c ≥ 0, their ends are e/(c + 1) and e/(c - 1)."""
-    e, c = np.where(slopes < 0, -resid, resid), np.abs(slopes)
+    e = np.where(slopes < 0, -resid, resid)
+    c = np.abs(slopes)
     e = np.where(np.abs(e) <= noise, 0.0, e)
     equal = np.abs(c - 1) <= SAME_SLOPE
     near = e / (c + 1)
     # Equal slopes give a ray: an interval whose far end has gone to infinity.
     far = np.where(equal, np.copysign(np.inf, -e), e / np.where(equal, 1.0, c - 1))
-    left, right = np.minimum(near, far), np.maximum(near, far)
+    left = np.minimum(near, far)
+    right = np.maximum(near, far)
     tied = equal & (e == 0)
     steep = (c > 1) & ~equal
-    one, two = ~steep & ~tied, steep & (e != 0)
+    one = ~steep & ~tied
+    two = steep & (e != 0)
     from_below = np.full(np.count_nonzero(steep), -np.inf)
     starts = np.concatenate([left[one], from_below, right[two]])
     ends = np.concatenate([right[one], left[two], -from_below])
@@ -46,6 +49,7 @@ def strange_rays(resid: Array, slopes: Array, noise: float) -> Sets:
     rising = ~flat & (slopes < -1)
     end = np.where(flat, np.inf, resid / np.where(flat, 1.0, 1 + slopes))
     real = ~flat | (resid > noise)
-    starts, ends = np.where(rising, end, -np.inf), np.where(rising, np.inf, end)
+    starts = np.where(rising, end, -np.inf)
+    ends = np.where(rising, np.inf, end)
     ties = np.count_nonzero(flat & (np.abs(resid) <= noise))
     return Sets(np.sort(starts[real]), np.sort(ends[real]), int(ties))

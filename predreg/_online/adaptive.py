@@ -56,7 +56,8 @@ class AdaptiveRule:
     horizon: int
 
     def empty(self, p: int) -> Memory:
-        levels, h = self.alpha, self.horizon
+        levels = self.alpha
+        h = self.horizon
         fit = np.zeros(p + 1), np.zeros((p + 2, p + 2)), np.zeros(p), None
         pending = np.zeros((h, p + 1)), np.full((h, len(levels)), np.inf)
         return Memory(0, *fit, np.empty(0), levels, 0 * levels, *pending)
@@ -71,7 +72,8 @@ class AdaptiveRule:
 
     def predict(self, memory: Memory, X: Array, offset: Array) -> tuple[Array, Bounds]:
         """From all the rows so far, and so for a row `horizon` steps after the last."""
-        line, origin = memory.lines[-1], memory.origin
+        line = memory.lines[-1]
+        origin = memory.origin
         mean = origin[-1] + line[0] + (X - origin[:-1]) @ line[1:] + offset
         reach = _widened(memory.half_widths[-1], np.abs(mean)[:, None], abs(origin[-1]))
         return mean, (mean[:, None] - reach, mean[:, None] + reach)
@@ -97,10 +99,15 @@ class AdaptiveRule:
         waiting = memory.lines + 0.0
         waiting[:, 0] += memory.origin[-1] - origin[-1]
         pending = deque(zip(waiting, memory.half_widths.tolist(), strict=True))
-        errors, ordered = deque(memory.errors.tolist()), sorted(memory.errors.tolist())
-        levels, misses = memory.levels.tolist(), memory.misses.tolist()
-        alphas, first = self.alpha.tolist(), float(origin[-1])
-        means, p_values, reaches = [], [], []
+        errors = deque(memory.errors.tolist())
+        ordered = sorted(memory.errors.tolist())
+        levels = memory.levels.tolist()
+        misses = memory.misses.tolist()
+        alphas = self.alpha.tolist()
+        first = float(origin[-1])
+        means = []
+        p_values = []
+        reaches = []
         learned = _lines(fit, rows, origin[:-1], memory.nobs - intercept, advance)
         for row, known, truth, next_line in zip(
             rows[:, :-1], offset.tolist(), y.tolist(), learned, strict=True
@@ -124,7 +131,8 @@ class AdaptiveRule:
         memory = Memory(
             memory.nobs + len(y), origin, fit.factor, fit.peaks, fit.last, *kept, lines, widths
         )
-        centre, half = np.array(means)[:, None], np.reshape(reaches, (len(y), len(alphas)))
+        centre = np.array(means)[:, None]
+        half = np.reshape(reaches, (len(y), len(alphas)))
         return memory, Steps(centre[:, 0], centre - half, centre + half, np.array(p_values))
 
 

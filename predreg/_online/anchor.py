@@ -44,7 +44,8 @@ class Trials:
     def lines_over(self, rows: Array, resid: Array, seen: Index) -> Lines:
         """The lines of the given rows, followed by the fresh ones."""
         if len(self.fresh_resid):
-            rows, resid = np.vstack([rows, self.fresh_rows]), np.append(resid, self.fresh_resid)
+            rows = np.vstack([rows, self.fresh_rows])
+            resid = np.append(resid, self.fresh_resid)
         fields = self.mean, self.gain, self.direction, self.outside, seen, self.drift
         return Lines(rows, resid, self.noise, *fields)
 
@@ -62,7 +63,9 @@ class Anchor:
     """
 
     def __init__(self, history: History, columns: int, ridge: float) -> None:
-        self.history, self.columns, self.ridge = history, columns, ridge
+        self.history = history
+        self.columns = columns
+        self.ridge = ridge
         self.span: Span | None = None
         used = history.factor[:, [*range(columns + 1), -1]]
         inverse, weights = self._ridge(used, ridge) if ridge else self._least_squares(used)
@@ -75,7 +78,8 @@ class Anchor:
 
     def _noise_in_turn(self, y: Array) -> Array:
         """The rounding error at each of some further steps, from the responses before it."""
-        history, level = self.history, self.history.origin[-1]
+        history = self.history
+        level = self.history.origin[-1]
         squares = np.sum(history.factor[:, -1] ** 2) + sums_before((y - level) ** 2)
         spread = np.sqrt(squares / np.maximum(history.nobs + np.arange(len(y)), 1))
         # A ridge pulls the level towards 0, so the fit is no longer centred.
@@ -89,11 +93,13 @@ class Anchor:
         return np.linalg.inv(upper[:, :-1]), upper[:, -1]
 
     def _least_squares(self, used: Array) -> tuple[Array, Array]:
-        n, origin = self.history.nobs, self.history.origin[: self.columns]
+        n = self.history.nobs
+        origin = self.history.origin[: self.columns]
         if not n:
             return np.empty((self.columns + 1, 0)), np.empty(0)
         # The first row of the factor holds the means, and the rest the centred columns.
-        means, centred = used[0, 1:] / used[0, 0], used[1:, 1:-1]
+        means = used[0, 1:] / used[0, 0]
+        centred = used[1:, 1:-1]
         store = np.zeros((len(centred), self.columns + 1))
         factors = factorise_centred(centred, origin, means[:-1], n, True, store, n)
         self.span = factors.span
@@ -115,7 +121,8 @@ class Anchor:
 
     def new_rows(self, X: Array) -> Trials:
         """Each row as the very next one."""
-        shifted, m = self.history.shifted(X), len(X)
+        shifted = self.history.shifted(X)
+        m = len(X)
         direction = shifted @ self.whitening
         return Trials(
             self,
@@ -145,9 +152,11 @@ class Anchor:
         rows = shifted @ self.whitening
         ends = outside | np.append(False, row_norms(rows[:-1]) ** 2 > _LARGEST_GAIN)
         m = int(ends.argmax()) if ends.any() else len(y)
-        rows, resid = rows[:m], shifted[:m] @ self.residual
+        rows = rows[:m]
+        resid = shifted[:m] @ self.residual
         root, solved = _whitened_in_turn(rows, resid)
-        moves, errors = solved[:, :-1], solved[:, -1]
+        moves = solved[:, :-1]
+        errors = solved[:, -1]
         return Trials(
             self,
             noise=self._noise_in_turn(y[:m]),
@@ -165,7 +174,8 @@ class Anchor:
 
     def _widening_steps(self, rest: Array, outside: Mask, resid: Array, y: Array) -> Trials:
         """A run of rows that each widen the span. They are fitted exactly and move nothing else."""
-        m, errors = 1, resid[:1]
+        m = 1
+        errors = resid[:1]
         if (room := min(len(y), self.columns + 1 - self.whitening.shape[1])) > 1 and rest.size:
             lower = np.asarray(np.linalg.qr(rest[:room].T, mode="r")).T
             clear = outside[:room] & (np.abs(np.diag(lower)) > 1e-6 * row_norms(rest[:room]))
@@ -194,7 +204,8 @@ def _whitened_in_turn(rows: Array, resid: Array) -> tuple[Array, Array]:
     Bordered by [W, e], the Cholesky factor holds that solution below L. SciPy's triangular solver
     would do too, but NumPy and SciPy each bring a BLAS, and their threads slow each other down.
     """
-    m, length = len(rows), np.linalg.norm(resid) or 1.0
+    m = len(rows)
+    length = np.linalg.norm(resid) or 1.0
     both = np.column_stack([rows, resid / length])
     bordered = np.eye(m + both.shape[1])
     bordered[:m, :m] += rows @ rows.T

@@ -23,8 +23,12 @@ class ForgetfulFit:
     ) -> None:
         from scipy.linalg import lapack
 
-        self.factor, self.peaks, self.last = np.asfortranarray(factor), peaks, last
-        self._root, self._ridge, self._lapack = forget**0.5, ridge, lapack
+        self.factor = np.asfortranarray(factor)
+        self.peaks = peaks
+        self.last = last
+        self._root = forget**0.5
+        self._ridge = ridge
+        self._lapack = lapack
         self._prior = np.asfortranarray(np.sqrt(ridge) * np.eye(len(peaks), len(peaks) + 1))
 
     def lines(self, rows: Array, origin: Array, nobs: int) -> Array:
@@ -32,13 +36,15 @@ class ForgetfulFit:
 
         `nobs` counts the rows before these, less one for an intercept.
         """
-        factors, panel = np.empty((len(rows), *self.factor.shape)), min(len(self.factor), 8)
+        factors = np.empty((len(rows), *self.factor.shape))
+        panel = min(len(self.factor), 8)
         for factor, row in zip(factors, rows[:, None], strict=True):
             if self._root < 1:
                 self.factor *= self._root
             self.factor = self._lapack.dtpqrt(0, panel, self.factor, row, overwrite_a=True)[0]
             factor[:] = self.factor
-        lines, top = np.zeros((len(rows), len(self.factor) - 1)), factors[:, 0]
+        lines = np.zeros((len(rows), len(self.factor) - 1))
+        top = factors[:, 0]
         if len(self.peaks):
             lines[:, 1:] = (
                 self._ridged(factors)
@@ -61,7 +67,8 @@ class ForgetfulFit:
         changed = moves > 64 * EPS * (np.abs(X) + np.abs(origin))
         latest = np.maximum.accumulate(changed * np.arange(1, len(X) + 1)[:, None])
         peaks = np.take_along_axis(np.vstack([self.peaks, spreads]), latest, axis=0)
-        self.peaks, self.last = peaks[-1].copy(), X[-1].copy()
+        self.peaks = peaks[-1].copy()
+        self.last = X[-1].copy()
         return peaks
 
     def _slopes(self, factors: Array, X: Array, origin: Array, nobs: int) -> list[Array]:
@@ -81,7 +88,9 @@ class ForgetfulFit:
 
 def _shortest(factor: Array, varies: Mask, origin: Array, nobs: int) -> Array:
     """The shortest slopes that fit, on the columns that still vary."""
-    varying, size = factor[1:, 1:-1] * varies, factor[0, 0]
-    means, store = factor[0, 1:-1] / (size or 1.0), np.zeros(varying.shape)
+    varying = factor[1:, 1:-1] * varies
+    size = factor[0, 0]
+    means = factor[0, 1:-1] / (size or 1.0)
+    store = np.zeros(varying.shape)
     factors = factorise_centred(varying, origin, means, nobs + 1, False, store, size**2)
     return np.asarray(factors.basis.matrix @ (factor[1:, -1] @ factors.rows))

@@ -46,7 +46,8 @@ class History:
         if not len(y):
             return self
         start = self if self.nobs else History(0, np.append(X[0], y[0]), self.factor, self.table)
-        rows, nobs = start.shifted(X, y), self.nobs + len(y)
+        rows = start.shifted(X, y)
+        nobs = self.nobs + len(y)
         factor = self.factor
         for block in blocks(len(y), 1, max(256, 4 * len(factor))):
             factor = _with_rows(factor, rows[block])

@@ -49,7 +49,8 @@ class IidGauss:
         return np.array([t.p_value(value) for t, value in zip(self._trials(), y, strict=True)])
 
     def _trials(self) -> Iterator["_Discrete | _Continuous"]:
-        score, full = self.score.lines(), self.full.lines()
+        score = self.score.lines()
+        full = self.full.lines()
         leverage = row_norms(full.rows) ** 2
         if len(self.full.fresh_resid) and full.outside[0]:
             leverage[full.seen[0] :] = 1.0
@@ -129,7 +130,8 @@ class _Continuous:
         if self._perfect is not None and not abs(t - self._perfect) * self.gain > self.noise:
             return float(self._as_strange(self.e, np.array([t]))[0]) / len(self.slack)
         fixed, root, pinned = self._parts
-        centre, radius = fixed[0] + fixed[1] * t, self._length(t) * root
+        centre = fixed[0] + fixed[1] * t
+        radius = self._length(t) * root
         total = self._tail((abs(t) + np.array([-centre, centre])) / radius).sum()
         if pinned.size:
             total += self._as_strange(pinned, np.array([t]))[0]
@@ -144,7 +146,8 @@ class _Continuous:
         furthest = np.abs(fixed[0]).max() + np.abs(fixed[1]).max() * np.abs(t)
         if len(root) * len(t) <= 2**17:
             furthest = np.abs(fixed[0] + fixed[1] * t[:, None]).max(axis=1)
-        length, pinned = self._length(t), self._as_strange(self._parts[2], t)
+        length = self._length(t)
+        pinned = self._as_strange(self._parts[2], t)
         low = 2 * self._tail((np.abs(t) + furthest) / (length * root.min()))
         high = 2 * self._tail(np.maximum(np.abs(t) - furthest, 0) / (length * root.max()))
         low, high = ((len(root) * bound + pinned) / len(self.slack) for bound in (low, high))
@@ -159,7 +162,8 @@ class _Continuous:
         if self._perfect is not None:
             # The response is sure to be at that one point, so the scan must not pass it by.
             points = np.unique(np.append(points, np.nan_to_num(self._perfect)))
-            low, high = np.zeros(len(points)), np.ones(len(points))
+            low = np.zeros(len(points))
+            high = np.ones(len(points))
         known: dict[float, float] = {}
 
         def excess(t: float, level: float) -> float:

@@ -16,13 +16,16 @@ def simple_jumper(p_values: Array) -> Array:
     Five bettors multiply their capital by 1 + ε(p - 1/2), and share 1% of it at each step. If the
     rows are exchangeable, the total ever reaches c with probability at most 1/c.
     """
-    capital, logs, total = [1 / len(_STAKES)] * len(_STAKES), [], 0.0
+    capital = [1 / len(_STAKES)] * len(_STAKES)
+    logs = []
+    total = 0.0
     for excess in (p_values - 0.5).tolist():
         capital = [
             ((1 - _JUMP) * own + _JUMP / len(_STAKES)) * (1 + stake * excess)
             for own, stake in zip(capital, _STAKES, strict=True)
         ]
         gain = sum(capital)
-        capital, total = [own / gain for own in capital], total + math.log10(gain)
+        capital = [own / gain for own in capital]
+        total = total + math.log10(gain)
         logs.append(total)
     return np.array(logs)

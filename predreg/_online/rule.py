@@ -102,7 +102,8 @@ class Rule:
     ) -> tuple[Array, list[tuple[slice, Predictor]]]:
         """Point predictions, and the predictors for successive parts of X."""
         tau = self._tau(anchors[0].history.nobs, len(X), in_turn=False)
-        mean, parts = np.empty(len(X)), []
+        mean = np.empty(len(X))
+        parts = []
         for block in blocks(len(X), X.shape[1] + 1, 2**21):
             trials = [anchor.new_rows(X[block]) for anchor in anchors]
             mean[block] = trials[0].mean
@@ -115,7 +116,8 @@ class Rule:
         """Point predictions and bounds for a few new rows, if there is a short way to them."""
         if not self._model.ranks_residuals or self.conventions == "r" or len(X) > 16:
             return None
-        trials, tau = anchors[0].new_rows(X), self._tau(anchors[0].history.nobs, len(X), False)
+        trials = anchors[0].new_rows(X)
+        tau = self._tau(anchors[0].history.nobs, len(X), False)
         bounds = shortlists.bounds(trials, alpha, tau)
         return None if bounds is None else (trials.mean, bounds)
 
@@ -142,9 +144,12 @@ class Rule:
                 p_values[run] = predictor.p_values(y[run])
             else:
                 least, step = cast(ResidualRanks, predictor).p_value_range(y[run])
-                p_values[run], smoothed[run] = least + tau[run] * step, least + smoothed[run] * step
-            bounds, noise = predictor.bounds(alpha), trials[0].noise[:, None]
-            lower[run], upper[run] = bounds[0] - noise, bounds[1] + noise
+                p_values[run] = least + tau[run] * step
+                smoothed[run] = least + smoothed[run] * step
+            bounds = predictor.bounds(alpha)
+            noise = trials[0].noise[:, None]
+            lower[run] = bounds[0] - noise
+            upper[run] = bounds[1] + noise
             history = history.extended(X[run], y[run])
             advance(run.stop - n)
         return history, Steps(mean, lower, upper, p_values, smoothed)

@@ -50,8 +50,10 @@ class Shortlist:
 
     def bounds(self, trials: Trials, alpha: Array, tau: Array) -> Bounds | None:
         """As `ResidualRanks.bounds`; None where a slope may be steep, or a bound not finite."""
-        anchor, old = trials.anchor, len(self.order)
-        n, table = anchor.history.nobs, anchor.history.table
+        anchor = trials.anchor
+        old = len(self.order)
+        n = anchor.history.nobs
+        table = anchor.history.table
         ranks = n + 1 - lower_rank(alpha, n, tau[:, None])
         steepest = self.largest * row_norms(trials.direction).max()
         if trials.outside.any() or steepest >= 0.5 or ranks.max() > old or ranks.min() <= n - old:

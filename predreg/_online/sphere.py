@@ -48,13 +48,17 @@ class Coordinate:
         """
         from scipy.special import beta
 
-        step, power = self._step, self._df - 2
+        step = self._step
+        power = self._df - 2
         w = step * np.arange(-_NODES, _NODES + 1)
-        near, far = step * w / (1 - w * w), step**2 / (1 - w * w)
-        before, term = 0 * w, step * np.exp(power / 2 * np.log1p(-w * w)) / beta(0.5, self._df / 2)
+        near = step * w / (1 - w * w)
+        far = step**2 / (1 - w * w)
+        before = 0 * w
+        term = step * np.exp(power / 2 * np.log1p(-w * w)) / beta(0.5, self._df / 2)
         series = [self._by_student(w)]
         for j in range(_TERMS):
             series.append(term / -(j + 1))
             following = (2 * j - power) * near * term + (j - 1 - power) * far * before
-            before, term = term, following / (j + 1)
+            before = term
+            term = following / (j + 1)
         return np.array(series[::-1])

@@ -90,16 +90,21 @@ class Mva:
     @cached_property
     def _moments(self) -> tuple[Array, Array, Array, Array, Array]:
         """ē, c̄, and the centred sums of e², ec and c², over the rows before each trial."""
-        trials, anchor = self.trials, self.trials.anchor
+        trials = self.trials
+        anchor = self.trials.anchor
         factor = anchor.history.factor
         # The factor stands in for the anchor's rows: its first row gives means, the others spread.
         factor = np.vstack([factor[0] / (factor[0, 0] or 1.0), factor[1:]])
         lines = trials.lines_over(factor @ anchor.whitening, factor @ anchor.residual, trials.seen)
         e, c = lines.block(slice(None))
-        e_mean, c_mean, e, c = e[:, 0], c[:, 0], e[:, 1:], c[:, 1:]
+        e_mean = e[:, 0]
+        c_mean = c[:, 0]
+        e = e[:, 1:]
+        c = c[:, 1:]
         if fresh := len(trials.fresh_resid):
             before = np.tri(fresh, k=-1)
-            e, c = np.array(e), np.array(c)
+            e = np.array(e)
+            c = np.array(c)
             e[:, -fresh:] = (e[:, -fresh:] - e_mean[:, None]) * before
             c[:, -fresh:] = (c[:, -fresh:] - c_mean[:, None]) * before
         n = np.maximum(trials.seen, 1)
@@ -123,11 +128,14 @@ class Mva:
         e, c, ee, ec, cc = (each[:, None] for each in self._moments)
         kappa = _critical(self.trials.seen - 1.0, alpha) ** 2 * self._inflation[:, None]
         b = 1 + c
-        A, B, C = b**2 - kappa * cc, kappa * ec - b * e, e**2 - kappa * ee
+        A = b**2 - kappa * cc
+        B = kappa * ec - b * e
+        C = e**2 - kappa * ee
         # B² - AC, without the terms that cancel.
         D = kappa * (b**2 * ee - 2 * b * e * ec + e**2 * cc) - kappa**2 * (ee * cc - ec**2)
         lower, upper, outward = solve_quadratic(A, B, C, D)
-        mean, gain = self.trials.mean[:, None], self.trials.gain[:, None]
+        mean = self.trials.mean[:, None]
+        gain = self.trials.gain[:, None]
         ends = mean + gain * lower, mean + gain * upper
         lower, upper = _when_informative(self._known, self.tau, alpha, *ends)
         return lower, upper, outward & self._known[:, None]
@@ -162,7 +170,8 @@ def solve_quadratic(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Arra
         q = -(B + np.copysign(np.sqrt(np.maximum(D, 0.0)), B))
         far = q / A
         near = np.where(D > 0, C / q, far)
-    lower, upper = np.minimum(near, far), np.maximum(near, far)
+    lower = np.minimum(near, far)
+    upper = np.maximum(near, far)
     everywhere = ((A < 0) & (D <= 0)) | ((A == 0) & (B == 0) & (C <= 0))
     nowhere = (A == 0) & (B == 0) & (C > 0)
     lower = np.where(everywhere, -np.inf, np.where(nowhere, np.inf, lower))

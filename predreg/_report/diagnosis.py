@@ -63,7 +63,8 @@ _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
 
 def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFrame:
     """`group` is that of each new row, if it is known."""
-    rng, scored = np.random.default_rng(0), np.isfinite(fitted.residuals)
+    rng = np.random.default_rng(0)
+    scored = np.isfinite(fitted.residuals)
     resid = fitted.residuals[scored]
     p_values = {"order": 1.0, "spread": 1.0}
     if not _is_exact(fitted):
@@ -185,7 +186,8 @@ def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
     if len(resid) < 12 or not np.ptp(prediction):
         return 1.0
     some = rng.permutation(len(resid))[:_MOST_ROWS]
-    order, third = some[np.argsort(prediction[some], kind="stable")], len(some) // 3
+    order = some[np.argsort(prediction[some], kind="stable")]
+    third = len(some) // 3
     values = np.append(resid[order[:third]], resid[order[-third:]])
     # Each third is centred, so that an error in the predictions is not taken for spread.
     values -= np.repeat([values[:third].mean(), values[third:].mean()], third)
@@ -202,14 +204,16 @@ def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
 def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
     """Whether any column, or the prediction if there are none, differs in level or in spread."""
     new = new.take(rng.permutation(len(new))[:1000])
-    old, fresh = fitted.reference_sample, numbers_of(new, fitted.engine.fit)
+    old = fitted.reference_sample
+    fresh = numbers_of(new, fitted.engine.fit)
     fresh = fitted.engine.fit.predict(new)[:, None] if fresh is None else fresh
     if old is not None and new.offset is not None and old.shape[1] == fresh.shape[1] - 1:
         fresh = fresh[:, :-1]  # Some stored fits have no offset in their sample.
     if old is None or old.shape[1] != fresh.shape[1]:
         resid = fitted.engine.held_out_resid
         old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]
-        old, fresh = rng.permutation(old)[:1000, None], fitted.engine.fit.predict(new)[:, None]
+        old = rng.permutation(old)[:1000, None]
+        fresh = fitted.engine.fit.predict(new)[:, None]
     ranks = _ranks(np.vstack([old, fresh]))
     columns = np.hstack([ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)])
     columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)

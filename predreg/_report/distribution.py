@@ -70,10 +70,13 @@ class PredictiveDistribution:
 
         So for a count, P(Y ≤ k) is `cdf(k + 0.5)`.
         """
-        fitted, rows, given = self._fitted, self._encoded.rows, self._responses(y)
+        fitted = self._fitted
+        rows = self._encoded.rows
+        given = self._responses(y)
         transform = fitted.design.transform if self._original_scale else None
         points = given if transform is None else transforms.forward(transform)(given)
-        points, noise = np.nan_to_num(points, posinf=1e200, neginf=-1e200), fitted.noise
+        points = np.nan_to_num(points, posinf=1e200, neginf=-1e200)
+        noise = fitted.noise
         low, high = rounded_outward(points, points, points, noise + 4 * EPS * bool(transform))
         # Jumps beyond the limits of the response sit at those limits.
         least, most = self._limits
@@ -107,10 +110,14 @@ class PredictiveDistribution:
         return self._restored(result if np.ndim(q) else result[:, 0])
 
     def _quantiles(self, levels: Array) -> tuple[Array, float]:
-        fitted, rows = self._fitted, self._encoded.rows
-        result, fewest, is_low = np.empty((len(rows), len(levels))), np.inf, levels < 0.5
+        fitted = self._fitted
+        rows = self._encoded.rows
+        result = np.empty((len(rows), len(levels)))
+        fewest = np.inf
+        is_low = levels < 0.5
         for part, jumps in fitted.engine.jumps(rows):
-            n, fewest = jumps.count, min(fewest, jumps.count)
+            n = jumps.count
+            fewest = min(fewest, jumps.count)
             unknown = 0 if rows.infinite_scores is None else rows.infinite_count[part, None]
             tails = np.where(is_low, levels, 1 - levels)[None]
             ranks = lower_rank_among_finite(tails, n, unknown)
@@ -122,8 +129,10 @@ class PredictiveDistribution:
 
     def crps(self, y: Any) -> Array:
         """The continuous ranked probability score of the jumps, for each row. Lower is better."""
-        rows, given = self._encoded.rows, self._responses(y)
-        result, is_plain = np.empty(len(rows)), np.isinf(self._limits).all()
+        rows = self._encoded.rows
+        given = self._responses(y)
+        result = np.empty(len(rows))
+        is_plain = np.isinf(self._limits).all()
         for part, jumps in self._fitted.engine.jumps(rows):
             truth = np.nan_to_num(given[part])
             scores = jumps.quick_crps(truth) if is_plain and not self._original_scale else None

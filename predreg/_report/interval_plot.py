@@ -61,7 +61,8 @@ def plot_intervals(
         else:
             at = _side_by_side(x, drawn.mean[shown], ax)
     order = np.argsort(at, kind="stable")
-    drawn, at = drawn.take(shown[order]), at[order]
+    drawn = drawn.take(shown[order])
+    at = at[order]
 
     # The first steps of a protocol know little, and their bounds would flatten the rest.
     view = _view(drawn, len(at) // 10 if is_in_order else 0)
@@ -92,10 +93,8 @@ def _draw_bounds(
 
     (bottom, top), alpha = view, drawn.alpha
     for place, level in enumerate(np.argsort(alpha)):
-        low, high = (
-            np.maximum(drawn.lower[:, level], bottom),
-            np.minimum(drawn.upper[:, level], top),
-        )
+        low = np.maximum(drawn.lower[:, level], bottom)
+        high = np.minimum(drawn.upper[:, level], top)
         low, high = np.where(low <= high, [low, high], np.nan)
         # Opaque, so that bars that overlap do not darken.
         colour = colormaps["Blues"](0.25 + 0.3 * place / max(len(alpha) - 1, 1))

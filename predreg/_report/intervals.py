@@ -92,7 +92,8 @@ class Intervals:
 
         For several levels each row comes once for each level, with an ``alpha`` column.
         """
-        count, index = len(self._miscoverage.alpha), self._source.index
+        count = len(self._miscoverage.alpha)
+        index = self._source.index
         table = {
             "mean": self.mean.repeat(count),
             "obs_ci_lower": self.lower.ravel(),
@@ -137,7 +138,9 @@ class Intervals:
         from scipy.special import betaincinv
 
         lower, upper = (bound[rows] for bound in self._table)
-        y, width, n = truth[rows, None], self._widths[rows], len(rows)
+        y = truth[rows, None]
+        width = self._widths[rows]
+        n = len(rows)
         hits = ((lower <= y) & (y <= upper)).sum(axis=0)
         below, above = self._miscoverage.tails or (self._miscoverage.alpha / 2,) * 2
         misses = [
@@ -177,7 +180,8 @@ class Intervals:
         """Whether the bounds are a function of x: all their inputs rise or fall with it."""
         if self._inputs is None:
             return False
-        known, source = ~np.isnan(self.mean), self._source
+        known = ~np.isnan(self.mean)
+        source = self._source
         inputs = [column for part in self._inputs for column in part.reshape(len(part), -1).T]
         if source.frame is not None:
             inputs += [source.frame[name].to_numpy()[known] for name in source.predictors or []]
@@ -200,16 +204,21 @@ def finished_bounds(
     """Make a method's (m, levels) bounds what users get: inflated, and cut to what is possible."""
     is_limited = limits != (-np.inf, np.inf)
     for block in blocks(len(mean), lower.shape[1], 2**14):
-        low, high = lower[block], upper[block]
+        low = lower[block]
+        high = upper[block]
         if inflate:
-            low, high = low - inflate, high + inflate
+            low = low - inflate
+            high = high + inflate
         low, high = rounded_outward(low, high, mean[block, None], noise)
         empty = (low == np.inf) | (high == -np.inf) | (low > high if not keep_crossed else False)
         if is_limited:
-            low, high = np.clip(low, *limits), np.clip(high, *limits)
+            low = np.clip(low, *limits)
+            high = np.clip(high, *limits)
         if empty.any():
-            low[empty], high[empty] = np.inf, -np.inf
-        lower[block], upper[block] = low, high
+            low[empty] = np.inf
+            high[empty] = -np.inf
+        lower[block] = low
+        upper[block] = high
     return lower, upper
 
 

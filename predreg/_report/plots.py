@@ -31,8 +31,10 @@ def percent(alpha: float) -> str:
 
 
 def plot_coverage(scores: pd.DataFrame, ax: "Axes | None") -> "Axes":
-    ax, scores = axes_for(ax), scores.sort_index()
-    nominal, observed = 1 - scores.index.to_numpy(), scores["coverage"]
+    ax = axes_for(ax)
+    scores = scores.sort_index()
+    nominal = 1 - scores.index.to_numpy()
+    observed = scores["coverage"]
     errors = [observed - scores["coverage_lower"], scores["coverage_upper"] - observed]
     ends = [min(nominal.min(), scores["coverage_lower"].min()), 1.0]
     ax.plot(ends, ends, "--", color="0.5", linewidth=1, label="nominal")
@@ -43,7 +45,8 @@ def plot_coverage(scores: pd.DataFrame, ax: "Axes | None") -> "Axes":
 
 
 def plot_errors(cumulative: Array, alpha: Array, ax: "Axes | None") -> "Axes":
-    ax, steps = axes_for(ax), np.arange(1, len(cumulative) + 1)
+    ax = axes_for(ax)
+    steps = np.arange(1, len(cumulative) + 1)
     for level, errors in zip(alpha, cumulative.T, strict=True):
         (line,) = ax.step(steps, errors, where="post", label=percent(level))
         ax.plot(steps, level * steps, ":", color=line.get_color(), linewidth=1)
@@ -54,7 +57,8 @@ def plot_errors(cumulative: Array, alpha: Array, ax: "Axes | None") -> "Axes":
 
 
 def plot_accuracy(medians: Array, alpha: Array, ax: "Axes | None") -> "Axes":
-    ax, steps = axes_for(ax), np.arange(1, len(medians) + 1)
+    ax = axes_for(ax)
+    steps = np.arange(1, len(medians) + 1)
     finite = medians[np.isfinite(medians)]
     # The first finite medians can be huge, and would flatten all the rest.
     top = 1.15 * (min(finite.max(), 3 * np.quantile(finite, 0.9)) if len(finite) else 1.0) or 1.0
@@ -81,7 +85,8 @@ def plot_accuracy(medians: Array, alpha: Array, ax: "Axes | None") -> "Axes":
 
 def plot_comparison(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     """A line for each method: its coverage, and in a panel to the right its mean width."""
-    ax, rows = axes_for(ax), np.arange(len(table))
+    ax = axes_for(ax)
+    rows = np.arange(len(table))
     divider = import_extra("mpl_toolkits.axes_grid1", "matplotlib", "plot").make_axes_locatable(ax)
     ax.axvline(1 - alpha, linestyle="--", color="0.5", linewidth=1)
     ax.errorbar(table["coverage"], rows, xerr=table["coverage_se"].fillna(0), fmt="o", capsize=3)
@@ -101,7 +106,8 @@ def plot_comparison(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Ax
 
 
 def plot_distribution(quantiles: Array, levels: Array, name: str, ax: "Axes | None") -> "Axes":
-    ax, finite = axes_for(ax), np.isfinite(quantiles)
+    ax = axes_for(ax)
+    finite = np.isfinite(quantiles)
     ax.step(quantiles[finite], levels[finite], where="post")
     ax.set(xlabel=as_text(name), ylabel="probability of this or less", ylim=(0, 1))
     return ax
@@ -109,7 +115,8 @@ def plot_distribution(quantiles: Array, levels: Array, name: str, ax: "Axes | No
 
 def plot_calibration(values: Array, calibrating: int, ax: "Axes | None") -> "Axes":
     """The distribution of cdf(y), which should be uniform."""
-    ax, ends = axes_for(ax), np.array([0.0, 1.0])
+    ax = axes_for(ax)
+    ends = np.array([0.0, 1.0])
     # Two samples decide the curve, so the band is that of the two-sample Kolmogorov-Smirnov test.
     slack = 1.36 * np.sqrt(1 / len(values) + 1 / calibrating)
     ax.fill_between(ends, ends - slack, ends + slack, color="0.9", label="95% band if calibrated")
@@ -123,7 +130,8 @@ def plot_calibration(values: Array, calibrating: int, ax: "Axes | None") -> "Axe
 
 
 def plot_rolling_coverage(errors: Array, alpha: Array, window: int, ax: "Axes | None") -> "Axes":
-    ax, steps = axes_for(ax), np.arange(1, len(errors) + 1)
+    ax = axes_for(ax)
+    steps = np.arange(1, len(errors) + 1)
     shares = 1 - pd.DataFrame(errors).rolling(window).mean().to_numpy()
     for level, covered in zip(alpha, shares.T, strict=True):
         (line,) = ax.plot(steps, covered, label=percent(level))

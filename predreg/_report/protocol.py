@@ -94,7 +94,8 @@ class ProtocolResults(Intervals):
         return Summary("On-line protocol", facts, self._by_level_table())
 
     def _by_level_table(self) -> pd.DataFrame:
-        errors, bounded = self._by_level(self.errors), np.isfinite(self._widths)
+        errors = self._by_level(self.errors)
+        bounded = np.isfinite(self._widths)
         table = {
             "errors": errors.sum(axis=0).astype(int),
             "error_rate": errors.mean(axis=0),

@@ -135,7 +135,9 @@ def reference_sample(
     That is one row of each `cluster`; or, with a shift, by rejection in proportion to the ratio.
     Rows that are no numbers are represented by their held-out predictions.
     """
-    rows, rng, resid = sample.rows, np.random.default_rng(0), engine.held_out_resid
+    rows = sample.rows
+    rng = np.random.default_rng(0)
+    resid = engine.held_out_resid
     has_numbers = numbers_of(rows.take(slice(1)), engine.fit) is not None
     pool = np.arange(len(rows)) if cluster is None else one_of_each(cluster, rng)
     if rows.ratio is not None:

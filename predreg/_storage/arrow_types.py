@@ -55,7 +55,9 @@ def _field(text: str) -> Any:
 
 def _members(text: str) -> list[str]:
     """The parts between the commas that are outside all brackets."""
-    members, start, depth = [], 0, 0
+    members = []
+    start = 0
+    depth = 0
     for position, character in enumerate(text):
         depth += (character in "<[(") - (character in ">])")
         if character == "," and depth == 0:

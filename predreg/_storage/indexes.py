@@ -79,7 +79,8 @@ def _describe_arrow(index: pd.Index) -> Described | None:
     """The labels in a form that needs no pyarrow, beside their Arrow type."""
     import pyarrow as pa
 
-    kind, values = index.dtype.pyarrow_dtype, index.array.__arrow_array__()
+    kind = index.dtype.pyarrow_dtype
+    values = index.array.__arrow_array__()
     if arrow_types.parse(str(kind)) != kind:
         return None
     if pa.types.is_dictionary(kind):

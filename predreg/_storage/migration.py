@@ -30,7 +30,8 @@ def from_format_1(node: Any, arrays: list[Any]) -> Any:
 
 
 def _batch(results: dict[str, Any]) -> dict[str, Any]:
-    record, engine = results["record"], results["engine"]
+    record = results["record"]
+    engine = results["engine"]
     if engine["type"] == "closed_form":
         engine["fit"] = results["fit"]
     if engine["type"] == "calibration":

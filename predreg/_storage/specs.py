@@ -51,7 +51,8 @@ class Numbers:
     """An array with these named sizes. Its `kind` is NumPy's letter: "f", "i" or "b"."""
 
     def __init__(self, *shape: str, kind: str = "f") -> None:
-        self.shape, self._value = shape, Value(np.ndarray, lambda array: array.dtype.kind == kind)
+        self.shape = shape
+        self._value = Value(np.ndarray, lambda array: array.dtype.kind == kind)
 
     def write(self, value: Any, arrays: ArrayStore) -> Any:
         return self._value.write(value, arrays)
@@ -190,6 +191,9 @@ class OneOf:
         return {record.tag: record for record in self.records}[node["type"]].read(node, reader)
 
 
-TEXT, FLAG, WHOLE, NUMBER = Value(str), Value(bool), Value(int), Value(int | float)
+TEXT = Value(str)
+FLAG = Value(bool)
+WHOLE = Value(int)
+NUMBER = Value(int | float)
 LABELS = Value(list, lambda labels: all(isinstance(label, Hashable) for label in labels))
 TEXTS = Value(dict, lambda pairs: all(isinstance(text, str) for text in [*pairs, *pairs.values()]))

@@ -86,7 +86,8 @@ def refusal(value: Any) -> InputTypeError:
         what = f"the function {getattr(value, '__name__', value)!r}"
         instead = "Put its result in a column of the data and use that in the formula"
     else:
-        what, instead = f"{value!r:.80}", "Use plain numbers, text and built-in families"
+        what = f"{value!r:.80}"
+        instead = "Use plain numbers, text and built-in families"
     return InputTypeError(
         f"This model cannot be saved, because it holds {what} and a stored model has only JSON "
         f"and arrays. {instead}; or, for short-term use, pickle it, as with joblib.dump."

@@ -76,7 +76,8 @@ class Unseen:
     def among(self, values: pd.Series, levels: list[Any], name: str) -> Mask:
         """The rows with such a category."""
         codes, labels = pd.factorize(values)
-        known, found = set(levels), _plain(labels)
+        known = set(levels)
+        found = _plain(labels)
         is_new = [value not in known for value in found]
         mask: Mask = np.array([*is_new, False])[codes]
         if mask.any():

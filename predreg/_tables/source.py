@@ -69,7 +69,8 @@ class Source:
             return given == name
         if self.frame is None or name not in self.frame.columns:
             return False
-        values, column = self.per_row(given, "y"), frames.column(self.frame, name, "The data")
+        values = self.per_row(given, "y")
+        column = frames.column(self.frame, name, "The data")
         # One value, such as a trial response, may equal the column by chance.
         if not isinstance(given, pd.Series) and values.nunique() < 2:
             return False

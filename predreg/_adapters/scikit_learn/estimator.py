@@ -78,7 +78,8 @@ class ScikitEstimator(Estimator):
     def _fit(self, sample: Sample, start: Fit | None = None) -> ScikitFit:
         from sklearn.base import clone
 
-        model, rows = clone(self.template), sample.rows
+        model = clone(self.template)
+        rows = sample.rows
         keywords = {name: values[rows.position] for name, values in self.by_row.items()}
         if rows.weight is not None:
             keywords[weight_keyword(model)] = rows.weight.copy()

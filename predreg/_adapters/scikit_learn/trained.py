@@ -56,7 +56,8 @@ class AnyModel:
             if "contains NaN" not in str(error) or not hasattr(rows, "shape"):
                 raise
         # It takes no missing values, so such rows have no prediction.
-        holed, result = np.asarray(pd.isna(rows)).any(axis=1), np.full(len(rows), np.nan)
+        holed = np.asarray(pd.isna(rows)).any(axis=1)
+        result = np.full(len(rows), np.nan)
         if not holed.all():
             result[~holed] = np.ravel(self.model.predict(rows[~holed]))
         return result, np.asarray(holed)

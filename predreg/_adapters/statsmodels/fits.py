@@ -53,7 +53,8 @@ def frame_of(model: Any) -> pd.DataFrame | None:
 
 def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
     """Which rows of its data the model kept."""
-    used, count = np.ones(len(frame), dtype=bool), len(model.endog)
+    used = np.ones(len(frame), dtype=bool)
+    count = len(model.endog)
     if len(frame) > count and frame.index.is_unique and model.data.row_labels is not None:
         used = frame.index.isin(model.data.row_labels)
     elif len(frame) > count:
@@ -100,7 +101,8 @@ def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
     """The columns behind the splines of a GAM."""
     if (smoother := getattr(model, "smoother", None)) is None:
         return []
-    role, rows = "smoothed variable", None if frame is None else frame[rows_used(model, frame)]
+    role = "smoothed variable"
+    rows = None if frame is None else frame[rows_used(model, frame)]
     found = [] if rows is None else [column_with(x, rows, role) for x in np.asarray(smoother.x).T]
     if not found or any(logged for _, logged in found):
         raise InputError(_NO_COLUMN.format(role))
@@ -121,5 +123,6 @@ def categories_in(text: str) -> set[str]:
 def _mentions(text: str) -> Iterator[tuple[str, bool]]:
     for found in _NAME.finditer(text):
         if name := found["quoted"] or found["ticked"] or found["plain"]:
-            before, after = text[: found.start()], text[found.end() :]
+            before = text[: found.start()]
+            after = text[found.end() :]
             yield name, bool(re.search(r"\bC\(\s*$", before) and re.match(r"\s*[,)]", after))

@@ -134,10 +134,12 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
 
 def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
     """The two designs span the same space, whatever they call their columns."""
-    X, labels = training.encoded.rows.X, training.design.labels or []
+    X = training.encoded.rows.X
+    labels = training.design.labels or []
     smooth = np.array([labels.index(label) for label in smooths], dtype=np.intp)
     exog = getattr(model, "exog_linear", model.exog)
-    linear, intercept = np.setdiff1d(np.arange(X.shape[1]), smooth), training.design.intercept
+    linear = np.setdiff1d(np.arange(X.shape[1]), smooth)
+    intercept = training.design.intercept
     origin = X.mean(axis=0) * intercept
     design = np.column_stack([(X - origin)[:, linear], np.full(len(X), 1.0 * intercept)])
     norms = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
@@ -148,15 +150,18 @@ def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
 
 
 def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: Any) -> None:
-    model, encoded = fitted.model, training.encoded
-    y, rows = encoded.y, encoded.along_with(position=np.arange(len(encoded.rows))).rows
+    model = fitted.model
+    encoded = training.encoded
+    y = encoded.y
+    rows = encoded.along_with(position=np.arange(len(encoded.rows))).rows
     assert y is not None
     if np.shape(model.endog[kept]) != y.shape or not np.allclose(y, model.endog[kept]):
         raise _refusal(model, "predreg reads its response in another way, or data is reordered")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.
-            fit, own = estimator._fit(Sample(rows, y, training.design.intercept)), fitted.predict()
+            fit = estimator._fit(Sample(rows, y, training.design.intercept))
+            own = fitted.predict()
             fit.predict(rows.take(slice(2)))  # Some models can predict only their own rows.
             gap = np.abs(fit.predict(rows) - np.asarray(own)[kept]).max()
             drift = np.abs(_predicted_now(fitted, training) - np.asarray(own)[kept]).max()
@@ -174,7 +179,8 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
 
 def _predicted_now(fitted: Any, training: Training) -> Any:
     """What the model makes of the rows as they are today."""
-    source, complete = training.encoded.source, training.encoded.complete
+    source = training.encoded.source
+    complete = training.encoded.complete
     if source.frame is None or fits.formula_of(fitted.model) is None:
         return np.asarray(fitted.predict())[complete]
     rows = source.frame[complete]

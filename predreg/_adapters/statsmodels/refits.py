@@ -49,7 +49,8 @@ class StatsmodelsFit(Fit):
 class StatsmodelsEstimator(Estimator):
     def __init__(self, fitted: Any, columns: Columns) -> None:
         model = fitted.model
-        self._class, self._columns = type(model), columns
+        self._class = type(model)
+        self._columns = columns
         self._smoother = getattr(model, "smoother", None)
         exog = getattr(model, "exog_linear", model.exog)
         self._norms = np.linalg.norm(exog, axis=0) + ~exog.any(axis=0)
@@ -87,7 +88,8 @@ class StatsmodelsEstimator(Estimator):
         return bool(self._by_row)
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> StatsmodelsFit:
-        rows, settings = sample.rows, copy.deepcopy(self._fixed)
+        rows = sample.rows
+        settings = copy.deepcopy(self._fixed)
         settings |= {name: values[rows.position] for name, values in self._by_row.items()}
         if rows.offset is not None:
             settings["offset"] = rows.offset
@@ -105,12 +107,14 @@ class StatsmodelsEstimator(Estimator):
 
 def _independent(columns: Array) -> Mask:
     """Which columns, of lengths up to 1, are no combination of those before them."""
-    basis, found = np.zeros_like(columns), np.zeros(columns.shape[1], dtype=bool)
+    basis = np.zeros_like(columns)
+    found = np.zeros(columns.shape[1], dtype=bool)
     for j, column in enumerate(columns.T):
         for _ in range(2):  # The second pass removes the rounding error of the first.
             column = column - basis[:, :j] @ (column @ basis[:, :j])
         if (length := np.linalg.norm(column)) > 1e-11:
-            basis[:, j], found[j] = column / length, True
+            basis[:, j] = column / length
+            found[j] = True
     return found
 
 

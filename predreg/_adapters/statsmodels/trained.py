@@ -40,7 +40,8 @@ class StatsmodelsPredictor:
         frame = source.frame if "const" in source.frame else source.frame.assign(const=1.0)
         table = pd.concat([frames.column(frame, name, "The data") for name in self.names], axis=1)
         complete = table.notna().all(axis=1).to_numpy()
-        table, result = table[complete].reset_index(drop=True), np.full(len(complete), np.nan)
+        table = table[complete].reset_index(drop=True)
+        result = np.full(len(complete), np.nan)
         keywords: dict[str, Any] = {}
         for name, logged in self.offsets:
             values = table[name].to_numpy(np.float64)
@@ -58,17 +59,20 @@ class StatsmodelsPredictor:
 
 def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsPredictor:
     """`frame` is the data that it was fitted to."""
-    model, sides = fitted.model, fits.formula_of(fitted.model)
+    model = fitted.model
+    sides = fits.formula_of(fitted.model)
     if type(model).__module__.startswith("statsmodels.tsa"):
         raise InputError(
             "The rows of a time series are not exchangeable. Put the forecasts in a column, and "
             'use AdaptiveConformal with "y ~ 0 + offset(forecast)".'
         )
-    offsets, smooths = fits.offset_columns(model, frame), fits.smooth_columns(model, frame)
+    offsets = fits.offset_columns(model, frame)
+    smooths = fits.smooth_columns(model, frame)
     if frame is None or sides is None:
         names = list(getattr(model.data.orig_exog, "columns", []))
         return StatsmodelsPredictor(fitted, names, [], [], {})
-    names, wrapped = fits.columns_in(sides[1], frame), fits.categories_in(sides[1])
+    names = fits.columns_in(sides[1], frame)
+    wrapped = fits.categories_in(sides[1])
     levels = {
         name: categories.find_levels(frame[name])
         for name in names

@@ -38,7 +38,8 @@ from predreg._storage.specs import (
 
 def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
     """Whether each row's fold has a fit, and its group a name."""
-    fold, stratum = calibration.fold, calibration.stratum
+    fold = calibration.fold
+    stratum = calibration.stratum
     has_fits = calibration.centre.fits is not None or not calibration.method.uses_held_out_fits
     if stratum is None:
         has_groups = "S" not in sizes
