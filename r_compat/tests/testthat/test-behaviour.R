@@ -66,7 +66,7 @@ test_that("errors and warnings speak of R's arguments and rows", {
     predict(fit, mtcars, 0.99), "level = 0.99: .* at least 99", class = "predreg_warning"
   )
   grouped <- jackknife_plus(mpg ~ wt, mtcars, by = ~ paste(cyl, "cylinders"))
-  expect_warning(predict(grouped, mtcars, 0.9), "'6 cylinders' have 7", class = "predreg_warning")
+  expect_warning(predict(grouped, mtcars, 0.9), "'6 cylinders' has 7", class = "predreg_warning")
   expect_refused(predict(grouped, data.frame(wt = 1, cyl = 5)), "'5 cylinders' in row 1")
   found <- predict(jackknife_plus(mpg ~ wt, mtcars, by = "am"), list(wt = 1:2, am = c(NA, 1)), 0.8)
   expect_close(is.na(found[, "lwr"]), c(TRUE, FALSE))
