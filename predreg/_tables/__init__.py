@@ -1,1 +1,4 @@
-"""Users' tables: containers, column types, categories, and text that is not what it seems."""
+"""Reading users' tables: their containers, the types of their columns, and their categories.
+
+This package also recognises common mistakes in imported data, such as numbers read as text.
+"""

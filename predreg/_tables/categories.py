@@ -13,12 +13,13 @@ from predreg._tables.frames import near_miss
 
 
 def _plain(labels: Any) -> list[Any]:
-    """Labels as Python numbers and strings, which can be compared, shown and stored."""
+    """Return the labels as Python numbers and strings, which can be compared and stored."""
     items = (each.item() if isinstance(each, np.generic) else each for each in labels.tolist())
     return [each if isinstance(each, str | int | float) else str(each) for each in items]
 
 
 def is_declared(values: pd.Series) -> bool:
+    """Return whether the column declares its own levels, as a pandas Categorical does."""
     return isinstance(values.dtype, pd.CategoricalDtype)
 
 
@@ -27,7 +28,11 @@ def count_levels(values: pd.Series) -> int:
 
 
 def find_levels(values: pd.Series, declared: Any = None, keep_unused: bool = False) -> list[Any]:
-    """The levels in their declared order, or else sorted."""
+    """Return the levels in their declared order, or else sorted, with numbers before text.
+
+    `declared` lists the levels and overrides those of a Categorical. A declared level that no row
+    has is dropped, unless `keep_unused` is true.
+    """
     used = _plain(pd.factorize(values)[1])
     if declared is None and is_declared(values):
         declared = values.cat.categories
@@ -39,7 +44,11 @@ def find_levels(values: pd.Series, declared: Any = None, keep_unused: bool = Fal
 
 
 def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index) -> Index:
-    """The position of each value among `levels`. No value may be missing."""
+    """Return the position of each value among `levels`.
+
+    A missing or unknown value is an error. Its message calls the column `name`, and takes the label
+    of the row from `index`.
+    """
     codes, labels = pd.factorize(values)
     known = {level: position for position, level in enumerate(levels)}
     found = _plain(labels)
@@ -68,17 +77,21 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
 
 
 class Unseen:
-    """Collects the categories of new rows that training did not have, for one warning."""
+    """Collects the categories of new rows that training lacked, so that one warning lists all."""
 
     def __init__(self) -> None:
         self._found: list[str] = []
 
     def among(self, values: pd.Series, levels: list[Any], name: str) -> Mask:
-        """The rows with such a category."""
+        """Return a mask of the rows whose value is not in `levels`, and note them for the warning.
+
+        A missing value does not count as unseen.
+        """
         codes, labels = pd.factorize(values)
         known = set(levels)
         found = _plain(labels)
         is_new = [value not in known for value in found]
+        # A missing value has the code -1, and so picks the final False.
         mask: Mask = np.array([*is_new, False])[codes]
         if mask.any():
             examples = listing(itertools.compress(found, is_new), 3)

@@ -1,4 +1,7 @@
-"""What kind of values a column holds, and reading it as that kind."""
+"""Finding what kind of values a column holds, and reading it as that kind.
+
+Throughout this module, `name` is what an error message calls the column or the argument.
+"""
 
 from typing import Any
 
@@ -17,7 +20,10 @@ _WORDS = {"number": "numbers", "text": "text", "category": "categories", "date":
 
 
 def kind_of(values: pd.Series, name: str) -> str:
-    """One of "number", "text", "category" and "date"; or "empty" if nothing tells."""
+    """Return "number", "text", "category" or "date". Booleans count as numbers.
+
+    The result is "empty" if the column has no values and its dtype does not show its kind.
+    """
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
         return "category"
@@ -34,6 +40,7 @@ def kind_of(values: pd.Series, name: str) -> str:
 
 
 def check_same_kind(values: pd.Series, name: str, trained: str) -> None:
+    """Refuse a column whose kind does not agree with `trained`, its kind in training."""
     found = kind_of(values, name)
     # Categories are matched value by value later, whatever container they come in.
     if found in (trained, "empty") or trained == "category" or values.isna().all():
@@ -49,16 +56,21 @@ def check_same_kind(values: pd.Series, name: str, trained: str) -> None:
 
 
 def first_value(values: pd.Series) -> Any:
+    """Return the first value that is not missing, as an example for a message."""
     return values.dropna().iloc[:1].tolist()[0]
 
 
 def row_at(index: pd.Index, position: Any) -> messages.Message:
-    """Name a row in a message, as in "row 3"."""
+    """Return the words that name the row at `position` in a message, such as "row 3"."""
     return "row " + messages.row(index[[int(position)]].tolist()[0])
 
 
 def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
-    """float64, with NaN for missing values. `remedy` says what to do about true text."""
+    """Return the column as float64, with NaN for missing values. It may share memory.
+
+    Dates, text, categories and infinite values are errors. `remedy` ends the message for
+    categories, and for text that does not look like numbers or dates.
+    """
     kind = kind_of(values, name)
     if kind == "date":
         raise text.date_error(name, first_value(values))
@@ -77,10 +89,15 @@ def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
 
 
 def refuse_infinite(numbers: Array, name: str, index: pd.Index) -> None:
+    """Refuse values that are infinite, or so large that their squares could overflow.
+
+    `numbers` is a vector or a matrix, and `index` labels its rows. NaN is allowed.
+    """
     with np.errstate(all="ignore"):
-        if numbers.ndim == 1 and numbers @ numbers < 1e300:  # One fast pass shows that all is well.
+        # A small sum of squares shows in one fast pass that no value is too large.
+        if numbers.ndim == 1 and numbers @ numbers < 1e300:
             return
-    # Squares of larger values overflow.
+    # float64 ends near 1.8e308, so a limit of 1e150 leaves room for sums of squares.
     if (bad := np.abs(numbers) > 1e150).any():
         at = tuple(np.argwhere(bad)[0])
         what = "infinite" if np.isinf(numbers[at]) else "too large to square"
@@ -106,9 +123,11 @@ def refuse_missing(missing: Mask, name: str, index: pd.Index, remedy: str) -> No
 
 
 def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd.Series:
-    """An argument with one value for each row, matched by position and put on `index`.
+    """Return an argument that has one value for each row as a Series with this `index`.
 
-    `labelled` says whether the caller gave that index, so that a Series should agree with it.
+    Values are matched to rows by position. `labelled` says whether `index` came from the user. If
+    it did, a Series that has the same labels in another order is an error, because the user
+    probably expects it to be aligned by label.
     """
     if callable(given):
         raise InputTypeError(f"{name} cannot be a function. Give its value for each row.")
@@ -127,7 +146,7 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
     else:
         array = as_array(given, name)
         if array.ndim > 2 or (array.ndim == 2 and array.shape[1] != 1):
-            hint = " An interval is for one response; fit a model for each." * (name == "y")
+            hint = " An interval is for one response; fit a model for each." if name == "y" else ""
             raise InputError(
                 f"{name} must have one value for each row; got shape {array.shape}.{hint}"
             )
@@ -141,7 +160,7 @@ def per_row(given: Any, name: str, index: pd.Index, labelled: bool = True) -> pd
 
 
 def finite_vector(given: Any, name: str) -> Array:
-    """A vector of any length, copied, with nothing missing."""
+    """Return a float64 copy of a vector of any length. Missing values are errors."""
     values = per_row(given, name, pd.RangeIndex(as_array(given, name).size), labelled=False)
     numbers = np.array(as_numbers(values, name, "Code it as numbers."))
     refuse_missing(np.isnan(numbers), name, values.index, "Drop such values.")
@@ -153,7 +172,10 @@ def _same_labels_reordered(one: pd.Index, other: pd.Index) -> bool:
 
 
 def as_array(given: Any, name: str) -> Any:
-    """np.asarray, but masked values become missing, and numbers among text stay numbers."""
+    """Return `given` as an array, in which masked values are missing.
+
+    Unlike np.asarray, this does not turn numbers into strings when they are mixed with text.
+    """
     if np.ma.isMaskedArray(given):
         return np.array(given.tolist(), dtype=object)
     try:

@@ -1,4 +1,4 @@
-"""One label for each combination of several columns' labels."""
+"""Combining several columns of labels into one, as for by=["region", "sex"]."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from predreg._tables import text
 
 
 def crossed(parts: list[pd.Series]) -> pd.Series:
-    """Labels such as "('a', 2)", and a missing value where any part has one."""
+    """Return one label for each row, such as "('a', 2)", made of its labels in all the `parts`.
+
+    The label is missing where any part is missing or blank. A single part is returned as it is.
+    """
     if len(parts) == 1:
         return parts[0]
     present = ~np.any([text.blank(part) for part in parts], axis=0)
@@ -21,7 +24,7 @@ def crossed(parts: list[pd.Series]) -> pd.Series:
 
 
 def _plain(value: Any) -> Any:
-    """The same label whether its column comes as integers, as floats or in NumPy's types."""
+    """Return the value as a Python scalar, so that 2, 2.0 and np.int64(2) give the same label."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and value.is_integer():
         return int(value)

@@ -1,4 +1,8 @@
-"""Polars enums and Arrow dictionaries, which declare their levels as a pandas Categorical does."""
+"""Converting Polars enums and Arrow dictionaries to pandas Categoricals.
+
+These types declare their levels, and the order of the levels decides which is the reference. They
+are recognised by name, so that neither library has to be imported.
+"""
 
 from typing import Any
 
@@ -7,9 +11,10 @@ import pandas as pd
 
 
 def as_categorical(values: Any) -> Any:
-    """A Categorical with the declared order and the unused levels; other columns as they are.
+    """Return an enum or a dictionary as a Categorical, and anything else unchanged.
 
-    A pandas Series stays a Series, with its labels and its name.
+    The declared order and the unused levels are kept. A pandas Series stays a Series, with its
+    labels and its name.
     """
     if isinstance(values, pd.Series | pd.Index | pd.arrays.ArrowExtensionArray):
         return _from_pandas(values)
@@ -36,7 +41,11 @@ def _from_pandas(values: Any) -> Any:
 
 
 def _from_arrow(values: Any) -> pd.Categorical:
-    """Each chunk has a dictionary of its own, which may repeat a label or hold a null."""
+    """Return an Arrow dictionary array as a Categorical.
+
+    Each chunk of the array has a dictionary of its own, which may repeat a label or hold a null. So
+    the dictionaries are merged first, and each chunk's codes are then translated.
+    """
     chunks = getattr(values, "chunks", [values])
     labels = [label for chunk in chunks for label in chunk.dictionary.to_pylist()]
     present = [label for label in labels if not pd.isna(label)]

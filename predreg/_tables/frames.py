@@ -1,4 +1,4 @@
-"""Tables in any of the usual containers, and finding columns in them."""
+"""Converting the usual kinds of table to a pandas frame, and finding columns in it by name."""
 
 import difflib
 import html
@@ -14,14 +14,19 @@ from predreg._core import messages
 from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._tables import dictionaries
 
-# HTML tags, Markdown, terminal colours, and tabs and line breaks as exports spell them out.
+# This matches what exports leave in names: HTML tags, Markdown, terminal colours, and escaped tabs
+# and line breaks.
 _MARKUP = re.compile(
     r"</?[A-Za-z][A-Za-z0-9]*(?:\s[^<>]*)?/?>|\*\*|`|\x1b\[[\d;]*m|\\[tnr]|_x000[9AD]_"
 )
 
 
 def to_frame(data: Any) -> pd.DataFrame | None:
-    """A pandas frame, perhaps sharing memory, for anything with named columns; else None."""
+    """Return `data` as a pandas frame, or None if it is not a table with named columns.
+
+    The frame may share memory with `data`. A dict of single values becomes one row. A lazy table,
+    such as a Dask frame, is an error.
+    """
     if isinstance(data, pd.DataFrame):
         return data
     if _is_dict(data):
@@ -40,7 +45,7 @@ def to_frame(data: Any) -> pd.DataFrame | None:
         return None
     import narwhals as nw
 
-    # A Dask array is no table to narwhals, but is just as lazy.
+    # narwhals does not recognise a Dask array as lazy, so all Dask objects are refused here.
     table = None if library.startswith("dask") else nw.from_native(data, pass_through=True)
     if table is None or isinstance(table, nw.LazyFrame):
         raise InputTypeError(
@@ -64,10 +69,11 @@ def to_frame(data: Any) -> pd.DataFrame | None:
 
 
 def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
-    """A dict without those unused fields that have no value for each row. Other data is unchanged.
+    """Return a dict without the unused fields that do not fit its rows.
 
-    The fields that are `used` decide how many rows there are. The others stay if they fit, since
-    they may hold the response, or labels for a report.
+    The fields that are `used` decide how many rows there are. Another field stays if it is a single
+    value or has one value for each row, since it may hold the response or labels for a report. Data
+    that is not a dict is returned unchanged.
     """
     if not _is_dict(data):
         return data
@@ -92,7 +98,8 @@ def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
 
 
 def _is_dict(data: Any) -> bool:
-    return isinstance(data, Mapping) and not hasattr(data, "tocsr")  # One sparse format is a dict.
+    # SciPy's DOK sparse matrix is a dict too, but is not a dict of columns.
+    return isinstance(data, Mapping) and not hasattr(data, "tocsr")
 
 
 def _is_container(value: Any) -> bool:
@@ -101,7 +108,11 @@ def _is_container(value: Any) -> bool:
 
 
 def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -> pd.DataFrame:
-    """`data` as a frame. A Series is one row, unless it is the only column wanted."""
+    """Return `data` as a frame, or raise an error that calls it `argument`.
+
+    `wanted` names the columns that will be read. A Series is taken as one row, unless its name is
+    that of the only column wanted.
+    """
     if isinstance(data, pd.Series):
         is_column = list(wanted) == [data.name] and data.name not in data.index
         return data.to_frame() if is_column else data.to_frame().T
@@ -114,6 +125,7 @@ def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -
 
 
 def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
+    """Return the column called `name`. `argument` is what an error message calls the frame."""
     if name not in frame.columns:
         raise missing_column(name, frame.columns, argument)
     found = frame[name]
@@ -125,7 +137,12 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
 
 
 def folded(name: Hashable) -> str:
-    """A name without what typing and exporting add: case, spaces, invisible and stray marks."""
+    """Return a name without the differences that typing and exporting introduce.
+
+    Case, spaces, markup, invisible characters and stray punctuation are removed. The result serves
+    only to detect likely mistakes, and never to match data.
+    """
+    # The prefix is a UTF-8 byte order mark that has been decoded as Latin-1.
     text = unicodedata.normalize("NFKC", html.unescape(str(name).removeprefix("ï»¿")))
     text = _MARKUP.sub("", text) or text
     visible = "".join(c for c in text if unicodedata.category(c)[0] not in "CZ")
@@ -133,11 +150,12 @@ def folded(name: Hashable) -> str:
 
 
 def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
-    """The known name that differs from `name` only in case, spaces or invisible marks."""
+    """Return a known name that equals `name` once both are `folded`, or else None."""
     return next((other for other in known if folded(other) == folded(name)), None)
 
 
 def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
+    """Return the error for a column that is not among the `known` ones, with the likely cause."""
     start = messages.table(argument) + f" has no column {name!r}."
     if (match := near_miss(name, known)) is not None:
         return InputError(

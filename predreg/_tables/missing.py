@@ -1,4 +1,4 @@
-"""Which rows are complete, given the missing values of each column."""
+"""Finding the complete rows of a table from the missing values of its columns."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,11 @@ from predreg._tables import columns
 
 
 def complete_rows(missing: Mapping[str, Mask], index: pd.Index, remedy: str | None = None) -> Mask:
-    """The rows with nothing missing. With a `remedy`, any other row is an error."""
+    """Return a mask of the rows in which nothing is missing.
+
+    `missing` maps the title of each column to a mask of its missing values. If a `remedy` is given,
+    a missing value is an error, and the remedy ends the message.
+    """
     complete = np.ones(len(index), dtype=bool)
     for name, mask in missing.items():
         if remedy is not None:
@@ -21,6 +25,7 @@ def complete_rows(missing: Mapping[str, Mask], index: pd.Index, remedy: str | No
 
 
 def refuse_no_rows_left(missing: Mapping[str, Mask], complete: Mask) -> None:
+    """Refuse a table whose rows are all incomplete, and name the column that lacks the most."""
     if len(complete) and not complete.any():
         worst = max(missing, key=lambda name: np.count_nonzero(missing[name]))
         others = [name for name in missing if name != worst and missing[name].any()]

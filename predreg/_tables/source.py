@@ -12,19 +12,20 @@ from predreg._core.types import Array
 from predreg._tables import columns, frames
 from predreg._tables.crossing import crossed
 
+# From pandas 3 on, a shallow copy is safe from later changes to the original.
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 @dataclass(frozen=True)
 class Source:
-    """The caller's rows, for looking up further values that belong to them.
+    """The user's rows, kept so that further values for them can be looked up.
 
     Attributes
     ----------
-    index : their labels
-    labelled : whether the caller gave those labels
-    frame : their named columns, if they have any
-    predictors : those of the columns that the model reads, if that is known
+    index : the labels of the rows
+    labelled : whether the user gave those labels; if not, they are just positions
+    frame : the named columns of the rows, or None for a plain matrix
+    predictors : the columns that the model reads, or None if that is not known
     """
 
     index: pd.Index
@@ -33,7 +34,10 @@ class Source:
     predictors: Collection[Hashable] | None = None
 
     def per_row(self, given: Any, name: str) -> pd.Series:
-        """The column called `given`, or else `given` itself as one value for each row."""
+        """Return the column that `given` names, or else `given` itself as a value for each row.
+
+        `name` is the argument that `given` was passed as, for error messages.
+        """
         if not isinstance(given, str):
             return columns.per_row(given, name, self.index, self.labelled)
         if self.frame is None:
@@ -48,7 +52,10 @@ class Source:
         )
 
     def column_names(self, given: Any) -> list[str] | None:
-        """`given` as the names of several columns, unless it is a label for each row."""
+        """Return `given` as a list of column names, or None if it is something else.
+
+        A list with exactly one string for each row is taken as the labels of the rows.
+        """
         if self.frame is None or not isinstance(given, list | tuple) or not given:
             return None
         if len(given) == len(self.index) or len(given) > self.frame.shape[1]:
@@ -56,7 +63,11 @@ class Source:
         return list(given) if all(isinstance(each, str) for each in given) else None
 
     def labels(self, given: Any, name: str) -> pd.Series:
-        """As `per_row`; and several columns give a label for each of their combinations."""
+        """Return a label for each row, as `per_row` does.
+
+        `given` may also be several columns or their names. Each combination of their values then
+        gets its own label.
+        """
         if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
             return crossed([self.per_row(values, name) for _, values in given.items()])
         if (names := self.column_names(given)) is not None:
@@ -64,7 +75,7 @@ class Source:
         return self.per_row(given, name)
 
     def is_column(self, given: Any, name: Hashable) -> bool:
-        """Whether `given` is this column of the rows, by its name or by its values."""
+        """Return whether `given` is the column `name`, either by its name or by its values."""
         if isinstance(given, str):
             return given == name
         if self.frame is None or name not in self.frame.columns:
@@ -80,14 +91,15 @@ class Source:
         return np.array_equal(one, other, equal_nan=True)
 
     def snapshot(self) -> "Source":
-        """The same rows, safe from what the caller does to theirs later."""
+        """Return a copy that is safe from later changes to the user's data."""
         if self.frame is None:
             return self
         frame = self.frame.copy(deep=not _COPY_ON_WRITE)
         return replace(self, index=frame.index, frame=frame)
 
     def numbers(self, given: Any, name: str) -> Array:
-        """The same, as a float64 copy with NaN for missing values."""
+        """Return the values that `per_row` finds as a float64 copy, with NaN where missing."""
+        # A plain vector of floats is the usual case, and it can skip the slower pandas path.
         if (
             type(given) is np.ndarray
             and given.dtype.kind == "f"

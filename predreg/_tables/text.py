@@ -1,4 +1,9 @@
-"""Text that is not what it seems: numbers, dates, missing values, or one label spelt twice."""
+"""Detecting text that was probably not meant as categories.
+
+One stray cell makes a file reader take a whole column of numbers as text. A model would then fit a
+level for each distinct value without complaint. The checks here refuse text that looks like
+numbers, dates or missing values, and labels that are spelt in two ways.
+"""
 
 import re
 from collections.abc import Iterable
@@ -14,7 +19,9 @@ from predreg._tables.frames import folded
 
 _DIGITS = r"[.,]?\d[\d\s.,'’_]*(?:[eE][-+]?\d+)?"
 _SIGNS = r"""[-+−–(<>=~≈≤≥$€£¥₹'"\s]*"""
+# This matches a number as people format it, such as "$1,200", "(3.5)" or "12%".
 _NUMBER = re.compile(rf"""{_SIGNS}{_DIGITS}[-+%‰$€£¥)*"\s]*""")
+# This also allows a currency code or a short unit, as in "USD 40" or "85 m2".
 _WITH_UNIT = re.compile(rf"(?:[A-Z]{{1,3}}[$\s]+)?{_SIGNS}{_DIGITS}[^\d]{{0,8}}[23]?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
@@ -23,18 +30,22 @@ _DATE = re.compile(
     r"|\d\d?:\d\d(?::[\d.]+)?)\s*",
     re.IGNORECASE,
 )
+# These labels are refused as categories. The others in _MAYBE_MISSING, such as "none", may be real
+# categories, and are only ignored in judging whether a column holds numbers or dates.
 _SURELY_MISSING = {"n/a", "#n/a", "n.a", "n.a.", "nan", "null", "<na>", "#value!", "#div/0!"}
 _MAYBE_MISSING = _SURELY_MISSING | {"", "na", "none", "missing", "-", "--", "–", "—", ".", "?"}
 # A column is taken for numbers or dates when this share of it looks like them.
 _NEARLY_ALL = 0.75
-# With this many labels, "12 kg" is a measurement. With few, "1st" or "4WD" may be a category.
+# Among more labels than this, text such as "12 kg" is taken for a measurement. Among fewer, it may
+# well be a category, as "1st" and "4WD" are.
 _MANY_LABELS = 20
 
 
 def blank(values: pd.Series) -> Mask:
-    """Missing values, and cells that hold only spaces."""
+    """Return a mask of the values that are missing or hold only white space."""
     codes, labels = pd.factorize(values)
     empty = [isinstance(each, str) and not each.strip() for each in labels.tolist()]
+    # A missing value has the code -1, and so picks the final True.
     return np.array([*empty, True])[np.asarray(codes, dtype=np.intp)]
 
 
@@ -47,9 +58,13 @@ def date_error(name: str, example: Any) -> InputTypeError:
 
 
 def refuse_disguised(values: pd.Series, name: str, can_wrap: bool = True) -> None:
-    """Refuse a text column that is nearly all numbers, or nearly all dates."""
+    """Refuse a text column that is nearly all numbers, or nearly all dates.
+
+    `can_wrap` says whether the message may suggest wrapping the column in C().
+    """
     codes, labels = pd.factorize(values)
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
+    # Only the first 5000 distinct labels are examined, to bound the cost of the patterns.
     found = [(str(each), count) for each, count in zip(labels[:5000], counts, strict=False)]
     present = [(each, n) for each, n in found if each.strip().casefold() not in _MAYBE_MISSING]
 
@@ -66,6 +81,10 @@ def refuse_disguised(values: pd.Series, name: str, can_wrap: bool = True) -> Non
 
 
 def _offence(values: pd.Series, labels: Iterable[Any]) -> str:
+    """Return the part of a message that shows why a column is text, and how to correct it.
+
+    It quotes the first label that is not a number, or else one with spaces around it.
+    """
     texts = [each for each in labels if isinstance(each, str)]
     unreadable = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").isna().to_numpy()
     padded = next((each for each in texts if each != each.strip()), texts[0] if texts else "")
@@ -81,7 +100,7 @@ def _offence(values: pd.Series, labels: Iterable[Any]) -> str:
 
 
 def refuse_misspelt(levels: list[Any], name: str) -> None:
-    """Refuse labels that differ only by slips of typing, and marks of a missing value."""
+    """Refuse labels that differ only by slips of typing, or that look like missing values."""
     keep = "If that is intended, make the column a pandas Categorical."
     seen: dict[str, str] = {}
     labels = {level: folded(level) for level in levels if isinstance(level, str)}
