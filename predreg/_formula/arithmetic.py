@@ -1,7 +1,10 @@
-"""Integers and booleans in an expression: they keep their type, but never wrap around.
+"""Arithmetic on the integers and booleans of an expression, without silent overflow.
 
-Floats cannot overflow, but they spell 102 as "102.0" and are no use as conditions. So each
-operation is done in floats too, and its own type stands only where that loses nothing.
+NumPy's integers wrap around when they overflow. Converting every column to floats would prevent
+that, but floats print 102 as "102.0" and cannot serve as conditions. So each operation is also done
+in floats, and the result keeps its own type only where that loses nothing.
+
+Here a "whole" value is an array or a Series of integers or booleans.
 """
 
 import operator
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# The operators that can go wrong in integers, by the names of their syntax nodes.
+# These operators can go wrong on integers. The keys are the names of their nodes in `ast`.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "Add": operator.add,
     "Sub": operator.sub,
@@ -22,10 +25,11 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Div": operator.truediv,
     "USub": operator.neg,
 }
-# The methods of a Series that do arithmetic, or hand the whole Series to a function.
+# These methods of a Series do arithmetic, or hand the whole Series to a function.
 METHODS = frozenset(
     {"add", "sub", "subtract", "mul", "multiply", "pow", "radd", "rsub", "rmul", "rpow", "pipe"}
 )
+# This is half the range of int64, so rounding in the float result cannot hide an overflow.
 _LARGEST = 2.0**62
 
 
@@ -34,13 +38,17 @@ def _kind(value: Any) -> str:
 
 
 def _has_whole(value: Any) -> bool:
+    """Return whether the value is an array of integers or booleans, or a list that has one."""
     if isinstance(value, list | tuple):
         return any(map(_has_whole, value))
     return _kind(value) in ("i", "u", "b")
 
 
 def cast(value: Any, dtype: Any) -> Any:
-    """Arrays of integers or booleans as `dtype`, also in a list. Anything else is left alone."""
+    """Return arrays of integers or booleans as `dtype`, and anything else unchanged.
+
+    Lists and tuples are converted item by item.
+    """
     if not _has_whole(value):
         return value
     if isinstance(value, list | tuple):
@@ -49,7 +57,10 @@ def cast(value: Any, dtype: Any) -> Any:
 
 
 def operate(name: str, *operands: Any) -> Any:
-    """Apply one of OPERATORS. Booleans count as 0 and 1, as in R."""
+    """Apply the operator called `name` in OPERATORS, in int64 if that is safe and else in floats.
+
+    Booleans count as 0 and 1, as in R. A product of two boolean arrays stays boolean.
+    """
     apply = OPERATORS[name]
     if not _has_whole(operands) or (name == "Mult" and set(map(_kind, operands)) == {"b"}):
         return apply(*operands)
@@ -67,7 +78,12 @@ def operate(name: str, *operands: Any) -> Any:
 
 
 def call(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-    """Call a function that may do any arithmetic on integers and booleans."""
+    """Call a function whose arithmetic on integers and booleans might overflow.
+
+    The function is called on the arguments as given, and again on floats. If one call fails, the
+    other decides. If they give different numbers, the float result is returned, unless a third call
+    on Python's unbounded integers confirms the result of the arguments as given.
+    """
     if not _has_whole([*arguments, *keywords.values()]):
         return function(*arguments, **keywords)
 
@@ -87,14 +103,15 @@ def call(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> A
     if np.asarray(as_given).dtype.kind not in "fiub":
         return as_given
     if _equal(as_given, in_floats):
-        # Of two equal arrays of floats, the one made from booleans may have only 16 bits.
+        # NumPy may compute a function of booleans in float16, so prefer the float64 result.
         return in_floats if _kind(as_given) == "f" else as_given
-    # Either the integers overflowed or their type matters. Python's own, being unbounded, tell.
+    # Either the integers overflowed, or the function treats integers and floats differently.
+    # Python's integers cannot overflow, so they show which it is.
     return as_given if _equal(as_given, attempt(object)) else in_floats
 
 
 def call_method(name: str, owner: Any, /, *arguments: Any, **keywords: Any) -> Any:
-    """Call one of METHODS."""
+    """Call the method `name` of `owner`, which is one of METHODS, with the checks of `call`."""
 
     def method(owner: Any, /, *arguments: Any, **keywords: Any) -> Any:
         return getattr(owner, name)(*arguments, **keywords)
@@ -103,6 +120,7 @@ def call_method(name: str, owner: Any, /, *arguments: Any, **keywords: Any) -> A
 
 
 def _equal(one: Any, other: Any) -> bool:
+    """Return whether two results are numbers of the same shape that agree up to rounding."""
     try:
         first = np.asarray(one, dtype=np.float64)
         second = np.asarray(other, dtype=np.float64)

@@ -1,4 +1,9 @@
-"""How the levels of a factor become columns, with patsy's ways of naming a reference level."""
+"""Treatment and sum contrasts, which accept a reference level in the ways that patsy does.
+
+The `columns` method of each returns a matrix with a row for each level, and a suffix for the name
+of each column. A `reduced` coding has one column fewer than there are levels, because an earlier
+term, such as the intercept, spans the rest.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +15,26 @@ from predreg._core.errors import listing
 
 @dataclass(frozen=True)
 class Treatment:
-    """Each level against the reference: a level or its position, by default the first."""
+    """Contrasts that compare each level with a reference level.
+
+    `reference` is a level or its position. By default it is the first level.
+    """
 
     reference: Any = None
 
     def columns(self, levels: list[Any], reduced: bool) -> tuple[Any, list[str]]:
         base = _position(self.reference, levels, default=0)
         kept = [i for i in range(len(levels)) if i != base or not reduced]
-        return np.eye(len(levels))[:, kept], [f"[{'T.' * reduced}{levels[i]}]" for i in kept]
+        prefix = "T." if reduced else ""
+        return np.eye(len(levels))[:, kept], [f"[{prefix}{levels[i]}]" for i in kept]
 
 
 @dataclass(frozen=True)
 class Sum:
-    """Each level against the mean of all, but for `omit`: by default the last."""
+    """Contrasts that compare each level with the mean of all levels.
+
+    `omit` is the level that gets no column, or its position. By default it is the last level.
+    """
 
     omit: Any = None
 
@@ -32,10 +44,12 @@ class Sum:
         matrix = np.eye(len(levels))[:, kept]
         if reduced:
             matrix[omitted] = -1
-        return matrix, [f"[{'S.' * reduced}{levels[i]}]" for i in kept]
+        prefix = "S." if reduced else ""
+        return matrix, [f"[{prefix}{levels[i]}]" for i in kept]
 
 
 def _position(level: Any, levels: list[Any], default: int) -> int:
+    """Return the position of `level`. An integer that is not a level is taken as a position."""
     if level is None:
         return default % len(levels)
     if level in levels:

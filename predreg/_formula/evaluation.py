@@ -1,4 +1,9 @@
-"""Running one expression: Python's rules, with R's arithmetic and transforms that remember."""
+"""Running one expression of a formula.
+
+The expression is Python, but its syntax tree is rewritten in three ways before it runs. Conditions
+can be added up, as in R. Arithmetic on integers is guarded against overflow. Stateful transforms,
+such as center(x), are given a place to keep what they learn from the training rows.
+"""
 
 import ast
 import builtins
@@ -15,7 +20,7 @@ def parse(code: str) -> ast.expr:
 
 
 def referent(node: ast.expr, names: Mapping[str, Any]) -> Any:
-    """What a name such as `log` or `np.log` stands for; None for any other node."""
+    """Return the object that a name such as `log` or `np.log` stands for, or else None."""
     if isinstance(node, ast.Name):
         return names.get(node.id, getattr(builtins, node.id, None))
     if isinstance(node, ast.Attribute):
@@ -24,7 +29,7 @@ def referent(node: ast.expr, names: Mapping[str, Any]) -> Any:
 
 
 def remembers(node: ast.AST, names: Mapping[str, Any]) -> bool:
-    """Whether this is a call such as center(x), which learns from the training rows."""
+    """Return whether the node calls a stateful transform, such as center(x)."""
     return isinstance(node, ast.Call) and formulaic_guard.is_stateful(referent(node.func, names))
 
 
@@ -35,7 +40,12 @@ def run(
     state: dict[str, Any],
     guard_integers: bool,
 ) -> Any:
-    """The value of `tree`. Transforms read what they learned from `state`, or add to it."""
+    """Return the value of `tree`, which may be modified in the process.
+
+    `names` holds the functions and variables that it can use, and `columns` holds the data by
+    alias. Each transform reads what it has learned from `state`, or adds an entry there if it has
+    none. With `guard_integers`, operators and calls go through the checks in arithmetic.py.
+    """
 
     def remembering(key: str, transform: Callable[..., Any], /, *data: Any, **options: Any) -> Any:
         learned = state.setdefault(key, {})
@@ -55,7 +65,7 @@ def run(
 
 
 class _CountConditions(ast.NodeTransformer):
-    """In R (a > 0) + (b > 0) counts, where NumPy would take the logical or."""
+    """Makes (a > 0) + (b > 0) a count, as in R. NumPy would take the logical or."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
@@ -65,14 +75,14 @@ class _CountConditions(ast.NodeTransformer):
 
 
 class _RouteCalls(ast.NodeTransformer):
-    """Sends transforms, and arithmetic that may be on integers, through the helpers of run()."""
+    """Redirects transforms, and arithmetic that may be on integers, to the helpers in `run`."""
 
     def __init__(self, names: Mapping[str, Any], guard_integers: bool) -> None:
         self._names = names
         self._guard_integers = guard_integers
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        # Stored models find a transform's state by this text, so it is taken before any routing.
+        # Stored models find a transform's state by this text, so take it before any rewriting.
         key = ast.unparse(node)
         is_transform = remembers(node, self._names)
         is_function = referent(node.func, self._names) is not None

@@ -1,7 +1,8 @@
 """Expanding powers of sums into terms, and terms into blocks of columns.
 
-The results are those of formulaic, in its order. But the work here is in proportion to the size of
-the result, and that size is checked first.
+The results are the same as formulaic's, and in the same order. formulaic can take exponential time
+to find them. Here the work is proportional to the size of the result, and that size is checked
+against a limit.
 """
 
 import itertools
@@ -12,7 +13,8 @@ from typing import TypeVar
 from predreg._core.sizes import check_count
 
 T = TypeVar("T")
-# A product of factors: for each, its number and whether its coding leaves out one level.
+# A block is a product of factors. Each pair holds the number of a factor and whether its coding is
+# reduced, which means that it leaves out one level.
 Block = list[tuple[int, bool]]
 
 
@@ -21,23 +23,30 @@ def check_term_count(count: int) -> None:
 
 
 def power(terms: Sequence[Sequence[T]], exponent: int) -> Iterator[list[T]]:
-    """The factors of each product of up to `exponent` of the terms."""
+    """Yield the terms of (t1 + t2 + ...)^exponent, each as a list of its factors.
+
+    These are the products of up to `exponent` distinct terms.
+    """
     most = min(exponent, len(terms))
     count = 0
     for size in range(1, most + 1):
         count += math.comb(len(terms), size)
         check_term_count(count)
     chosen = (itertools.combinations(range(len(terms)), size) for size in range(1, most + 1))
-    # In the full product, a choice of terms first appears with its first term repeated.
+    # formulaic lists the full Cartesian product and drops repeats. There, a choice of terms first
+    # appears with its first term repeated, so sorting by that form gives the same order.
     for choice in sorted(itertools.chain(*chosen), key=lambda c: c[:1] * (most - len(c)) + c):
         yield [factor for position in choice for factor in terms[position]]
 
 
 def full_rank_blocks(intercept: bool, terms: list[list[int]], categorical: set[int]) -> list[Block]:
-    """The blocks of columns that span each term, with no column that earlier terms span.
+    """Return blocks of columns that span each term, without what earlier terms already span.
 
-    A term spans one piece for each subset of its categorical factors, all with reduced codings.
-    The pieces that are new are then merged into as few blocks as can be.
+    Each term is a list of factor numbers, and `categorical` says which factors have levels.
+
+    A term is split into pieces, one for each subset of its categorical factors, all with reduced
+    codings. For example, a:b spans the pieces 1, a, b and a:b. The pieces that earlier terms span
+    are dropped, and the rest are merged into as few blocks as possible.
     """
     spanned: set[frozenset[int]] = {frozenset()} if intercept else set()
     blocks = []
@@ -49,7 +58,7 @@ def full_rank_blocks(intercept: bool, terms: list[list[int]], categorical: set[i
 def _new_pieces(
     term: list[int], categorical: set[int], spanned: set[frozenset[int]]
 ) -> list[list[int]]:
-    """The term's pieces that are not in `spanned`, the shortest first. They are added to it."""
+    """Return the term's pieces that are not in `spanned`, shortest first, and add them to it."""
     if categorical.isdisjoint(term):
         spanned.add(frozenset(term))
         return [term]
@@ -67,7 +76,12 @@ def _new_pieces(
 
 
 def _merged(pieces: list[list[int]], categorical: set[int]) -> list[Block]:
-    """A block and its product with a reduced factor make its product with the full factor."""
+    """Return the pieces merged into blocks.
+
+    A block B and the product of B with a reduced factor together span the product of B with the
+    full factor. That rule is applied until no such pair remains. Where there is a choice, the
+    earliest block is merged first.
+    """
     blocks: dict[frozenset[tuple[int, bool]], tuple[int, Block]] = {}
     for age, piece in enumerate(pieces):
         block = [(factor, factor in categorical) for factor in piece]

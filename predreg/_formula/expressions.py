@@ -1,4 +1,12 @@
-"""Python expressions over the columns of a table, evaluated alike in training and afterwards."""
+"""Python expressions over the columns of a table, evaluated alike in training and afterwards.
+
+The coverage guarantee needs the same function to be applied to training rows and to new rows. So
+`Expressions` records the kind of each column, the user's variables and what each transform learned.
+It also refuses predictors such as x - x.mean(), whose value depends on other rows.
+
+A missing value, or gap, normally makes its row incomplete. But code such as x.fillna(0) deals with
+gaps itself. Such code "sees" the gaps, and a row is then incomplete only if the result is missing.
+"""
 
 import copy
 from collections.abc import Hashable, Iterable
@@ -23,20 +31,23 @@ from predreg._formula.table import (
 )
 from predreg._tables import columns, frames
 
+# This suffix of a kind marks a column whose gaps are handed to the code.
 _OR_MISSING = " or missing"
+# A missing value that has been converted to text reads as one of these, in lower case.
 _SPELT_GAPS = ["nan", "<na>", "nat"]
 
 
 @dataclass(frozen=True)
 class Expressions:
-    """What rewritten code needs in order to run.
+    """Everything that code with aliases needs in order to run.
 
     Attributes
     ----------
-    names : for each alias, the column
-    kinds : for each alias, what it held in training: "number", "integer", "boolean", "text",
-        "category" or "date"; followed by " or missing" if all code that uses it sees its gaps
-    captured : the caller's variables and functions
+    names : the name of the column that each alias stands for
+    kinds : what each alias held in training: "number", "integer", "boolean", "text", "category" or
+        "date". The kind is followed by " or missing" if all code that uses the column sees its
+        gaps.
+    captured : the user's variables and functions that the code uses
     state : what transforms such as poly() learned in training
     """
 
@@ -47,6 +58,10 @@ class Expressions:
 
     @classmethod
     def of(cls, resolver: syntax.Resolver, codes: Iterable[str]) -> "Expressions":
+        """Return the record for these `codes`, which `resolver` has rewritten.
+
+        The kinds of the columns are found here. The transforms learn later, in `learn`.
+        """
         codes = list(codes)
         names = {a: resolver.names[a] for code in codes for a in syntax.aliases_in(code)}
         expressions = cls(names, {}, dict(resolver.captured), {})
@@ -57,7 +72,8 @@ class Expressions:
             values = frames.column(resolver.frame, name, "data")
             kind = training_kind(values, f"Column {name!r}", syntax.is_raw(alias))
             if alias not in needed_complete:
-                # Rows with a gap are worked out apart, in floats. A transform must see them all.
+                # `_compute` would evaluate the rows with gaps separately, in floats. A transform
+                # must learn from all rows at once, so the whole column is taken as floats.
                 if kind == "integer" and alias in learned and values.hasnans:
                     kind = "number"
                 kind += _OR_MISSING
@@ -65,16 +81,22 @@ class Expressions:
         return expressions
 
     def scope(self) -> dict[str, Any]:
-        """All that code can name, other than columns."""
+        """Return the functions and variables that code can use, by name."""
         return {**formulaic_guard.functions(), **scope.thawed(self.captured)}
 
     def wanted(self, codes: Iterable[str]) -> dict[str, Hashable]:
+        """Return the names of the columns that `codes` use, by alias."""
         return {alias: self.names[alias] for code in codes for alias in syntax.aliases_in(code)}
 
     def read(
         self, frame: pd.DataFrame, codes: Iterable[str], argument: str
     ) -> tuple[Table, dict[str, Mask]]:
-        """The columns that `codes` use, and the rows that each column or term leaves missing."""
+        """Return the columns that `codes` use, and masks of the rows that lack a value.
+
+        There is a mask for each column, under its title. Where code sees the gaps of a column, the
+        mask is that of the code's result instead. `argument` is what an error message calls the
+        frame.
+        """
         codes = list(codes)
         values = {}
         missing = {}
@@ -95,8 +117,8 @@ class Expressions:
         usable = ~np.any([np.zeros(len(frame), dtype=bool), *missing.values()], axis=0)
         for code in codes:
             seen = [seen_gaps[alias] for alias in syntax.aliases_in(code) if alias in seen_gaps]
-            if (holed := usable & np.any(seen, axis=0)).any():
-                missing[self.title(code)] = holed & self._unfilled(code, table, usable, seen)
+            if (has_gaps := usable & np.any(seen, axis=0)).any():
+                missing[self.title(code)] = has_gaps & self._unfilled(code, table, usable, seen)
         return table, missing
 
     @property
@@ -109,12 +131,16 @@ class Expressions:
         return np.asarray(np.any([np.zeros(len(table.index), dtype=bool), *seen], axis=0))
 
     def title(self, code: str) -> str:
+        """Return what a message calls the code, with the user's own column names."""
         if code in self.names:
             return f"Column {self.names[code]!r}"
         return f"The term {syntax.spelt_out(code, self.names)!r}"
 
     def learn(self, code: str, table: Table, by_row: bool = True) -> Categories | pd.DataFrame:
-        """Evaluate on the training rows. With `by_row`, refuse code that mixes rows."""
+        """Return the value of the code on the training rows, and let its transforms learn.
+
+        With `by_row`, code whose value depends on other rows is an error.
+        """
         if code in self.names:
             return self._column(code, table)
         value = self._compute(code, table, self.state)
@@ -129,9 +155,10 @@ class Expressions:
         return value
 
     def evaluate(self, code: str, table: Table, check: bool = False) -> Categories | pd.DataFrame:
-        """Categories in a Series, or finite numbers in a frame. A condition stays boolean.
+        """Return the value of the code, using what its transforms learned in training.
 
-        With `check`, refuse code that mixes rows.
+        The value is `Categories` or a frame of finite numbers. A computed condition stays boolean.
+        With `check`, code whose value depends on other rows is an error.
         """
         if code in self.names:
             return self._column(code, table)
@@ -141,13 +168,16 @@ class Expressions:
         return self._checked(code, table, value)
 
     def is_condition(self, code: str, value: Categories | pd.DataFrame) -> bool:
-        """Whether evaluated code is one column of booleans."""
+        """Return whether `value`, the value of the code, stands for one column of booleans."""
         if code in self.names:
             return self.kinds[code] == "boolean"
         return not isinstance(value, Categories) and _is_condition(value)
 
     def numbers(self, value: Categories | pd.DataFrame, code: str, role: str) -> Array:
-        """An evaluated expression that has to be one column of numbers."""
+        """Return `value`, the value of the code, as a vector. It must be one column of numbers.
+
+        `role` says what the code is for, such as "response", in an error message.
+        """
         if isinstance(value, Categories):
             remedy = f"It is the {role}; code it as numbers, such as 0 and 1."
             return columns.as_numbers(value.values.astype("category"), self.title(code), remedy)
@@ -162,6 +192,7 @@ class Expressions:
         return self.kinds[alias].endswith(_OR_MISSING)
 
     def _needs_complete(self, code: str) -> set[str]:
+        """Return the aliases whose missing values the code does not deal with itself."""
         if code in self.names:
             return {code}
         try:
@@ -170,9 +201,9 @@ class Expressions:
             raise self._failure(code, error) from error
 
     def _unfilled(self, code: str, table: Table, usable: Mask, absent: list[Mask]) -> Mask:
-        """The usable rows where code that sees missing values gives one itself, or raises.
+        """Return the usable rows in which code that sees gaps gives a missing value or fails.
 
-        `absent` marks the missing values of each column that the code sees them in.
+        `absent` has a mask of the gaps for each column whose gaps the code sees.
         """
         plain = gaps.without_transforms(code, self.scope())
         unfilled = np.zeros(len(usable), dtype=bool)
@@ -183,12 +214,12 @@ class Expressions:
             except InputError:
                 return False
             unfilled[rows] = _as_frame(value).isna().any(axis=1)
-            if isinstance(value, Categories):  # str() and its kin spell a gap out.
+            if isinstance(value, Categories):  # Conversion to text turns a gap into "nan".
                 unfilled[rows] |= value.values.astype(str).str.lower().isin(_SPELT_GAPS).to_numpy()
             return True
 
         if not evaluate(usable):
-            # It may fill one column and refuse another, so each pattern of gaps is tried apart.
+            # The code may fill one column and fail on another, so try each pattern of gaps alone.
             patterns, pattern_of = np.unique(np.transpose(absent), axis=0, return_inverse=True)
             for number in np.flatnonzero(patterns.any(axis=1)):
                 rows = usable & (pattern_of.ravel() == number)
@@ -197,11 +228,14 @@ class Expressions:
         return unfilled
 
     def _refuse_mixing(self, code: str, table: Table, value: Categories | pd.DataFrame) -> None:
+        """Refuse code whose value in one row depends on other rows."""
+
         def compute(rows: Table) -> pd.DataFrame:
             return _as_frame(self._recompute(code, rows))
 
-        holed = set(filter(self._sees_gaps, syntax.aliases_in(code)))
-        if row_independence.mixes_rows(code, self.scope(), table, _as_frame(value), compute, holed):
+        may_be_missing = set(filter(self._sees_gaps, syntax.aliases_in(code)))
+        found = _as_frame(value)
+        if row_independence.mixes_rows(code, self.scope(), table, found, compute, may_be_missing):
             remedy = (
                 "Write the column itself, or C(column), which remembers the training categories."
                 if "get_dummies" in code
@@ -214,6 +248,7 @@ class Expressions:
             )
 
     def _column(self, alias: str, table: Table) -> Categories | pd.DataFrame:
+        """Return the value of code that is just one column, which needs no evaluation."""
         values = table.values[alias]
         kind = self.kinds[alias]
         if kind == "number":
@@ -224,6 +259,7 @@ class Expressions:
         return self._checked(alias, table, self._shaped(alias, table, values))
 
     def _recompute(self, code: str, table: Table) -> Categories | pd.DataFrame:
+        """Compute the code, and check that no transform had to learn from these rows."""
         state = copy.copy(self.state)
         value = self._compute(code, table, state)
         if len(state) != len(self.state):
@@ -231,7 +267,7 @@ class Expressions:
         return value
 
     def _compute(self, code: str, table: Table, state: dict[str, Any]) -> Categories | pd.DataFrame:
-        """The value for each row, which may yet be missing or infinite."""
+        """Return the value of the code for each row. It may still be missing or infinite."""
         values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
         for alias, column in values.items():
             kind = self._kind(alias)
@@ -258,6 +294,10 @@ class Expressions:
         return InputError(f"{self.title(code)} cannot be evaluated. {cause}")
 
     def _shaped(self, code: str, table: Table, value: Any) -> Categories | pd.DataFrame:
+        """Return a raw result as `Categories` or a frame, if it has a value for each row.
+
+        A single column of numbers gets the name "".
+        """
         title = self.title(code)
         inner = value.values if isinstance(value, Categories) else value
         dimensions = (1,) if isinstance(value, Categories) else (1, 2)
@@ -279,6 +319,7 @@ class Expressions:
     def _checked(
         self, code: str, table: Table, value: Categories | pd.DataFrame
     ) -> Categories | pd.DataFrame:
+        """Return the value, after checking that any numbers in it are finite."""
         if isinstance(value, Categories):
             return value
         numbers = _finite(value.set_axis(table.index), self.title(code))
@@ -294,19 +335,24 @@ def _is_condition(frame: pd.DataFrame) -> bool:
 
 
 def _interleaved(parts: list[Any], in_first: Mask) -> Categories | pd.DataFrame:
-    """The values of two sets of rows, back in the order of the rows."""
+    """Return the values of two sets of rows, joined in the original order of the rows.
+
+    `parts` holds the value for the rows that `in_first` marks, and then that for the others.
+    """
     origin = np.concatenate([np.flatnonzero(in_first), np.flatnonzero(~in_first)])
     joined = pd.concat(map(_as_frame, parts)).iloc[np.argsort(origin)].reset_index(drop=True)
     return parts[0]._replace(values=joined[""]) if isinstance(parts[0], Categories) else joined
 
 
 def _holds_nan(state: Any) -> bool:
+    """Return whether a transform has learned a NaN, as center() does from missing values."""
     if isinstance(state, dict):
         return any(map(_holds_nan, state.values()))
     return state is not None and bool(np.any(pd.isna(state)))
 
 
 def _finite(frame: pd.DataFrame, title: str) -> pd.DataFrame:
+    """Return the frame as floats. NaN and infinite values are errors."""
     numbers = {}
     for name, values in frame.items():
         numbers[name] = columns.as_numbers(values, title, "")

@@ -1,4 +1,7 @@
-"""A formula with what it has learned, and the arrays that it makes of a table."""
+"""Learning a formula from the training rows, and applying it to other rows.
+
+`learn` is the entry point. It returns a `Formula`, which turns later tables into the same columns.
+"""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -24,6 +27,7 @@ from predreg._tables.missing import complete_rows, refuse_no_rows_left
 from predreg._tables.source import Source
 
 _DROP_REMEDY = 'Fill it in, or use missing="drop"; or missing="pass", if the estimator can.'
+# This matches code that is one column, either bare or as the first argument of C() or factor().
 _PLAIN_CATEGORY = re.compile(r"(_c\d+_)|(?:C|factor)\((_r\d+_)(?:,.*)?\)")
 
 
@@ -34,6 +38,7 @@ class Evaluated:
     Attributes
     ----------
     complete : a mask over all rows of the table
+    rows : the matrix, the offset and the other arrays that estimators see
     y : the responses, or None if they were not asked for
     without_trials : how many rows were left out because their binomial response has no trials
     """
@@ -54,7 +59,8 @@ class Formula:
     ----------
     description : the formula as the user wrote it
     response_code, offsets : the code of the left side, and of each offset()
-    transform : the function of the response that can be undone, such as "log"; or None
+    terms : the columns of the matrix
+    transform : the function applied to the response, such as "log", if it can be undone; else None
     trials_code : the code of the number of trials, if the response is cbind(successes, failures)
     passes_missing : whether a row with missing predictors counts as complete
     """
@@ -91,7 +97,11 @@ class Formula:
         return self.intercept or self.terms.has_full_indicators
 
     def evaluate_new(self, frame: pd.DataFrame, unseen: Unseen | None) -> Evaluated:
-        """Read rows that need no response. With `unseen`, a row of a new level is left out."""
+        """Return the arrays for new rows, which need no response.
+
+        A level that training lacked is an error if `unseen` is None. Otherwise its row is left out,
+        and the level is noted in `unseen`.
+        """
         table, gaps = _read(
             self.expressions, frame, self.terms.codes, self.offsets, self.passes_missing, "new"
         )
@@ -103,7 +113,7 @@ class Formula:
         return self._evaluate(complete, table.keep(complete), with_y=False)
 
     def evaluate_training(self, frame: pd.DataFrame, missing: str) -> Evaluated:
-        """Read further training rows, with their responses."""
+        """Return the arrays for further training rows, with their responses."""
         others = [*self.offsets, self.response_code]
         table, gaps = _read(
             self.expressions, frame, self.terms.codes, others, self.passes_missing, "data"
@@ -112,6 +122,11 @@ class Formula:
         return self._evaluate(complete, table.keep(complete), with_y=True)
 
     def responses(self, source: Source, given: Any) -> Array:
+        """Return the responses of new rows on the modelled scale, with NaN where missing.
+
+        If `given` is a column that the left side uses, the left side is evaluated on the rows. For
+        log(y) ~ x, the column y thus gives log(y). Other values are taken as they are.
+        """
         code = self.response_code
         expressions = self.expressions
         frame = source.frame
@@ -131,7 +146,7 @@ class Formula:
         return values
 
     def coded_columns(self) -> dict[Hashable, Coded]:
-        """Where X holds each categorical column of the data that is a term by itself."""
+        """Return where and how X codes each categorical column that is a term by itself."""
         coded = {}
         for block, columns_of_x in zip(self.terms.blocks, self.terms.slices, strict=True):
             factor = self.terms.factors[block[0].factor]
@@ -144,6 +159,7 @@ class Formula:
         return coded
 
     def _evaluate(self, complete: Mask, table: Table, with_y: bool) -> Evaluated:
+        """Return the arrays for `table`, which holds only the rows that are `complete`."""
         numbers = partial(_numbers, self.expressions, table=table)
         y = numbers(self.response_code, role="response") if with_y else None
         trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
@@ -171,11 +187,16 @@ def learn(
     wanted: Mask | bool,
     may_absorb: bool,
 ) -> tuple[Formula, Evaluated]:
-    """Read the training rows. `other_gaps` marks rows that lack something the formula does not use.
+    """Return the formula as learned from the training rows, and the arrays for those rows.
 
-    A `stream` will get more training rows, so it keeps categories that are declared but unused.
-    Rows that are not `wanted` are left out, whatever `missing` says. If `may_absorb` is true, a
-    factor of many levels may be given no columns.
+    Parameters
+    ----------
+    missing : "drop", "raise" or "pass", which says what becomes of a row with a missing value
+    other_gaps : masks of the rows that lack something outside the formula, such as a weight
+    stream : whether more training rows will follow. If so, levels that are declared but unused are
+        kept, and the table may be empty.
+    wanted : a mask of the rows to use, or True for all. The others are left out without an error.
+    may_absorb : whether a factor of many levels may be left to the estimator, with no columns in X
     """
     if not isinstance(formula, str):
         raise InputTypeError(
@@ -233,7 +254,11 @@ def _read(
     passes_missing: bool,
     argument: str,
 ) -> tuple[Table, dict[str, Mask]]:
-    """The columns that all this code uses, and the gaps that make a row incomplete."""
+    """Return the columns that the code uses, and masks of the gaps that make a row incomplete.
+
+    With `passes_missing`, only gaps in the `others`, such as the response and the offsets, count.
+    The table then records the rows in which each of the `predictors` is present.
+    """
     table, gaps = expressions.read(frame, [*others, *predictors], argument)
     if not passes_missing:
         return table, gaps
@@ -252,7 +277,10 @@ def _numbers(expressions: Expressions, code: str, table: Table, role: str) -> Ar
 
 
 def _with_trials(expressions: Expressions, code: str | None, table: Table, complete: Mask) -> Mask:
-    """The complete rows, less those of a binomial response that have no trials."""
+    """Return the mask `complete` without the rows whose binomial response has no trials.
+
+    `code` computes the number of trials. It is None for any other kind of response.
+    """
     if code is None:
         return complete
     counts = np.zeros(len(complete))

@@ -1,8 +1,8 @@
 """The only module that imports formulaic.
 
-formulaic parses formulas, keeps the state of transforms and supplies contrasts. It never sees a
-data frame: missing values, unseen categories and changed dtypes all pass through its encoder in
-silence. It is imported on first use, being slow to load.
+formulaic parses formulas, keeps the state of transforms and supplies contrasts. It is never given
+the user's table, because its encoder silently accepts missing values, unseen categories and changed
+dtypes. It is slow to load, so it is imported on first use.
 """
 
 import functools
@@ -21,12 +21,12 @@ from predreg._core.types import Array
 from predreg._formula import expansion
 from predreg._formula.contrasts import Sum, Treatment
 
-# These belong to the formula language, so the caller's names never replace them.
+# These belong to the formula language, so the user's own functions never replace them.
 RESERVED = frozenset({"C", "I", "factor", "offset"})
 
 
 class Categories(NamedTuple):
-    """What C() returns."""
+    """Values that are to be coded as a factor, with any contrasts and levels given to C()."""
 
     values: Any
     contrasts: Any = None
@@ -47,7 +47,11 @@ def _log(x: Any, base: float | None = None) -> Any:
 
 
 def _tensor_product(*bases: Any, constraints: Any = None, _state: dict[str, Any]) -> Array:
-    """patsy's te(): every product of one column from each basis."""
+    """Return every product of one column from each basis, as patsy's te() does.
+
+    `constraints` is a matrix A that restricts the coefficients b to A b = 0. With "center", the
+    smooth has mean 0 over the training rows. The matrix is kept in `_state` for new rows.
+    """
     product, *others = (pd.DataFrame(unwrapped(basis)).to_numpy(np.float64) for basis in bases)
     width = math.prod(each.shape[1] for each in (product, *others))
     sizes.check_size(
@@ -61,16 +65,17 @@ def _tensor_product(*bases: Any, constraints: Any = None, _state: dict[str, Any]
         given = constraints is not None
         _state["constraints"] = np.array(constraints, dtype=np.float64, ndmin=2) if given else None
     if (constraints := _state["constraints"]) is not None:
+        # The last columns of the complete Q span the null space of the constraints.
         product = product @ np.linalg.qr(constraints.T, mode="complete")[0][:, len(constraints) :]
     return np.asarray(product)
 
 
 @functools.cache
 def functions() -> dict[str, Any]:
-    """The names that every formula knows."""
+    """Return the functions and constants that every formula can use, by name."""
     from formulaic.transforms import TRANSFORMS
 
-    # Like R's, this basis goes on as a polynomial beyond the training range.
+    # As in R, this basis continues as a polynomial beyond the training range.
     bs = functools.partial(TRANSFORMS["bs"], extrapolation="extend")
     bs.__is_stateful_transform__ = True  # type: ignore[attr-defined]
     taken = "cc cr cs center poly scale standardize contr Poly Helmert Diff"
@@ -88,7 +93,10 @@ def functions() -> dict[str, Any]:
 
 @functools.cache
 def _parser() -> Any:
-    """formulaic's parser, with products and powers that are counted before they are expanded."""
+    """Return formulaic's parser, changed to count the terms of a product before expanding it.
+
+    Powers are expanded by `expansion.power`, which counts them too.
+    """
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
     from formulaic.parser.types import OrderedSet, Term
 
@@ -98,7 +106,7 @@ def _parser() -> Any:
 
     def power(expand: Callable[..., Any], terms: Any, exponent: Any) -> Any:
         if not (text := str(next(iter(exponent), ""))).isdecimal() or not int(text):
-            return expand(terms, exponent)  # It says what is wrong with the exponent.
+            return expand(terms, exponent)  # formulaic reports the invalid exponent.
         factors = [term.factors for term in terms]
         return OrderedSet(map(Term, expansion.power(factors, int(text))))
 
@@ -107,12 +115,15 @@ def _parser() -> Any:
         for operator in resolver.operator_table[symbol]:
             operator._to_terms = functools.partial(guard, operator._to_terms)
     parser = DefaultFormulaParser()
-    parser.operator_resolver = resolver  # The constructor would have it build its table anew.
+    parser.operator_resolver = resolver  # The constructor would rebuild the operator table.
     return parser
 
 
 def parse(right_side: str, dot: list[str]) -> tuple[bool, list[list[str]]]:
-    """(intercept, terms), each term a list of Python expressions. `dot` is what "." stands for."""
+    """Return whether there is an intercept, and the other terms as lists of Python expressions.
+
+    `dot` lists the aliases that "." stands for.
+    """
     from formulaic import Formula, SimpleFormula
 
     context = {"__formulaic_variables_available__": dot}
@@ -124,6 +135,7 @@ def parse(right_side: str, dot: list[str]) -> tuple[bool, list[list[str]]]:
 
 
 def is_stateful(function: Any) -> bool:
+    """Return whether the function learns from the training rows, as center() and poly() do."""
     return function is _tensor_product or hasattr(function, "__is_stateful_transform__")
 
 
@@ -133,7 +145,7 @@ def transform(
     keywords: dict[str, Any],
     learned: dict[str, Any],
 ) -> Any:
-    """Apply a stateful transform, which fills `learned` if that is empty and else reads it."""
+    """Apply a stateful transform. It fills `learned` if that is empty, and otherwise reads it."""
     if function is not _tensor_product:
         _check_basis_size(function, arguments, keywords)
     return function(*arguments, **keywords, _state=learned)
@@ -147,6 +159,7 @@ def _parameters_of(function: Callable[..., Any]) -> list[str]:
 def _check_basis_size(
     function: Callable[..., Any], arguments: Sequence[Any], keywords: dict[str, Any]
 ) -> None:
+    """Refuse a df, a degree or a number of knots that would make the basis too large."""
     given = dict(zip(_parameters_of(function), arguments, strict=False)) | keywords
     widths = {name: given[name] for name in ("df", "degree") if isinstance(given.get(name), Real)}
     if isinstance(given.get("knots"), Sized):
@@ -157,7 +170,7 @@ def _check_basis_size(
 
 
 def unwrapped(value: Any) -> Any:
-    """A transform's result as a plain array, or as a frame if its columns have names."""
+    """Return a result without formulaic's wrapper. Named columns become a frame."""
     labels = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
     value = getattr(value, "__wrapped__", value)
     if labels and isinstance(value, np.ndarray):
@@ -166,14 +179,18 @@ def unwrapped(value: Any) -> Any:
 
 
 def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Array, list[str]]:
-    """The columns that stand for each level, and the suffixes that name them."""
+    """Return a contrast matrix with a row for each level, and a suffix to name each column.
+
+    `contrasts` is the second argument of C(), and may come from predreg, patsy or formulaic.
+    `reduced` asks for the coding that goes with an intercept.
+    """
     from formulaic.transforms import encode_contrasts
 
     if isinstance(contrasts, type):
         contrasts = contrasts()
     if isinstance(contrasts, Treatment | Sum):
         return contrasts.columns(levels, reduced)
-    if hasattr(contrasts, "code_without_intercept"):  # patsy's protocol
+    if hasattr(contrasts, "code_without_intercept"):  # This is how patsy's contrasts work.
         code = contrasts.code_without_intercept if reduced else contrasts.code_with_intercept
         contrasts = code(levels)
     if hasattr(contrasts, "column_suffixes"):

@@ -1,6 +1,8 @@
-"""Which columns an expression asks about missing values, as x.fillna(0) does of x.
+"""Finding the columns whose missing values an expression deals with itself.
 
-A function of the user's own is always given the missing values, as statsmodels gives them.
+A row with a missing x is normally incomplete. But x.fillna(0) and x.isna() "ask about" the missing
+values of x, so they must be given those rows. This module recognises such code by its syntax. A
+function that the user wrote is always given the missing values, as it is in statsmodels.
 """
 
 import ast
@@ -17,16 +19,17 @@ _ASKING = frozenset(
     | {"fmax", "fmin", "nanmax", "nanmin", "nanmean", "nanmedian", "nansum"}
 )
 _ASKING_KEYWORDS = frozenset({"fill_value", "na"})
+# A function from any other package counts as the user's own.
 _LIBRARIES = frozenset({"builtins", "formulaic", "math", "numpy", "pandas", "predreg", "scipy"})
 _CHOOSING = frozenset({"where", "ifelse", "mask"})
 _SPELLINGS_OF_MISSING = frozenset({"np.nan", "numpy.nan", "nan", "pd.NA", "None", "float('nan')"})
 
 
 def asked_about(code: str, names: Mapping[str, Any]) -> set[str]:
-    """The aliases whose missing values the code deals with itself."""
+    """Return the aliases whose missing values the code deals with itself."""
     nodes = list(ast.walk(evaluation.parse(code)))
     asking = [node for node in nodes if _asks(node, names)]
-    # In where(c, a, b), a gap in a matters only if a is chosen, and then it shows.
+    # In where(c, a, b), a gap in a matters only if a is chosen, and then the result is missing.
     branches = [
         branch.id
         for node in nodes
@@ -40,11 +43,15 @@ def asked_about(code: str, names: Mapping[str, Any]) -> set[str]:
 
 
 def has_transform(code: str, names: Mapping[str, Any]) -> bool:
+    """Return whether the code calls a stateful transform, such as center()."""
     return any(evaluation.remembers(node, names) for node in ast.walk(evaluation.parse(code)))
 
 
 def without_transforms(code: str, names: Mapping[str, Any]) -> str:
-    """The code with center(x) and its kin replaced by x: missing in the same rows, unlearned."""
+    """Return the code with each stateful transform, such as center(x), replaced by its argument.
+
+    The new code is missing in the same rows, and can run before anything has been learned.
+    """
 
     class Unwrap(ast.NodeTransformer):
         def visit_Call(self, node: ast.Call) -> ast.AST:
@@ -55,11 +62,13 @@ def without_transforms(code: str, names: Mapping[str, Any]) -> str:
 
 
 def _called(node: ast.Call) -> str:
+    """Return the last part of the called name, such as "where" for np.where()."""
     return ast.unparse(node.func).rpartition(".")[2]
 
 
 def _asks(node: ast.AST, names: Mapping[str, Any]) -> bool:
-    if isinstance(node, ast.Compare):  # x != x
+    """Return whether this node tests for missing values, fills them in, or may do either."""
+    if isinstance(node, ast.Compare):  # x != x is a test for NaN.
         return ast.dump(node.left) == ast.dump(node.comparators[0])
     if not isinstance(node, ast.Call):
         return False
@@ -76,7 +85,7 @@ def _asks(node: ast.AST, names: Mapping[str, Any]) -> bool:
 
 
 def _function_asks(function: Any) -> bool:
-    """Whether it is one of the asking functions, or the user's own."""
+    """Return whether the function is named in _ASKING or is the user's own."""
     if not callable(function):
         return False
     library = str(getattr(function, "__module__", "")).partition(".")[0]

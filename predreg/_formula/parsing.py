@@ -1,4 +1,4 @@
-"""From the text of a formula to its parts, with the mistakes that can be seen there."""
+"""Splitting the text of a formula into its parts, and refusing mistakes that show in the text."""
 
 import ast
 import re
@@ -8,6 +8,7 @@ from predreg._core.errors import InputError, warn
 from predreg._core.sizes import SizeError
 from predreg._formula import evaluation, formulaic_guard, syntax
 
+# This matches a term in the style of lme4, such as (1 | school).
 _RANDOM_EFFECT = re.compile(r"(?<![\w)\]])\((?:[^()|]|\([^()]*\))*\|\|?(?P<group>[^()|]+)\)")
 ONE_RESPONSE = (
     "An interval is for one response, so fit a model for each. cbind(successes, failures) is for "
@@ -16,7 +17,11 @@ ONE_RESPONSE = (
 
 
 class Parsed(NamedTuple):
-    """Code with aliases. `trials` is None unless the response is cbind(successes, failures)."""
+    """The parts of a formula, as code with aliases.
+
+    Each term is a list of the factors that it multiplies. `trials` is None unless the response is
+    cbind(successes, failures).
+    """
 
     response: str
     trials: str | None
@@ -26,7 +31,10 @@ class Parsed(NamedTuple):
 
 
 def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
-    """As in R, the left side is plain arithmetic."""
+    """Return the parts of the formula.
+
+    As in R, the left side is plain arithmetic, and only the right side has formula operators.
+    """
     written_left, written_right = syntax.split_formula(formula)
     left, trials = _response(formula, written_left, resolver)
     right = resolver.rewrite(written_right)
@@ -70,7 +78,10 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
 
 
 def _response(formula: str, left: str, resolver: syntax.Resolver) -> tuple[str, str | None]:
-    """The code of the response, and of the trials if it is a share of them."""
+    """Return the code of the response, and the code of the number of trials or None.
+
+    For cbind(s, f), the response is the share s / (s + f) and the number of trials is s + f.
+    """
     is_binomial = re.fullmatch(r"cbind\s*(\(.*\))", left, re.DOTALL)
     code = resolver.rewrite(is_binomial[1] if is_binomial else left)
     try:

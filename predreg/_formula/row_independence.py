@@ -1,7 +1,11 @@
-"""Whether an expression's value in a row depends on that row alone.
+"""Checking that an expression's value in a row depends on that row alone.
 
-Most code tells by its syntax. The rest is tried on a few dozen rows, real and made up, so that
-the answer depends neither on the luck of the data nor, in its cost, on their size.
+A term such as x - x.mean() would mean one thing in training and another on new rows, which would
+break the coverage guarantee.
+
+The syntax settles most cases. Any other code is tried on a few dozen rows, some real and some made
+up. The made-up rows expose a dependence that the data happens to hide, such as clipping at five
+standard deviations. The small sample keeps the cost low on large tables.
 """
 
 import ast
@@ -17,6 +21,7 @@ from predreg._core.errors import PredregError
 from predreg._formula import evaluation, formulaic_guard, syntax
 from predreg._formula.table import Table
 
+# These functions and methods combine the rows of a column.
 _ACROSS_ROWS = frozenset(
     {"mean", "median", "mode", "average", "std", "var", "sem", "quantile", "percentile", "sum"}
     | {"min", "max", "amin", "amax", "ptp", "argmin", "argmax", "idxmin", "idxmax", "any", "all"}
@@ -25,10 +30,11 @@ _ACROSS_ROWS = frozenset(
     | {"shift", "diff", "pct_change", "roll", "rolling", "expanding", "ewm", "groupby"}
     | {"cumsum", "cumprod", "cummin", "cummax", "ffill", "bfill", "interpolate", "factorize"}
 )
+# These built-in functions are known to work row by row, although they are not ufuncs.
 _WITHIN_ROWS = ("C", "I", "factor", "offset", "log", "exp10", "ifelse")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare)
 _NOT_ELEMENTWISE = (ast.MatMult, ast.In, ast.NotIn, ast.Is, ast.IsNot, ast.Not)
-# Enough for one far row to lie five standard deviations from the mean of them all.
+# With this many rows, a single outlier can lie over five standard deviations from their mean.
 _REAL_ROWS = 40
 
 
@@ -40,7 +46,12 @@ def mixes_rows(
     compute: Callable[[Table], pd.DataFrame],
     may_be_missing: set[str],
 ) -> bool:
-    """`values` are those of the code on `table`, and `compute` gives them for other rows."""
+    """Return whether the value of the code in some row depends on other rows.
+
+    `values` is the value of the code on `table`, and `compute` evaluates it on another table.
+    `names` holds the functions and variables that it can use. `may_be_missing` has the aliases
+    whose missing values the code is given.
+    """
     tree = evaluation.parse(code)
     if _is_elementwise(tree, names):
         return False
@@ -49,7 +60,7 @@ def mixes_rows(
     if not len(table.index):
         return False
     table = Table({alias: table.values[alias] for alias in syntax.aliases_in(code)}, table.index)
-    rows = _telling_rows([*table.values.values(), *(values.iloc[:, j] for j in (0, -1))])
+    rows = _revealing_rows([*table.values.values(), *(values.iloc[:, j] for j in (0, -1))])
     sample = table.take(rows)
     expected = values.iloc[rows]
     with warnings.catch_warnings():
@@ -59,13 +70,14 @@ def mixes_rows(
 
 
 def _operands(call: ast.Call, names: Mapping[str, Any]) -> list[ast.expr]:
-    """The arguments that count for every row. Knots, levels and contrasts are read only once."""
+    """Return the arguments that are used for every row. Knots, levels and contrasts are not."""
     if evaluation.remembers(call, names) or ast.unparse(call.func) in ("C", "factor"):
         return call.args[: None if ast.unparse(call.func) == "te" else 1]
     return [*call.args, *(keyword.value for keyword in call.keywords)]
 
 
 def _is_elementwise(node: ast.AST, names: Mapping[str, Any]) -> bool:
+    """Return whether the syntax shows that the node works row by row. False means unknown."""
     if isinstance(node, ast.Name):
         return bool(syntax.aliases_in(node.id)) or np.isscalar(names.get(node.id))
     if isinstance(node, ast.Call):
@@ -84,32 +96,36 @@ def _is_elementwise(node: ast.AST, names: Mapping[str, Any]) -> bool:
 
 
 def _summarises(node: ast.AST, names: Mapping[str, Any]) -> bool:
-    """Whether a method or library function that works across rows is applied to a column."""
+    """Return whether a method or library function that combines rows is applied to a column."""
     if not isinstance(node, ast.Call):
         return any(_summarises(child, names) for child in ast.iter_child_nodes(node))
     function = evaluation.referent(node.func, names)
     name = ""
-    subjects = node.args[:1]
+    applied_to = node.args[:1]
     if function is None and isinstance(node.func, ast.Attribute):
         name = node.func.attr
-        subjects = [node.func.value]
+        applied_to = [node.func.value]
     elif str(getattr(function, "__module__", "")).startswith(("numpy", "pandas", "builtins")):
         name = getattr(function, "__name__", "")
     along_an_axis = any(keyword.arg == "axis" for keyword in node.keywords)
-    if name in _ACROSS_ROWS and not along_an_axis and any(map(_is_one_column, subjects)):
+    if name in _ACROSS_ROWS and not along_an_axis and any(map(_is_one_column, applied_to)):
         return True
     return any(_summarises(child, names) for child in [node.func, *_operands(node, names)])
 
 
 def _is_one_column(node: ast.AST) -> bool:
-    """Whether it is plain arithmetic on columns, and so neither a constant nor a matrix."""
+    """Return whether the node is plain arithmetic on columns, and so gives a single column."""
     parts = (part for part in ast.walk(node) if isinstance(part, ast.expr))
     is_plain = all(isinstance(part, (ast.Name, ast.Constant, *_ARITHMETIC)) for part in parts)
     return is_plain and bool(syntax.aliases_in(ast.unparse(node)))
 
 
-def _telling_rows(columns: list[pd.Series]) -> list[int]:
-    """The ends and the middle; and for each column its extremes, or some of its labels."""
+def _revealing_rows(columns: list[pd.Series]) -> list[int]:
+    """Return the positions of the rows that are most likely to reveal a dependence.
+
+    These are the first, middle and last rows. A numeric column adds its smallest value, its largest
+    and its first gap. Any other column adds a row for each of its first four labels.
+    """
     n = len(columns[0])
     rows: list[Any] = [0, n // 2, n - 1]
     for column in columns:
@@ -125,6 +141,7 @@ def _telling_rows(columns: list[pd.Series]) -> list[int]:
 def _repeats_alone(
     table: Table, row: int, values: pd.DataFrame, compute: Callable[[Table], pd.DataFrame]
 ) -> bool:
+    """Return whether the row, evaluated by itself, gets the value that it has in `values`."""
     try:
         return _same(compute(table.take([row])), values, [row])
     except PredregError:
@@ -137,7 +154,11 @@ def _depends_on_other_rows(
     compute: Callable[[Table], pd.DataFrame],
     may_be_missing: set[str],
 ) -> bool:
-    """Whether a made-up row, in a crowd of real ones, changes them or is changed by them."""
+    """Return whether a made-up row among real ones changes their values or is changed by them.
+
+    `expected` holds the values of the rows of `sample`. The made-up row is a real one with an
+    extreme value in one column.
+    """
     rows = np.resize(np.arange(len(sample.index)), _REAL_ROWS)
     real_rows = sample.take(rows)
     made_up_row = _REAL_ROWS // 2
@@ -164,11 +185,13 @@ def _depends_on_other_rows(
 
 
 def _extreme_values(column: pd.Series, may_be_missing: bool) -> Iterator[Any]:
+    """Yield values that suit the column's type and are likely to disturb a summary of it."""
     if may_be_missing:
         yield np.nan
     if types.is_bool_dtype(column.dtype):
         yield from (False, True)
     elif column.dtype in (np.float64, np.int64) and column.abs().max() < 1e15:
+        # The limit of 1e15 keeps this within the range of int64.
         far = 100 * (column.abs().max() + 1)
         yield from (-far, far)
     elif types.is_string_dtype(column.dtype) and not isinstance(column.dtype, pd.CategoricalDtype):
@@ -176,7 +199,10 @@ def _extreme_values(column: pd.Series, may_be_missing: bool) -> Iterator[Any]:
 
 
 def _same(found: pd.DataFrame, values: pd.DataFrame, rows: Any) -> bool:
-    """Whether `found` equals those rows of `values`, up to rounding at the size of `values`."""
+    """Return whether `found` equals these `rows` of `values`, up to rounding.
+
+    The absolute tolerance is relative to the largest finite entry of `values`.
+    """
     if found.shape != (len(rows), values.shape[1]):
         return False
     if all(dtype.kind in "fiub" for dtype in [*found.dtypes, *values.dtypes]):

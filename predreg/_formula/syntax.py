@@ -1,4 +1,9 @@
-"""Resolving the names in a formula, and turning R's spellings into Python's."""
+"""Resolving the names in a formula, and turning R's spellings into Python's.
+
+Each column is replaced by an alias that holds its position in the table. The column at position 3
+becomes _c3_. Inside C() it becomes _r3_, and is then "raw": its values are taken as labels, with no
+conversion to floats and no check for numbers that were read as text.
+"""
 
 import builtins
 import keyword
@@ -15,7 +20,9 @@ from predreg._formula import formulaic_guard, scope
 from predreg._tables.columns import per_row
 from predreg._tables.frames import missing_column, near_miss
 
+# Names may contain combining accents, which \w does not match.
 _LETTERS = r"[\w\u0300-\u036f]"
+# A token is a column quoted by Q() or backticks, a literal, a dotted name, or one of ( ) ^ ~.
 _TOKEN = re.compile(
     rf"""Q\(\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)")\s*\)|`(?P<ticked>[^`]*)`
     |(?P<literal>'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|%in%)
@@ -24,6 +31,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ALIAS = re.compile(r"\b_[cr](\d+)_\b")
+# This finds the variables that a lambda or a comprehension binds.
 _BOUND = re.compile(r"\blambda\s([\w\s,]*):|\bfor\s([\w\s,]*?)\sin\b")
 _WORD = re.compile(r"[\w.]+|\{")
 _ATTRIBUTE = re.compile(r"\.[\w.]+")
@@ -32,20 +40,22 @@ _CATEGORY_CALLS = {"C": "C", "factor": "factor", "as.factor": "factor"}
 
 
 def aliases_in(code: str) -> list[str]:
+    """Return the aliases in the code, in order and with repeats."""
     return [match.group() for match in _ALIAS.finditer(code)]
 
 
 def is_raw(alias: str) -> bool:
-    """Whether the column stands inside C(), where it is taken as it is."""
+    """Return whether the alias is that of a column inside C(), which is taken as it is."""
     return alias.startswith("_r")
 
 
 def spelt_out(code: str, names: Mapping[str, Hashable]) -> str:
-    """Code with the columns' own names back in place."""
+    """Return the code with each alias replaced by the name of its column."""
     return _ALIAS.sub(lambda match: str(names.get(match.group(), match.group())), code)
 
 
 def split_formula(formula: str) -> tuple[str, str]:
+    """Return the text on each side of the first ~ that is outside brackets and quotes."""
     depth = 0
     for match in _TOKEN.finditer(formula):
         depth += {"(": 1, ")": -1}.get(match["mark"], 0)
@@ -58,7 +68,11 @@ def split_formula(formula: str) -> tuple[str, str]:
 
 
 def _instead_of_patsy(value: Any, attributes: list[str]) -> str | None:
-    """The built-in name for a transform or contrast of patsy's, which works only inside patsy."""
+    """Return the name of the built-in that replaces one of patsy's functions, or else None.
+
+    patsy's transforms and contrasts work only inside patsy. If `value` is one of patsy's modules,
+    `attributes` leads from it to the function.
+    """
     if isinstance(value, ModuleType) and value.__name__.partition(".")[0] == "patsy":
         for attribute in attributes:
             value = getattr(value, attribute, None)
@@ -77,9 +91,9 @@ class Resolver:
 
     Attributes
     ----------
-    frame : the data, with any of the caller's vectors that the code uses as columns
-    names : alias -> column
-    captured : the caller's other variables and functions that the code uses
+    frame : the data, with a further column for each vector of the user's that the code uses
+    names : the name of the column that each alias stands for
+    captured : the user's other variables and functions that the code uses
     """
 
     def __init__(self, frame: pd.DataFrame, callers: Mapping[str, Any]) -> None:
@@ -90,6 +104,7 @@ class Resolver:
         self.captured: dict[str, Any] = {}
 
     def alias(self, name: str, raw: bool = False) -> str:
+        """Return the alias of a column, and record it. `raw` means that it is inside C()."""
         if name not in self._position:
             raise missing_column(name, self.frame.columns, "data")
         alias = f"_{'r' if raw else 'c'}{self._position[name]}_"
@@ -97,9 +112,10 @@ class Resolver:
         return alias
 
     def rewrite(self, text: str) -> str:
+        """Return the text with an alias for each column, and with ** for ^."""
         open_calls: list[bool] = []  # For each open bracket, whether it belongs to C().
         called = ""
-        # The variables of lambdas and comprehensions, which are nobody's to look up.
+        # Lambdas and comprehensions bind their own variables, which must not be looked up.
         bound = {
             name for each in _BOUND.findall(text) for name in re.findall(r"\w+", "".join(each))
         }
@@ -114,7 +130,7 @@ class Resolver:
                     open_calls.append(before in _CATEGORY_CALLS)
                 elif mark == ")" and open_calls:
                     open_calls.pop()
-                # Before parsing: as XOR, ^ would bind more loosely than + does.
+                # Replace ^ before parsing. Python reads it as XOR, which binds more loosely than +.
                 return "**" if mark == "^" else mark
             if match["literal"]:
                 return match["literal"]
@@ -132,10 +148,18 @@ class Resolver:
         return _TOKEN.sub(replace, text).replace("\n", " ")
 
     def _resolve(self, name: str, called: bool, raw: bool, text: str) -> str:
+        """Return the code for one name, which may be dotted.
+
+        A column comes first, then a variable of the user's, and then a built-in function. `called`
+        says whether a bracket follows the name, and `raw` whether it is inside C(). `text` is the
+        whole expression, which is used only to explain an error.
+        """
         if called and name in _CATEGORY_CALLS:
             return _CATEGORY_CALLS[name]
         parts = name.split(".")
         if not (called and parts[0] in ("np", "contr")):
+            # R's column names may contain dots, so look for the longest prefix that is a column. If
+            # the name is called, its last part is the function and cannot belong to a column.
             for stop in range(len(parts) - called, 0, -1):
                 if (prefix := ".".join(parts[:stop])) in self._position:
                     return ".".join([self.alias(prefix, raw), *parts[stop:]])
@@ -168,12 +192,14 @@ class Resolver:
     def _is_vector(self, value: Any) -> bool:
         if isinstance(value, np.ndarray):
             return bool(value.shape == (len(self.frame),))
-        return isinstance(value, list | pd.Series | pd.Categorical) and len(value) == len(
-            self.frame
-        )
+        is_sequence = isinstance(value, list | pd.Series | pd.Categorical)
+        return is_sequence and len(value) == len(self.frame)
 
     def _adopt(self, name: str, value: Any, raw: bool) -> str:
-        """Make a column of the caller's vector, so that new data must bring its own."""
+        """Add a vector of the user's to the frame as a column, and return its alias.
+
+        New rows must then bring a column of that name.
+        """
         if near_miss(name, self.frame.columns) is not None:
             raise missing_column(name, self.frame.columns, "data")
         self._position[name] = self.frame.shape[1]
@@ -183,7 +209,10 @@ class Resolver:
 
 
 def with_chains_quoted(text: str) -> str:
-    """Terms such as x.fillna(0).abs() in braces, without which formulaic ends them too soon."""
+    """Return the text with braces around each chain of calls, such as x.fillna(0).abs().
+
+    Without the braces, formulaic would end the term at the first closing bracket.
+    """
     pieces = []
     position = 0
     while name := _WORD.search(text, position):
@@ -203,6 +232,7 @@ def with_chains_quoted(text: str) -> str:
 
 
 def _after_brackets(text: str, start: int) -> int:
+    """Return the position just after the bracket that closes the one at `start`."""
     depth = 0
     for mark in _BRACKET_OR_TEXT.finditer(text, start):
         depth += (mark.group() in "([{") - (mark.group() in ")]}")

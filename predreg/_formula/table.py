@@ -10,15 +10,20 @@ from pandas.api import types
 from predreg._core.types import Mask
 from predreg._tables import columns, text
 
-# Numbers that keep their type inside an expression. Those of kind "number" are floats there.
+# These kinds keep their type inside an expression. The kind "number" becomes float64.
 WHOLE_KINDS = {"integer": np.int64, "boolean": np.bool_}
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by alias, numbered from 0, and the labels of their rows.
+    """The columns that some code uses.
 
-    `present` has, for any code that is missing in some of these rows, the others.
+    Attributes
+    ----------
+    values : the columns by alias, each with its rows numbered from 0
+    index : the user's labels of the rows
+    present : a mask of the rows that have a value, for each code that is missing in some rows. It
+        is used only with missing="pass".
     """
 
     values: dict[str, pd.Series]
@@ -26,6 +31,7 @@ class Table:
     present: dict[str, Mask] = field(default_factory=dict)
 
     def for_code(self, code: str) -> "Table":
+        """Return the rows in which the code has a value."""
         return self.keep(self.present[code]) if code in self.present else self
 
     def take(self, rows: Any) -> "Table":
@@ -39,7 +45,11 @@ class Table:
 
 
 def training_kind(values: pd.Series, title: str, raw: bool) -> str:
-    """As columns.kind_of, but with integers and booleans told from other numbers."""
+    """Return the kind of a training column. `raw` says whether it is inside C().
+
+    The kinds are those of `columns.kind_of`, except that "integer" and "boolean" are told apart
+    from other numbers, and an empty column counts as "number".
+    """
     kind = columns.kind_of(values, title)
     if kind == "text" and not raw:
         text.refuse_disguised(values, title)
@@ -50,7 +60,10 @@ def training_kind(values: pd.Series, title: str, raw: bool) -> str:
 
 
 def read_column(values: pd.Series, title: str, kind: str, raw: bool) -> tuple[pd.Series, Mask]:
-    """A column that had this kind in training, and where it is missing. `raw` is inside C()."""
+    """Return a column, checked against its `kind` in training, and a mask of its missing values.
+
+    `raw` says whether the column is inside C().
+    """
     is_number = kind == "number" or kind in WHOLE_KINDS
     # Inside C() a change of container is harmless, since labels are matched one by one.
     if not (raw and columns.kind_of(values, title) == "category"):
@@ -67,7 +80,10 @@ def read_column(values: pd.Series, title: str, kind: str, raw: bool) -> tuple[pd
 
 
 def with_gaps(values: pd.Series, missing: Mask, kind: str) -> pd.Series:
-    """The column as code that asks for missing values sees it, in whatever type it came."""
+    """Return the column as it is given to code that deals with missing values itself.
+
+    The result has a type that suits `kind` and can hold a gap, whatever type the column came in.
+    """
     if not missing.any():
         return values
     if kind == "boolean" and values[~missing].isin([0, 1]).all():
@@ -80,7 +96,10 @@ def with_gaps(values: pd.Series, missing: Mask, kind: str) -> pd.Series:
 
 
 def fits_kind(values: pd.Series, kind: str) -> Mask:
-    """The rows that can have one of WHOLE_KINDS again. New rows may hold 2.5 for an integer."""
+    """Return a mask of the values that convert exactly to `kind`, which is one of WHOLE_KINDS.
+
+    Some may not: a column that held integers in training can hold 2.5 or NaN in new rows.
+    """
     if values.dtype.kind == "b" or (kind, values.dtype.kind) == ("integer", "i"):
         return np.asarray(values.notna())
     if values.dtype.kind not in "fiu":

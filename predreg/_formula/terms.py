@@ -1,4 +1,10 @@
-"""The columns of a design matrix: products of evaluated factors, coded as numbers."""
+"""The columns of a design matrix: products of evaluated factors, coded as numbers.
+
+As in patsy and formulaic, a `Factor` is any one expression of a formula, whether it is numeric or
+categorical. A `Part` is a factor with a particular coding. A block is a list of parts, and its
+columns are all the products of one column from each part. A term such as a:b gives one or more
+blocks, unless earlier terms already span it.
+"""
 
 import functools
 import itertools
@@ -22,7 +28,8 @@ from predreg._tables.categories import Unseen
 
 # A text column with more labels than this, most of them seen once, is probably an identifier.
 _MANY_LEVELS = 30
-# A factor with this many levels is absorbed, where it can be.
+# A factor with at least this many levels is absorbed where possible. It then gets no columns, and
+# the estimator subtracts the mean of each level instead.
 _ABSORBED_LEVELS = 200
 
 
@@ -34,7 +41,10 @@ class Factor:
     levels: list[object] | None
 
     def values(self, expressions: Expressions, table: Table) -> Array | Index:
-        """A matrix of numbers, or each row's position among the levels; NaN or -1 if missing."""
+        """Return a matrix of numbers, or for a categorical factor the number of each row's level.
+
+        A missing number is NaN, and a missing level is -1.
+        """
         if (present := table.present.get(self.code)) is None:
             return self._present_values(expressions, table)
         found: Any = self._present_values(expressions, table.keep(present)) if present.any() else 0
@@ -55,15 +65,16 @@ class Factor:
 
 @dataclass(frozen=True)
 class Part:
-    """One factor's share in a block of columns.
+    """One factor as it is coded in a block of columns.
 
     Attributes
     ----------
     factor : its position among the factors
     labels : a name for each of its columns
-    coding : (levels, columns) array of contrasts. None for numbers, and for plain indicators,
-        which are those of the last len(labels) levels. A boolean factor has no levels: it is
-        the number 0 or 1, or else has a coding with a row for False and one for True.
+    coding : the contrasts, with a row for each level and a column for each label. It is None for
+        numbers. It is also None for plain indicators, which are those of the last len(labels)
+        levels. A boolean factor has no levels: it is either the number 0 or 1, or has a coding with
+        a row for False and a row for True.
     """
 
     factor: int
@@ -73,7 +84,15 @@ class Part:
 
 @dataclass(frozen=True)
 class Terms:
-    """`absorbed` is the block, if any, that the matrix leaves out: a factor of many levels."""
+    """The layout of the design matrix, without the intercept.
+
+    Attributes
+    ----------
+    factors : the distinct expressions in the terms
+    blocks : the parts of each block, in the order of the columns
+    absorbed : the position of a block that the matrix leaves out, or None. That block is a single
+        factor of many levels.
+    """
 
     factors: list[Factor]
     blocks: list[list[Part]]
@@ -85,6 +104,10 @@ class Terms:
 
     @property
     def labels(self) -> list[str]:
+        """The names of the columns, including those of an absorbed factor.
+
+        Within a block, the labels of the first part vary fastest.
+        """
         return [
             ":".join(reversed(names))
             for block in self.blocks
@@ -120,6 +143,11 @@ class Terms:
         keep_unused: bool,
         may_absorb: bool = False,
     ) -> "Terms":
+        """Return the layout of the matrix, with the levels that the training rows have.
+
+        Each term is a list of the codes of its factors. `keep_unused` keeps declared levels that no
+        row has. `may_absorb` allows one factor of many levels to get no columns.
+        """
         codes = list(dict.fromkeys(code for term in terms for code in term))
         values = [expressions.learn(code, table.for_code(code)) for code in codes]
         position = {code: i for i, code in enumerate(codes)}
@@ -138,7 +166,7 @@ class Terms:
             widest = max(categorical, key=lambda i: sizes[i])
             uses = [block for block in layout if any(i == widest for i, _ in block)]
             is_plain = uses == [[(widest, True)]] and values[widest].contrasts is None
-            # With a level for nearly every row it is an identifier, and not a factor.
+            # A column with a level for nearly every row is an identifier, and is not absorbed.
             is_many = _ABSORBED_LEVELS <= sizes[widest] <= 0.9 * len(table.index)
             if may_absorb and intercept and is_plain and is_many:
                 absorbed = layout.index(uses[0])
@@ -169,7 +197,9 @@ class Terms:
                 suffixes = list(pd.DataFrame(value).columns)
                 return Part(i, [name if each == "" else f"{name}[{each}]" for each in suffixes])
             if value.contrasts is None:
-                return Part(i, [f"{name}[{'T.' * reduced}{each}]" for each in levels[reduced:]])
+                prefix = "T." if reduced else ""
+                kept = levels[1:] if reduced else levels
+                return Part(i, [f"{name}[{prefix}{each}]" for each in kept])
             check_size(len(levels), len(levels), f"Those are the contrasts of {name!r}.")
             try:
                 matrix, suffixes = formulaic_guard.coding(value.contrasts, levels, reduced)
@@ -180,18 +210,19 @@ class Terms:
         return cls(factors, [[part(*each) for each in block] for block in layout], absorbed)
 
     def evaluate(self, expressions: Expressions, table: Table) -> list[Array | Index]:
-        """The values of each factor, as from `Factor.values`."""
+        """Return the values of each factor, as `Factor.values` gives them."""
         if not len(table.index):
             return [np.empty(0, dtype=np.intp) for _ in self.factors]
         return [factor.values(expressions, table) for factor in self.factors]
 
     def level_codes(self, values: list[Array | Index]) -> Index | None:
-        """A column of level numbers for each categorical factor; None if there is no such."""
+        """Return a column of level numbers for each categorical factor, if there is any."""
         pairs = zip(self.factors, values, strict=True)
         codes = [own for factor, own in pairs if factor.levels is not None]
         return np.array(codes, dtype=np.intp).T if codes else None
 
     def matrix(self, values: list[Array | Index], n: int) -> Array:
+        """Return the design matrix of n rows, from the `values` that `evaluate` gave."""
         slices = self.slices
         width = slices[-1].stop if slices else 0
         if width > len(self.factors):
@@ -203,6 +234,8 @@ class Terms:
             if i != self.absorbed
         ]
         parts = {id(part): part for block, _ in filled for part in block}
+        # Fill a batch of rows at a time, to keep the temporary arrays small. A part that is shared
+        # by several blocks is coded only once for each batch.
         for rows in blocks(n, width, max(2**18, 256 * width)):
             coded = {
                 key: self.coded(part, values[part.factor][rows]) for key, part in parts.items()
@@ -219,7 +252,7 @@ class Terms:
         return None if self.absorbed is None else self.factors[self.blocks[self.absorbed][0].factor]
 
     def unseen(self, expressions: Expressions, table: Table, unseen: Unseen) -> Mask:
-        """The rows with a category that training did not have."""
+        """Return a mask of the rows with a level that training lacked, and note it in `unseen`."""
         result = np.zeros(len(table.index), dtype=bool)
         for factor in self.factors:
             if factor.levels is not None and len((own := table.for_code(factor.code)).index):
@@ -234,15 +267,15 @@ class Terms:
         for factor in self.factors:
             if factor.levels is None or factor.code in expressions.names:
                 continue
-            rows = expressions.rows_with_gaps(factor.code, table) & table.present.get(
-                factor.code, True
-            )
+            present = table.present.get(factor.code, True)
+            rows = expressions.rows_with_gaps(factor.code, table) & present
             if rows.any():
                 labels = expressions.evaluate(factor.code, table.keep(rows)).values
                 result[rows] |= Unseen().among(labels, factor.levels, "")
         return result
 
     def coded(self, part: Part, values: Array | Index) -> Array:
+        """Return the columns of one part, from its factor's values. Missing values give NaN."""
         if (levels := self.factors[part.factor].levels) is None:
             numbers = np.asarray(values, dtype=np.float64)
             if part.coding is not None:
@@ -260,6 +293,10 @@ class Terms:
 def _levels(
     value: Categories, code: str, expressions: Expressions, keep_unused: bool
 ) -> list[object]:
+    """Return the levels of a factor in training.
+
+    Unless they were declared, they are checked for misspellings and for being an identifier.
+    """
     title = expressions.title(code)
     levels = categories.find_levels(value.values, value.levels, keep_unused)
     if not levels:

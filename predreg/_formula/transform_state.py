@@ -31,6 +31,7 @@ from predreg._core.types import Array
 
 
 def _floats(value: Any, dimensions: tuple[int, ...]) -> Array:
+    """Return a float64 array, if the value is finite and its ndim is one of `dimensions`."""
     array = np.asarray(value)
     if array.dtype.kind not in "fiu" or array.ndim not in dimensions or not array.size:
         raise ValueError(f"{value!r:.60} has the wrong type or shape")
@@ -68,7 +69,7 @@ _SPLINE: dict[str, Callable[[Any], Any]] = {
     "lower_bound": _number,
     "upper_bound": _number,
 }
-# For each kind, its fields and the functions that check them.
+# Each kind has these fields, and each field has a function that checks and converts it.
 _FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
     "scale": {"mean": _per_column, "scale": _per_column, "ddof": _number},
     "polynomial": {"alpha": _vector, "squared_norms": _vector},
@@ -77,11 +78,15 @@ _FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
     "tensor_product": {"constraints": _constraints},
     "nothing": {},
 }
+# formulaic keeps these two fields under other names.
 _FORMULAIC_NAMES = {"mean": "center", "squared_norms": "norms2"}
 
 
 def state_to_plain(state: dict[str, Any]) -> list[dict[str, Any]]:
-    """Describe `Expressions.state`. Raises InputError for a transform that is not built in."""
+    """Return the plain form of `Expressions.state`.
+
+    A transform whose state is not of a built-in kind raises InputError.
+    """
     plain = []
     for call, learned in state.items():
         try:
@@ -92,7 +97,7 @@ def state_to_plain(state: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def state_from_plain(plain: Any) -> dict[str, Any]:
-    """The inverse of state_to_plain. Raises InputError for anything that it could not have made."""
+    """Return the state that `state_to_plain` described. An invalid form raises InputError."""
     try:
         return _restore_all(plain, "call", str)
     except (TypeError, ValueError, RecursionError) as error:
@@ -100,6 +105,7 @@ def state_from_plain(plain: Any) -> dict[str, Any]:
 
 
 def _describe(learned: dict[Any, Any]) -> dict[str, Any]:
+    """Return the description of one transform, whose kind is recognised by the keys it learned."""
     if learned and all(type(key) is int for key in learned):
         columns = [{"column": key, **_describe(each)} for key, each in learned.items()]
         return {"kind": "by_column", "columns": columns}
@@ -114,6 +120,7 @@ def _describe(learned: dict[Any, Any]) -> dict[str, Any]:
 
 
 def _restore_all(descriptions: Any, label: str, label_type: type) -> dict[Any, Any]:
+    """Return the state of each description in a list, keyed by its field called `label`."""
     if not isinstance(descriptions, list):
         raise TypeError(f"{descriptions!r:.60} is not a list")
     restored = {}
@@ -128,6 +135,7 @@ def _restore_all(descriptions: Any, label: str, label_type: type) -> dict[Any, A
 
 
 def _restore(kind: Any, fields: dict[str, Any]) -> dict[Any, Any]:
+    """Return the state of one transform in the form that formulaic keeps it."""
     if kind == "by_column" and set(fields) == {"columns"}:
         return _restore_all(fields["columns"], "column", int)
     if kind not in _FIELDS or set(fields) != set(_FIELDS[kind]):
@@ -141,6 +149,7 @@ def _restore(kind: Any, fields: dict[str, Any]) -> dict[Any, Any]:
 
 
 def _checked(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields converted to their types, after checking that they are consistent."""
     fields = {name: check(fields[name]) for name, check in _FIELDS[kind].items()}
     if kind == "scale" and fields["scale"] is not None and not np.all(fields["scale"]):
         raise ValueError("a scale is 0")

@@ -1,7 +1,10 @@
-"""Undoing a transform of the response. Each inverse rises, so it maps bounds to bounds.
+"""Recognising and undoing a transform of the response, as in log(y) ~ x.
 
-A transform is written as a function's name, such as "log"; or, if the column is first multiplied
-by a positive number or shifted, in the form "log(1.0 * y + 0.5)".
+Each inverse is non-decreasing, so it maps the bounds of an interval to bounds on the original
+scale, and no coverage is lost.
+
+A transform is recorded as the name of a function, such as "log". If the column is first multiplied
+by a positive number or has a constant added, the record has the form "log(1.0 * y + 0.5)".
 """
 
 import ast
@@ -24,10 +27,11 @@ INVERSES: dict[str, Callable[[Array], Array]] = {
     "log10": lambda values: 10.0**values,
     "sqrt": lambda values: np.maximum(values, 0.0) ** 2,
 }
-_SHIFTED = re.compile(r"(\w+)\((\S+) \* y \+ (\S+)\)")
+_WITH_AFFINE_ARGUMENT = re.compile(r"(\w+)\((\S+) \* y \+ (\S+)\)")
 
 
 def inverse(transform: str | None, response: str) -> Callable[[Array], Array]:
+    """Return the function that undoes the transform. `response` is for the error if it is None."""
     if transform is None:
         raise InputError(
             f"original_scale needs a response that is one of {listing(INVERSES)} applied to a "
@@ -35,16 +39,16 @@ def inverse(transform: str | None, response: str) -> Callable[[Array], Array]:
             + as_written("response", response)
             + "'. Transform the bounds yourself."
         )
-    if not (shifted := _SHIFTED.fullmatch(transform)):
+    if not (affine := _WITH_AFFINE_ARGUMENT.fullmatch(transform)):
         return INVERSES[transform]
-    undo = INVERSES[shifted[1]]
-    slope = float(shifted[2])
-    shift = float(shifted[3])
-    return lambda values: (undo(values) - shift) / slope
+    undo = INVERSES[affine[1]]
+    slope = float(affine[2])
+    constant = float(affine[3])
+    return lambda values: (undo(values) - constant) / slope
 
 
 def recognise(code: str, names: Mapping[str, Any]) -> str | None:
-    """The transform that the left side of a formula applies, if it can be undone."""
+    """Return the transform that a formula's left side applies, or None if it cannot be undone."""
     call = _without_identity(evaluation.parse(code))
     if not isinstance(call, ast.Call) or len(call.args) != 1 or call.keywords:
         return None
@@ -58,13 +62,14 @@ def recognise(code: str, names: Mapping[str, Any]) -> str | None:
 
 
 def _without_identity(node: ast.expr) -> ast.expr:
+    """Return the node without any I() around it."""
     while isinstance(node, ast.Call) and ast.unparse(node.func) == "I" and node.args:
         node = node.args[0]
     return node
 
 
 def _line(node: ast.expr, names: Mapping[str, Any]) -> tuple[float, float] | None:
-    """(slope, shift), if the node is slope * column + shift."""
+    """Return (slope, constant) if the node is slope * column + constant, and otherwise None."""
     node = _without_identity(node)
     if isinstance(node, ast.Name) and syntax.aliases_in(node.id):
         return 1.0, 0.0
@@ -89,13 +94,13 @@ def _line(node: ast.expr, names: Mapping[str, Any]) -> tuple[float, float] | Non
 
 
 def forward(transform: str) -> Callable[[Array], Array]:
-    """The transform itself. A value below its domain goes to -inf."""
-    shifted = _SHIFTED.fullmatch(transform)
-    name, slope, shift = shifted.groups() if shifted else (transform, 1, 0)
+    """Return the transform as a function. It maps a value below its domain to -inf."""
+    affine = _WITH_AFFINE_ARGUMENT.fullmatch(transform)
+    name, slope, constant = affine.groups() if affine else (transform, 1, 0)
 
     def apply(values: Array) -> Array:
         with np.errstate(invalid="ignore", divide="ignore"):
-            result = getattr(np, name)(float(slope) * values + float(shift))
+            result = getattr(np, name)(float(slope) * values + float(constant))
         return np.where(np.isnan(result) & ~np.isnan(values), -np.inf, result)
 
     return apply
