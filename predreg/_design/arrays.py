@@ -1,4 +1,8 @@
-"""A design given as a matrix."""
+"""The design of a model that is fitted from arrays, with no formula.
+
+X is normally converted to a float64 matrix. If a scikit-learn estimator is to receive it, a data
+frame or a sparse matrix stays what it is. New rows are converted to the container of training.
+"""
 
 import sys
 from collections.abc import Hashable, Mapping
@@ -22,6 +26,7 @@ from predreg._tables.categories import Unseen
 from predreg._tables.missing import complete_rows
 from predreg._tables.source import Source
 
+# Among the masks of missing values, this key holds the rows that have an unseen category.
 _UNSEEN = "unseen"
 _TEXT_REMEDY = "Use a formula, which codes categories, or a scikit-learn pipeline."
 MISSING_REMEDY = (
@@ -36,9 +41,15 @@ _NAN_REMEDY = MISSING_REMEDY + only_in_python(
 class Arrays:
     """The arguments of from_arrays.
 
-    A front end that evaluates formulas itself can also say that the last column of X is an
-    offset, which transform the response has been through, that its own models need each
-    row's position, and how many rows it has dropped as incomplete or for a weight of 0.
+    The attributes after `intercept` are for a front end that evaluates formulas itself, as R does.
+
+    Attributes
+    ----------
+    has_offset : whether the last column of X is an offset
+    transform : the transform that y has already been through, such as "log"
+    numbers_rows : whether the front end's own models need the position of each row
+    incomplete : how many rows the front end has dropped for missing values
+    weightless : how many rows it has dropped for a weight of 0
     """
 
     X: Any
@@ -53,7 +64,7 @@ class Arrays:
 
 @dataclass(frozen=True)
 class WithLevels:
-    """A matrix from a front end that has coded its factors itself, and each row's level of them.
+    """A matrix whose factors a front end has already coded, with each row's levels of them.
 
     `codes` has a column for each factor. Levels are numbered from 0, and -1 is a missing value.
     """
@@ -64,13 +75,16 @@ class WithLevels:
 
 @dataclass(frozen=True)
 class ArrayDesign:
-    """How X looked in training.
+    """The form that X had in training. It implements `Design`.
 
     Attributes
     ----------
-    names : the columns of a data frame, which new frames are matched by; else None
+    width : the number of columns, including any offset
+    names : the column names by which new frames are matched, or None if X had no names
     container : "dense", or for scikit-learn "frame" or "sparse"
-    passed : the columns of a frame that is passed on as it is
+    passed : the type of each column if the container is "frame", and otherwise empty
+    passes_missing : whether a row with missing predictors counts as complete
+    intercept, has_offset, transform, numbers_rows : as in `Arrays`
     """
 
     width: int
@@ -85,7 +99,8 @@ class ArrayDesign:
 
     @property
     def description(self) -> str:
-        return f"{self.width - self.has_offset} columns" + " and an intercept" * self.intercept
+        count = f"{self.width - self.has_offset} columns"
+        return f"{count} and an intercept" if self.intercept else count
 
     @property
     def response(self) -> str:
@@ -116,22 +131,27 @@ class ArrayDesign:
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
         new, codes = _without_levels(new)
         source, X, gaps = self._read(new, "new", False, unseen)
-        complete = complete_rows(self._that_count(gaps), source.index)
+        complete = complete_rows(self._disqualifying(gaps), source.index)
         return Encoded(source, np.ones_like(complete), self._rows(X, codes)).only(complete)
 
     def encode_training(self, X: Any, y: Any) -> Encoded:
-        """Rows with their responses, copied, and with nothing missing that may not be."""
+        """Return a copy of the training rows, with their responses.
+
+        A missing response is an error. So is a missing predictor, unless `passes_missing` is true.
+        """
         X, codes = _without_levels(X)
         source, values, gaps = self._read(X, "X", copy=True)
         response = source.numbers(y, "y")
-        complete_rows(self._that_count(gaps), source.index, _NAN_REMEDY)
+        complete_rows(self._disqualifying(gaps), source.index, _NAN_REMEDY)
         complete = complete_rows({"y": np.isnan(response)}, source.index, MISSING_REMEDY)
         return Encoded(source, complete, self._rows(values, codes), response)
 
-    def _that_count(self, gaps: Mapping[str, Mask]) -> Mapping[str, Mask]:
+    def _disqualifying(self, gaps: Mapping[str, Mask]) -> Mapping[str, Mask]:
+        """Return those of the masks that make a row incomplete."""
         return {k: rows for k, rows in gaps.items() if k == _UNSEEN or not self.passes_missing}
 
     def _rows(self, X: Any, codes: Index | None) -> Rows:
+        """Return X as `Rows`, with any offset split off and with the levels of its factors."""
         if closed := [i for i, column in enumerate(self.passed) if column.levels is not None]:
             codes = np.array([X.iloc[:, i].cat.codes for i in closed], dtype=np.intp).T
         X, offset = (X[:, :-1], X[:, -1]) if self.has_offset else (X, None)
@@ -141,6 +161,10 @@ class ArrayDesign:
     def _read(
         self, given: Any, argument: str, copy: bool, unseen: Unseen | None = None
     ) -> tuple[Source, Any, Mapping[str, Mask]]:
+        """Return the user's rows, X in the container of training, and masks of missing values.
+
+        `argument` is what a message calls `given`. Unless `copy` is true, X may share its memory.
+        """
         if isinstance(given, pd.Series):
             given = self._series_as_frame(given)
         if _is_sparse(given):
@@ -166,41 +190,47 @@ class ArrayDesign:
             source = Source(pd.RangeIndex(len(array)), False, None)
             if array.dtype.kind in "fiub" and self.container != "frame":
                 X = array.astype(np.float64, order="C", copy=copy)
-                return source, self._contained(X), _matrix_gaps(X, argument, source.index)
+                return source, self._in_container(X), _matrix_gaps(X, argument, source.index)
             names = self.names or range(self.width)
             picked = [pd.Series(array[:, i], name=name) for i, name in enumerate(names)]
-        strange = np.zeros(len(source.index), dtype=bool)
+        has_unseen = np.zeros(len(source.index), dtype=bool)
         for i, column in enumerate(self.passed):
             if unseen is not None and column.levels is not None:
                 found = unseen.among(picked[i], column.levels, f"Column {picked[i].name!r}")
                 picked[i] = picked[i].mask(found)
-                strange = strange | found
+                has_unseen = has_unseen | found
         X, gaps = self._from_columns(picked, len(source.index))
-        return source, X, {**gaps, _UNSEEN: strange}
+        return source, X, {**gaps, _UNSEEN: has_unseen}
 
     def _from_columns(self, picked: list[pd.Series], n: int) -> tuple[Any, dict[str, Mask]]:
+        """Return X built from these columns of n rows, and a mask of each one's missing values."""
         titles = [f"Column {each.name!r}" for each in picked]
         gaps = {t: each.isna().to_numpy() for t, each in zip(titles, picked, strict=True)}
         if self.container != "frame":
             X = np.empty((n, self.width))
             for i, (title, each) in enumerate(zip(titles, picked, strict=True)):
                 X[:, i] = columns.as_numbers(each, title, _TEXT_REMEDY)
-            return self._contained(X), gaps
+            return self._in_container(X), gaps
         pairs = zip(self.passed, picked, titles, strict=True)
         frame = pd.concat([column.restored(each, title) for column, each, title in pairs], axis=1)
         return frame.set_axis(self.names or range(self.width), axis=1).copy(), gaps
 
-    def _contained(self, X: Array) -> Any:
+    def _in_container(self, X: Array) -> Any:
+        """Return a dense matrix as a sparse one if training had a sparse one."""
         return sys.modules["scipy.sparse"].csr_matrix(X) if self.container == "sparse" else X
 
     def _series_as_frame(self, given: pd.Series) -> pd.DataFrame:
-        """One row, unless there is a single column and the labels do not name it."""
+        """Return a Series as one row, or as a column if the design has only one.
+
+        Even then it is a row if the name of that column is among its labels.
+        """
         name = self.names[0] if self.names else 0
         if self.width > 1 or (isinstance(name, str) and name in given.index):
             return given.to_frame().T
         return given.to_frame(name)
 
     def _as_matrix(self, given: Any, argument: str) -> Any:
+        """Return `given` as a matrix. A vector is one row, unless the design has one column."""
         array = columns.as_array(given, argument)
         if array.ndim < 2:
             one_row = self.width != 1 and array.size > 0
@@ -222,9 +252,10 @@ class ArrayDesign:
 def design_for(
     given: Arrays, recipient: Recipient | None = None, passes_missing: bool = False
 ) -> ArrayDesign:
-    """The design of a training matrix.
+    """Return the design of a training matrix.
 
-    If there is a `recipient`, frames, text and sparse matrices stay what they are.
+    If there is a `recipient`, frames, text and sparse matrices are passed on to it as they are.
+    Otherwise they will be converted to a dense matrix of numbers.
     """
     X = _without_levels(given.X)[0]
     names = None
@@ -251,8 +282,17 @@ def design_for(
             PassedColumn.learn(frames.column(frame, name, "X"), f"Column {name!r}", lenient)
             for name in frame.columns
         ]
-    details = given.intercept, given.has_offset, given.transform, passes_missing, given.numbers_rows
-    return ArrayDesign(width, names, container, tuple(passed), *details)
+    return ArrayDesign(
+        width=width,
+        names=names,
+        container=container,
+        passed=tuple(passed),
+        intercept=given.intercept,
+        has_offset=given.has_offset,
+        transform=given.transform,
+        passes_missing=passes_missing,
+        numbers_rows=given.numbers_rows,
+    )
 
 
 def _without_levels(given: Any) -> tuple[Any, Index | None]:
@@ -260,13 +300,19 @@ def _without_levels(given: Any) -> tuple[Any, Index | None]:
 
 
 def _is_sparse(given: Any) -> bool:
+    # No sparse matrix can exist before scipy.sparse is imported, so there is no need to import it.
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(given)
 
 
 def _matrix_gaps(X: Array, argument: str, index: pd.Index) -> dict[str, Mask]:
+    """Return a mask of the missing values of each column, and refuse infinite values.
+
+    The result is empty if a quick check shows that every value is finite.
+    """
     flat = X.ravel()
     with np.errstate(all="ignore"):
-        if flat @ flat < 1e300:  # One fast pass shows that all is well.
+        # A small sum of squares shows in one fast pass that no value is missing or too large.
+        if flat @ flat < 1e300:
             return {}
     gaps: dict[str, Mask] = {}
     for position, values in enumerate(X.T):
@@ -277,6 +323,7 @@ def _matrix_gaps(X: Array, argument: str, index: pd.Index) -> dict[str, Mask]:
 
 
 def _checked_sparse(given: Any, argument: str) -> tuple[Any, dict[str, Mask]]:
+    """Return a float64 CSR copy, and a mask of its rows with NaN. Infinite values are errors."""
     X = given.tocsr().astype(np.float64, copy=True)
     rows = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
     columns.refuse_infinite(X.data, argument, pd.Index(rows))

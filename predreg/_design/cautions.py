@@ -1,4 +1,4 @@
-"""Where the parts of a call are each valid, but together mean something else than they seem."""
+"""Warnings for calls whose arguments are each valid, but together are probably a mistake."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ from predreg._formula import transforms
 
 
 def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
+    """Warn if the column of `groups=` is also a factor, since a new cluster is then a new level."""
     if not isinstance(design, FormulaDesign) or not isinstance(groups, str):
         return
     codes = [factor.code for factor in design.terms.factors if factor.levels is not None]
@@ -26,7 +27,11 @@ def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
 
 
 def warn_of_response_in_options(training: Training) -> None:
-    """Of a response such as y / area or cbind(s, f), a new row may well bring some columns."""
+    """Warn if a per-row option, such as `scale=`, is computed from the response.
+
+    A response made of several columns, such as y / area or cbind(s, f), is not checked, because a
+    new row may well have some of those columns.
+    """
     if len(response := training.design.response_columns) != 1:
         return
     for name, reader in training.per_row_options.readers.items():
@@ -38,7 +43,12 @@ def warn_of_response_in_options(training: Training) -> None:
 
 
 def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: float) -> None:
-    """Warn of responses that are far from the predictions, but near them on the original scale."""
+    """Warn if `y` seems to be on the original scale, although the model transforms it.
+
+    `mean` holds the predictions on the modelled scale. The warning needs the median distance from
+    `y` to `mean` to exceed `half_width`. That distance must also fall by more than half when the
+    two are put on the same scale, either by transforming `y` or by undoing the transform of `mean`.
+    """
     usable = ~np.isnan(y) & ~np.isnan(mean)
     if design.transform is None or not usable.any():
         return
@@ -60,7 +70,11 @@ def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: flo
 
 
 def warn_if_limits_are_untransformed(design: Design, y: Array, limits: tuple[float, float]) -> None:
-    """Warn of limits that would also suit the response before its transform, and differ there."""
+    """Warn if `limits` may have been meant for the original scale of a transformed response.
+
+    That is so if they are possible values on that scale, contain all the training responses there,
+    and would change if the transform were undone. `y` is on the modelled scale.
+    """
     if design.transform is None:
         return
     ends = np.array(limits)
@@ -70,6 +84,7 @@ def warn_if_limits_are_untransformed(design: Design, y: Array, limits: tuple[flo
         original = undo(np.array([y.min(), y.max()]))
         cut_at = undo(ends)
     finite = np.isfinite(ends)
+    # The factor allows for rounding in transforming a response and undoing the transform.
     is_plausible = (ends[finite] >= least).all() and ends[0] <= original[0] * (1 + 1e-12)
     if is_plausible and original[1] <= ends[1] and (cut_at != ends)[finite].any():
         warn(

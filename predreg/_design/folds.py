@@ -1,4 +1,9 @@
-"""Which rows are held out together. Folds are numbered from 0, and -1 is never held out."""
+"""Choosing which rows are held out together.
+
+The result is a fold number for each complete row. Folds are numbered from 0, and a row with -1 is
+never held out. `cluster` numbers the cluster of each complete row, or is None. The rows of a
+cluster always share a fold.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,13 +20,17 @@ from predreg._tables import columns
 
 
 def _units(encoded: Encoded, cluster: Index | None) -> tuple[Index, int, str]:
-    """What is dealt into folds: (the unit of each row, how many there are, what they are)."""
+    """Return the unit of each row, the number of units, and the word for them in a message.
+
+    The units are what is dealt into folds: the clusters if there are any, and otherwise the rows.
+    """
     if cluster is None:
         return np.arange(len(encoded.rows)), len(encoded.rows), "rows"
     return cluster, int(cluster.max()) + 1, "clusters"
 
 
 def one_each(encoded: Encoded, cluster: Index | None) -> Index:
+    """Return a fold for each row, or for each cluster if there are clusters."""
     unit, count, word = _units(encoded, cluster)
     if count < 2:
         raise InputError(f"Holding out needs at least 2 {word}; the data has {count}.")
@@ -36,6 +45,12 @@ def k_folds(
     seed: int,
     consecutive: bool,
 ) -> Index:
+    """Return the fold of each complete row, as `folds=` asks.
+
+    `folds` is a number of folds, a label for each row, the name of a column of labels, or a list of
+    (train, test) pairs. Given a number, the rows or clusters are dealt at random. With
+    `consecutive`, the folds are instead runs of equal length, and any remainder is never held out.
+    """
     if isinstance(folds, Iterator):
         folds = list(folds)
     if _is_list_of_splits(folds):
@@ -57,7 +72,7 @@ def k_folds(
         return np.where(fold < k, fold, -1)[unit]
     order = np.random.default_rng(seed).permutation(count)
     if stratum is not None and cluster is None:
-        # The guarantee for a group needs folds of equal size within that group.
+        # The guarantee for a stratum needs folds of equal size within that stratum.
         order = order[np.argsort(stratum[order], kind="stable")]
     fold = np.empty(count, dtype=np.intp)
     fold[order] = np.arange(count) % k
@@ -65,6 +80,11 @@ def k_folds(
 
 
 def holdout_fold(holdout: Any, encoded: Encoded, cluster: Index | None, seed: int) -> Index:
+    """Return 0 for each row that calibrates a split fit, and -1 for each row that trains it.
+
+    `holdout` is a mask, the name of a column that holds one, or the share of the rows or clusters
+    to draw at random. A share is rounded so that neither side is empty.
+    """
     if np.ndim(holdout) or isinstance(holdout, str):
         mask = encoded.source.per_row(holdout, "holdout")[encoded.complete]
         if not mask.isin([0, 1]).all():
@@ -82,6 +102,7 @@ def holdout_fold(holdout: Any, encoded: Encoded, cluster: Index | None, seed: in
 
 
 def _renumbered(labels: pd.Series) -> Index:
+    """Return the labels as fold numbers in order of appearance. The label -1 stays -1."""
     return np.asarray(pd.factorize(labels.where(labels != -1))[0], dtype=np.intp)
 
 
@@ -102,17 +123,21 @@ def from_splits(splits: Any, n: int, shown: str) -> Index:
         whole = np.array_equal(np.sort(np.append(train, test)), np.arange(n))
         if not whole or not len(test) or (fold[test] >= 0).any():
             in_time = len(train) and len(test) and train.max() < test.min()
+            hint = " To predict each row from those before it, use OnlinePredictiveRegression."
             raise InputError(
                 f"{shown} does not partition the rows. The guarantee needs test sets that "
                 f"do not overlap, each trained on all other of the {n} rows, as with KFold."
-                + " To predict each row from those before it, use OnlinePredictiveRegression."
-                * bool(in_time)
+                + (hint if in_time else "")
             )
         fold[test] = k
     return fold
 
 
 def checked(fold: Index, cluster: Index | None, name: str) -> Index:
+    """Return `fold`, after checking that it can be used. `name` is the argument that gave it.
+
+    Some row must be held out, no fold may hold all the rows, and no cluster may be split.
+    """
     if fold.max() < 0:
         raise InputError(f"{name} holds out no row, so there is nothing to calibrate with.")
     if not fold.any():
@@ -126,7 +151,10 @@ def checked(fold: Index, cluster: Index | None, name: str) -> Index:
 
 
 def given_resamples(resamples: Any, encoded: Encoded) -> list[Index]:
-    """Positions among all rows, as positions among the complete ones."""
+    """Return the user's resamples as positions among the complete rows.
+
+    The user gives positions among all rows. Those of incomplete rows are dropped.
+    """
     complete = encoded.complete
     result = []
     place = np.cumsum(complete) - 1

@@ -1,4 +1,4 @@
-"""A design that is given by a formula."""
+"""The design of a model that is fitted from a formula. The work is done in `_formula`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ from predreg._tables.source import Source
 
 @dataclass(frozen=True)
 class FormulaDesign(Formula):
-    """A formula that takes rows in any container, and keeps them with its arrays."""
+    """A `Formula` that implements `Design`.
+
+    It accepts rows in any container, and keeps the user's rows together with their arrays.
+    """
 
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
         used = self.input_columns
@@ -24,7 +27,7 @@ class FormulaDesign(Formula):
         return _encoded(Source(frame.index, True, frame, used), self.evaluate_new(frame, unseen))
 
     def encode_training(self, data: Any, missing: str) -> Encoded:
-        """Read further training rows for a stream."""
+        """Return further training rows for a stream, with their responses."""
         used = {*self.input_columns, *self.response_columns}
         frame = frames.require_frame(frames.without_misfits(data, used), "data", used)
         return _encoded(Source(frame.index, True, frame), self.evaluate_training(frame, missing))

@@ -1,4 +1,7 @@
-"""Columns that go on to a scikit-learn estimator as they are, in the types of training."""
+"""Columns that are passed on to a scikit-learn estimator without being coded as numbers.
+
+Such an estimator can be sensitive to dtypes, so new rows are converted to those of training.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,19 +14,23 @@ from predreg._tables import categories, columns
 
 @dataclass(frozen=True)
 class Recipient:
-    """A model that gets the user's columns as they are, and whether it takes new categories."""
+    """A model that receives the user's columns as they are.
+
+    `takes_unseen` says whether it can deal with a category that training lacked.
+    """
 
     takes_unseen: bool
 
 
 @dataclass(frozen=True)
 class PassedColumn:
-    """A column as it was in training.
+    """The type that a column had in training.
 
     Attributes
     ----------
-    kind : as from `columns.kind_of`
-    levels : the categories seen, if any other is an error; else None
+    kind : its kind, as `columns.kind_of` names it
+    dtype : its pandas dtype
+    levels : the categories seen in training, if any other is an error; else None
     """
 
     kind: str
@@ -38,7 +45,7 @@ class PassedColumn:
         return cls("number" if kind == "empty" else kind, values.infer_objects().dtype, levels)
 
     def restored(self, values: pd.Series, title: str) -> pd.Series:
-        """Boosted trees go by a category's position, so its dtype must be the same every time."""
+        """Return the values in the dtype of training, as far as that loses nothing."""
         columns.check_same_kind(values, title, self.kind)
         if self.kind == "category":
             return self._as_categories(values, title)
@@ -52,6 +59,10 @@ class PassedColumn:
         return _cast_without_loss(values.infer_objects(), self.dtype)
 
     def _as_categories(self, values: pd.Series, title: str) -> pd.Series:
+        """Return a Categorical with the categories of training, followed by any new ones.
+
+        Boosted trees identify a category by its position, so the positions must never change.
+        """
         present = values.dropna()
         known = self.dtype.categories
         if self.levels is not None:
@@ -65,6 +76,7 @@ class PassedColumn:
 
 
 def _cast_without_loss(values: pd.Series, dtype: Any) -> pd.Series:
+    """Return the values as `dtype`, or unchanged if any is missing or would be altered."""
     if values.dtype == dtype or values.isna().any():
         return values
     try:

@@ -20,10 +20,12 @@ from predreg._tables.categories import Unseen
 
 
 class Holds(Enum):
+    """The kinds of values that a per-row option can take."""
+
     POSITIVE_NUMBERS = auto()
     NUMBERS_FROM_ZERO = auto()
-    STRATA = auto()  # Labels that a new row must share with training rows.
-    CLUSTERS = auto()  # Labels that say only which rows belong together.
+    STRATA = auto()  # A new row's label must be one that training had.
+    CLUSTERS = auto()  # The labels say only which rows belong together.
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class PerRowOptions:
-    """How new rows come by their values of the per-row options of a fit.
+    """The readers that find the per-row options of a fit for new rows.
 
     Attributes
     ----------
@@ -104,7 +106,10 @@ class PerRowOptions:
         return PerRowOptions({**self.readers, name: reader}, self.cluster_columns)
 
     def attach(self, encoded: Encoded, given: Mapping[str, Any], unseen: Unseen | None) -> Encoded:
-        """Return the new rows with their values of every option."""
+        """Return the new rows with their values of every option.
+
+        `given` holds what the user passed along with the new rows, by the name of the option.
+        """
         for name, values in given.items():
             if values is not None and name not in self.readers:
                 raise unused_option(name)
@@ -114,7 +119,10 @@ class PerRowOptions:
         return encoded
 
     def clusters_of(self, encoded: Encoded, given: Any) -> Index | None:
-        """Return the cluster of each complete new row, if that is given or is in their columns."""
+        """Return the cluster of each complete new row, or None if the clusters are not known.
+
+        They come from `given`, or else from the columns that held the clusters in training.
+        """
         source = encoded.source
         names = self.cluster_columns
         if given is not None:

@@ -18,12 +18,14 @@ from predreg._core.types import Array, Index, Mask
 
 
 def rare_entries(codes: Index, cluster: Index | None, fitting: Mask | None) -> Mask:
-    """For each row and factor, whether no fit without that row, or its cluster, has its level.
+    """Return a mask with a row for each row and a column for each factor, true for rare levels.
 
-    `codes` has a column of level numbers for each factor, with -1 for a missing value.
-    `fitting` marks the rows of the only fit, if there is only one.
+    A row's level is rare if no fit that leaves out the row, or its cluster, has that level. `codes`
+    has a column of level numbers for each factor, with -1 for a missing value. `fitting` marks the
+    rows of the only fit, if there is only one.
     """
     is_rare = np.zeros(codes.shape, dtype=bool)
+    # Adding 1 makes a missing value level 0, since bincount takes no negative numbers.
     for factor, level in enumerate(codes.T + 1):
         if cluster is None:
             is_shared = np.bincount(level) > 1
@@ -39,12 +41,12 @@ def rare_entries(codes: Index, cluster: Index | None, fitting: Mask | None) -> M
 
 
 def varies_within_clusters(codes: Index, cluster: Index) -> bool:
-    """Whether some cluster has several levels of one of these factors."""
+    """Return whether some cluster has several levels of one of these factors."""
     return any(_takes_several_values(level, within=cluster).any() for level in codes.T)
 
 
 def _takes_several_values(values: Index, within: Index) -> Mask:
-    """For each label of `within`, whether its rows differ in `values`."""
+    """Return, for each label of `within`, whether its rows differ in `values`."""
     some_value = np.zeros(within.max() + 1, dtype=np.intp)
     some_value[within] = values
     return np.bincount(within, values != some_value[within]) > 0
@@ -52,17 +54,19 @@ def _takes_several_values(values: Index, within: Index) -> Mask:
 
 @dataclass(frozen=True)
 class RareLevels:
-    """The training rows that were left unscored, as far as new rows need to know of them.
+    """What new rows need to know of the training rows that were left unscored for a rare level.
 
     Attributes
     ----------
     levels : (rows, factors) array
         Each row's level where that is rare, and -1 elsewhere.
     weight : (rows,) array
-        The calibration weight that each would have had.
+        The calibration weight that each row would have had.
     stratum : (rows,) array, or None
+        The stratum of each row.
     has_one_fit : bool
-        Whether the only fit lacks these levels, so that it says nothing of a new row with one.
+        Whether there is only one fit. It lacks these levels, so it cannot predict a new row
+        that has one.
     """
 
     levels: Index
@@ -71,14 +75,17 @@ class RareLevels:
     has_one_fit: bool
 
     def unknown_to_fit(self, codes: Index) -> Mask:
-        """The new rows with a level that the only fit has not seen."""
+        """Return a mask of the new rows with a level that the only fit has not seen."""
         if not self.has_one_fit:
             return np.zeros(len(codes), dtype=bool)
         factors = zip(codes.T, self.levels.T, strict=True)
         return np.asarray(np.any([np.isin(new, rare[rare >= 0]) for new, rare in factors], axis=0))
 
     def infinite_scores(self, codes: Index, stratum: Index | None) -> Array:
-        """For each new row, the weight of the unscored rows whose rare levels it repeats."""
+        """Return, for each new row, the total weight of the infinite scores that it brings.
+
+        An unscored row counts if the new row has all of its rare levels and is in its stratum.
+        """
         total = np.zeros(len(codes))
         for factor, rows, sorted_levels in self._by_first_rare_factor:
             first = sorted_levels.searchsorted(codes[:, factor])
@@ -94,7 +101,11 @@ class RareLevels:
 
     @cached_property
     def _by_first_rare_factor(self) -> list[tuple[int, Index, Index]]:
-        """(factor, the rows whose first rare level is of it, those levels), sorted by level."""
+        """The unscored rows, grouped by the first factor in which their level is rare.
+
+        Each entry holds the factor, the positions of its rows, and their levels of that factor. The
+        rows are sorted by level, so that a binary search finds those that match a new row.
+        """
         first_rare = (self.levels >= 0).argmax(axis=1)
         found = []
         for factor in np.unique(first_rare).tolist():

@@ -35,7 +35,10 @@ class NumberReader:
 
     @classmethod
     def learn(cls, option: PerRowOption, given: Any, source: Source) -> tuple[Self, Array]:
-        """Return the reader, and the value of each training row."""
+        """Return the reader, and the value of each training row.
+
+        `given` is the name of a column, an expression in the columns, or a value for each row.
+        """
         if not isinstance(given, str):
             reader = cls("known, given with the rows")
             return reader, reader.read(option, source, given)
@@ -55,7 +58,10 @@ class NumberReader:
         return [] if self.expressions is None else list(self.expressions.names.values())
 
     def read(self, option: PerRowOption, source: Source, given: Any) -> Array:
-        """Return the value of every row, with NaN where it is missing."""
+        """Return the value of every row, with NaN where it is missing.
+
+        The values are `given`, or are computed from the columns of `source` if that is None.
+        """
         name = option.name
         values = self._evaluate(name, source) if given is None else source.numbers(given, name)
         if option.holds is Holds.POSITIVE_NUMBERS:
@@ -96,7 +102,7 @@ class NumberReader:
 
 @dataclass(frozen=True)
 class Strata:
-    """Reads `by=`.
+    """Reads `by=`, which assigns each row to a stratum.
 
     Attributes
     ----------

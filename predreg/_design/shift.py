@@ -1,4 +1,10 @@
-"""The likelihood ratio of a new population to the training one, learned from rows of each."""
+"""Learning the likelihood ratio for covariate shift from rows of the new population.
+
+Weighted conformal prediction needs the ratio w(x) of the density of the new population to that of
+the training one, up to a constant factor. Pool the rows of both, and label each as new or old. By
+Bayes' rule, the odds P(new | x) / P(old | x) are proportional to w(x). A logistic regression
+estimates those odds.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,12 +27,13 @@ from predreg._estimators.sample import Rows, Sample
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 
-# Beyond this the odds only say that a row is unlike any other.
+# Log odds are clipped here to keep the ratio finite and positive. A larger value would only say
+# that a row is unlike any other.
 _LARGEST_LOG_ODDS = 50
 
 
 def is_population(given: Any) -> bool:
-    """Whether `shift` is a set of rows, and not an expression or a value for each row."""
+    """Return whether `shift=` is a table of rows, rather than an expression or a vector."""
     if isinstance(given, str | pd.Series):
         return False
     return frames.to_frame(given) is not None or len(getattr(given, "shape", np.shape(given))) == 2
@@ -34,10 +41,16 @@ def is_population(given: Any) -> bool:
 
 @dataclass(frozen=True)
 class LearnedRatio:
-    """The odds of a logistic regression that tells new rows from old ones.
+    """The odds of a logistic regression that tells new rows from old ones. It is a `Reader`.
 
-    It uses the model's columns and its offset, or else the columns of `features`.
-    A missing value counts as the mean.
+    A missing value is replaced by the mean of its column.
+
+    Attributes
+    ----------
+    description : how the ratio was learned, for the summary
+    log_odds : the fitted linear predictor
+    features : the design of the regression's columns, or None if it uses those of the model
+    uses_offset : whether the model's offset is one more column
     """
 
     description: str
@@ -49,7 +62,11 @@ class LearnedRatio:
     def learn(
         cls, population: Any, design: Design, old: Encoded, predictors: list[Any] | None
     ) -> tuple["LearnedRatio", Array]:
-        """`predictors` names columns of the data to use, in place of the design's."""
+        """Return the learned ratio, and its value at each training row.
+
+        `population` holds rows of the new population, and `old` holds the training rows.
+        `predictors` names columns of the data to use in place of those of `design`.
+        """
         if isinstance(population, np.ndarray) and population.shape == (len(old.rows), 1):
             warn(
                 "shift is a matrix, so it is taken as rows of the new population. If it holds the "
@@ -84,19 +101,23 @@ class LearnedRatio:
         return encoded.along_with(ratio=self.at(encoded))
 
     def at(self, encoded: Encoded) -> Array:
+        """Return the likelihood ratio at each complete row, up to a constant factor."""
         X = _columns(encoded, self.features, self.uses_offset)
         log_odds = self.log_odds(np.where(np.isnan(X), self.log_odds.origin, X))
         return np.asarray(np.exp(np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)))
 
 
 def _log_odds(X: Array, is_new: Array) -> Affine:
-    """A logistic regression, whose origin is the mean of the rows.
+    """Return the linear predictor of a logistic regression of `is_new` on X.
+
+    Its origin is the mean of the rows, which `LearnedRatio.at` uses to fill in missing values.
 
     A ridge keeps the odds finite where the two populations do not overlap. It acts on uncorrelated
     columns of variance 1, so the odds do not depend on units or on how levels are coded.
     """
     centre = np.nanmean(X, axis=0)
     factors = factorise(np.where(np.isnan(X), centre, X), intercept=True)
+    # The last coordinate is the intercept's. The others have norm 1, so √n gives them variance 1.
     rank = factors.rows.shape[1] - 1
     size = np.sqrt(len(X))
     sample = Sample(Rows(size * factors.rows[:, :rank]), is_new, intercept=True)
@@ -120,14 +141,14 @@ def _ridge(sample: Sample) -> float:
 
 
 def _shared_columns(frame: Any, population: Any, names: list[Any]) -> FormulaDesign | None:
-    """A design of those of these columns that the new population has too."""
+    """Return a design for those of the named columns that the population has too, or else None."""
     other = frames.to_frame(population)
-    if (
-        frame is None
-        or other is None
-        or not (names := [name for name in names if name in other.columns])
-    ):
+    if frame is None or other is None:
         return None
+    names = [name for name in names if name in other.columns]
+    if not names:
+        return None
+    # A formula needs a response, so a constant one is made up.
     formula = "`the response` ~ " + " + ".join(f"`{name}`" for name in names)
     return learn_formula(formula, frame[names].assign(**{"the response": 0.0}), "pass")[0]
 
@@ -138,6 +159,7 @@ def _matrix(encoded: Encoded, uses_offset: bool = False) -> Array:
 
 
 def _columns(encoded: Encoded, features: FormulaDesign | None, uses_offset: bool) -> Array:
+    """Return the matrix of the logistic regression for the complete rows of `encoded`."""
     if features is None:
         return _matrix(encoded, uses_offset)
     assert encoded.source.frame is not None

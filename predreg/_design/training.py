@@ -1,4 +1,4 @@
-"""Reading the training data of a batch method, with everything that goes with its rows."""
+"""Reading the training data of a batch method, together with its per-row options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ from predreg._tables.source import Source
 class Prepared:
     """Training rows that have been read already.
 
-    If the design has no predictors as its columns, `predictors` names those in the data.
+    The columns of the design need not be the predictors, as when they are the predictions of a
+    trained model. `predictors` then names the predictors among the columns of the data.
     """
 
     design: Design
@@ -42,7 +43,7 @@ class Training:
 
     Attributes
     ----------
-    per_row_options : how new rows come by their values of the per-row options
+    per_row_options : the readers that find the per-row options for new rows
     weighted_by : what the fit is weighted by, in words; None if it is not weighted
     incomplete : how many rows were dropped for missing values
     weightless : how many rows were dropped for a weight of 0
@@ -75,9 +76,12 @@ def read_training(
 ) -> Training:
     """Read the training rows and their per-row options.
 
-    `data` is a table for the formula, or else `Arrays` or `Prepared`. `given` has the value of
-    each per-row option by its name. The options are read first, because a row that lacks one is
-    dropped, and must then have no part in what the formula learns.
+    `data` is a table for the formula, or else `Arrays` or `Prepared`. `given` has the value of each
+    per-row option by its name. `recipient` is as in `arrays.design_for`, and `may_absorb` allows a
+    factor of many levels to get no columns.
+
+    The options are read before the formula, because a row that lacks one is dropped, and must then
+    have no part in what the formula learns.
     """
     remedy: str | None = 'Fill it in, or use missing="drop".' if missing == "raise" else None
     incomplete = weightless = 0
@@ -98,6 +102,7 @@ def read_training(
         design = data.design
         encoded = _only_wanted(data.encoded, values.gaps, values.has_weight, remedy)
     else:
+        # A learned likelihood ratio needs every factor as columns of X.
         may_absorb = may_absorb and population is None
         design, encoded = learn_formula(
             formula,
@@ -158,6 +163,7 @@ class _OptionValues:
             self.has_weight = self._values["weights"] != 0
 
     def weighted_by(self, has_trials: bool) -> str | None:
+        """Return what the fit is weighted by, in words, or None if it is not weighted."""
         if "weights" not in self._readers:
             return "the trials" if has_trials else None
         weights = as_written("weights", self._readers["weights"].description)
@@ -189,6 +195,10 @@ class _OptionValues:
 def _only_wanted(
     encoded: Encoded, gaps: Mapping[str, Mask], wanted: Mask, remedy: str | None
 ) -> Encoded:
+    """Return the rows that are `wanted` and have none of the `gaps`. Some row must remain.
+
+    If a `remedy` is given, a gap is an error, and the remedy ends the message.
+    """
     complete = complete_rows(gaps, encoded.source.index, remedy)
     refuse_no_rows_left(gaps, complete)
     encoded = encoded.only(complete & wanted)

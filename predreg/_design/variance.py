@@ -1,4 +1,10 @@
-"""The scales that follow a family's variance function: "family" and "pearson"."""
+"""The scales that follow a family's variance function: "family" and "pearson".
+
+Let V be the variance function, μ the predicted mean of a row and w its weight or its number of
+trials. scale="family" divides a residual by √V(μ). scale="pearson" divides it by √(V(μ) / w), which
+gives the Pearson residual. This module supplies the factor 1/√w. The factor √V(μ) depends on the
+fit, and is applied later.
+"""
 
 import ast
 from dataclasses import dataclass, replace
@@ -23,7 +29,7 @@ _WEIGHTS = PER_ROW_OPTIONS["weights"]
 
 @dataclass(frozen=True)
 class VarianceScale:
-    """The root of the variance function; if it `is_pearson`, of that over the row's weight.
+    """A request for scale="family", or for scale="pearson" if `is_pearson` is true.
 
     `weights` is an expression, a value for each row or None. The trials of cbind() multiply it.
     """
@@ -34,9 +40,10 @@ class VarianceScale:
 
 @dataclass(frozen=True)
 class PearsonWeights(NumberReader):
-    """Reads the weight or the trials of each new row, and makes a scale of 1/√weight of them.
+    """Reads the weight or the trials w of each new row, and gives the row a scale of 1/√w.
 
-    If it `is_product` of both, values that are given for new rows could be meant as either.
+    `is_product` says that w is a weight times a number of trials. New rows must then bring both as
+    columns, because values passed along with them could be meant as either.
     """
 
     is_product: bool = False
@@ -65,17 +72,20 @@ class PearsonWeights(NumberReader):
 
 
 def parse_scale(scale: Any, weights: Any, data: Any) -> Any:
-    """A `VarianceScale` if `scale` names one, and otherwise `scale` as it is."""
+    """Return a `VarianceScale` if `scale` names one, and otherwise `scale` as it is."""
     if not isinstance(scale, str) or scale not in ("family", "pearson"):
         return scale
     table = data.encoded.source.frame if isinstance(data, Prepared) else getattr(data, "X", data)
     if scale == "pearson" and scale in getattr(frames.to_frame(table), "columns", ()):
-        return scale  # A column of that name wins.
+        return scale  # A column of that name takes precedence.
     return VarianceScale(scale == "pearson", weights)
 
 
 def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
-    """For "pearson", the rows with their scales of 1/√weight. For "family", perhaps a warning."""
+    """Return the training rows with their scales of 1/√weight, if the scale is "pearson".
+
+    For "family" the rows are unchanged, and there is a warning if their weights vary.
+    """
     encoded = training.encoded
     trials = _trials(training.design)
     if not scale.is_pearson:
@@ -113,6 +123,7 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
 
 
 def _weights_vary(training: Training, weights: Any) -> bool:
+    """Return whether the trials or the weights differ among the training rows."""
     encoded = training.encoded
     if getattr(training.design, "trials_code", None):
         values = encoded.rows.weight
@@ -124,9 +135,10 @@ def _weights_vary(training: Training, weights: Any) -> bool:
 
 
 def _trials(design: Design) -> str | None:
-    """The trials as an expression in the data's columns.
+    """Return the number of trials as an expression in the data's columns.
 
-    Terms that cancel are left out, so that after cbind(s, n - s) new rows need only n.
+    Terms that cancel are left out, so that after cbind(s, n - s) new rows need only n. The result
+    is None if the response has no trials, or if the expression reduces to a constant.
     """
     if not isinstance(design, FormulaDesign) or design.trials_code is None:
         return None
@@ -143,6 +155,7 @@ def _trials(design: Design) -> str | None:
 
 
 def _summands(node: ast.expr, sign: int) -> list[tuple[int, str]]:
+    """Return the sign and the code of each term of a sum. `sign` is that of the whole sum."""
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "I" and len(node.args) == 1:
         return _summands(node.args[0], sign)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
