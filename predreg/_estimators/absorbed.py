@@ -1,8 +1,12 @@
-"""Least squares with a factor of many levels, which is absorbed and never made into columns.
+"""Least squares with a factor of many levels, without making a column for each level.
 
-By Frisch and Waugh, the slopes b are those of the rows less their group's means, and group g has
-the level a_g = ȳ_g - x̄_g·b. Where that leaves b open, as for a column that is constant within
-groups, it is chosen as `LeastSquares` would: with the indicators' coefficients a_g - a₀, shortest.
+Such a factor is said to be absorbed. In this module a group is the set of rows that share one of
+its levels. By the Frisch-Waugh theorem, the slopes b can be found by regression after subtracting
+each group's means from its rows. Group g then has the intercept a_g = ȳ_g - x̄_g·b.
+
+The data may not determine b, for example if a column is constant within groups. We then choose the
+solution that `LeastSquares` would give with indicator columns: the one for which b and the
+indicators' coefficients a_g - a₀ together have the least norm.
 """
 
 from dataclasses import dataclass
@@ -28,13 +32,20 @@ from predreg._estimators.base import (
 )
 from predreg._estimators.sample import Rows, Sample
 
-# Where 1 - leverage is smaller, the formulas lose digits and the row is refitted.
+# If a row's slack, 1 - leverage, is below this, the formulas lose digits and the row is refitted.
 _LEAST_SLACK = 1e-5
 
 
 @dataclass(frozen=True)
 class AbsorbedFit(Fit):
-    """μ(x) = line(x) + levels[g]. Among the coefficients, the indicators' begin at `position`."""
+    """The fit μ(x) = line(x) + levels[g], for a row x in group g.
+
+    Attributes
+    ----------
+    line : the part of the fit that comes from the columns of X
+    levels : (groups,) array, the intercept of each group
+    position : the index among the slopes at which the indicators' coefficients are reported
+    """
 
     line: Affine
     levels: Array
@@ -50,9 +61,19 @@ class AbsorbedFit(Fit):
 
 @dataclass(frozen=True)
 class AbsorbedFits:
-    """Leaving out row k moves a prediction by (x - centres[g])·basis·steps[k].
+    """The leave-one-out fits of an `AbsorbedFit`, in compact form.
 
-    If g is that row's own `group`, it moves by own[k] as well.
+    Leaving out row k changes the prediction at a row x of group g by (x - origin -
+    centres[g])·basis·steps[k]. If row k is in group g too, own[k] is added.
+
+    Attributes
+    ----------
+    fit : the fit to all rows, whose line has the origin
+    centres : (groups, p) array, each group's mean row, measured from the origin
+    basis : (p, r) array, which maps a step to a change of the slopes
+    steps : (n, r) array, the step for each held-out row
+    group : (n,) array, the group of each held-out row
+    own : (n,) array, the further change within that group
     """
 
     fit: AbsorbedFit
@@ -61,7 +82,8 @@ class AbsorbedFits:
     steps: Array
     group: Index
     own: Array
-    rows_at_once = 2**20  # The more rows, the more of them share a group.
+    # Large batches are faster, because the new rows of one group are handled together.
+    rows_at_once = 2**20
 
     @cached_property
     def _sizes(self) -> tuple[Array, Array]:
@@ -94,6 +116,14 @@ class AbsorbedFits:
 
 @dataclass(frozen=True)
 class AbsorbingLeastSquares(Estimator):
+    """Least squares that absorbs the factor in `Rows.level`.
+
+    Attributes
+    ----------
+    count : the number of levels of the factor
+    position : the index of the design at which the factor's indicator columns would begin
+    """
+
     count: int
     position: int
 
@@ -110,13 +140,13 @@ class AbsorbingLeastSquares(Estimator):
         if len(unsafe := np.flatnonzero(is_unsafe)):
             refits = self._refit(sample, fold, fold[unsafe], fit, resid, workers)
             changes = [cast(AbsorbedFit, each).line.matrix - fit.line.matrix for each in refits]
-            # Each gets a coordinate of its own, as in LinearFits.with_refits.
+            # Each refit gets a coordinate of its own. LinearFits.with_refits explains why.
             size = 8 * len(unsafe) * row_norms(steps).max() or 1.0
             steps = np.column_stack([steps, np.zeros((len(steps), len(unsafe)))])
             steps[unsafe] = 0.0
             steps[unsafe, basis.shape[1] + np.arange(len(unsafe))] = size
             basis = np.column_stack([basis, np.transpose(changes) / size])
-            # The row's own held-out residual tells how far its group's level has moved.
+            # The refit's residual at the held-out row tells how far its group's intercept moved.
             moved = np.einsum("ij,ij->i", solution.within[unsafe], np.array(changes))
             own[unsafe] = solution.resid[unsafe] - resid[unsafe] - moved
         steps, group, own = (in_fold_order(part, fold) for part in (steps, group, own))
@@ -124,10 +154,19 @@ class AbsorbingLeastSquares(Estimator):
 
 
 class _Solution:
-    """`within` has the rows less their group's means, and `rows` the same weighted and whitened.
+    """The least-squares fit, with the intermediate results that leave-one-out needs.
 
-    If those leave the slopes open, `null` has the changes of the slopes and of the indicators'
-    coefficients, in that order, that keep the fit.
+    Attributes
+    ----------
+    totals : (groups,) array, the total weight of each group
+    centres : (groups, p) array, each group's mean row, measured from the first row of X
+    within : (n, p) array, the rows minus the mean of their group
+    rows : (n, r) array, `within` after weighting and whitening, so that its columns are orthonormal
+    matrix : (p, r) array, which maps those r coordinates to slopes
+    apart : (groups, p) array, each group's centre minus that of the reference level
+    null : NullSpace, or None if the data determine the slopes
+        The changes of the slopes and of the indicators' coefficients, in that order, that leave
+        the fitted values as they are.
     """
 
     def __init__(self, sample: Sample, count: int, position: int) -> None:
@@ -139,6 +178,7 @@ class _Solution:
         self.weight = np.ones(n) if sample.rows.weight is None else sample.rows.weight
         self.totals = np.bincount(group, self.weight, count)
         present = self.totals > 0
+        # Measuring from the first row preserves the digits of columns that are far from 0.
         origin = X[0].copy()
         level = sample.net_y[0]
         self.within = X - origin
@@ -158,7 +198,7 @@ class _Solution:
         b = self.matrix @ ((y * root) @ self.rows)
         self.resid = y - self.within @ b
 
-        # The intercept is the first level's; if no row has that, the mean of the others.
+        # The reference is the first level. If no row has that level, it is the mean of the others.
         reference = np.arange(count) == 0 if present[0] else present
         self.apart = (self.centres - self.centres[reference].mean(axis=0)) * present[:, None]
         self.null = None if factors.span is None else self._null_space(factors.span, factors.scale)
@@ -170,7 +210,7 @@ class _Solution:
         self.fit = AbsorbedFit(Affine(origin, b, np.zeros(())), levels, position)
 
     def _null_space(self, span: Span, scale: Array) -> NullSpace:
-        """The slopes that the rows leave open, each with the change of levels that offsets it."""
+        """Return the undetermined changes of the slopes, with the intercepts that offset them."""
         varies = span.loadings.any(axis=0)
         _, values, right = np.linalg.svd(span.loadings[:, varies] / scale[varies])
         collinear = right[len(values) :].T / scale[varies, None]
@@ -186,6 +226,7 @@ class _Solution:
         return NullSpace.of(np.linalg.qr(directions * sizes[:, None])[0], sizes, tolerance)
 
     def _means(self, columns: Array) -> Array:
+        """Return the weighted mean of each column in each group, with a row for each group."""
         from scipy.sparse import csc_array
 
         n = len(columns)
@@ -194,14 +235,18 @@ class _Solution:
         return np.asarray(averaging @ columns)
 
     def leave_one_out(self) -> tuple[Array, Array, Array, Array, Mask]:
-        """(basis, steps, own, held-out residuals, rows that must be refitted).
+        """Return `basis`, `steps`, `own`, the held-out residuals and a mask of rows to refit.
 
-        A row alone in its group takes only that group's term out of the length of the
-        coefficients. It is then predicted at the first level, as any unseen category would be.
+        The first three are as in `AbsorbedFits`. This overwrites `self.rows`, so call it only once.
+
+        A row that is alone in its group is a special case. Leaving it out only removes that group's
+        term from the norm of the coefficients. The row is then predicted at the first level, as any
+        unseen category would be.
         """
         group = self.group
         share = self.weight / self.totals[self.group]
         alone = np.bincount(group)[group] == 1
+        # A row's leverage is its share of its group's weight plus its leverage within groups.
         slack = 1 - share - row_norms(self.rows) ** 2
         p = len(self.matrix)
         pulls = np.zeros((len(self.totals), 0)) if self.null is None else -self.null.axes[p:]
@@ -214,10 +259,14 @@ class _Solution:
         steps *= (-resid * np.sqrt(self.weight) * ~alone)[:, None]
         if self.null is None:
             return self.matrix, steps, own, resid, is_unsafe
+        # Each held-out fit must also move along the null space to have the least norm again.
+        # `turns` holds the coordinates of that move.
         through_slopes = self.matrix.T @ (self.null.axes[:p] + self.apart.T @ pulls)
-        pulls[0] = -pulls[1:].sum(axis=0)  # Moving the first level moves every other's coefficient.
+        # Moving the first level's intercept changes the coefficient of every other level.
+        pulls[0] = -pulls[1:].sum(axis=0)
         turns = own[:, None] * pulls[group] - steps @ through_slopes
-        # Rows in the span have no such coordinates, so small steps keep the bound tight.
+        # New rows in the span of the training rows are 0 in these extra coordinates. Scaling the
+        # steps down in them therefore keeps the Cauchy-Schwarz bound tight.
         unit = np.abs(turns).max() / (0.1 * row_norms(steps).mean() or 1.0) or 1.0
         basis = np.column_stack([self.matrix, self.null.moves[:p] * unit])
         return basis, np.column_stack([steps, turns / unit]), own, resid, is_unsafe

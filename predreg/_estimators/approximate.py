@@ -1,4 +1,13 @@
-"""Leave-one-out by one Newton step for each row (Cong and Liu 2025), and refits where it fails."""
+"""Approximate leave-one-out fits for a penalised GLM (Cong and Liu 2025).
+
+Refitting n times is slow. Instead, the fit without row i is approximated by one Newton step from
+the fit to all rows, and one factorisation of the Hessian gives all n steps.
+
+One step is not always enough, so there are three safeguards. A row that has no step is refitted.
+The error of a long step is estimated from a second step, and the row is refitted if that error is
+too large. Finally, a few of the remaining rows are refitted as a check, and the user is warned if
+the results disagree.
+"""
 
 from functools import cached_property, partial
 
@@ -18,23 +27,27 @@ from predreg._estimators.newton import BARRIERS
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.sample import Sample
 
-# So many rows are refitted as a check; in a large sample, where steps are tiny, only one.
+# This many rows are refitted as a check. Above _MANY_ROWS rows the steps are tiny, and only one row
+# is checked.
 _CHECKED_ROWS = 3
 _MANY_ROWS = 50_000
-# The check warns at this share of the mean absolute held-out residual.
+# The check warns if an error exceeds this share of the mean absolute held-out residual.
 _LARGE_ERROR = 0.25
-# Where 1 - leverage is smaller, the Newton step is close to 0/0 and the row is refitted.
+# If a row's slack, 1 - leverage, is below this, its step is close to 0/0 and it is refitted.
 _LEAST_SLACK = 1e-6
-# A step is unsafe if a second one would change the row's residual by this share of a typical
-# residual, or its linear predictor by this share of the loss's bend length.
+# A step is unsafe if a second step would change the row's residual by more than _UNSAFE_SHARE of a
+# typical residual, or its linear predictor by more than _UNSAFE_MOVE of the loss's `bend_length`. A
+# change of that size is called one tolerance.
 _UNSAFE_SHARE = 0.1
 _UNSAFE_MOVE = 0.15
+# If a step is longer than this many tolerances, its estimated error is scaled up in proportion.
 _TRUSTED_LENGTH = 4
-# Where the loss is curved at fewer rows than this for each coefficient, the Hessian says little.
-# Then a small sample is refitted throughout.
+# The Hessian says little if the loss is flat at some rows and is curved at fewer than _CURVED rows
+# for each coefficient. Every row is then refitted, provided that there are at most _FEW_ROWS.
 _CURVED = 4
 _FEW_ROWS = 1000
-# A second step costs a pass over the rows. Beyond the long steps, this many values are spent.
+# A second step costs a pass over all n rows. Every long step gets one, and so do the
+# (_SPARE_WORK // n) longest steps even if they are short.
 _SPARE_WORK = 2**14
 _REMEDY = compose(
     "Use {exact}, a larger ridge, or {cv}.",
@@ -52,7 +65,11 @@ def leave_one_out(
     workers: Workers,
     remedy: str = _REMEDY,
 ) -> HeldOut:
-    """The held-out fits, where `fit` is the estimator's fit and each row is its own fold."""
+    """Return the approximate leave-one-out fits, with exact refits for the unsafe rows.
+
+    `fit` is the estimator's fit to the whole sample, and every row must be a fold of its own.
+    `remedy` is the advice that ends the warning if the approximation proves poor.
+    """
     newton = NewtonSteps(sample, fit, estimator._loss, penalty)
     resid = newton.resid.copy()
     refitted = newton.undefined.copy()
@@ -62,10 +79,12 @@ def leave_one_out(
     risk = newton.risks()
     unsafe = np.flatnonzero(risk > 1).tolist()
     refit_row = partial(_refit_if_possible, estimator, sample, fit)
-    lacking = 0
+    failed_refits = 0
     for row, (refit, residual) in zip(unsafe, workers.map(refit_row, unsafe), strict=True):
-        if refit is None:  # As under separation. The step at least goes the right way.
-            lacking += 1
+        # A refit may not exist, as under separation. The row then keeps its step, which at least
+        # goes in the right direction.
+        if refit is None:
+            failed_refits += 1
             continue
         rows.append(row)
         refits.append(refit)
@@ -81,7 +100,7 @@ def leave_one_out(
 
     count = _CHECKED_ROWS if len(sample) <= _MANY_ROWS else 1
     checked = _most_doubtful(np.flatnonzero(~refitted), risk, newton.lengths, count)
-    errors = [np.inf] if lacking else [abs(refit_row(row)[1] - resid[row]) for row in checked]
+    errors = [np.inf] if failed_refits else [abs(refit_row(row)[1] - resid[row]) for row in checked]
     check = ApproximationCheck(len(checked), float(max(errors)), float(np.abs(resid).mean()))
     _warn_if_poor(check, sample, remedy)
     return HeldOut(fit, fits, resid, check)
@@ -90,7 +109,7 @@ def leave_one_out(
 def _refit_if_possible(
     estimator: Estimator, sample: Sample, fit: Fit, row: int
 ) -> tuple[Fit | None, float]:
-    """The fit without the row, and the row's residual; (None, inf) if there is no such fit."""
+    """Return the fit without the row and the row's residual, or (None, inf) if the fit fails."""
     try:
         refit, _, resid = estimator._fit_without(sample, np.arange(len(sample)), fit, row)
     except FitError:
@@ -99,13 +118,17 @@ def _refit_if_possible(
 
 
 def _largest(values: Array, count: int) -> Index:
+    """Return the indices of the `count` largest values, in no particular order."""
     if count >= len(values):
         return np.arange(len(values))
     return np.argpartition(-values, count)[:count]
 
 
 def _most_doubtful(rows: Index, risk: Array, lengths: Array, count: int) -> list[int]:
-    """The rows of greatest risk. Where none was estimated, those with the longest steps."""
+    """Return the `count` rows of greatest risk among `rows`.
+
+    Rows whose risk was not estimated come after the others, with the longest steps first.
+    """
     doubt = np.where(risk > 0, risk, -1 / (1 + lengths))
     return [int(row) for row in rows[_largest(doubt[rows], count)]]
 
@@ -122,18 +145,22 @@ def _warn_if_poor(check: ApproximationCheck, sample: Sample, remedy: str) -> Non
 
 
 class NewtonSteps:
-    """Equation (2.13), and an estimate of its error.
+    """The leave-one-out steps of Cong and Liu's equation (2.13), with estimates of their errors.
 
-    In coordinates zᵢ where the Hessian is the identity, leaving out row i moves the fit by
-    zᵢ ℓ'ᵢ / (1 - ‖zᵢ‖² ℓ''ᵢ). There are at most n coordinates, however many columns there are.
-    The lasso keeps its active columns.
+    Let zᵢ be row i in coordinates where the Hessian is the identity, and let ℓ'ᵢ and ℓ''ᵢ be the
+    derivatives of its loss. Leaving out row i moves the fit by
+
+        zᵢ ℓ'ᵢ / (1 - ‖zᵢ‖² ℓ''ᵢ).
+
+    There are at most n coordinates, however many columns there are. With a lasso, a step changes
+    only the coefficients that are not 0.
 
     Attributes
     ----------
     basis : the map from a row to its coordinates
-    resid : (n,) array of held-out residuals
-    undefined : (n,) mask of the rows that have no step
-    lengths : (n,) array, how far a step moves its own row, in units of the tolerated error
+    resid : (n,) array of approximate held-out residuals
+    undefined : (n,) mask of the rows that have no usable step, and must be refitted
+    lengths : (n,) array, how far each step moves its own row's prediction, in tolerances
     """
 
     def __init__(self, sample: Sample, fit: LinearFit, loss: Loss, penalty: Penalty) -> None:
@@ -170,6 +197,7 @@ class NewtonSteps:
         self.lengths = self._in_tolerances(self._predictor, self._held_out)
 
     def _whiten(self) -> None:
+        """Find coordinates in which the Hessian is the identity, and express the rows in them."""
         sample = self._sample
         origin = self._fit.line.origin
         bends = self._penalty.curvature(self._b)
@@ -184,14 +212,18 @@ class NewtonSteps:
         self._norms = np.einsum("ij,ij->i", factors.rows, factors.rows)
 
     def _tolerated_error(self) -> float:
-        """A share of the typical residual, which long steps must not inflate."""
+        """Return the error that is tolerated in a held-out residual.
+
+        It is a share of the typical held-out residual. Each residual is capped by a multiple of the
+        in-sample one, so that wild steps cannot inflate the tolerance.
+        """
         y = self._sample.y
         in_sample = np.abs(y - self._fit.mean(self._predictor))
         typical = np.minimum(np.abs(self.resid), 2 * in_sample / self._slack.mean()).mean()
         return float(_UNSAFE_SHARE * typical + 1e-12 * np.abs(y).max() + 1e-300)
 
     def _in_tolerances(self, before: Array, after: Array) -> Array:
-        """The size of a change of linear predictors."""
+        """Return the size of each row's change of linear predictor, measured in tolerances."""
         change = np.abs(self._fit.mean(after) - self._fit.mean(before))
         size = change / np.maximum(self._tolerance, 1e-200 * change)
         if (bend_length := self._loss.bend_length) is not None:
@@ -199,10 +231,15 @@ class NewtonSteps:
         return np.asarray(size)
 
     def steps(self, rows: Index | slice) -> Array:
+        """Return the step for leaving out each of these rows, in the coordinates of `basis`."""
         return np.asarray(self._rows[rows] * self._pull[rows, None])
 
     def risks(self) -> Array:
-        """Each row's estimated error, in tolerances. 0 if its step is too short to look into."""
+        """Return the estimated error of each row's step, in tolerances.
+
+        A risk above 1 means that the step is unsafe. The risk is 0 for a row that was not examined,
+        because its step is short or undefined.
+        """
         count = len(self.resid)
         examined = self.lengths > 0.5
         examined[_largest(self.lengths, _SPARE_WORK // count)] = True
@@ -213,12 +250,12 @@ class NewtonSteps:
             with np.errstate(all="ignore"):
                 start = self._held_out[part]
                 risk[part] = self._in_tolerances(start, start + self._second_moves(part))
-        # The further a step goes, the more a second one with the same Hessian falls short.
+        # A second step reuses the Hessian, so it understates the error of a long first step.
         risk *= np.maximum(self.lengths / _TRUSTED_LENGTH, 1.0)
         return np.where(np.isnan(risk), np.inf, risk)
 
     def _second_moves(self, rows: Index) -> Array:
-        """How far a second step, with the same Hessian, would move each row's own predictor."""
+        """Return how far a second step, with the same Hessian, would move each row's predictor."""
         steps = self.steps(rows)
         own = (np.arange(len(rows)), rows)
         moves = steps @ self._rows.T
@@ -232,7 +269,8 @@ class NewtonSteps:
         if (weight := self._sample.rows.weight) is not None:
             slopes *= weight
 
-        # The step made the gradient of the quadratic model 0. What the model missed remains.
+        # The first step made the gradient of the quadratic model 0. The gradient that remains is
+        # the part that this model missed.
         penalty = self._penalty
         b = self._b
         changes = steps @ self.basis.matrix.T
@@ -242,13 +280,17 @@ class NewtonSteps:
         second = -np.einsum("ij,ij->i", missed, self._rows[rows]) / self._slack[rows]
         if penalty.lasso:
             slopes[own] = 0.0
-            # Each column is taken on its own, so their moves cannot be trusted to cancel.
+            # Each column's move is estimated separately, so the moves cannot be trusted to cancel.
+            # Their absolute values are added.
             second = np.abs(second) + self._dropping_columns(rows, b + changes)
             second += self._admitting_columns(rows, slopes)
         return np.asarray(second)
 
     def _dropping_columns(self, rows: Index, stepped: Array) -> Array:
-        """The size of the moves from setting to 0 the coefficients that changed sign."""
+        """Return how far each row would move if the coefficients that changed sign were set to 0.
+
+        `stepped` holds the coefficients after each row's first step.
+        """
         slack = self._slack[rows, None]
         weights = self._weights[rows, None]
         influence = self._rows[rows] @ self.basis.matrix.T
@@ -264,7 +306,11 @@ class NewtonSteps:
         return columns, columns - explained
 
     def _admitting_columns(self, rows: Index, slopes: Array) -> Array:
-        """The size of the moves from admitting the columns whose gradient beats the lasso."""
+        """Return how far each row would move if the lasso admitted the columns that it should.
+
+        A column should enter once its gradient exceeds the lasso's weight. `slopes` holds ℓ' at
+        every training row after the first step of each of `rows`.
+        """
         columns, unexplained = self._idle_columns
         slack = self._slack[rows, None]
         weights = self._weights[rows, None]

@@ -1,4 +1,8 @@
-"""The mean of fits to bootstrap samples, and for each row the mean of those that lack it."""
+"""The fits of a bagged ensemble, whose members were fitted to bootstrap samples.
+
+μ is the mean of all members. The out-of-bag fit μ₋ᵢ is the mean of the members whose samples lack
+row i, so it needs no refitting.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +17,8 @@ from predreg._estimators.sample import Rows
 
 @dataclass(frozen=True)
 class MeanFit(Fit):
+    """The mean of the predictions of several fits."""
+
     members: FitList
 
     def predict(self, rows: Rows) -> Array:
@@ -27,7 +33,15 @@ class MeanFit(Fit):
 
 @dataclass(frozen=True)
 class OutOfBagFits:
-    """μ₋ᵢ - μ is the members' predictions times row i of `shares`, an (n, members) array."""
+    """The out-of-bag fit of each training row.
+
+    Attributes
+    ----------
+    members : the B members of the ensemble
+    shares : (n, B) array
+        Entry (i, b) is member b's weight in μ₋ᵢ minus its weight 1/B in μ. So μ₋ᵢ - μ is the
+        product of row i with the members' predictions.
+    """
 
     members: FitList
     shares: Array
@@ -49,5 +63,6 @@ class OutOfBagFits:
         return PredictionDeltas(values, row_norms(table), self._sizes, (table, self.shares))
 
     def member(self, k: int) -> Fit:
+        # A member that drew row k has no weight in μ₋ₖ, so its entry is negative.
         lacking = np.flatnonzero(self.shares[k] >= 0)
         return MeanFit(FitList([self.members.members[b] for b in lacking]))

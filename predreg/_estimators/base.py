@@ -1,4 +1,9 @@
-"""What every estimator provides, and the refitting that serves when it has no shortcut."""
+"""The interface of an estimator, with plain refitting as its default way to hold out rows.
+
+The notation is used throughout this package. μ is the fit to all rows, and μ₋ₖ is the held-out fit,
+which is made without fold k. The methods need μ₋ₖ(x) at each new row x. They get it as the
+prediction delta μ₋ₖ(x) - μ(x), which a shortcut can often compute and bound without refitting.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -21,27 +26,39 @@ class Fit(ABC):
     """A fitted regression function μ."""
 
     @abstractmethod
-    def predict(self, rows: Rows) -> Array: ...
+    def predict(self, rows: Rows) -> Array:
+        """Return μ(x) for each row, on the scale of the response."""
 
     def coefficients(self, intercept: bool) -> Array | None:
-        """The intercept, if there is one, then the slopes. None if the fit is not linear."""
+        """Return the intercept, if there is one, and then the slopes; None for a nonlinear fit."""
         return None
 
     def term_size(self, rows: Rows) -> float:
-        """The size of the terms that a prediction at these rows adds up; 0 if unknown."""
+        """Return the size of the terms that a prediction at these rows adds up, or 0 if unknown.
+
+        Large terms that cancel leave a large rounding error, even in a small prediction.
+        """
         return 0.0
 
 
 @dataclass(frozen=True)
 class PredictionDeltas:
-    """μ₋ₖ(xⱼ) - μ(xⱼ) for m new rows and K held-out fits, computed block by block on request.
+    """The deltas μ₋ₖ(xⱼ) - μ(xⱼ), for m new rows and K held-out fits.
+
+    The whole m × K table may be too large to build, so blocks of it are computed on request. A
+    bound on its entries lets the methods skip most blocks.
 
     Attributes
     ----------
-    values : (rows, fits) -> a fresh array
-    reach, size : (m,) and (K,) arrays with |values[j, k]| <= reach[j] * size[k]
-    factors : (W, D) if the values are just WD', else None
-    own : an exception to that bound, or None
+    values : function
+        Takes indices of rows and indices of fits, and returns that block as a new array.
+    reach, size : (m,) and (K,) arrays
+        They give the bound: entry (j, k) is at most reach[j] * size[k] in absolute value.
+    factors : pair of arrays, or None
+        (W, D), if the table is the matrix product WD'.
+    own : OwnLevel, or None
+        How far an entry may exceed the bound if the new row and the held-out row have the same
+        level of an absorbed factor.
     """
 
     values: Values
@@ -56,16 +73,25 @@ class HeldOutFits(Protocol):
 
     @property
     def rows_at_once(self) -> int:
-        """How many new rows `deltas` can take in bounded memory."""
+        """The number of new rows that `deltas` can take in bounded memory."""
 
-    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas: ...
+    def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
+        """Return the prediction deltas at the new rows, where `mean` holds μ(x)."""
 
-    def member(self, k: int) -> Fit: ...
+    def member(self, k: int) -> Fit:
+        """Return μ₋ₖ as a fit of its own."""
 
 
 @dataclass(frozen=True)
 class ApproximationCheck:
-    """Approximate held-out residuals beside refitted ones, on the most doubtful rows."""
+    """A comparison of approximate held-out residuals with exact ones, on the most doubtful rows.
+
+    Attributes
+    ----------
+    rows : the number of rows that were checked
+    largest_error : the largest absolute difference; inf if a refit that was needed does not exist
+    typical_residual : the mean absolute held-out residual over all rows
+    """
 
     rows: int
     largest_error: float
@@ -74,10 +100,14 @@ class ApproximationCheck:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A fit on all rows, the fits without each fold, and each row's residual from its own.
+    """The result of holding out each fold in turn.
 
-    `fits` is None if `fit` itself scores the rows. `resid` is NaN for rows that are not scored.
-    `check` is None when the fits are exact.
+    Attributes
+    ----------
+    fit : the fit μ
+    fits : the fits without each fold, or None if `fit` itself scores the rows
+    resid : (n,) array, each row's residual from the fit that scores it; NaN if it is not scored
+    check : how good the approximation was found to be, or None if the fits are exact
     """
 
     fit: Fit
@@ -87,7 +117,10 @@ class HeldOut:
 
 
 class Projection(Protocol):
-    """A fit whose residuals are known in closed form for any added row."""
+    """A fit whose residuals after adding any one row are known in closed form.
+
+    Full conformal prediction uses this to avoid a refit for every trial response.
+    """
 
     @property
     def fit(self) -> Fit: ...
@@ -96,14 +129,16 @@ class Projection(Protocol):
     def resid(self) -> Array: ...
 
     @property
-    def noise(self) -> float: ...
+    def noise(self) -> float:
+        """The size of the rounding error in the residuals."""
 
-    def lines(self, rows: Rows) -> Lines: ...
+    def lines(self, rows: Rows) -> Lines:
+        """Return, for each new row, the residuals as linear functions of its trial response."""
 
 
 @dataclass(frozen=True)
 class FitList:
-    """Held-out fits that are simply kept, one by one."""
+    """Held-out fits that are stored one by one, as refitting produces them."""
 
     members: list[Fit]
 
@@ -112,6 +147,7 @@ class FitList:
         return max(1, 2**22 // len(self.members))
 
     def predict(self, rows: Rows) -> Array:
+        """Return a table with a row for each given row and a column for each fit."""
         return np.column_stack([member.predict(rows) for member in self.members])
 
     @cached_property
@@ -128,7 +164,11 @@ class FitList:
 
 
 class Estimator(ABC):
-    """A regression algorithm that treats its rows symmetrically."""
+    """A regression algorithm that treats its rows symmetrically.
+
+    A subclass must define `_fit`. It may override `_hold_out` if it has a faster way than
+    refitting.
+    """
 
     @property
     def _loss(self) -> Loss:
@@ -137,7 +177,7 @@ class Estimator(ABC):
 
     @property
     def _link(self) -> str:
-        """The name of the scale on which it adds an offset."""
+        """The name of the link, which is the scale on which an offset is added."""
         return (
             link_name(loss.family.link)
             if isinstance(loss := self._loss, FamilyLoss)
@@ -146,10 +186,17 @@ class Estimator(ABC):
 
     @abstractmethod
     def _fit(self, sample: Sample, start: Fit | None = None) -> Fit:
-        """Fit the sample. `start` is a fit to similar data; it may change the time, not the fit."""
+        """Return the fit to the sample.
+
+        `start` is a fit to similar data. It may speed up the search, but it must not change the
+        result, because it may have seen the rows that are now held out.
+        """
 
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
-        """Fit without each fold in turn. `fold` numbers them from 0, with -1 for no fold."""
+        """Return the fit to all rows, the fits without each fold, and the held-out residuals.
+
+        `fold` gives each row's fold, numbered from 0. A row with -1 is never held out.
+        """
         fit = self._fit(sample)
         resid = np.full(len(sample), np.nan)
         refits = self._refit(sample, fold, np.arange(fold.max() + 1), fit, resid, workers)
@@ -158,7 +205,7 @@ class Estimator(ABC):
     def _refit(
         self, sample: Sample, fold: Index, labels: Index, start: Fit, resid: Array, workers: Workers
     ) -> list[Fit]:
-        """The fits without the given folds. Writes those folds' residuals into `resid`."""
+        """Return a fit without each fold in `labels`, and write its residuals into `resid`."""
         done = workers.map(partial(self._fit_without, sample, fold, start), labels.tolist())
         for _, members, values in done:
             resid[members] = values
@@ -167,32 +214,37 @@ class Estimator(ABC):
     def _fit_without(
         self, sample: Sample, fold: Index, start: Fit, label: int
     ) -> tuple[Fit, Index, Array]:
+        """Return the fit without fold `label`, the rows of that fold, and their residuals."""
         fit = self._fit(sample.without(fold, label), start)
         members = np.flatnonzero(fold == label)
         return fit, members, sample.y[members] - fit.predict(sample.rows.take(members))
 
     def _projection(self, sample: Sample) -> Projection | None:
+        """Return the fit as a `Projection`, or None if the estimator has no such closed form."""
         return None
 
     @property
     def _follows_rows(self) -> bool:
-        """Whether it keeps values for the training rows, and so needs their positions."""
+        """Whether the estimator keeps a value for each training row, and so needs `position`."""
         return False
 
     def _bag(self, n: int) -> tuple[int, int] | None:
-        """If it is an ensemble on bootstrap samples of n rows: (members, rows that each draws)."""
+        """Return the number of members of a bagged ensemble, and how many of n rows each draws.
+
+        Return None if the estimator is not an ensemble of fits to bootstrap samples.
+        """
         return None
 
     def _bagged(self, sample: Sample, count: int) -> tuple[list[Fit], list[Index]]:
-        """The members of such an ensemble of this size, and the rows that each has drawn."""
+        """Fit a bagged ensemble of `count` members; return them and the rows that each drew."""
         raise NotImplementedError
 
 
 def in_fold_order(values: Any, fold: Index) -> Any:
-    """Values for each row, as values for each fold, when every row is a fold of its own."""
+    """Return values that are given by row in the order of the folds, which are single rows."""
     return values[np.argsort(fold)] if (np.diff(fold) != 1).any() else values
 
 
 def leaves_one_out(fold: Index) -> bool:
-    """Whether every row is a fold of its own."""
+    """Return whether every row is a fold of its own."""
     return bool(fold.min() == 0 and fold.max() == len(fold) - 1)

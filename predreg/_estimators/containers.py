@@ -1,4 +1,9 @@
-"""Rows in the container that an estimator needs, where the design gives another."""
+"""Conversion of rows to the container that an estimator needs.
+
+predreg's own estimators need a dense matrix, whereas a scikit-learn pipeline that picks columns by
+name needs a data frame. The design gives only one container, so an estimator that needs another is
+wrapped in `Converted`.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -16,13 +21,18 @@ from predreg._estimators.sample import Rows, Sample
 
 @dataclass(frozen=True)
 class Coded:
-    """A categorical variable in a matrix: `columns` hold row k of `coding` for level k."""
+    """The coding of a categorical variable in a design matrix.
+
+    A row with the category levels[k] has coding[k] in the matrix's `columns`.
+    """
 
     columns: slice
     coding: Array
     levels: list[Any]
 
     def decoded(self, X: Array) -> pd.Categorical:
+        """Return each row's category, which is the one whose coding is nearest to the row."""
+        # These are squared distances, but for a term that is the same for every category.
         distances = (self.coding**2).sum(axis=1) - 2 * X[:, self.columns] @ self.coding.T
         codes = np.where(np.isnan(distances[:, 0]), -1, distances.argmin(axis=1))
         return pd.Categorical.from_codes(codes, self.levels)
@@ -30,7 +40,7 @@ class Coded:
 
 @dataclass(frozen=True)
 class AsFrame:
-    """A matrix with its labels, and with the variables in `coded` as categories again."""
+    """Turns a matrix into a labelled data frame, with the variables in `coded` as categories."""
 
     labels: list[Hashable]
     coded: dict[Hashable, Coded]
@@ -46,7 +56,7 @@ class AsFrame:
 
 
 def as_matrix(X: Any) -> Array:
-    """A sparse matrix made dense, or a frame with an indicator for each category."""
+    """Return a sparse matrix or a frame as a dense matrix, with an indicator for each category."""
     if not isinstance(X, pd.DataFrame):
         check_size(X.shape[0], X.shape[1], "Use a scikit-learn regressor, which takes sparse rows.")
         return np.asarray(X.toarray())
@@ -61,6 +71,8 @@ def as_matrix(X: Any) -> Array:
 
 @dataclass(frozen=True)
 class ConvertedFit(Fit):
+    """A fit that passes new rows through `convert` before it predicts."""
+
     fit: Fit
     convert: Callable[[Any], Any]
 
@@ -70,7 +82,7 @@ class ConvertedFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class Converted(Estimator):
-    """`estimator`, on rows that have been through `convert`."""
+    """An estimator that passes its rows through `convert` before it fits or predicts."""
 
     estimator: Estimator
     convert: Callable[[Any], Any]

@@ -1,8 +1,10 @@
-"""Half unit deviances and their derivatives in the linear predictor η, row by row.
+"""The losses of the GLM families, and their derivatives in the linear predictor η.
 
-statsmodels clips means and ratios near the ends of their range. That caps the loss of a gross
-outlier and moves the minimiser, so its families are worked out here in logarithms. Callers
-silence floating-point warnings: a trial step may overflow.
+The loss ℓ of a row is half its unit deviance. In the code, `z` stands for η.
+
+statsmodels has these deviances too, but it clips means and ratios near the ends of their range.
+That caps the loss of a gross outlier and moves the minimiser, so its families are worked out again
+here in logarithms. A trial step may overflow, so callers must silence floating-point warnings.
 """
 
 from collections.abc import Callable
@@ -16,13 +18,21 @@ from predreg._core.types import Array
 
 
 class Derivatives(NamedTuple):
-    """ℓ' and ℓ'' in η, and a positive stand-in for ℓ'' where that is flat or negative."""
+    """The derivatives of each row's loss with respect to η.
+
+    Attributes
+    ----------
+    slope : ℓ'
+    curvature : ℓ''
+    fallback : a positive substitute for ℓ'' where that is 0 or negative, such as its expectation
+    """
 
     slope: Array
     curvature: Array
     fallback: Array
 
     def times(self, weight: Array | None) -> "Derivatives":
+        """Return the derivatives multiplied by the rows' weights, if there are any."""
         return self if weight is None else Derivatives(*(part * weight for part in self))
 
 
@@ -35,18 +45,21 @@ class WithDerivatives(NamedTuple):
 
 
 def _log_logistic(z: Array) -> WithDerivatives:
+    """Return log F(z) and its derivatives, for the logistic distribution function F."""
     rest = special.expit(-z)
     return WithDerivatives(special.log_expit(z), rest, -rest * special.expit(z))
 
 
 def _log_normal(z: Array) -> WithDerivatives:
+    """Return log Φ(z) and its derivatives, for the normal distribution function Φ."""
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
-    # The sum cancels far in the left tail, where the product has all but reached 1.
+    # Far in the left tail, z + hazard loses its digits. The product is almost exactly 1 there.
     bend = np.where(z < -1e4, 1.0, hazard * (z + hazard))
     return WithDerivatives(special.log_ndtr(z), hazard, -bend)
 
 
 def _log_cauchy(z: Array) -> WithDerivatives:
+    """Return log F(z) and its derivatives, for the Cauchy distribution function F."""
     tail = np.arctan2(1, np.abs(z)) / np.pi
     value = np.where(z < 0, np.log(tail), np.log1p(-tail))
     slope = np.exp(-value) / (np.pi * (1 + z**2))
@@ -54,21 +67,24 @@ def _log_cauchy(z: Array) -> WithDerivatives:
 
 
 def _log_gumbel_max(z: Array) -> WithDerivatives:
-    """log exp(-e⁻ᶻ)."""
+    """Return log F(z) and its derivatives, for F(z) = exp(-e⁻ᶻ)."""
     rate = np.exp(-z)
     return WithDerivatives(-rate, rate, -rate)
 
 
 def _log_gumbel_min(z: Array) -> WithDerivatives:
-    """log(1 - exp(-eᶻ))."""
+    """Return log F(z) and its derivatives, for F(z) = 1 - exp(-eᶻ)."""
+    # exp overflows a little above 700.
     rate = np.exp(np.minimum(z, 700))
     value = np.where(z < 0, z + np.log(special.exprel(-rate)), np.log1p(-np.exp(-rate)))
     slope = 1 / special.exprel(rate)
+    # For a tiny rate, slope + rate - 1 loses its digits, so its leading term is used instead.
     excess = np.where(z < -15, rate / 2, slope + rate - 1)
     return WithDerivatives(value, slope, -slope * excess)
 
 
-# For each link that inverts a distribution function: log F, and the same for the mirror image.
+# These links have μ = F(η) for a distribution function F. Each has the pair log F and log G, where
+# G(z) = 1 - F(-z) is the mirror image of F. So log(1 - μ) = log G(-η), without any subtraction.
 DISTRIBUTIONS: dict[
     str, tuple[Callable[[Array], WithDerivatives], Callable[[Array], WithDerivatives]]
 ] = {
@@ -81,7 +97,7 @@ DISTRIBUTIONS: dict[
 
 
 def link_name(link: Any) -> str:
-    """In lower case, which also covers statsmodels' older spellings."""
+    """Return the link's name in lower case, which also covers statsmodels' older spellings."""
     name = type(link).__name__.lower()
     if name == "cdflink":
         return {"norm": "probit", "logistic": "logit", "cauchy": "cauchy"}.get(
@@ -91,27 +107,29 @@ def link_name(link: Any) -> str:
 
 
 def _logarithm(value: Array, slope: Array, curvature: Array) -> WithDerivatives:
+    """Return log f and its derivatives, given f and its derivatives."""
     ratio = slope / value
     return WithDerivatives(np.log(value), ratio, curvature / value - ratio**2)
 
 
 def _inverse(link: Any, z: Array) -> WithDerivatives:
+    """Return the mean μ = link⁻¹(z) and its derivatives."""
     return WithDerivatives(link.inverse(z), link.inverse_deriv(z), link.inverse_deriv2(z))
 
 
 def _times(share: Array, values: Array) -> Array:
-    """The product, with 0·inf = 0."""
+    """Return the product, where 0 times infinity counts as 0."""
     return np.where(share == 0, 0.0, share * values)
 
 
 @dataclass(frozen=True)
 class BinomialDeviance:
-    """y log(y/μ) + (1 - y) log((1 - y)/(1 - μ))."""
+    """The binomial loss, y log(y/μ) + (1 - y) log((1 - y)/(1 - μ))."""
 
     link: Any
 
     def _log_chances(self, z: Array) -> tuple[WithDerivatives, WithDerivatives]:
-        """log μ and log(1 - μ)."""
+        """Return log μ and log(1 - μ), each with its derivatives."""
         name = link_name(self.link)
         if name in DISTRIBUTIONS:
             log_cdf, mirror_image = DISTRIBUTIONS[name]
@@ -143,7 +161,7 @@ def _log_mean(link: Any, z: Array) -> Array:
 
 
 def _through_link(link: Any, z: Array, in_log_mean: Derivatives) -> Derivatives:
-    """The chain rule, from derivatives in log μ to those in η."""
+    """Return the derivatives in η from those in log μ, by the chain rule."""
     if link_name(link) == "log":
         return in_log_mean
     slope, curvature, fallback = in_log_mean
@@ -153,12 +171,17 @@ def _through_link(link: Any, z: Array, in_log_mean: Derivatives) -> Derivatives:
 
 @dataclass(frozen=True)
 class PowerDeviance:
-    """For the variance μ^power: Poisson (1), gamma (2), inverse Gaussian (3) and Tweedie."""
+    """The loss for the variance μ^power: Poisson (1), gamma (2), inverse Gaussian (3), Tweedie."""
 
     link: Any
     power: float
 
     def values(self, y: Array, z: Array) -> Array:
+        """Return the loss, y^a (I(a) - I(a - 1)).
+
+        Here a = 2 - power, and I(r) is the integral of exp(rt) from t = 0 to log(μ/y). This one
+        form covers every power, and stays accurate near the powers 1 and 2.
+        """
         log_mean = _log_mean(self.link, z)
         exponent = 2 - self.power
         gap = log_mean - np.log(y)
@@ -184,7 +207,7 @@ class PowerDeviance:
 
 @dataclass(frozen=True)
 class NegativeBinomialDeviance:
-    """For the variance μ + μ²/size."""
+    """The negative binomial loss, for the variance μ + μ²/size."""
 
     link: Any
     size: float
@@ -210,7 +233,7 @@ class NegativeBinomialDeviance:
 
 @dataclass(frozen=True)
 class FamilyDeviance:
-    """Any other family, by its own methods."""
+    """The loss of any other family, computed by that family's own methods."""
 
     family: Any
 
@@ -229,6 +252,7 @@ Deviance = BinomialDeviance | PowerDeviance | NegativeBinomialDeviance | FamilyD
 
 
 def deviance_of(family: Any) -> Deviance:
+    """Return the deviance that corresponds to a statsmodels family."""
     name = type(family).__name__
     if name == "Binomial":
         return BinomialDeviance(family.link)
@@ -240,7 +264,7 @@ def deviance_of(family: Any) -> Deviance:
 
 
 def is_convex(deviance: Deviance) -> bool:
-    """Whether the loss is known to be convex in η, so that any start leads to the minimum."""
+    """Return whether the loss is known to be convex in η, so that any start finds the minimum."""
     if isinstance(deviance, FamilyDeviance):
         return False
     name = link_name(deviance.link)
@@ -250,5 +274,6 @@ def is_convex(deviance: Deviance) -> bool:
         return name == "log"
     if name == "log":
         return deviance.power <= 2
+    # Each pair is the power of the variance function and the power of the link.
     convex_pairs = {(1, 1), (1, 0.5), (2, -1), (3, -1), (3, -2)}
     return (deviance.power, getattr(deviance.link, "power", None)) in convex_pairs

@@ -1,7 +1,8 @@
-"""Rows at which a GLM's link gives no mean in the range of its family.
+"""Detection of rows at which a GLM's link gives no mean in the range of its family.
 
-Such a fit says nothing about the response there, so every possible response is kept. That only
-widens intervals, and so leaves the guarantees as they are.
+For example, a Poisson model with the identity link can predict a negative mean. Such a fit says
+nothing about the response at that row, so the interval keeps every possible response. That only
+widens intervals, so the guarantees still hold.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from predreg._estimators.sample import Rows
 
 
 def outside_link(rows: Rows, fit: Fit, fits: HeldOutFits | None = None) -> Mask:
-    """The rows where `fit`, or one of the held-out `fits`, has no valid mean."""
+    """Return a mask of the rows where `fit`, or one of the held-out `fits`, has no valid mean."""
     if not isinstance(fit, LinearFit) or fit.family is None:
         return np.zeros(len(rows), dtype=bool)
     family = fit.family
@@ -30,7 +31,7 @@ def outside_link(rows: Rows, fit: Fit, fits: HeldOutFits | None = None) -> Mask:
 
 
 def flag_new_rows(rows: Rows, fit: Fit, fits: HeldOutFits | None = None) -> Mask:
-    """`outside_link`, with a warning if there are any such rows."""
+    """Return the mask from `outside_link`, and warn if it marks any row."""
     outside = outside_link(rows, fit, fits)
     if outside.any():
         assert isinstance(fit, LinearFit)

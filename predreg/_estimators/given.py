@@ -1,4 +1,8 @@
-"""Fits that were made elsewhere, whose predictions arrive as columns of X."""
+"""The estimator for models that were trained elsewhere.
+
+Their predictions arrive as columns of X (see _adapters/predictions.py), so to predict is only to
+read a column.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +15,8 @@ from predreg._estimators.sample import Rows, Sample
 
 @dataclass(frozen=True)
 class ColumnFit(Fit):
+    """A fit whose predictions are one column of X."""
+
     column: int
 
     def predict(self, rows: Rows) -> Array:
@@ -19,7 +25,7 @@ class ColumnFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class Trained(Estimator):
-    """It learns nothing from the rows."""
+    """An estimator that learns nothing from the rows, and always predicts one column of X."""
 
     column: int
 

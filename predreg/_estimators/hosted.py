@@ -1,7 +1,8 @@
-"""Models that the calling program fits and keeps, as R does with its own.
+"""Models that are fitted and kept by the calling program, as R does with its own models.
 
-The host has the rows too, so only their positions cross: among the training rows during a fit,
-and among the new rows afterwards.
+That program, the host, has its own copy of the rows, so it is sent their positions instead of X.
+During a fit these are positions among the training rows. Afterwards they are positions among the
+new rows.
 """
 
 from contextvars import ContextVar
@@ -15,12 +16,16 @@ from predreg._estimators.sample import Rows, Sample
 
 
 class Host(Protocol):
+    """The callbacks that the calling program provides."""
+
     def fit(self, learner: int, positions: Index, y: Array) -> int:
-        """Fit a model to these rows, and give the number under which it is kept."""
+        """Fit the given learner to these rows, and return the number of the resulting model."""
 
-    def predict(self, model: int, positions: Index) -> Array: ...
+    def predict(self, model: int, positions: Index) -> Array:
+        """Return the predictions of the model with this number, for these rows."""
 
 
+# This is the host of the call in progress, or None if the call did not come from a host.
 HOST: ContextVar[Host | None] = ContextVar("host", default=None)
 
 
@@ -32,6 +37,8 @@ def _host() -> Host:
 
 @dataclass(frozen=True)
 class HostedFit(Fit):
+    """A fitted model that the host keeps under this number."""
+
     number: int
 
     def predict(self, rows: Rows) -> Array:
@@ -41,6 +48,8 @@ class HostedFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class Hosted(Estimator):
+    """An algorithm that the host knows by the number `learner`, and that is shown as `label`."""
+
     learner: int
     label: str
 

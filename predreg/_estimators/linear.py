@@ -1,4 +1,4 @@
-"""Fits with a linear predictor, and their held-out fits in compact form."""
+"""Fits that have a linear predictor, and their held-out fits in compact form."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +16,13 @@ from predreg._estimators.sample import Rows
 
 @dataclass(frozen=True)
 class LinearFit(Fit):
-    """μ(x) = link⁻¹(line(x) + offset). Without a family the link is the identity."""
+    """The fit μ(x) = link⁻¹(line(x) + offset). Without a family, the link is the identity."""
 
     line: Affine
     family: FamilyLoss | None = None
 
     def predictor(self, rows: Rows) -> Array:
+        """Return the linear predictor η of each row, including its offset."""
         return rows.plus_offset(self.line(rows.X))
 
     def mean(self, predictor: Array) -> Array:
@@ -33,6 +34,7 @@ class LinearFit(Fit):
     def term_size(self, rows: Rows) -> float:
         if self.family is not None:
             return 0.0
+        # An order of magnitude is enough, so at most 1,000 evenly spaced rows are used.
         some = rows.X[:: len(rows) // 1000 + 1]
         return float((np.abs(some - self.line.origin) @ np.abs(self.line.matrix)).max())
 
@@ -43,9 +45,17 @@ class LinearFit(Fit):
 
 @dataclass(frozen=True)
 class LinearFits:
-    """Held-out fits whose linear predictors are that of `fit` plus basis(x)·steps[k].
+    """Held-out fits, where fit k has the linear predictor of `fit` plus basis(x)·steps[k].
 
-    In whitened coordinates Cauchy-Schwarz bounds that product tightly, and selection prunes by it.
+    By the Cauchy-Schwarz inequality, that product is at most ‖basis(x)‖·‖steps[k]‖ in absolute
+    value. The basis whitens the rows, which makes the bound tight enough for the selection of order
+    statistics to skip most fits.
+
+    Attributes
+    ----------
+    fit : the fit to all rows
+    basis : the map from a row to its r coordinates
+    steps : (K, r) array, with a row for each held-out fit
     """
 
     fit: LinearFit
@@ -75,6 +85,7 @@ class LinearFits:
         if (family := self.fit.family) is None:
             return PredictionDeltas(moves, reach, size, (coordinates, self.steps))
         predictor = self.fit.predictor(rows)
+        # The mean moves by at most the move of η times the steepest slope of the inverse link.
         furthest = reach * self._largest
         return PredictionDeltas(
             lambda j, k: family.mean(predictor[j, None] + moves(j, k)) - mean[j, None],
@@ -83,7 +94,7 @@ class LinearFits:
         )
 
     def predictor_range(self, rows: Rows) -> Bounds:
-        """The least and the greatest held-out linear predictor at each row."""
+        """Return the least and the greatest held-out linear predictor at each row."""
         coordinates = self.basis(rows.X)
         least, greatest = extremes(
             lambda j, k: coordinates[j] @ self.steps[k].T,
@@ -101,10 +112,10 @@ class LinearFits:
         return replace(self.fit, line=moved)
 
     def with_refits(self, labels: Index, refits: list[Fit]) -> "LinearFits":
-        """These fits, but with `refits` for the folds in `labels`.
+        """Return these fits, with those for the folds in `labels` replaced by `refits`.
 
-        Each refit gets a coordinate of its own. Expressed in the others, it would lose the very
-        digits for which it was refitted.
+        Each refit gets a new coordinate of its own. If it were expressed in the existing
+        coordinates, it would lose the very digits for which it was refitted.
         """
         if not refits:
             return self
@@ -113,7 +124,8 @@ class LinearFits:
         lines = [refit.line for refit in refits if isinstance(refit, LinearFit)]
         slopes = np.column_stack([each.matrix - line.matrix for each in lines])
         heights = np.array([each.at(origin) - line.at(origin) for each in lines])
-        # Any size is right. A large one keeps the new coordinates from weakening the bound.
+        # The size cancels in the predictions. A large one makes the new coordinates of a row small,
+        # so that they do not weaken the bound for the other fits.
         size = 8 * len(lines) * max(self._sizes.max(), np.abs(heights).max()) or 1.0
         steps = np.column_stack([self.steps, np.zeros((len(self.steps), len(lines)))])
         steps[labels] = 0.0

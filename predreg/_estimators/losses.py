@@ -1,4 +1,8 @@
-"""Losses ℓ(y, η) of the linear predictor η, with their derivatives, row by row."""
+"""The losses ℓ(y, η) that a GLM can minimise, where η is the linear predictor.
+
+A loss gives its value and its derivatives for each row. It also knows the range of the response.
+`SquaredLoss` documents the members that all losses share.
+"""
 
 import copy
 from dataclasses import dataclass
@@ -19,18 +23,18 @@ from predreg._estimators.deviances import (
 )
 
 _FAMILIES = {"logistic": "Binomial", "poisson": "Poisson", "gamma": "Gamma"}
-# Links whose inverse is steepest at the ends of an interval or at 0.
+# On any interval, the inverse of each of these links is steepest at an end or at 0.
 _PLAIN_LINKS = frozenset(
     {"identity", "log", "logit", "probit", "cauchy", "cloglog", "loglog"}
     | {"power", "sqrt", "inversepower", "inversesquared"}
 )
-# Larger means count as overflow, and are cut to this so that their powers stay finite.
+# A larger mean counts as overflow. It is clipped to this value so that its powers stay finite.
 _LARGEST_MEAN = 1e100
 
 
 @dataclass(frozen=True)
 class SquaredLoss:
-    """(y - η)²/2, on the whole line."""
+    """The loss (y - η)²/2. It is also the base class of the other losses that have no link."""
 
     @property
     def name(self) -> str:
@@ -38,6 +42,7 @@ class SquaredLoss:
 
     @property
     def limits(self) -> tuple[float, float]:
+        """The lower and upper end of the range of the response."""
         return -np.inf, np.inf
 
     @property
@@ -46,15 +51,16 @@ class SquaredLoss:
 
     @property
     def bend_length(self) -> float | None:
-        """A change of η over which ℓ'' changes a good deal, if that is the same for all rows."""
+        """The distance in η over which ℓ'' changes markedly, or None if no one distance applies."""
         return None
 
     @property
     def precision(self) -> float:
-        """A Newton step that moves no η further than this is the last one needed."""
+        """Newton's method stops once a step moves no η further than this distance."""
         return 0.0
 
     def impossible(self, y: Array) -> Mask:
+        """Return a mask of the responses that this loss cannot take."""
         return np.zeros(len(y), dtype=bool)
 
     def values(self, y: Array, predictor: Array) -> Array:
@@ -66,7 +72,7 @@ class SquaredLoss:
 
 @dataclass(frozen=True)
 class HuberLoss(SquaredLoss):
-    """Squared for residuals up to `threshold`, in the units of y, and linear beyond."""
+    """Huber's loss: quadratic for residuals up to `threshold` (in units of y), then linear."""
 
     threshold: float
 
@@ -105,6 +111,7 @@ class FamilyLoss:
         return f"{type(self.family).__name__} with {type(self.family.link).__name__} link"
 
     def _is(self, *names: str) -> bool:
+        """Return whether the family is one of the named classes, or a subclass of one."""
         return any(kind.__name__ in names for kind in type(self.family).__mro__)
 
     @property
@@ -147,15 +154,16 @@ class FamilyLoss:
             return np.asarray(self.family.link.inverse(predictor), dtype=np.float64)
 
     def valid(self, predictor: Array) -> Mask:
-        """Where the link gives a mean in the family's range."""
+        """Return a mask of the linear predictors that give a mean in the family's range."""
         mean, (low, high) = self._inverse(predictor), self.limits
         inside = (mean >= max(low, -_LARGEST_MEAN)) & (mean <= min(high, _LARGEST_MEAN))
         return inside & (predictor >= 0) if self._one_sided else inside
 
     def mean(self, predictor: Array) -> Array:
-        """The inverse link. It is finite even where it is not `valid`, so every row has a score.
+        """Return the inverse link of the linear predictors.
 
-        A root of a negative number is continued as an odd function, as 1/η is.
+        The result is finite even where the predictor is not `valid`, so that every row has a score.
+        To that end, a root of a negative number is continued as an odd function, like 1/η.
         """
         mean = self._inverse(predictor)
         if self._one_sided:
@@ -163,16 +171,21 @@ class FamilyLoss:
         return np.clip(mean, -_LARGEST_MEAN, _LARGEST_MEAN)
 
     def escapes(self, y: Array) -> Array:
-        """±1 for rows whose loss falls for ever as η → ±∞, and 0 for the others."""
+        """Return, for each row, the direction of η in which its loss decreases without end.
+
+        This is +1 for η → ∞, -1 for η → -∞, and 0 if the loss has a finite minimiser. Under the
+        logit link, for example, it is +1 for y = 1 and -1 for y = 0. It serves to detect
+        separation.
+        """
         left, right = self._inverse(np.array([-np.inf, np.inf]))
         return np.asarray(1.0 * (y >= right) - (y <= left) if left < right else 1.0 * (y == right))
 
     def with_barrier(self, y: Array, share: float) -> Array:
-        """The responses, with those that could draw a mean out of the range moved into it.
+        """Return the responses, with any that could draw a mean out of range moved inwards.
 
-        A count of 0 does not resist a negative mean under the identity link. Moving it this share
-        of the way to the average adds a logarithmic barrier to its loss. Returns `y` itself if
-        no row needs one.
+        Under the identity link, for example, a count of 0 does not resist a negative mean. Moving
+        it by `share` of the way to the average response adds a logarithmic barrier to its loss. If
+        no row needs a barrier, the result is the very object `y`.
         """
         if not self.restricted or getattr(self.family.link, "power", 1) == 0.5:
             return y
@@ -180,12 +193,12 @@ class FamilyLoss:
         return np.where(exposed, y + share * (y.mean() - y), y) if exposed.any() else y
 
     def scale(self, mean: Array) -> Array:
-        """The square root of the variance function, kept above 0."""
+        """Return the square root of the variance function at these means, kept above 0."""
         variance = self.family.variance(np.clip(mean, *self.limits).ravel())
         return np.reshape(np.sqrt(np.maximum(variance, 1e-200)), mean.shape)
 
     def steepest(self, low: Array, high: Array) -> Array:
-        """A bound on |dμ/dη| over each interval [low, high]; inf where none is known."""
+        """Return a bound on |dμ/dη| over each interval [low, high], or inf if none is known."""
         link = self.family.link
         if type(link).__name__.lower().replace("_", "") not in _PLAIN_LINKS:
             return np.full(len(low), np.inf)
@@ -194,11 +207,12 @@ class FamilyLoss:
         return np.asarray(np.nan_to_num(np.max(slopes, axis=0), nan=np.inf, posinf=np.inf))
 
     def values(self, y: Array, predictor: Array) -> Array:
-        """inf for a row whose mean is out of range."""
+        """Return the loss of each row, which is inf if the row's mean is out of range."""
         with np.errstate(all="ignore"):
             values = deviance_of(self.family).values(y, predictor)
         if self._one_sided:
-            # Beyond the pole of log μ lies a mirror image of the loss. A 0 has no pole.
+            # The loss has a pole at η = 0, and a step must not jump over it into the mirror image
+            # on the other side. A response of 0 has no such pole.
             values[(predictor < 0) & (y != 0)] = np.inf
         if self.restricted:
             mean = self._inverse(predictor)
@@ -216,6 +230,7 @@ Loss = SquaredLoss | FamilyLoss
 
 
 def parse_loss(loss: Any) -> Loss:
+    """Return the `Loss` for a user's argument: a name, a statsmodels family or a `HuberT`."""
     if isinstance(loss, SquaredLoss):
         return loss
     names = ["squared", "huber", *_FAMILIES]

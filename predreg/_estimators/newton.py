@@ -1,4 +1,9 @@
-"""Newton's method for a penalised GLM."""
+"""Newton's method for a penalised GLM.
+
+Each step minimises a quadratic model of the objective, and is halved until the objective falls
+enough. Without a penalty the minimum may lie at infinity, as when the classes of a logistic
+regression are separated. That case is detected and reported as an error.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,15 +17,16 @@ from predreg._estimators.losses import FamilyLoss, Loss
 from predreg._estimators.penalty import Penalty
 
 _MOST_STEPS = 500
-# How many steps may fail to shrink, once rounding error hides their gain.
+# A stall is a step whose predicted gain is within rounding error and has not halved since the last
+# step. After this many, the search may stop.
 _MOST_STALLS = 3
-# The barrier that keeps means in range is lowered through these shares.
+# The barrier that keeps means in range is weakened in these stages. See FamilyLoss.with_barrier.
 BARRIERS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 
 
 @dataclass(frozen=True)
 class Point:
-    """An intercept, which stays 0 in a model without one, and slopes."""
+    """Trial coefficients: the intercept `level`, which is 0 if there is none, and slopes `b`."""
 
     level: float
     b: Array
@@ -28,7 +34,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Objective:
-    """Σ weight·ℓ(y, level + Xb + offset) + penalty(b)."""
+    """The function to minimise, Σ weight·ℓ(y, level + Xb + offset) + penalty(b)."""
 
     X: Array
     y: Array
@@ -45,6 +51,7 @@ class Objective:
         return point.level + self.X @ point.b + self.offset
 
     def value(self, predictor: Array, b: Array) -> float:
+        """Return the objective for the slopes `b`, whose linear predictor is already known."""
         with np.errstate(over="ignore"):
             values = self.loss.values(self.y, predictor)
             total = values.sum() if self.weight is None else values @ self.weight
@@ -55,7 +62,7 @@ class Objective:
 
 
 def minimise(objective: Objective, starts: list[Point]) -> Point:
-    """The minimiser that is reached from the best of the starts."""
+    """Return the minimiser that Newton's method reaches from the best of the starting points."""
     loss = objective.loss
     y = objective.y
     values = [objective.at(start) for start in starts]
@@ -74,10 +81,11 @@ def minimise(objective: Objective, starts: list[Point]) -> Point:
 
 
 def _descend(objective: Objective, start: Point, value: float) -> Point:
-    """Damped Newton steps.
+    """Return the minimiser found by damped Newton steps from `start`, whose objective is `value`.
 
-    Convergence is judged by the moves of single rows and by rounding error. A share of the total
-    loss would let rows with large responses hide those with small ones.
+    Convergence is judged by how far single rows move, and by rounding error. It is not judged by
+    the relative change of the total loss, because rows with large responses would then hide those
+    with small ones.
     """
     loss = objective.loss
     penalty = objective.penalty
@@ -91,16 +99,19 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
     stalls = 0
     for _ in range(_MOST_STEPS):
         slope, curvature, fallback = objective.derivatives(predictor)
+        # Rows whose loss is flat or concave get a small positive weight, so the step goes downhill.
         weights = np.where(curvature > 0, curvature, damping * fallback)
         step = _newton_step(objective, point.b, slope, weights)
         move = objective.X @ step.b + step.level
         longest = np.abs(move).max()
+        # A move below this size is lost in the rounding error of the linear predictor.
         grain = 8 * EPS * np.abs(predictor).max()
         if longest <= max(grain, loss.precision):
             return Point(point.level + step.level, point.b + step.b)
         if escapes is not None and _runs_away(move, escapes, 1e-8):
             break
 
+        # This is the squared Newton decrement, or twice the gain that a quadratic model predicts.
         decrement = float(weights @ move**2 + penalty.curvature(point.b) @ step.b**2)
         rounding = 32 * EPS * abs(value) + grain * (np.abs(slope).sum() + grain * weights.sum())
         if decrement < least_decrement:
@@ -112,6 +123,7 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
         if stalls >= _MOST_STALLS and last_decrement <= decrement <= rounding:
             return best
 
+        # Halve the step until it meets Armijo's condition, allowing for rounding error.
         length = 1.0
         while length > 1e-30:
             trial = objective.value(predictor + length * move, point.b + length * step.b)
@@ -134,6 +146,10 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
 
 
 def _newton_step(objective: Objective, b: Array, slope: Array, weights: Array) -> Point:
+    """Return the change of the coefficients that minimises the quadratic model at `b`.
+
+    `slope` holds each row's ℓ', and `weights` holds its ℓ'' or a positive substitute.
+    """
     X = objective.X
     total = weights.sum()
     # Centring on the weighted mean separates the intercept from the slopes.
@@ -147,13 +163,18 @@ def _newton_step(objective: Objective, b: Array, slope: Array, weights: Array) -
 
 
 def _runs_away(move: Array, escapes: Array, negligible: float) -> bool:
-    """Whether the loss falls for ever along `move`: each row stays, or goes where it escapes."""
+    """Return whether the loss decreases without end in the direction of `move`.
+
+    That is so if every row either stays put or moves in the direction given by `escapes`. A row
+    counts as staying put if it moves by at most the share `negligible` of the longest move.
+    """
     size = np.abs(move)
     moving = size > negligible * size.max()
     return bool(size.max() > 1e-4 and (move * escapes > 0)[moving].all())
 
 
 def _separation(loss: FamilyLoss) -> FitError:
+    """Return the error for data whose best fit has infinite coefficients."""
     cause = (
         "the classes are separated: some combination of the columns tells 0 from 1 without error"
         if loss.limits[1] == 1

@@ -8,6 +8,7 @@ from predreg._core.errors import FitError
 from predreg._core.factor import triangular
 from predreg._core.types import Array
 
+# Damping is added to the diagonal of a Hessian after that diagonal has been scaled to 1.
 _LEAST_DAMPING = 1e-26
 # The lasso's active columns may be collinear, so its systems can be truly singular.
 _LASSO_DAMPING = 1e-13
@@ -15,7 +16,10 @@ _LASSO_DAMPING = 1e-13
 
 @dataclass(frozen=True)
 class Penalty:
-    """ridge·‖b‖²/2 + lasso·‖b‖₁ + pseudo_huber·Σ 4(√(1 + bⱼ²/4) - 1)."""
+    """The penalty ridge·‖b‖²/2 + lasso·‖b‖₁ + pseudo_huber·Σ 4(√(1 + bⱼ²/4) - 1).
+
+    It is false as a boolean if all three weights are 0.
+    """
 
     ridge: float = 0.0
     lasso: float = 0.0
@@ -29,24 +33,30 @@ class Penalty:
         return bool(self.ridge or self.pseudo_huber)
 
     def total(self, b: Array) -> float:
+        # The pseudo-Huber term is rearranged so that it loses no digits for small b.
         smooth = self.ridge / 2 + self.pseudo_huber / (np.sqrt(1 + b**2 / 4) + 1)
         return float(np.sum(smooth * b**2 + self.lasso * np.abs(b)))
 
     def slope(self, b: Array) -> Array:
-        """The gradient of the smooth terms."""
+        """Return the gradient of the smooth terms, which are all but the lasso."""
         return b * (self.ridge + self.pseudo_huber / np.sqrt(1 + b**2 / 4))
 
     def curvature(self, b: Array) -> Array:
-        """The diagonal of their Hessian."""
+        """Return the diagonal of the Hessian of the smooth terms. The rest of it is 0."""
         return self.ridge + self.pseudo_huber * (1 + b**2 / 4) ** -1.5
 
     def step(self, A: Array, gradient: Array, b: Array) -> Array:
-        """The d that minimises gradient·d + ‖Ad‖²/2 + the penalty's model at b + d."""
+        """Return the step d that minimises gradient·d + ‖Ad‖²/2 + penalty(b + d).
+
+        `gradient` and A'A are the gradient and Hessian of the loss. The smooth terms of the penalty
+        are replaced by their quadratic approximation at b, and the lasso is kept exactly.
+        """
         gradient = gradient + self.slope(b)
         diagonal = self.curvature(b)
         if self.lasso:
             return _lasso_step(A, diagonal, gradient, b, self.lasso)
         if A.shape[1] > len(A) and diagonal.all():
+            # With more columns than rows, Woodbury's identity gives a smaller system to solve.
             scaled = A / diagonal
             inner = np.linalg.solve(np.eye(len(A)) + scaled @ A.T, scaled @ gradient)
             return np.asarray(inner @ scaled - gradient / diagonal)
@@ -54,9 +64,10 @@ class Penalty:
 
 
 def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:
-    """Solve (A'A + diagonal)d = gradient.
+    """Return the d that solves (A'A + diag(diagonal))d = gradient.
 
-    A touch of damping keeps a singular system solvable. It moves no stationary point.
+    A little damping keeps a singular system solvable. It does not change the point to which
+    Newton's method converges, because d is still 0 exactly when the gradient is.
     """
     hessian = A.T @ A + np.diag(diagonal)
     scale = np.sqrt(np.maximum(np.diag(hessian), 1e-250))
@@ -70,7 +81,12 @@ def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:
 
 
 def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso: float) -> Array:
-    """An active-set method: solve with the signs fixed, then drop or admit one column."""
+    """Return the step from `start` that minimises the quadratic model plus the lasso.
+
+    This is an active-set method. Each round solves for the active coefficients with their signs
+    fixed. If one of them would cross 0, the move stops there and that column is dropped. Otherwise,
+    the column whose gradient most exceeds `lasso` is admitted, until none is left.
+    """
     b = start.copy()
     signs = np.sign(start)
     slope = gradient
@@ -88,7 +104,8 @@ def _lasso_step(A: Array, diagonal: Array, gradient: Array, start: Array, lasso:
             b[active] += move
         slope = gradient + (A @ (b - start)) @ A + diagonal * (b - start)
         if len(crossing):
-            if fractions.min() == 0:  # A column that was just admitted, by rounding error.
+            # A column that leaves at once was admitted only because of rounding error.
+            if fractions.min() == 0:
                 return b - start
             continue
         excess = np.where(signs == 0, np.abs(slope), 0.0)

@@ -1,7 +1,8 @@
 """Linear quantile regression, smoothed as by He, Pan, Tan and Zhou (2023).
 
-The pinball loss is convolved with a Gaussian kernel, so Newton's method and approximate
-leave-one-out apply. The width shrinks as rows are added, and the fit tends to the unsmoothed one.
+The pinball loss is convolved with a Gaussian kernel. That gives it a second derivative, so Newton's
+method and approximate leave-one-out apply. The bandwidth shrinks as rows are added, and the fit
+tends to the unsmoothed one.
 """
 
 from dataclasses import dataclass
@@ -22,17 +23,22 @@ from predreg._estimators.losses import SquaredLoss
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.sample import Sample
 
-# With fewer rows than this in the tail for each coefficient, one Newton step is not enough.
+# One Newton step is not enough if the tail beyond the quantile has fewer rows than this for each
+# coefficient. Every row is then refitted.
 _TAIL_ROWS = 2
 
 
 def _density(t: Array) -> Array:
+    """Return the standard normal density φ(t), with t² capped to avoid underflow."""
     return np.asarray(np.exp(np.minimum(t * t, 1400) / -2) / np.sqrt(2 * np.pi))
 
 
 @dataclass(frozen=True)
 class SmoothedPinball(SquaredLoss):
-    """With t = (y - η)/h, the loss is h·φ(t) + (y - η)(τ - Φ(-t))."""
+    """The pinball loss for the quantile τ = `level`, smoothed with the bandwidth h = `width`.
+
+    With t = (y - η)/h, the loss is h·φ(t) + (y - η)(τ - Φ(-t)).
+    """
 
     level: float
     width: float
@@ -55,39 +61,43 @@ class SmoothedPinball(SquaredLoss):
         from scipy.special import ndtr
 
         t = (y - predictor) / self.width
-        # Where the loss is all but straight, it counts as straight.
+        # Beyond 7 bandwidths the curvature is negligible, and the loss counts as exactly linear.
         curvature = np.where(np.abs(t) < 7, _density(t) / self.width, 0.0)
         return Derivatives(ndtr(-t) - self.level, curvature, 0.4 / self.width / (1 + np.abs(t)))
 
 
 @dataclass(frozen=True, repr=False)
 class SmoothedQuantile(Estimator):
+    """Linear regression for the quantile τ = `level`, with a bandwidth chosen from the data."""
+
     level: float
 
     def __repr__(self) -> str:
         return f"the linear {self.level:g} quantile"
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
-        # A loss with straight parts has many minimisers, and a start that saw other rows would
-        # choose among them.
+        # `start` is ignored. A loss with linear parts can have many minimisers, and a start that
+        # has seen other rows would let those rows choose among them.
         smoothed, guess = self._smoothed(sample, *LeastSquares()._fit_and_rank(sample))
         return guess if smoothed is None else smoothed._fit(sample, guess)
 
     def _smoothed(
         self, sample: Sample, fit: LinearFit, rank: int
     ) -> tuple[PenalizedGLM | None, LinearFit]:
-        """Return the estimator with its bandwidth for these rows, and a first guess.
+        """Return a GLM whose bandwidth suits these rows, and a fit from which to start it.
 
-        `fit` is that of least squares. If it is exact, there is no estimator to return.
+        `fit` is the least-squares fit, and `rank` is the rank of its design. If that fit is exact,
+        it is every quantile already, and the result is (None, fit).
         """
         resid = sample.y - fit.predict(sample.rows)
-        spread = 1.4826 * np.median(np.abs(resid - np.median(resid)))
-        # Most residuals are equal if most responses are.
-        spread = max(spread, 0.1 * np.abs(resid).mean())
-        if spread <= 1e-10 * np.ptp(sample.y) + 1e-14 * np.abs(sample.y).max():
+        # This is the median absolute deviation, scaled to estimate a normal standard deviation.
+        deviation = 1.4826 * np.median(np.abs(resid - np.median(resid)))
+        # That deviation can be 0 if most responses are equal, so it is given a floor.
+        deviation = max(deviation, 0.1 * np.abs(resid).mean())
+        if deviation <= 1e-10 * np.ptp(sample.y) + 1e-14 * np.abs(sample.y).max():
             return None, fit
         n = len(sample)
-        loss = SmoothedPinball(self.level, float(spread * ((rank + np.log(n)) / n) ** 0.4))
+        loss = SmoothedPinball(self.level, float(deviation * ((rank + np.log(n)) / n) ** 0.4))
         line = fit.line
         rise = np.quantile(resid, self.level) * sample.intercept
         return PenalizedGLM(loss), LinearFit(Affine(line.origin, line.matrix, line.shift + rise))

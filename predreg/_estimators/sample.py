@@ -1,4 +1,4 @@
-"""The data that estimators see."""
+"""The data that estimators see: `Rows` without responses, and a `Sample` with them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,29 +10,33 @@ from predreg._core.types import Array, Index
 
 
 def _hashed(values: Any) -> Any:
+    """Return a 64-bit hash of each element, in an array of the same shape."""
     return pd.util.hash_array(values.ravel()).reshape(values.shape)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Explanatory variables, with no missing values unless the estimator takes them.
+    """The explanatory variables of n rows, with their per-row options.
+
+    There are no missing values unless the estimator takes them. Every attribute but X is None if it
+    does not apply.
 
     Attributes
     ----------
     X : (n, p) float64 array, without a column of ones. Only a scikit-learn estimator may get a
         data frame or a sparse matrix here.
-    offset : (n,) array that is added to the linear predictor, or None
-    level : (n,) array, each row's level of a factor that has no columns in X, or None
-    level_codes : (n, factors) array, each row's levels of the factors that refuse others, or None
-    spread : (n,) array of known spreads, or None
-    weight : (n,) array, each training row's weight in the fit, or None
-    position : (n,) array, each row's place, for estimators that keep values by row
-    stratum : (n,) array, the stratum of each row, or None
-    cluster : (n,) array, the cluster of each training row, or None
-    ratio : (n,) array, the likelihood ratio of new rows to old ones at each row, or None
-    tau : (n,) array, each new row's draw for smoothing, or None
-    infinite_scores : (n,) array, the weight of the infinite scores that join those of the
-        training rows for each new row, or None
+    offset : (n,) array that is added to the linear predictor
+    level : (n,) array, each row's level of the absorbed factor, which has no columns in X
+    level_codes : (n, factors) array, each row's level of each factor that refuses unseen levels
+    scale : (n,) array of known scales s(x)
+    weight : (n,) array, each training row's weight in the fit
+    position : (n,) array, each row's position, for estimators that keep a value for each row
+    stratum : (n,) array, the stratum of each row
+    cluster : (n,) array, the cluster of each training row
+    ratio : (n,) array, the likelihood ratio of new rows to training rows, under covariate shift
+    tau : (n,) array, each new row's random draw for smoothing
+    infinite_scores : (n,) array, for each new row, the weight of the infinite scores that are
+        added to the scores of the training rows
     """
 
     X: Any
@@ -53,12 +57,12 @@ class Rows:
 
     @property
     def parts(self) -> dict[str, Any]:
-        """All that is known of the rows. Rows that are equal in this get equal answers."""
+        """The attributes that are not None, by name. Rows that agree in all get equal answers."""
         return {name: part for name, part in vars(self).items() if part is not None}
 
     @property
     def infinite_count(self) -> Index:
-        """How many infinite scores each new row brings, where all scores count alike."""
+        """The number of infinite scores for each new row, when all scores have equal weight."""
         if self.infinite_scores is None:
             return np.zeros(len(self), dtype=np.intp)
         return self.infinite_scores.astype(np.intp)
@@ -69,20 +73,22 @@ class Rows:
 
     @property
     def bare(self) -> "Rows":
-        """Without the offset and weights, which are for the mean."""
+        """The rows with only X, `level` and `position`. The offset and weights are for the mean."""
         return Rows(self.X, level=self.level, position=self.position)
 
     @property
     def with_offset_as_column(self) -> "Rows":
-        """For a model of something other than the mean, to which the offset is one more column."""
+        """The rows with the offset as a last column of X, for a model of anything but the mean."""
         if self.offset is None:
             return self
         return replace(self, X=np.column_stack([self.X, self.offset]), offset=None)
 
     def without_link(self, link: str) -> "Rows":
-        """For a linear fit. An offset on the scale of a link cannot be added to the response.
+        """Return the rows for a linear fit, when their offset is on the scale of `link`.
 
-        It becomes a column instead; and under the log link, an exposure that multiplies the others.
+        Unless the link is the identity, such an offset cannot be added to the response, so it
+        becomes a column. Under the log link, that column is the exposure exp(offset), and its
+        products with the other columns are added too.
         """
         X = self.X
         offset = self.offset
@@ -92,6 +98,7 @@ class Rows:
         return replace(self, X=np.column_stack([X, *more]), offset=None)
 
     def followed_by(self, other: "Rows") -> "Rows":
+        """Return these rows and then those of `other`, keeping only X and the offset."""
         if isinstance(self.X, np.ndarray):
             X: Any = np.vstack([self.X, other.X])
         elif hasattr(self.X, "iloc"):
@@ -105,7 +112,7 @@ class Rows:
         return Rows(X, np.append(self.offset, other.offset))
 
     def fingerprints(self) -> Any:
-        """A 64-bit hash of each row's values."""
+        """Return a 64-bit hash of each row's values in X and its offset."""
         if hasattr(self.X, "iloc"):
             keys = pd.util.hash_pandas_object(self.X, index=False).to_numpy()
         elif isinstance(self.X, np.ndarray):
@@ -124,7 +131,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Sample:
-    """Training rows with their responses."""
+    """Training rows with their responses, and whether the model is to have an intercept."""
 
     rows: Rows
     y: Array
@@ -137,17 +144,18 @@ class Sample:
         return Sample(self.rows.take(which), self.y[which], self.intercept)
 
     def shuffled(self, seed: int) -> "Sample":
-        """The rows in a random order that follows from their values, and not from their places.
+        """Return the rows in a random order that depends on their values but not their positions.
 
-        Any algorithm that is given them in this order treats its rows symmetrically.
+        Any algorithm that is given the rows in this order treats them symmetrically.
         """
         keys = _hashed(self.rows.fingerprints() + np.uint64(seed % 2**64))
         return self.take(np.lexsort([self.y, keys]))
 
     def without(self, fold: Index, label: int) -> "Sample":
+        """Return the sample without the rows whose entry in `fold` is `label`."""
         return self.take(np.flatnonzero(fold != label))
 
     @property
     def net_y(self) -> Array:
-        """The response less the offset, for estimators that have no link."""
+        """The response minus the offset, for estimators that have no link."""
         return self.y if self.rows.offset is None else self.y - self.rows.offset

@@ -1,7 +1,9 @@
-"""Spreads s(x) that residuals are divided by, so that widths can follow the noise.
+"""Scales s(x) by which residuals are divided, so that widths can follow heteroscedastic noise.
 
-A spread that is learned or depends on the fit has a held-out version s₋ₖ for each held-out fit.
-The guarantees need that: row i's score must not use row i anywhere.
+A scale is known in advance, follows from a GLM's variance function, or is learned by a regression
+of the absolute residuals. In the last two cases it depends on the training rows, so each held-out
+fit μ₋ₖ has its own scale s₋ₖ. The guarantees need that, because the fit and the scale that score
+row i must not have seen row i.
 """
 
 import sys
@@ -18,35 +20,49 @@ from predreg._estimators.base import Estimator, Fit, FitList, HeldOut, Predictio
 from predreg._estimators.losses import FamilyLoss
 from predreg._estimators.sample import Rows, Sample
 
-# A learned spread is kept above this share of the mean absolute residual.
+# A learned scale is at least this share of the mean absolute residual.
 _FLOOR = 0.05
 
 
 @dataclass(frozen=True)
 class ScaleRatios:
-    """s₋ₖ(xⱼ) / s(xⱼ), on request from (rows, fits, the shifts of those), within 1 ± reach[j]."""
+    """The ratios s₋ₖ(xⱼ) / s(xⱼ) for new rows j and held-out fits k, computed on request.
+
+    Attributes
+    ----------
+    values : function
+        Takes indices of rows, indices of fits and their block of prediction deltas, and returns
+        that block of ratios.
+    reach : (m,) array
+        Every ratio of row j lies within 1 ± reach[j].
+    """
 
     values: Callable[[Index, Index, Array], Array]
     reach: Array
 
 
 class Scale(Protocol):
+    """A fitted scale s(x), with its held-out versions."""
+
     @property
     def rows_at_once(self) -> int:
-        """How many new rows `scale_ratios` can take in bounded memory."""
+        """The number of new rows that `scale_ratios` can take in bounded memory."""
 
     def at(self, rows: Rows, mean: Array) -> Array:
-        """s(x), where `mean` is μ(x)."""
+        """Return s(x) for each row, where `mean` holds μ(x)."""
 
     def scale_ratios(
         self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas
     ) -> ScaleRatios | None:
-        """None if every held-out fit has the same spread. `own` is s(x)."""
+        """Return the scale ratios at new rows, or None if every held-out fit has the same scale.
+
+        `mean` holds μ(x), and `own` holds s(x).
+        """
 
 
 @dataclass(frozen=True)
 class KnownScale:
-    """The spread that comes with the rows; 1 if none does."""
+    """The scale that is given with the rows, or 1 if none is given."""
 
     rows_at_once = sys.maxsize
 
@@ -59,7 +75,7 @@ class KnownScale:
 
 @dataclass(frozen=True)
 class FamilyScale:
-    """The root of the family's variance function at the predicted mean, times any known spread."""
+    """The square root of the family's variance at the predicted mean, times any known scale."""
 
     loss: FamilyLoss
     rows_at_once = sys.maxsize
@@ -71,7 +87,8 @@ class FamilyScale:
         self, rows: Rows, mean: Array, own: Array, deltas: PredictionDeltas
     ) -> ScaleRatios:
         own = own if rows.scale is None else own / rows.scale
-        # Variance functions are monotone, but for the binomial's peak at 1/2.
+        # Variance functions are monotone, except for the binomial's peak at 1/2. So the extreme
+        # scales are at the ends of the range of held-out means, or at that peak.
         furthest = deltas.reach * max(deltas.size.max(), 1e-300)
         low = mean - furthest
         high = mean + furthest
@@ -85,7 +102,11 @@ class FamilyScale:
 
 @dataclass(frozen=True)
 class FlooredFit(Fit):
-    """A regression of absolute residuals, kept positive. The offset may be its last column."""
+    """A regression of absolute residuals, whose predictions are kept at or above `floor`.
+
+    If `fit` is None, there was nothing to learn and the scale is 1. `uses_offset` says whether the
+    regression takes the offset as its last column.
+    """
 
     fit: Fit | None
     floor: float
@@ -100,6 +121,8 @@ class FlooredFit(Fit):
 
 @dataclass(frozen=True)
 class LearnedScale:
+    """A learned scale: `full` is s, and `held_out` has each s₋ₖ if there are held-out fits."""
+
     full: FlooredFit
     held_out: FitList | None
 
@@ -119,6 +142,7 @@ class LearnedScale:
         return ScaleRatios(lambda j, k, _: table[j].take(k, axis=1), np.abs(table - 1).max(axis=1))
 
 
+# A rule is either a scale that needs no fitting, or the estimator from which to learn one.
 ScaleRule = KnownScale | FamilyScale | Estimator
 
 
@@ -130,14 +154,20 @@ def fit_scale(
     held: HeldOut,
     workers: Workers,
 ) -> tuple[Scale, Array]:
-    """The spreads that go with some fits, and each row's spread from the fit that scores it."""
+    """Return the scale for the fits in `held`, and the scale that divides each row's residual.
+
+    `estimator` is the estimator of the mean, which made those fits. A row's scale belongs to the
+    fit that scores the row.
+    """
     if not isinstance(rule, Estimator):
         return rule, rule.at(sample.rows, sample.y - held.resid)
     if held.fits is None:
+        # There is one fit, and the scale is learned from its training rows. If the rows were split,
+        # fold 0 is for calibration and is left out.
         learned = _learn(rule, sample.without(fold, 0) if fold.any() else sample, held.fit)
         return LearnedScale(learned, None), learned.predict(sample.rows)
     members = [(k, held.fits.member(k)) for k in range(fold.max() + 1)]
-    done = workers.map(partial(_learn_without, rule, estimator, sample, fold), members, "spreads")
+    done = workers.map(partial(_learn_without, rule, estimator, sample, fold), members, "scales")
     own = np.ones(len(sample))
     for k, (_, values) in enumerate(done):
         own[fold == k] = values
@@ -152,6 +182,10 @@ def _residual_sizes(sample: Sample, fit: Fit) -> Array:
 def _learn(
     regressor: Estimator, sample: Sample, fit: Fit, sizes: Array | None = None
 ) -> FlooredFit:
+    """Return the regression of the absolute residuals of `fit` on the rows of the sample.
+
+    `sizes` holds those absolute residuals, if the caller has them already.
+    """
     sizes = _residual_sizes(sample, fit) if sizes is None else sizes
     if sizes.mean() <= _rounding_error(sample, fit):  # An exact fit leaves nothing to learn.
         return FlooredFit(None, 1.0)
@@ -163,7 +197,7 @@ def _learn(
 
 
 def _rounding_error(sample: Sample, fit: Fit) -> float:
-    """Residuals of this size are what an exact fit to these rows may leave."""
+    """Return the size of the residuals that rounding error alone could leave in an exact fit."""
     terms = np.abs(sample.y).max() + np.abs(sample.net_y).max() + fit.term_size(sample.rows)
     return float(1e-10 * np.ptp(sample.y) + 32 * EPS * terms)
 
@@ -171,6 +205,7 @@ def _rounding_error(sample: Sample, fit: Fit) -> float:
 def _learn_without(
     regressor: Estimator, estimator: Estimator, sample: Sample, fold: Index, member: tuple[int, Fit]
 ) -> tuple[FlooredFit, Array]:
+    """Return the scale s₋ₖ and its values at the rows of fold k, where `member` is (k, μ₋ₖ)."""
     label, fit = member
     others = sample.without(fold, label)
     # A held-out fit that was derived from the full one carries the rounding error of all rows.

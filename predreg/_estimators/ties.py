@@ -1,8 +1,9 @@
-"""One choice among the minimisers of an objective that has many.
+"""A unique choice among the minimisers of an objective that has many.
 
-Huber's loss is straight beyond its threshold, and the lasso is straight away from 0, so the
-minimum can be a polytope. Where Newton's method lands in it depends on the start. A start from
-a fit that saw the held-out row would then leak that row, and void the guarantees.
+Huber's loss is linear beyond its threshold, and the lasso is linear away from 0, so the set of
+minimisers can be a polytope. Where Newton's method lands in it depends on the start. Starting from
+a fit that saw the held-out row would then leak that row into its own held-out fit, and void the
+guarantees. So the result is moved to a point of the polytope that depends only on the data.
 """
 
 import numpy as np
@@ -16,11 +17,13 @@ _NEGLIGIBLE = 1e-9
 
 
 def central_minimiser(objective: Objective, point: Point) -> Point:
-    """Of all minimisers, the one with the least sum of squares. `point` is any of them.
+    """Return the minimiser with the least sum of squares, given any one minimiser `point`.
 
-    The squares are those of the residuals and, with a lasso, of the terms xᵢⱼbⱼ. All minimisers
-    share their ℓ'. So a row where the loss is curved keeps its predictor, the other rows stay
-    beyond the threshold, and a coefficient of the lasso keeps the sign that its gradient asks for.
+    The squares are those of the residuals and, with a lasso, of the terms xᵢⱼbⱼ.
+
+    All minimisers have the same ℓ' at each row, which gives three constraints. A row where the loss
+    is curved keeps its linear predictor. Every other row stays beyond the threshold. A coefficient
+    under the lasso keeps the sign that its gradient requires.
     """
     loss = objective.loss
     penalty = objective.penalty
@@ -30,9 +33,10 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
         return point
     predictor = objective.predictor(point)
     resid = objective.y - predictor
-    margin = _ranked_scores(objective, predictor)
-    straight = margin >= 0
+    beyond = _beyond_threshold(objective, predictor)
+    straight = beyond >= 0
 
+    # A strictly convex penalty determines every slope, and leaves only the intercept free.
     movable = np.full(X.shape[1], not penalty)
     if only_lasso:
         gradient = objective.derivatives(predictor).slope @ X
@@ -43,11 +47,12 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
     if not directions.shape[1]:
         return point
 
-    # Each quantity is `values + moves @ c`, and must keep `sides * moves @ c >= -room`.
+    # A move by `directions @ c` turns the quantities to be squared into `values + moves @ c`. The
+    # constraints on it are `sides * (moves @ c) >= -room`.
     values = resid[straight]
     moves = -design[straight] @ directions
     sides = np.sign(values)
-    room = margin[straight]
+    room = beyond[straight]
     count = np.count_nonzero(movable)
     if only_lasso:
         terms = point.b[movable] * scale[:count]
@@ -55,6 +60,7 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
         moves = np.vstack([moves, directions[:count] * scale[:count, None]])
         sides = np.append(sides, -np.sign(gradient[movable]))
         room = np.append(room, np.abs(terms))
+    # In orthonormal coordinates, the least sum of squares is at the nearest feasible point.
     orthonormal, upper = np.linalg.qr(moves)
     nearest = _nearest_point(-values @ orthonormal, -sides[:, None] * orthonormal, room)
     change = directions @ np.linalg.solve(upper, nearest)
@@ -65,18 +71,18 @@ def central_minimiser(objective: Objective, point: Point) -> Point:
     return Point(point.level + float(change[count:].sum()), b)
 
 
-def _ranked_scores(objective: Objective, predictor: Array) -> Array:
-    """How far each row is into a straight part of its loss; negative where the loss is curved."""
+def _beyond_threshold(objective: Objective, predictor: Array) -> Array:
+    """Return how far each row is into a linear part of its loss; negative where it is curved."""
     if not isinstance(loss := objective.loss, HuberLoss):
         return np.full(len(predictor), -1.0)
-    margin = np.abs(objective.y - predictor) - loss.threshold
+    beyond = np.abs(objective.y - predictor) - loss.threshold
     rounding = _NEGLIGIBLE * loss.threshold + 64 * EPS * np.abs(predictor).max()
-    at_threshold = np.abs(margin) <= min(rounding, loss.threshold / 2)
-    return np.where(at_threshold, np.maximum(margin, 0.0), margin)
+    at_threshold = np.abs(beyond) <= min(rounding, loss.threshold / 2)
+    return np.where(at_threshold, np.maximum(beyond, 0.0), beyond)
 
 
 def _null_space(matrix: Array) -> Array:
-    """Orthonormal columns, for a matrix whose own columns are no longer than 1."""
+    """Return an orthonormal basis of the null space. The columns must have norms of at most 1."""
     if not matrix.size:
         return np.eye(matrix.shape[1])
     if np.linalg.eigvalsh(matrix.T @ matrix)[0] > _NEGLIGIBLE:
@@ -86,12 +92,16 @@ def _null_space(matrix: Array) -> Array:
 
 
 def _nearest_point(target: Array, normals: Array, room: Array) -> Array:
-    """The c nearest to `target` with normals @ c <= room, where room >= 0. An active-set method."""
+    """Return the point c nearest to `target` that satisfies normals @ c <= room.
+
+    This is an active-set method. It starts from c = 0, which is feasible because room >= 0.
+    """
     point = np.zeros(len(target))
     binding: Mask = np.zeros(len(room), dtype=bool)
     rounding = 64 * EPS * float(np.linalg.norm(target))
     for _ in range(100 + 10 * len(room)):
         walls = normals[binding].T
+        # These are the Lagrange multipliers. A constraint with a negative one is released below.
         pressure = np.linalg.lstsq(walls, target - point, rcond=None)[0]
         step = target - point - walls @ pressure
         approach = normals @ step
