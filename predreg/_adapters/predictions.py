@@ -1,4 +1,9 @@
-"""A design whose columns are the predictions of models that are trained already."""
+"""Calibration of models that are trained already.
+
+Such a model is never refitted. Its predictions become a column of X, which the estimator `Trained`
+only reads, so the rest of predreg can treat it like any other model. There is one column for the
+model of the mean and one for each model of a quantile.
+"""
 
 import warnings
 from collections.abc import Hashable
@@ -28,7 +33,14 @@ from predreg._tables.source import Source
 
 @dataclass(frozen=True)
 class PredictionsDesign:
-    """X has a column for each predictor. `left` is the model's own left side, if it has one."""
+    """A design whose X has one column of predictions for each predictor.
+
+    Attributes
+    ----------
+    predictors : the trained models
+    response : the name of the response
+    left : the design for the left side of the model's own formula, or None if that is not used
+    """
 
     predictors: list[Predictor]
     response: str
@@ -63,6 +75,11 @@ class PredictionsDesign:
         )
 
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
+        """Return the predictions for the rows as X, leaving out the rows that have none.
+
+        If `unseen` is given, it deals with categories that the first model does not know, and the
+        rows that have them are not passed to the models.
+        """
         source = own = source_of(new)
         known = np.ones(len(source.index), dtype=bool)
         if unseen is not None and source.frame is not None:
@@ -89,7 +106,10 @@ class PredictionsDesign:
 
 
 def predictor_for(model: Any, source: Source, response: str | None) -> Predictor:
-    """Choose how predictions are obtained from whatever the user gave as the model."""
+    """Return the `Predictor` for whatever the user gave as the model.
+
+    `source` describes the calibration rows, and `response` names their response column, if any.
+    """
     if isinstance(model, str):
         return ReadyColumn(model)
     if statsmodels_fits.is_fit(model):
@@ -110,7 +130,9 @@ def predictor_for(model: Any, source: Source, response: str | None) -> Predictor
 
 
 def source_of(rows: Any) -> Source:
-    # A Series with labels of text is one row. Any other is a column, such as of documents.
+    """Return a `Source` with the index of the rows and, if they are a table, their frame."""
+    # A Series with text labels is one row. Any other Series is one column, for example of
+    # documents.
     is_row = isinstance(rows, pd.Series) and pd.api.types.is_string_dtype(rows.index)
     if (frame := rows.to_frame().T if is_row else frames.to_frame(rows)) is not None:
         return Source(frame.index, True, frame)
@@ -124,7 +146,14 @@ def source_of(rows: Any) -> Source:
 
 
 def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prepared:
-    """The models' predictions for all of `data`, with the responses."""
+    """Return the calibration rows, with the models' predictions for `data` as X.
+
+    `y` is a column name or the responses themselves. If it is None, the response comes from the
+    first model's formula. `missing` is the user's option for missing values.
+
+    A model is refused if its predictions are not row-independent, or if it was evidently trained on
+    these rows. Either would void the guarantee.
+    """
     source = source_of(data)
     predictors = [
         predictor_for(model, source, y if isinstance(y, str) else None) for model in models
@@ -172,7 +201,10 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
 
 
 def _formula_of(models: list[Any]) -> tuple[str, str] | None:
-    """The sides of the first model's formula, if it is one of statsmodels."""
+    """Return the two sides of the first model's statsmodels formula, or None if it has none.
+
+    Warn if the models' formulas have different responses.
+    """
     formulas = [
         statsmodels_fits.formula_of(model.model) if statsmodels_fits.is_fit(model) else None
         for model in models
@@ -186,7 +218,11 @@ def _formula_of(models: list[Any]) -> tuple[str, str] | None:
 
 
 def _mixes_rows(predictor: Predictor, data: Any, encoded: Encoded, whole: Array) -> bool:
-    """Whether the least, the greatest or a middle prediction changes in less company."""
+    """Return whether the prediction for a row depends on the other rows that are passed with it.
+
+    `whole` holds the predictions for all complete rows together. The rows with the least, the
+    middle and the greatest of them are predicted again, alone or in pairs, and compared.
+    """
     if len(whole) < 3:
         return False
     low, middle, high = np.argsort(whole)[[0, len(whole) // 2, -1]].tolist()
@@ -196,21 +232,25 @@ def _mixes_rows(predictor: Predictor, data: Any, encoded: Encoded, whole: Array)
         output = predictor.predict(rows, source := source_of(rows))[0]
         return as_predictions(output, source.index, "")
 
-    # Many models compute in single precision, in an order that depends on the batch.
+    # The tolerance is loose, because many models compute in single precision and in an order that
+    # depends on the batch.
     same = partial(np.allclose, rtol=1e-5, atol=1e-4 * np.ptp(whole))
     for some in [low], [high], [low, middle], [middle, high]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 found = again(_taken(data, encoded.source, places[some].tolist()))
-        except Exception:  # A model that cannot take so few rows will say so itself.
+        except Exception:
+            # A model that cannot take so few rows will say so itself if the user passes them.
             continue
         if not same(found, whole[some]):
-            return bool(same(again(data)[places], whole))  # A random model differs anyway.
+            # A random model differs on every call. The other rows are to blame only if a second
+            # call with all rows gives the same predictions as the first.
+            return bool(same(again(data)[places], whole))
     return False
 
 
 def _taken(rows: Any, source: Source, places: list[int]) -> Any:
-    """Some of the rows, in the caller's container."""
+    """Return the rows at the positions `places`, in the user's kind of container."""
     if isinstance(rows, list | tuple):
         return [rows[place] for place in places]
     rows = source.frame if isinstance(rows, dict) else rows
@@ -222,6 +262,11 @@ def _taken(rows: Any, source: Source, places: list[int]) -> Any:
 def _left_side(
     model: Any, sides: tuple[str, str] | None, source: Source
 ) -> tuple[FormulaDesign, Array]:
+    """Return the design for the left side of the model's formula, and the responses it gives.
+
+    If the model still has its training data, check that predreg reads the response from them as
+    statsmodels did.
+    """
     if sides is None or source.frame is None:
         raise InputTypeError("y is missing. Give the response's column name, or its values.")
     formula = f"{sides[0]} ~ 1"

@@ -1,4 +1,8 @@
-"""Matching an estimator with the training rows: its shortcut, its container and its cautions."""
+"""Preparation of an estimator for the training rows.
+
+This replaces the estimator by a faster equivalent if there is one, converts the rows to the
+container that it needs, and warns of settings that conflict with the rest of the call.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,7 +30,11 @@ from predreg._estimators.least_squares import LeastSquares
 
 
 def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Recipient | None:
-    """Describe the first scikit-learn model that is to get the rows as they are, if any is."""
+    """Describe the first scikit-learn model that is to get the user's columns unchanged.
+
+    Return None if there is no such model. One that `LeastSquares` can replace does not count,
+    unless `needs_refits` is set or the rows are sparse.
+    """
     needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
     for estimator in estimators:
         if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
@@ -35,12 +43,12 @@ def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Rec
 
 
 def can_absorb(regressors: list[Any]) -> bool:
-    """Whether all these take a factor of many levels without its columns."""
+    """Return whether all these regressors can take a factor without its indicator columns."""
     return all(isinstance(each, LeastSquares) and not each.ridge for each in regressors)
 
 
 def has_frozen_parts(name: str, estimator: Estimator) -> bool:
-    """Whether a part of the estimator is never refitted. If so, this warns of the option `name`."""
+    """Return whether part of the estimator is never refitted. If so, warn about option `name`."""
     return isinstance(estimator, ScikitEstimator) and cautions.warn_if_frozen(
         name, estimator.template
     )
@@ -70,6 +78,11 @@ def prepare_mean_estimator(
 
 
 def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -> ScikitEstimator:
+    """Return the estimator with the keywords for its `fit`, where `given` is `fit_params`.
+
+    A sequence with one value for each row of the data is subset along with the rows in each refit.
+    Any other value is passed unchanged. The clusters are passed too if an inner search needs them.
+    """
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
     encoded = training.encoded
@@ -91,7 +104,11 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
 
 
 def prepare_score_estimator(name: str, estimator: Estimator, training: Training) -> Estimator:
-    """Do the same for the regressor of a scale or a quantile, which cannot change the rows."""
+    """Return the estimator of a scale or a quantile as it will be run.
+
+    `name` is the option that gave it. Unlike the estimator of the mean, it cannot change the
+    design, so it is replaced by `LeastSquares` only if it fits an intercept.
+    """
     if (shortcut := closed_form(estimator)) and shortcut[1]:
         estimator = shortcut[0]
     takes_offset = name == "scale" and training.encoded.rows.offset is not None
@@ -99,7 +116,12 @@ def prepare_score_estimator(name: str, estimator: Estimator, training: Training)
 
 
 def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = False) -> Estimator:
-    """The estimator, behind a conversion if it cannot take these rows as they are."""
+    """Return the estimator in a form that can take the training rows.
+
+    That is the estimator itself, the estimator behind a conversion of the rows, or the form of
+    least squares that absorbs a factor. `takes_offset` says that X will have the offset as an extra
+    last column.
+    """
     design = training.design
     is_matrix = isinstance(training.encoded.rows.X, np.ndarray)
     if not isinstance(estimator, ScikitEstimator):
@@ -123,6 +145,7 @@ def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = Fa
             f"The ColumnTransformer picks {listing(unknown)}, but the model's columns are "
             f"{listing([*coded, *labels])}. Make each picked column a term of the formula."
         )
-    # A rule, such as one by dtype, is meant for the data's own columns.
+    # A rule that picks columns, for example by dtype, is meant for the data's own columns. It
+    # therefore gets every categorical variable back.
     wanted = {name: coded[name] for name in coded if name in picked or by_rule}
     return Converted(estimator, AsFrame([*labels, "(offset)"] if takes_offset else labels, wanted))

@@ -1,1 +1,1 @@
-"""Models that follow scikit-learn's interface: looking inside them, and refitting them."""
+"""Inspection and refitting of models that follow scikit-learn's interface."""

@@ -1,4 +1,4 @@
-"""Warnings about a scikit-learn model that does not mean what the rest of the call says."""
+"""Warnings about a scikit-learn model whose settings conflict with the rest of the call."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ def warn_if_frozen(name: str, model: Any) -> bool:
     """Warn of parts that cloning does not reset, and return whether there are any."""
     from sklearn.base import clone
 
+    # A part that is the same object in the clone keeps whatever it has learned.
     fresh = {id(part) for part in parts_of(clone(model))}
     if frozen := [type(part).__name__ for part in parts_of(model) if id(part) in fresh]:
         warn(
@@ -24,6 +25,7 @@ def warn_if_frozen(name: str, model: Any) -> bool:
 
 
 def warn_of_intercept(model: Any, design: Design) -> None:
+    """Warn if the model's `fit_intercept` disagrees with the design."""
     final = model.steps[-1][1] if hasattr(model, "steps") else model
     fits_one = getattr(final, "fit_intercept", None)
     name = type(final).__name__
@@ -41,6 +43,7 @@ def warn_of_intercept(model: Any, design: Design) -> None:
 
 
 def warn_of_offset(model: Any, design: Design) -> None:
+    """Warn if the offset seems to be meant for a log link, since it is added to the prediction."""
     logged = "offset(log(" in design.description.replace(" ", "").replace("np.", "")
     if (logged and "log" not in design.response) or any(map(_has_log_link, parts_of(model))):
         warn(
@@ -51,6 +54,7 @@ def warn_of_offset(model: Any, design: Design) -> None:
 
 
 def _has_log_link(model: Any) -> bool:
+    """Return whether the model's class name or loss suggests a log link."""
     settings = (getattr(model, name, "") for name in ("loss", "objective", "criterion"))
     described = " ".join([type(model).__name__, *map(str, settings)]).lower()
     return any(word in described for word in _LOG_LINKS)

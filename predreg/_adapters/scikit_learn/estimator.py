@@ -1,4 +1,4 @@
-"""Any scikit-learn regressor or pipeline, by cloning and refitting."""
+"""Any scikit-learn regressor or pipeline as an `Estimator`, which is cloned for each fit."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -18,11 +18,14 @@ from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.sample import Rows, Sample
 
+# These ensembles report each member's bootstrap sample, so one fit gives all out-of-bag fits.
 _BAGS = ("BaggingRegressor", "ExtraTreesRegressor", "RandomForestRegressor")
 
 
 @dataclass(frozen=True)
 class ScikitFit(Fit):
+    """A fitted scikit-learn model. Any offset is added to its predictions."""
+
     model: Any
 
     def predict(self, rows: Rows) -> Array:
@@ -50,7 +53,7 @@ class ScikitFit(Fit):
 
 @dataclass(frozen=True)
 class MemberFit(Fit):
-    """One member of an ensemble, which was given these columns of a plain matrix."""
+    """One member of an ensemble, which was fitted to these columns of a plain matrix."""
 
     model: Any
     columns: Index | slice
@@ -62,7 +65,14 @@ class MemberFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class ScikitEstimator(Estimator):
-    """Its fit gets the keywords `fixed` as they are, and of those `by_row` its own rows' share."""
+    """A scikit-learn regressor, with the keywords for its `fit`.
+
+    Attributes
+    ----------
+    template : the model that is cloned for each fit
+    fixed : keywords that are passed unchanged
+    by_row : keywords with a value for each training row; a fit gets the values of its own rows
+    """
 
     template: Any
     fixed: dict[str, Any] = field(default_factory=dict)
@@ -105,6 +115,7 @@ class ScikitEstimator(Estimator):
 
 @contextmanager
 def _nan_explained(model: Any) -> Iterator[None]:
+    """Replace scikit-learn's error about NaN by one that says what to do in predreg."""
     try:
         yield
     except ValueError as error:
@@ -117,7 +128,10 @@ def _nan_explained(model: Any) -> Iterator[None]:
 
 
 def _with_current_config(work: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """scikit-learn keeps its settings for each thread, so a worker does not inherit them."""
+    """Return `work` wrapped so that it runs under the caller's scikit-learn settings.
+
+    scikit-learn keeps its settings for each thread, so a worker would not inherit them.
+    """
     if "sklearn" not in sys.modules:
         return work
     return partial(_configured, sys.modules["sklearn"].get_config(), work)
@@ -134,12 +148,16 @@ workers.WRAPPERS.append(_with_current_config)
 
 
 def is_regressor(given: Any) -> bool:
-    """Whether an argument is meant as an estimator, and not as values or an expression."""
+    """Return whether an argument is meant as an estimator, rather than values or an expression."""
     return hasattr(given, "fit") or hasattr(given, "_fit")
 
 
 def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
-    """predreg's own estimators as they are; others cloned, with every unset seed fixed."""
+    """Return the `Estimator` for the value that the user gave for the option `name`.
+
+    predreg's own estimators are returned unchanged. A scikit-learn regressor is cloned, and every
+    unset random state in it is set from `seed`, so that its fits can be repeated.
+    """
     if isinstance(given, Estimator):
         return given
     if isinstance(given, type) or not all(
@@ -169,6 +187,7 @@ def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
 
 
 def _advice(given: Any) -> str:
+    """Return a hint for a common mistake in giving an estimator, or an empty string."""
     module = str(getattr(given, "__module__", ""))
     if module.startswith("statsmodels.genmod.families"):
         return " Give the family to PenalizedGLM, as in PenalizedGLM(sm.families.Poisson())."
@@ -181,7 +200,10 @@ def _advice(given: Any) -> str:
 
 
 def closed_form(estimator: Estimator) -> tuple[LeastSquares, bool] | None:
-    """(the same fit as LeastSquares, intercept) for a plain LinearRegression or Ridge."""
+    """Return the `LeastSquares` that equals a plain LinearRegression or Ridge, or else None.
+
+    It comes in a pair with whether the model fits an intercept.
+    """
     if not isinstance(estimator, ScikitEstimator) or estimator.fixed or estimator.by_row:
         return None
     from sklearn.linear_model import LinearRegression, Ridge

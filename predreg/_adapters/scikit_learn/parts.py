@@ -1,4 +1,4 @@
-"""What a scikit-learn model holds, and what it needs to be given."""
+"""Inspection of a scikit-learn model: which models it contains, and what input it needs."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ from predreg._core.errors import InputTypeError
 
 
 def parts_of(model: Any) -> list[Any]:
-    """A scikit-learn model, and the models inside it."""
+    """Return a scikit-learn model and all the models inside it."""
     inside = model.get_params().values()
     return [model, *(each for each in inside if hasattr(each, "get_params"))]
 
 
 def names_picked(model: Any) -> tuple[set[str], bool]:
-    """The columns that a ColumnTransformer picks by name, and whether it picks any by a rule."""
+    """Return the names that the model's ColumnTransformers pick, and whether any picks by rule."""
     selectors = [
         selector for part in parts_of(model) for _, _, selector in getattr(part, "transformers", ())
     ]
@@ -29,11 +29,12 @@ def names_picked(model: Any) -> tuple[set[str], bool]:
 
 
 def takes_unseen(model: Any) -> bool:
-    """Whether the model has been told what to do with a category that it has not seen."""
+    """Return whether the model has been told what to do with a category that it has not seen."""
     return any(getattr(part, "handle_unknown", "error") != "error" for part in parts_of(model))
 
 
 def _reads_documents(model: Any) -> bool:
+    """Return whether the model begins with a text vectoriser, which takes a 1-d input."""
     if hasattr(model, "transformer_list"):
         return any(_reads_documents(part) for _, part in model.transformer_list)
     if hasattr(model, "steps"):
@@ -43,7 +44,10 @@ def _reads_documents(model: Any) -> bool:
 
 
 def presented(X: Any, model: Any) -> Any:
-    """A copy, since options such as copy_X=False let a model overwrite what it is given."""
+    """Return a copy of X for the model, as a Series if it is a single column of documents.
+
+    The copy is needed because options such as copy_X=False let a model overwrite its input.
+    """
     is_one_column = hasattr(X, "iloc") and X.shape[1] == 1
     return (X.iloc[:, 0] if is_one_column and _reads_documents(model) else X).copy()
 
@@ -55,7 +59,7 @@ def _routes_metadata() -> bool:
 
 
 def weight_keyword(model: Any) -> str:
-    """What the model's fit calls the weights of its last step."""
+    """Return the keyword by which the model's `fit` passes weights to its last step."""
     from sklearn.utils.validation import has_fit_parameter
 
     if _routes_metadata() or has_fit_parameter(model, "sample_weight"):
@@ -73,7 +77,7 @@ def weight_keyword(model: Any) -> str:
 
 
 def groups_keyword(model: Any) -> str | None:
-    """What the model's fit calls the groups of an inner search, if it has one that uses them."""
+    """Return the keyword by which `fit` passes clusters to an inner search, or None if unused."""
     if hasattr(model, "steps"):
         name, final = model.steps[-1]
         inner = groups_keyword(final)

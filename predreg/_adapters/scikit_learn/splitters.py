@@ -25,7 +25,11 @@ def folds_of(splitter: Any, encoded: Encoded, cluster: Index | None, seed: int) 
 
 
 def seeded(splitter: Any, seed: int) -> Any:
-    """A splitter that repeats its splits, and leaves the caller's generator where it was."""
+    """Return the splitter, or a copy whose splits are determined by `seed` if it has no seed.
+
+    A splitter that holds a random generator is copied too, so that the user's generator does not
+    advance.
+    """
     state = getattr(splitter, "random_state", 0)
     if isinstance(state, int) or not getattr(splitter, "shuffle", True):
         return splitter

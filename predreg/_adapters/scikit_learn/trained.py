@@ -1,4 +1,4 @@
-"""A trained model with a scikit-learn `predict`, as a function from a user's rows."""
+"""The `Predictor` for a trained model that has a `predict` method like scikit-learn's."""
 
 import contextlib
 import copy
@@ -20,7 +20,14 @@ from predreg._tables.source import Source
 
 @dataclass(frozen=True)
 class AnyModel:
-    """Anything with `predict`. Of a table it gets the columns in `passed`, in their first types."""
+    """Any trained model that has a `predict` method.
+
+    Attributes
+    ----------
+    model : the trained model
+    passed : the columns of a table that the model gets, each in the type it had in calibration
+    wants_matrix : whether the model gets those columns as a plain matrix rather than a frame
+    """
 
     model: Any
     passed: dict[Hashable, PassedColumn]
@@ -55,7 +62,7 @@ class AnyModel:
         except ValueError as error:
             if "contains NaN" not in str(error) or not hasattr(rows, "shape"):
                 raise
-        # It takes no missing values, so such rows have no prediction.
+        # The model refuses missing values, so only the complete rows get a prediction.
         holed = np.asarray(pd.isna(rows)).any(axis=1)
         result = np.full(len(rows), np.nan)
         if not holed.all():
@@ -66,12 +73,15 @@ class AnyModel:
 def for_any_model(
     model: Any, source: Source, response: str | None, width: int | None = None
 ) -> AnyModel:
-    """Learn from the calibration rows which columns the model takes, and in what types.
+    """Return the model's predictor, learning its columns and their types from `source`.
 
-    `width` is given for a model that is known to take a plain matrix with so many columns.
+    `response` names the column to withhold from a model that does not know its columns' names.
+    `width` is given if the model is known to take a plain matrix with that many columns.
     """
-    if hasattr(model, "fit"):  # The caller may train theirs again.
-        with contextlib.suppress(Exception):  # Some hold what cannot be copied.
+    # Keep a copy, because the user may train the model again later.
+    if hasattr(model, "fit"):
+        # Some models cannot be copied, and those are used as they are.
+        with contextlib.suppress(Exception):
             model = copy.deepcopy(model)
     if source.frame is None:
         return AnyModel(model, {}, False)
@@ -93,7 +103,7 @@ def for_any_model(
 
 
 def _encoders_levels(model: Any) -> dict[Hashable, list[Any]]:
-    """The categories of the columns that a fitted scikit-learn encoder refuses others in."""
+    """Return the known categories of each column whose fitted encoder refuses unknown ones."""
     if getattr(model, "handle_unknown", None) == "error" and hasattr(model, "feature_names_in_"):
         known = getattr(model, "categories_", [])
         return {
@@ -106,6 +116,7 @@ def _encoders_levels(model: Any) -> dict[Hashable, list[Any]]:
 
 
 def check_trained(model: Any) -> None:
+    """Raise an error if the model is a classifier or has evidently not been fitted."""
     is_trained = not isinstance(model, type) and not hasattr(model, "endog")
     if is_trained and hasattr(model, "get_params") and hasattr(model, "fit"):
         from sklearn.base import BaseEstimator, is_classifier
@@ -127,6 +138,7 @@ def check_trained(model: Any) -> None:
 
 
 def _names_known_to(model: Any) -> list[Hashable] | None:
+    """Return the names of the columns that the model was trained on, or None if it has none."""
     for attribute in ("feature_names_in_", "feature_name_", "feature_name", "feature_names_"):
         names = getattr(model, attribute, None)
         names = names() if inspect.ismethod(names) else names
@@ -137,6 +149,6 @@ def _names_known_to(model: Any) -> list[Hashable] | None:
 
 
 def _spelt_as_in(frame: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
-    """LightGBM puts underscores for spaces."""
+    """Return the names as the frame spells them. LightGBM replaces spaces by underscores."""
     spellings = {str(name).replace(" ", "_"): name for name in frame.columns}
     return [name if name in frame.columns else spellings.get(str(name), name) for name in names]

@@ -1,1 +1,1 @@
-"""Models of statsmodels: reading a fit, predicting with it, and refitting it."""
+"""Reading a statsmodels fit, predicting with it, and refitting it."""

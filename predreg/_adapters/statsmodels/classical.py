@@ -7,7 +7,11 @@ from predreg._estimators.sample import Rows, Sample
 
 
 def ols_interval(sample: Sample, new: Rows, alpha: float) -> tuple[Array, Array]:
-    """Return the predictions, and an (m, 2) array of bounds. A missing value counts as the mean."""
+    """Return the predictions at the new rows, and an (m, 2) array of their bounds.
+
+    A missing value is replaced by its column's mean in the sample. The bounds are infinite if the
+    fit has no residual degrees of freedom.
+    """
     import statsmodels.api as sm
 
     centre = np.nanmean(sample.rows.X, axis=0)

@@ -1,4 +1,9 @@
-"""What a fitted statsmodels model was given, in terms of the columns of its data."""
+"""Recovery of what a statsmodels model was given, in terms of the columns of its data.
+
+statsmodels keeps offsets, exposures and smoothed variables as arrays of values. To compute them for
+new rows, we must find the columns that they came from. In this module, `model` is the `.model` of a
+fit, except in `is_fit`.
+"""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
@@ -17,7 +22,9 @@ _NO_COLUMN = (
     "The model's {} is not a column of its data, nor the log of one, so new rows cannot supply "
     "it. Make it a column and fit again; or pass conformalize a function that predicts."
 )
-# Other strings are matched only to be passed over. Functions, attributes and keywords are no names.
+# This matches the column names in a formula: in Q("..."), in backticks, or bare. Other quoted
+# strings are matched only so that they are skipped. The names of functions, attributes and keyword
+# arguments do not match.
 _NAME = re.compile(
     r"""\bQ\(\s*(["'])(?P<quoted>.*?)\1\s*\) | `(?P<ticked>[^`]*)` | "[^"]*" | '[^']*'
     | (?<![\w.]) (?P<plain>[^\W\d]\w*) \b (?!\s*(?:\(|=[^=]))""",
@@ -26,11 +33,15 @@ _NAME = re.compile(
 
 
 def is_fit(model: Any) -> bool:
+    """Return whether the object is the result of fitting a statsmodels model."""
     return type(getattr(model, "model", None)).__module__.startswith("statsmodels")
 
 
 def formula_of(model: Any) -> tuple[str, str] | None:
-    """The two sides of the formula as predreg writes them, if the model has one."""
+    """Return the two sides of the model's formula in predreg's syntax, or None if it has none.
+
+    The binomial response "successes + failures" becomes "cbind(successes, failures)".
+    """
     formula = getattr(model, "formula", None) or getattr(model, "formula_linear", None)
     if not isinstance(formula, str):
         return None
@@ -43,16 +54,18 @@ def formula_of(model: Any) -> tuple[str, str] | None:
 
 
 def _top_level_plus(text: str) -> int:
+    """Return the position of the first plus sign outside parentheses, or 0 if there is none."""
     signs = (at for at, mark in enumerate(text) if mark == "+")
     return next((at for at in signs if text.count("(", 0, at) == text.count(")", 0, at)), 0)
 
 
 def frame_of(model: Any) -> pd.DataFrame | None:
+    """Return the table that the model's formula was applied to, or None if it kept none."""
     return frames.to_frame(getattr(model.data, "frame", None))
 
 
 def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
-    """Which rows of its data the model kept."""
+    """Return a mask of the rows of `frame` that the model kept after dropping incomplete ones."""
     used = np.ones(len(frame), dtype=bool)
     count = len(model.endog)
     if len(frame) > count and frame.index.is_unique and model.data.row_labels is not None:
@@ -68,7 +81,11 @@ def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
 
 
 def column_with(values: Array, rows: pd.DataFrame, role: str) -> tuple[Hashable, bool]:
-    """The column that holds these values, and whether they are its logarithm."""
+    """Return the name of the column that gives these values, and whether they are its logarithm.
+
+    `role` says what the values are to the model, such as "offset". It is an error if no column
+    matches, or if several do.
+    """
     numbers = rows.select_dtypes("number").astype(np.float64)
     for logged in (True, False) if role == "exposure" else (False, True):
         with np.errstate(all="ignore"):
@@ -87,7 +104,10 @@ def column_with(values: Array, rows: pd.DataFrame, role: str) -> tuple[Hashable,
 
 
 def offset_columns(model: Any, frame: pd.DataFrame | None) -> list[tuple[Hashable, bool]]:
-    """The columns that add up to its offset, as from `column_with`. Exposures are kept as logs."""
+    """Return the columns that add up to the model's offset, each as a pair from `column_with`.
+
+    An exposure is included. statsmodels stores it as its logarithm, which is an offset.
+    """
     found = []
     for role in ("offset", "exposure"):
         if np.ndim(values := getattr(model, role, 0.0)):
@@ -98,7 +118,7 @@ def offset_columns(model: Any, frame: pd.DataFrame | None) -> list[tuple[Hashabl
 
 
 def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
-    """The columns behind the splines of a GAM."""
+    """Return the names of the columns that a GAM smooths. Other models have none."""
     if (smoother := getattr(model, "smoother", None)) is None:
         return []
     role = "smoothed variable"
@@ -110,17 +130,18 @@ def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
 
 
 def columns_in(text: str, names: Iterable[Hashable]) -> list[Hashable]:
-    """Those of the names that a side of a formula uses."""
+    """Return those of the names that `text`, one side of a formula, uses."""
     used = {name for name, _ in _mentions(text)}
     return [name for name in names if str(name) in used]
 
 
 def categories_in(text: str) -> set[str]:
-    """The names that it wraps in C()."""
+    """Return the names that `text`, one side of a formula, wraps in C()."""
     return {name for name, is_wrapped in _mentions(text) if is_wrapped}
 
 
 def _mentions(text: str) -> Iterator[tuple[str, bool]]:
+    """Yield each name in the text, with whether it is the first argument of C()."""
     for found in _NAME.finditer(text):
         if name := found["quoted"] or found["ticked"] or found["plain"]:
             before = text[: found.start()]

@@ -1,4 +1,9 @@
-"""From a fitted statsmodels model to the arguments of a batch class."""
+"""Translation of a fitted statsmodels model into the arguments of a batch class.
+
+This is the work behind `from_model`. It recovers the formula, data, weights and estimator, and then
+fits them once. If that does not reproduce the user's fit, the model is refused, because the
+intervals would belong to a different model.
+"""
 
 import warnings
 from dataclasses import replace
@@ -22,18 +27,23 @@ from predreg._estimators.sample import Sample
 from predreg._tables import frames
 from predreg._tables.source import Source
 
-# Two runs of an optimiser agree to this share of the spread of the response.
+# Two runs of an optimiser should agree to this share of the standard deviation of the response.
 _TOLERANCE = 1e-4
 
 
 class Arguments(NamedTuple):
+    """The arguments with which to construct a batch class."""
+
     formula: str | None
     data: Any
     options: dict[str, Any]
 
 
 def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
-    """Arguments that give the same fit, which is checked by making it."""
+    """Return the arguments that reproduce the fit, after checking that they do.
+
+    `data` is None to use the model's own data. `options` holds the user's other keywords.
+    """
     if not fits.is_fit(fitted):
         hint = "For scikit-learn, pass estimator=, or use conformalize."
         if hasattr(fitted, "endog"):
@@ -49,8 +59,9 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     formula, data, used, smooths = _formula_and_data(model, data)
     estimator, weights = _fast_path(model)
     if weights is not None:
-        weights, kept = np.full(len(used), np.nan), weights
-        weights[used] = kept
+        used_weights = weights
+        weights = np.full(len(used), np.nan)
+        weights[used] = used_weights
     training = read_training(formula, data, {"weights": weights}, "drop")
     kept = training.encoded.complete
     if (kept & ~used).any() or used.sum() != kept.sum() + training.weightless:
@@ -68,7 +79,11 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
 
 
 def _variance_weights(model: Any, data: Any, used: Any) -> Any:
-    """What divides the model's variance, beside the trials of cbind(): a column, values or None."""
+    """Return the weights that divide the model's variance, other than the trials of cbind().
+
+    The result is None if all are 1. It is a column's name if exactly one column holds them, so that
+    new rows can supply theirs. Otherwise it is an array of the values.
+    """
     weights = model.weights if type(model).__name__ == "WLS" else getattr(model, "var_weights", 1)
     if "cbind(" not in (fits.formula_of(model) or [""])[0]:
         weights = weights * getattr(model, "n_trials", 1)
@@ -85,7 +100,11 @@ def _variance_weights(model: Any, data: Any, used: Any) -> Any:
 
 
 def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:
-    """(formula, data, the rows that the model used, the labels of a GAM's smoothed columns)."""
+    """Return the formula, the data, a mask of the rows used, and the labels of smoothed terms.
+
+    Offsets, exposures and a GAM's smoothed variables are added to the formula as terms. For a model
+    without a formula, the formula is None and the data are its arrays.
+    """
     sides = fits.formula_of(model)
     frame = fits.frame_of(model) if data is None else frames.require_frame(data, "data")
     if sides is None or frame is None:
@@ -110,7 +129,10 @@ def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list
 
 
 def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
-    """predreg's own estimator for the model, if it has one, and the weights of its rows."""
+    """Return predreg's own estimator for the model, and the weights of the model's rows.
+
+    Both are None if predreg has no such estimator. The weights are also None if all are 1.
+    """
     kind = type(model).__name__
     if kind in ("OLS", "WLS"):
         weights = np.broadcast_to(model.weights, model.endog.shape)
@@ -133,7 +155,11 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
 
 
 def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
-    """The two designs span the same space, whatever they call their columns."""
+    """Return the map from predreg's columns to those of the statsmodels model.
+
+    The two designs span the same space, though they may name and code their columns differently. So
+    the map can be found by regressing one design on the other.
+    """
     X = training.encoded.rows.X
     labels = training.design.labels or []
     smooth = np.array([labels.index(label) for label in smooths], dtype=np.intp)
@@ -150,6 +176,10 @@ def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
 
 
 def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: Any) -> None:
+    """Raise an error unless the estimator reproduces the user's fit on the training rows.
+
+    `kept` marks which of the model's rows are among predreg's training rows.
+    """
     model = fitted.model
     encoded = training.encoded
     y = encoded.y
@@ -159,10 +189,12 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
         raise _refusal(model, "predreg reads its response in another way, or data is reordered")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The user has seen them, and will again in refits.
+            # The user has seen these warnings already, and will see them again in the refits.
+            warnings.simplefilter("ignore")
             fit = estimator._fit(Sample(rows, y, training.design.intercept))
             own = fitted.predict()
-            fit.predict(rows.take(slice(2)))  # Some models can predict only their own rows.
+            # Some models can predict only their own training rows. This call makes them fail now.
+            fit.predict(rows.take(slice(2)))
             gap = np.abs(fit.predict(rows) - np.asarray(own)[kept]).max()
             drift = np.abs(_predicted_now(fitted, training) - np.asarray(own)[kept]).max()
     except PredregError:
@@ -178,7 +210,7 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
 
 
 def _predicted_now(fitted: Any, training: Training) -> Any:
-    """What the model makes of the rows as they are today."""
+    """Return the model's predictions from its data, which may have changed since the fit."""
     source = training.encoded.source
     complete = training.encoded.complete
     if source.frame is None or fits.formula_of(fitted.model) is None:

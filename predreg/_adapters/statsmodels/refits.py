@@ -1,4 +1,4 @@
-"""Any statsmodels model, refitted with the settings that it had."""
+"""Any statsmodels model as an `Estimator`, which is refitted with its original settings."""
 
 import copy
 import inspect
@@ -14,14 +14,21 @@ from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
 
-# What a model says that it was built with, but is bookkeeping or arrives with the rows.
+# A model reports these among its constructor's keywords, but a refit must not reuse them. They are
+# either internal bookkeeping or values that arrive with the rows.
 _NOT_SETTINGS = {"formula", "design_info", "model_spec", "missing_idx", "offset", "exposure"}
 _NOT_SETTINGS |= {"penal", "pen_weight", "exog_vc", "n_trials"}
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The model's own columns, from predreg's: `linear` of X, and a GAM's splines of `smooth`."""
+    """The map from predreg's matrix X to the columns of the statsmodels model.
+
+    Attributes
+    ----------
+    linear : the map from X to the model's linear columns
+    smooth : the indices of the columns of X that a GAM turns into splines
+    """
 
     linear: Affine
     smooth: Index
@@ -29,6 +36,8 @@ class Columns:
 
 @dataclass(frozen=True)
 class StatsmodelsFit(Fit):
+    """One refit of a statsmodels model. `kept` marks the linear columns that it was given."""
+
     results: Any
     columns: Columns
     kept: Mask
@@ -42,11 +51,16 @@ class StatsmodelsFit(Fit):
         try:
             exog = self.columns.linear(rows.X)[:, self.kept]
             return np.asarray(self.results.predict(exog, **keywords))
-        except NotImplementedError as error:  # A spline beyond its knots.
+        except NotImplementedError as error:  # A spline cannot predict beyond its knots.
             raise FitError(f"The model cannot predict these rows: {error}.") from error
 
 
 class StatsmodelsEstimator(Estimator):
+    """Refits a statsmodels model by building a new model of its class for each sample.
+
+    Settings with a value for each row, such as weights, are subset along with the rows.
+    """
+
     def __init__(self, fitted: Any, columns: Columns) -> None:
         model = fitted.model
         self._class = type(model)
@@ -98,7 +112,8 @@ class StatsmodelsEstimator(Estimator):
         if self._smoother is not None:
             settings["smoother"] = smoother = copy.copy(self._smoother)
             smoother.basis = smoother.transform(rows.X[:, self._columns.smooth])
-        # Without a rare category its column is rounding error, which would get a huge coefficient.
+        # If a rare category is held out, its column is only rounding error and would get a huge
+        # coefficient, so it is dropped. Columns that were collinear in the user's fit are kept.
         exog = self._columns.linear(rows.X)
         kept = _independent(exog / self._norms) | self._aliased
         model = self._class(sample.y, exog[:, kept], **settings)
@@ -106,7 +121,10 @@ class StatsmodelsEstimator(Estimator):
 
 
 def _independent(columns: Array) -> Mask:
-    """Which columns, of lengths up to 1, are no combination of those before them."""
+    """Return a mask of the columns that are not linear combinations of the earlier ones.
+
+    This is Gram-Schmidt with an absolute tolerance, so the columns must have norms of at most 1.
+    """
     basis = np.zeros_like(columns)
     found = np.zeros(columns.shape[1], dtype=bool)
     for j, column in enumerate(columns.T):
@@ -119,11 +137,12 @@ def _independent(columns: Array) -> Mask:
 
 
 def _own_settings(model: Any) -> list[str]:
-    """Arguments that the model leaves out of its own account."""
+    """Return the names of constructor arguments that the model's `_get_init_kwds` omits."""
     return {"RLM": ["M"], "GLMGam": ["alpha"]}.get(type(model).__name__, [])
 
 
 def _fit_settings(fitted: Any) -> dict[str, Any]:
+    """Return the keywords with which to call `fit` as the user did, but without printing."""
     used = {**getattr(fitted, "mle_settings", {}), **getattr(fitted, "fit_options", {})}
     settings = {name: used[name] for name in ("maxiter", "scale_est", "conv") if name in used}
     if used.get("optimizer", "IRLS") != "IRLS":

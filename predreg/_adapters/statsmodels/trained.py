@@ -1,4 +1,4 @@
-"""A statsmodels fit as a function from a user's rows to predictions."""
+"""The `Predictor` for a statsmodels fit that is trained already."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -17,7 +17,16 @@ from predreg._tables.source import Source
 
 @dataclass(frozen=True)
 class StatsmodelsPredictor:
-    """`names` are the columns that it needs; the others are as in statsmodels_fits.py."""
+    """Predicts a user's rows with a statsmodels fit.
+
+    Attributes
+    ----------
+    fitted : the statsmodels fit
+    names : the columns that it needs
+    offsets : the columns that add up to its offset, each with whether to take its logarithm
+    smooths : the columns that a GAM smooths
+    levels : the known categories of each categorical column
+    """
 
     fitted: Any
     names: list[Hashable]
@@ -37,6 +46,7 @@ class StatsmodelsPredictor:
     def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
         if source.frame is None or not self.names:
             return self.fitted.predict(rows), False
+        # A model fitted after sm.add_constant needs a column "const", which new rows may lack.
         frame = source.frame if "const" in source.frame else source.frame.assign(const=1.0)
         table = pd.concat([frames.column(frame, name, "The data") for name in self.names], axis=1)
         complete = table.notna().all(axis=1).to_numpy()
@@ -58,7 +68,7 @@ class StatsmodelsPredictor:
 
 
 def for_statsmodels(fitted: Any, frame: pd.DataFrame | None) -> StatsmodelsPredictor:
-    """`frame` is the data that it was fitted to."""
+    """Return the predictor for a statsmodels fit, where `frame` is its training data if known."""
     model = fitted.model
     sides = fits.formula_of(fitted.model)
     if type(model).__module__.startswith("statsmodels.tsa"):
