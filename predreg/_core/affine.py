@@ -1,4 +1,4 @@
-"""Affine maps of the rows of a matrix."""
+"""Affine maps of the rows of a matrix, computed in blocks that fit in the cache."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,17 +10,24 @@ from predreg._core.types import Array
 
 
 def _rows_at_once(X: Array) -> int:
-    """Few enough for the cache, and on wide data still enough for a fast matrix product."""
+    """Return the number of rows in a block.
+
+    A block is small enough for the cache. On wide data it still has 128 rows, since a matrix
+    product with fewer is slow.
+    """
     return min(len(X), max(BLOCK // 8 // max(X.shape[1], 1), 128))
 
 
 def _repeated(row: Array, X: Array) -> Array:
-    """The row for a whole block. NumPy is several times slower at repeating a short row itself."""
+    """Return `row` repeated to fill a block. Broadcasting a short row is several times slower."""
     return np.repeat(row[None], _rows_at_once(X), axis=0)
 
 
 def less_origin(X: Array, origin: Array) -> Iterator[tuple[slice, Array]]:
-    """Blocks of X - origin. Each overwrites the one before."""
+    """Yield each slice of the rows together with X[slice] - origin.
+
+    The blocks share one buffer, so each overwrites the one before it.
+    """
     origins = _repeated(origin, X)
     space = np.empty(origins.shape)
     for block in blocks(len(X), 1, len(origins)):
@@ -30,7 +37,7 @@ def less_origin(X: Array, origin: Array) -> Iterator[tuple[slice, Array]]:
 
 @dataclass(frozen=True)
 class Affine:
-    """x ↦ (x - origin) @ matrix + shift.
+    """The map x ↦ (x - origin) @ matrix + shift, applied to each row of a matrix.
 
     The origin is a point among the data. Subtracting it first is exact for nearby values, so
     columns with a large offset, such as Unix times, lose no digits.
@@ -48,15 +55,16 @@ class Affine:
 
     def __call__(self, X: Array) -> Array:
         result = np.empty((len(X), *self.matrix.shape[1:]))
-        shifts = _repeated(self.shift, X)
+        constants = _repeated(self.shift, X)
         for block, rows in less_origin(X, self.origin):
             np.matmul(rows, self.matrix, out=result[block])
-            result[block] += shifts[: len(rows)]
+            result[block] += constants[: len(rows)]
         return result
 
     def then(self, matrix: Array, shift: float = 0.0) -> "Affine":
-        """This map, followed by w ↦ w @ matrix + shift."""
+        """Return the map that applies this one and then w ↦ w @ matrix + shift."""
         return Affine(self.origin, self.matrix @ matrix, np.asarray(self.shift @ matrix + shift))
 
     def at(self, point: Array) -> Array:
+        """Return the image of a single point."""
         return np.asarray((point - self.origin) @ self.matrix + self.shift)

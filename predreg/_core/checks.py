@@ -1,4 +1,8 @@
-"""Checks of scalar arguments. Each returns the clean value or names what is wrong."""
+"""Checks of scalar arguments and of keywords.
+
+A check of a value returns it in a standard type, or raises an error that says what is wrong. Its
+`name` argument is what the message calls the value.
+"""
 
 import difflib
 import functools
@@ -21,7 +25,7 @@ _AS_ALPHA = "For a 90% interval, call predict_interval(new, alpha=0.1)."
 _AS_NEW = "Give the new rows as the first argument."
 _AS_FOLDS = "Use CVPlus(..., folds=5), which also takes a scikit-learn splitter."
 _AS_WEIGHTS = 'Use weights=, with a value for each row or an expression such as "1 / x".'
-# Keywords that people bring from statsmodels, scikit-learn, MAPIE and R, with the spelling here.
+# Keywords that people know from statsmodels, scikit-learn, MAPIE and R, and what to use instead.
 _HABITS = {
     "family": 'Use estimator=PenalizedGLM("poisson"), or PenalizedGLM with a statsmodels family.',
     "exposure": 'Write "n ~ x + offset(log(e))", with estimator=PenalizedGLM("poisson").',
@@ -36,6 +40,7 @@ _HABITS = {
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
+    """Return " Did you mean ...?" with the closest known word, or "" if none is close."""
     close = difflib.get_close_matches(str(word).lower(), known, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
@@ -53,6 +58,7 @@ def checked_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def check_keywords(given: Collection[str], known: Collection[str], owner: str) -> None:
+    """Refuse a keyword that is not `known`. `owner` names the function or class that was called."""
     for name in given:
         if name not in known:
             hint = f" {_HABITS[name]}" if name in _HABITS else suggestion(name, known)
@@ -83,6 +89,7 @@ def non_negative(name: str, value: object) -> float:
 
 
 def share(name: str, value: object) -> float:
+    """Return a number that lies strictly between 0 and 1."""
     found = number(name, value)
     if not 0 < found < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1; got {value}.")
@@ -90,6 +97,7 @@ def share(name: str, value: object) -> float:
 
 
 def whole(name: str, value: object, least: int) -> int:
+    """Return a whole number that is at least `least`. A float such as 5.0 is accepted."""
     found = number(name, value)
     if not (found.is_integer() and found >= least):
         raise InputError(f"{name} must be a whole number, at least {least}; got {value}.")
@@ -103,7 +111,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def seed(random_state: Any) -> int:
-    """One integer that stands for `random_state`, so that draws can be repeated and stored."""
+    """Return an integer seed for `random_state`, so that draws can be repeated and stored."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.Generator):
@@ -112,7 +120,7 @@ def seed(random_state: Any) -> int:
 
 
 def limits(value: Any) -> tuple[float, float]:
-    """A range, in which None leaves a side open."""
+    """Return the range (low, high) as floats. An end that is given as None becomes infinite."""
     pair = (None, None) if value is None else value
     if np.shape(np.asarray(pair, dtype=object)) != (2,):
         raise InputError(f"limits must be a pair such as (0, None) or (0, 100); got {value!r}.")

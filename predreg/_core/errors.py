@@ -1,4 +1,4 @@
-"""The exception tree, and warnings that point at the caller's line."""
+"""predreg's exceptions, and warnings that point at the line in the user's code."""
 
 import importlib
 import sys
@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from itertools import islice
 from types import FrameType, ModuleType
 
-# contextlib runs parts of our own functions.
+# Frames in these packages are not the user's. contextlib is listed because it runs parts of
+# predreg's own functions.
 _INSIDE = ("predreg", "contextlib")
 
 
@@ -24,7 +25,7 @@ class InputTypeError(PredregError, TypeError):
 
 
 class FitError(PredregError, ValueError):
-    """The estimator has no fit on these rows."""
+    """The estimator cannot be fitted to these rows."""
 
 
 class MissingExtraError(PredregError, ImportError):
@@ -36,7 +37,7 @@ class PredregWarning(UserWarning):
 
 
 def calling_frame() -> tuple[FrameType, int]:
-    """The nearest frame outside predreg, and its depth above the caller of this function."""
+    """Return the nearest frame outside predreg, and how far it is above this function's caller."""
     frame = sys._getframe(1)
     depth = 0
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
@@ -46,16 +47,21 @@ def calling_frame() -> tuple[FrameType, int]:
 
 
 def warn(message: str) -> None:
+    """Issue a `PredregWarning` that points at the user's call into predreg."""
     warnings.warn(message, PredregWarning, stacklevel=calling_frame()[1] + 1)
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:
-    """The first few values, quoted, for a message."""
+    """Return the reprs of the first `most` values, separated by commas, for use in a message."""
     shown = [repr(value) for value in islice(values, most + 1)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
 def import_extra(module: str, package: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that says how to install it.
+
+    `package` is its name for pip, and `extra` is the extra of predreg that includes it.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,13 @@
-"""One factorisation of the design: coordinates in which its Gram matrix is the identity."""
+"""The factorisation of a design matrix on which the linear fits are built.
+
+Let z be a row of the design, with its intercept, and let G = Z'Z be the Gram matrix. The
+factorisation maps each row to r *whitened coordinates* w, where r is the rank of Z. In these
+coordinates the Gram matrix is the identity. A leverage is then ‖w‖², and the least-squares
+coefficients are Σ wᵢyᵢ.
+
+The map comes from a Cholesky factor if the scaled columns are well conditioned, and otherwise from
+the SVD, which is slower but also handles collinear columns.
+"""
 
 from dataclasses import dataclass
 
@@ -9,11 +18,12 @@ from predreg._core.blocks import BLOCK, blocks, row_norms
 from predreg._core.shortest import NullSpace, direction_tolerance, right_inverse
 from predreg._core.types import EPS, Array, Mask
 
-# Cholesky loses this factor of accuracy, where the SVD loses only its square root.
+# The largest condition number of the scaled Gram matrix for which Cholesky is used. Cholesky loses
+# this factor of accuracy, whereas the SVD loses only its square root.
 _CHOLESKY_CONDITION = 1e4
-# How far a stored value may be from the number it stands for, such as after 15 digits in a file.
+# The relative error allowed for in the data, such as that from writing 15 digits to a file.
 _DATA_ERROR = 64 * EPS
-# A direction's entry on scaled columns is taken for rounding error below this.
+# On scaled columns, an entry of a direction below this relative size counts as rounding error.
 NEGLIGIBLE = 1e-11
 
 
@@ -21,11 +31,17 @@ NEGLIGIBLE = 1e-11
 class Span:
     """The affine span of the rows of a design that lacks full column rank.
 
+    The training rows do not determine the prediction for a new row outside this span.
+
     Attributes
     ----------
-    basis : the map from a row to its r whitened coordinates
-    loadings : (r, p) array that maps those coordinates back, to row - basis.origin
-    relative, absolute : (p,) arrays; the rounding error of that round trip in each column
+    basis : Affine
+        The map from a row to its r whitened coordinates.
+    loadings : (r, p) array
+        The map from those coordinates back to row - basis.origin.
+    relative, absolute : (p,) arrays
+        The rounding error of that round trip in each column is at most relative *
+        ‖coordinates‖ + absolute.
     """
 
     basis: Affine
@@ -34,7 +50,11 @@ class Span:
     absolute: Array
 
     def departure(self, X: Array) -> tuple[Array, Mask]:
-        """The part of each row that is orthogonal to the span, and whether it is really there."""
+        """Return the part of each row that is orthogonal to the span, and a mask of rows outside.
+
+        A row counts as outside only if that part exceeds rounding error. For the other rows the
+        part is returned as 0.
+        """
         coordinates = self.basis(X)
         rest = X - self.basis.origin - coordinates @ self.loadings
         error = row_norms(coordinates)[:, None] * self.relative + self.absolute
@@ -42,7 +62,10 @@ class Span:
         return rest * outside[:, None], outside
 
     def dropped(self, X: Array, scale: Array) -> float:
-        """The largest share of a training column's norm that was set aside as rounding error."""
+        """Return the largest share of a training column's norm that was treated as rounding error.
+
+        `X` is the training design, and `scale` holds the norms of its centred columns.
+        """
         rest = X - self.basis.origin - self.basis(X) @ self.loadings
         live = scale > self.absolute
         return float((row_norms(rest.T)[live] / scale[live]).max(initial=0.0))
@@ -50,14 +73,18 @@ class Span:
 
 @dataclass(frozen=True)
 class Factorisation:
-    """Coordinates w = basis(x) with w·w' = z'G⁺z', for G the (penalised) Gram matrix.
+    """Whitened coordinates w = basis(x), with w₁·w₂ = z₁'G⁺z₂ for the (penalised) Gram matrix G.
 
     Attributes
     ----------
-    basis : map to r coordinates, the intercept's among them
-    rows : (n, r) array, the coordinates of the training rows
-    scale : (p,) array, the norms of the centred columns
-    span : None if the columns are independent
+    basis : Affine
+        The map from a row to its r coordinates, which include one for the intercept.
+    rows : (n, r) array
+        The coordinates of the training rows.
+    scale : (p,) array
+        The norms of the centred columns.
+    span : Span or None
+        The span of the training rows, or None if the columns are independent.
     """
 
     basis: Affine
@@ -66,30 +93,37 @@ class Factorisation:
     span: Span | None
 
     def penalised(self, ridge: float, weights: Array | None = None) -> "Factorisation":
-        """The same for G = Z'WZ + ridge·I with a free intercept, within the span of the rows."""
+        """Return the factorisation for G = Z'WZ + ridge·I, where W holds the `weights`.
+
+        The intercept is not penalised, and the coefficients stay within the span of the rows.
+        """
         if weights is None and not ridge:
             return self
         root = np.eye(self.rows.shape[1])
         if weights is not None and len(root):
             values, vectors = np.linalg.eigh(self.rows.T @ (weights[:, None] * self.rows))
+            # Zero weights can make the matrix singular, so its eigenvalues are kept above 0.
             root = np.sqrt(np.maximum(values, 1e-14 * values[-1] + 1e-300))[:, None] * vectors.T
         turn = np.linalg.inv(triangular(np.vstack([root, np.sqrt(ridge) * self.basis.matrix])))
         return Factorisation(self.basis.then(turn), self.rows @ turn, self.scale, self.span)
 
 
 def triangular(matrix: Array) -> Array:
-    """R of a QR factorisation. Large rows go first, which keeps the small ones accurate."""
+    """Return R of a QR factorisation. Large rows go first, which keeps the small ones accurate."""
     if not matrix.shape[1]:
         return np.empty((0, 0))
     return np.asarray(np.linalg.qr(matrix[np.argsort(-row_norms(matrix))], mode="r"))
 
 
 def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factorisation:
-    """Factorise a design. Coefficients built on the result are the shortest that fit.
+    """Factorise a design. `X` has no column of ones; `intercept` says whether to add one.
 
-    With `weights`, each of the result's `rows` is multiplied by the root of its weight.
+    If columns are collinear, coefficients built on the result are those of minimum norm. With
+    `weights`, each of the result's `rows` is multiplied by the square root of its weight.
     """
     n, p = X.shape
+    # The median of the first three rows is a cheap point among the data that one outlier cannot
+    # move far.
     origin = np.sort(X[:3], axis=0)[min(n, 3) // 2] if intercept else np.zeros(p)
     if (
         n * p > 8 * BLOCK
@@ -116,10 +150,15 @@ def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factor
 def _in_two_passes(
     X: Array, origin: Array, intercept: bool, weights: Array | None
 ) -> Factorisation | None:
-    """For tall, well-conditioned designs, block by block and with no centred copy; else None."""
+    """Factorise a tall design block by block, without making a centred copy of it.
+
+    The first pass sums the Gram matrix, and the second computes the coordinates. Return None if the
+    design is not well enough conditioned for this.
+    """
     n, p = X.shape
     root, total = (None, n) if weights is None else (np.sqrt(weights), weights.sum())
-    if intercept:  # So near the mean that taking the rest off the Gram matrix loses no digits.
+    if intercept:
+        # Move the origin close to the mean, so that centring the Gram matrix loses no digits.
         origin = origin + (X[:: n // 512 + 1] - origin).mean(axis=0)
     gram = np.zeros((p, p))
     sums = np.zeros(p)
@@ -142,6 +181,10 @@ def _in_two_passes(
 
 
 def _basis(origin: Array, mean: Array, inverse: Array, intercept: bool, total: float) -> Affine:
+    """Return the map x ↦ (x - origin - mean) @ inverse, plus a coordinate for any intercept.
+
+    That last coordinate is the constant 1/√total, where `total` is the sum of the weights.
+    """
     if not intercept:
         return Affine(origin, inverse, -mean @ inverse)
     matrix = np.column_stack([inverse, np.zeros(len(inverse))])
@@ -157,14 +200,19 @@ def factorise_centred(
     store: Array,
     total_weight: float,
 ) -> Factorisation:
-    """Factorise n rows, given as any matrix with the Gram matrix of their centred columns.
+    """Factorise a design of n rows whose columns have been centred at origin + mean.
 
-    `store` has a row for each row of `centred` and p + intercept columns, and may share its
-    memory. It becomes the result's `rows`, whose intercept column is left for the caller to fill.
+    `centred` can be any matrix with the same Gram matrix as those columns, such as their triangular
+    factor. `total_weight` is the sum of the rows' weights, or n without weights.
+
+    `store` is space for the result's `rows`. It has as many rows as `centred` and p + intercept
+    columns, and the two may share memory. The caller must fill in the intercept's column of the
+    result's `rows`.
     """
     gram = centred.T @ centred if n > centred.shape[1] else None
     scale = row_norms(centred.T) if gram is None else np.sqrt(np.diag(gram))
     noise = _DATA_ERROR * np.sqrt(total_weight) * (np.abs(origin) + np.abs(mean))
+    # A column that varies by no more than its rounding error counts as constant.
     live = scale > noise
     inverse = _by_cholesky(gram, scale) if gram is not None and live.all() else None
     if inverse is not None:
@@ -187,15 +235,18 @@ def factorise_centred(
 
 
 def _varying_share(X: Array, scale: Array) -> Array:
-    """How much of each column's norm is not its level, so that a large level hides no departure.
+    """Return the share of each column's norm that comes from variation and not from its offset.
 
-    A constant column is given the largest share of any.
+    Without an intercept, the span's tolerance is multiplied by this share. Otherwise a large offset
+    would hide a row's departure from the span. A constant column gets the largest share of any
+    column.
     """
     share = row_norms((X - X[0]).T) / np.maximum(scale, 1e-300)
     return np.minimum(np.where(share > 0, share, share.max(initial=0.0)), 1.0)
 
 
 def _by_cholesky(gram: Array, scale: Array) -> Array | None:
+    """Return T with T'·gram·T = I, or None if the scaled columns are too ill conditioned."""
     if not len(scale):
         return gram
     scaled = gram / np.outer(scale, scale)
@@ -208,7 +259,10 @@ def _by_cholesky(gram: Array, scale: Array) -> Array | None:
 def _by_svd(
     centred: Array, scale: Array, noise: Array, live: Mask, most: int
 ) -> tuple[Array, Array, Array]:
-    """(U, T, B) with centred = U B, orthonormal U, and T the pseudo-inverse of B.
+    """Return (U, T, B), where centred = UB, U is orthonormal and T is the pseudo-inverse of B.
+
+    `scale` and `noise` hold each column's norm and its rounding error. `live` marks the columns
+    that are not constant, and `most` is the largest possible rank.
 
     The rank is decided on scaled columns, so that it does not depend on units. A direction is
     dropped when the rounding error of the data, or of the SVD, could explain all of it.

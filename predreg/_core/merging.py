@@ -1,7 +1,14 @@
-"""Exact order statistics of a few sorted lists, shifted and stretched anew for each row.
+"""Exact order statistics of K sorted lists, each of which is moved and rescaled for each new row.
 
-K-fold methods have this shape: K predictions for each new row, and K fixed lists of residuals.
-The cost for a row is about K log n, however far the predictions are apart.
+K-fold methods such as CV+ have this shape. The scores form K fixed lists, one for each fold. For
+new row j, a score v in list k becomes
+
+    delta[k, j] + scale_ratio[k, j] * v,
+
+where `delta` holds the prediction deltas of the folds' fits. Each list stays in order, so the lists
+need not be merged in full. A new row costs about K log n, however far apart the K predictions are.
+
+The arrays here have a row for each list and a column for each new row.
 """
 
 import numpy as np
@@ -10,25 +17,31 @@ from predreg._core.blocks import members
 from predreg._core.selection import beyond_ends
 from predreg._core.types import Array, Index
 
-# The search stops this close below the wanted rank, and the rest is walked.
+# The search stops within this many ranks below the answer. The rest are passed one at a time.
 _CLOSE = 12
 _SEARCH_ROUNDS = 12
 _CELLS_PER_VALUE = 16
 
 
 class SortedLists:
-    """Values that fall into lists 0..K-1, none of them empty."""
+    """Values that are divided into K lists. `owner` gives each value's list, from 0 to K - 1.
+
+    No list may be empty.
+    """
 
     def __init__(self, values: Array, owner: Index) -> None:
         self._pooled = np.sort(values)
         self._lengths = np.bincount(owner)
         self._lists = [np.sort(values[each]) for each in members(owner, len(self._lengths))]
+        # The lists are stored end to end. Each ends in +inf, so that a walk never leaves its list.
         self._flat = np.concatenate([np.append(part, np.inf) for part in self._lists])
         self._starts = (np.cumsum(self._lengths + 1) - self._lengths - 1)[:, None]
 
-        # A grid so fine that most cells hold no value. For a point in such a cell, the table
-        # gives the number of values below it, and the others (-1) need a binary search.
+        # The table is a grid so fine that most cells hold no value. For a point in an empty cell,
+        # it gives the number of values below the point. The other cells hold -1, and a point there
+        # needs a binary search.
         self._cells = min(_CELLS_PER_VALUE * len(values), 2**22) // len(self._lists) + 1
+        # The grid spans the central 98% of the values, so that outliers do not make it coarse.
         self._origin, top = self._pooled[[len(values) // 100, -1 - len(values) // 100]]
         self._density = self._cells / max(top - self._origin, 1e-100)
         self._table = np.empty((len(self._lists), self._cells), dtype=np.int32)
@@ -49,11 +62,15 @@ class SortedLists:
         return counts
 
     def count_below(self, points: Array) -> Index:
-        """For each column j, how many values of each list k lie below points[k, j], in all."""
+        """Count the values of list k below points[k, j], and return the total for each j."""
         return np.asarray(sum(self._count_below(k, row) for k, row in enumerate(points)))
 
     def order_statistic(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Array:
-        """For each column j, the rank[j]-th smallest of shift[k, j] + stretch[k, j] * list k."""
+        """Return the rank[j]-th smallest of the transformed values, for each new row j.
+
+        `delta` and `scale_ratio` are (K, m) arrays, and a `scale_ratio` of None stands for 1. Ranks
+        count from 1. A rank below 1 gives -inf, and one above the number of values gives +inf.
+        """
         result, rows = beyond_ends(rank, len(self._pooled))
         if len(rows) < len(rank):
             delta = delta[:, rows]
@@ -65,7 +82,10 @@ class SortedLists:
         return result
 
     def _search(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Index:
-        """How many values of each list lie below a point that falls just short of the answer."""
+        """Search for a point just below the answer, and return how many values lie below it.
+
+        The result has a count for each list and each new row.
+        """
         passed = np.empty(delta.shape, dtype=np.intp)
         slope = np.ones(len(rank)) if scale_ratio is None else scale_ratio.mean(axis=0)
         aim = self._pooled[np.maximum(rank - 1 - _CLOSE // 2, 0)]
@@ -91,7 +111,8 @@ class SortedLists:
             rank = rank[go_on]
             aim = aim[go_on]
             slope = slope[go_on]
-            # A Newton step on the pooled quantile function, safeguarded by bisection.
+            # Take a Newton step on the quantile function of the pooled values. Once the answer is
+            # bracketed, bisect instead if the step leaves the bracket, and in every third round.
             reached = self._pooled[np.minimum(total[go_on], len(self._pooled) - 1)]
             point = point[go_on] + slope * (aim - reached)
             stray = ((point <= low) | (point >= high) | (turn % 3 == 2)) & (high - low < np.inf)
@@ -99,6 +120,7 @@ class SortedLists:
         return passed
 
     def _values(self, delta: Array, scale_ratio: Array | None, at: Index) -> Array:
+        """Return the transformed values at the positions `at` of the concatenated lists."""
         found = self._flat.take(at)
         if scale_ratio is not None:
             found *= scale_ratio
@@ -108,10 +130,14 @@ class SortedLists:
     def _stride(
         self, delta: Array, scale_ratio: Array | None, passed: Index, to_go: Index
     ) -> Index:
-        """Where ties kept the search far from the answer, pass many values at a time.
+        """Pass many values at a time, for the rows where ties kept the search far from the answer.
 
-        With d values to go, look s = ⌊(d - 2)/K⌋ + 1 deep into each list. At most K(s - 1) + 1 < d
-        values reach up to the least of those, so its list can lose s.
+        `passed` counts the values already passed in each list, and `to_go` is the answer's rank
+        among the others. Both are updated in place, and `to_go` is returned.
+
+        With d = to_go, look at value number s = ⌊(d - 2)/K⌋ + 1 of what is left of each list, and
+        take the least of these. At most K(s - 1) + 1 < d values come no later than it. So the s
+        values of its list all come before the answer, and can be passed.
         """
         while len(rows := np.flatnonzero(to_go > len(self._lists) + _CLOSE)):
             depth = (to_go[rows] - 2) // len(self._lists)
@@ -122,7 +148,8 @@ class SortedLists:
         return to_go
 
     def _walk(self, delta: Array, scale_ratio: Array | None, passed: Index, to_go: Index) -> Array:
-        """Pass the least value that is left, one at a time, until it is the answer."""
+        """Return the answers, by passing the least remaining value to_go - 1 times in each row."""
+        # With the longest walks first, the rows that are still moving always form a leading slice.
         order = np.argsort(-to_go.astype(np.int16), kind="stable")
         delta = delta.take(order, axis=1)
         scale_ratio = _taken(scale_ratio, order)

@@ -28,7 +28,7 @@ class Part(NamedTuple):
 
 
 class Message(str):
-    """A string that keeps its parts when it is added to another, or passed to `compose`."""
+    """A string that keeps its parts when it is added to another or passed to `compose`."""
 
     parts: tuple[Part, ...]
 
@@ -73,6 +73,7 @@ def compose(template: str, /, **fields: Any) -> Message:
 
 
 def joined(texts: Iterable[str], separator: str = " ") -> Message:
+    """Join the texts as `separator.join` does, but keep their parts."""
     parts = [part for text in texts for part in (*parts_of(separator), *parts_of(text))]
     return Message(parts[1:])
 
@@ -82,77 +83,77 @@ def _coded(code: str, text: str, **fields: Any) -> Message:
 
 
 def function(name: str) -> Message:
-    """The name of a public class or function, such as CVPlus."""
+    """Mark the name of a public class or function, such as CVPlus."""
     return _coded("function", name, name=name)
 
 
 def literal(value: Any) -> Message:
-    """A value as the user would type it, such as True, "family" or (0.05, 0.95)."""
+    """Show a value as the user would type it, such as True, "family" or (0.05, 0.95)."""
     text = format(value, "g") if isinstance(value, float) else repr(value)
     return _coded("literal", f'"{value}"' if isinstance(value, str) else text, value=value)
 
 
 def keyword(name: str, value: Any = None) -> Message:
-    """A keyword argument, as in `scale=`; or with a value, as in `scale="family"`."""
+    """Show a keyword argument, either alone as in `scale=` or with a value: `scale="family"`."""
     text = f"{name}={'' if value is None else literal(value)}"
     return _coded("keyword", text, name=name, value=value)
 
 
 def argument(name: str) -> Message:
-    """A keyword that is spoken of, as in "has no keyword 'by'"."""
+    """Refer to a keyword by its name, as in "has no keyword 'by'"."""
     return _coded("argument", f"keyword {name!r}", name=name)
 
 
 def setting(name: str, value: Any) -> Message:
-    """A keyword argument with its value, as a repr shows it."""
+    """Show a keyword argument with its value, as it appears in a repr."""
     return _coded("keyword", f"{name}={value!r}", name=name, value=value)
 
 
 def glm_keyword(name: str, value: Any) -> Message:
-    """A keyword of PenalizedGLM. Users of R may never have called that, so R shows the call."""
+    """Show a keyword of PenalizedGLM. R shows the whole call, as its user may not have made it."""
     return _coded("glm_keyword", keyword(name, value), name=name, value=value)
 
 
 def estimator(name: str, arguments: str) -> Message:
-    """One of predreg's own estimators, with its settings, as its repr."""
+    """Show one of predreg's own estimators with its settings, as its repr does."""
     return compose(
         "{name}({arguments})", name=_coded("class", name, name=name), arguments=arguments
     )
 
 
 def alpha() -> Message:
-    """The probability of a miss. R asks for the coverage instead."""
+    """Refer to alpha, the probability of a miss. R's functions take the coverage instead."""
     return _coded("alpha", "alpha")
 
 
 def coverage(multiple: int = 1) -> Message:
-    """The coverage 1 - multiple·alpha."""
+    """Show the coverage 1 - multiple·alpha."""
     text = "1 - alpha" if multiple == 1 else f"1 - {multiple}*alpha"
     return _coded("coverage", text, multiple=multiple)
 
 
 def table(argument: str) -> Message:
-    """The argument that holds some rows, such as `X` or `new`."""
+    """Name an argument that holds rows of data, such as `X` or `new`."""
     return _coded("table", argument, argument=argument)
 
 
 def row(label: Any) -> Message:
-    """The label of a row. Rows that come from R are labelled by their positions, from 0."""
+    """Show the label of a row. Rows that come from R are labelled by their positions, from 0."""
     return _coded("row", repr(label), label=label)
 
 
 def column(position: int) -> Message:
-    """The position of a column of a matrix, from 0."""
+    """Show the position of a column of a matrix, which Python counts from 0."""
     return _coded("column", str(position), position=position)
 
 
 def strata(labels: list[Any]) -> Message:
-    """The labels of some strata. R sends numbers for them, and knows their names."""
+    """List the labels of some strata. R sends numbers for them, and puts their names back."""
     return _coded("strata", listing(labels), labels=labels)
 
 
 def as_written(what: str, text: str) -> Message:
-    """How the user wrote the "model", the "response", or an option such as "scale".
+    """Quote what the user wrote for the "model", the "response", or an option such as "scale".
 
     R evaluates these itself and sends only numbers, so it puts its own text in their place.
     """
@@ -160,5 +161,5 @@ def as_written(what: str, text: str) -> Message:
 
 
 def only_in_python(text: str) -> Message:
-    """Advice that makes no sense in R, which leaves it out."""
+    """Mark advice that makes no sense in R, so that R leaves it out."""
     return _coded("only_in_python", text)

@@ -1,4 +1,9 @@
-"""Significance levels, and the ranks of the order statistics that they call for."""
+"""The miscoverage that the user asks for, and the ranks of the order statistics that it needs.
+
+If a new score is exchangeable with n others, it exceeds the ⌈(1 - α)(n + 1)⌉-th smallest of them
+with probability at most α. Likewise, it falls below the ⌊α(n + 1)⌋-th smallest with probability at
+most α. This module computes those two ranks and their variants.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,20 +17,24 @@ from predreg._core.errors import InputError, warn
 from predreg._core.messages import Message, compose, keyword, only_in_python
 from predreg._core.types import EPS, Array, Index
 
-# A single alpha this large is nearly always a confidence level, as MAPIE and R take it.
-_PROBABLY_A_LEVEL = 0.8
+# A single alpha this large is nearly always meant as the coverage, which MAPIE and R ask for.
+_PROBABLY_A_COVERAGE = 0.8
 
 
 @dataclass(frozen=True)
 class Miscoverage:
-    """What the caller asked for: one or more values of alpha, or a pair of tails.
+    """The requested probability of a miss: one or more values of alpha, or a pair of tails.
 
     Attributes
     ----------
-    alpha : (levels,) array
-    scalar : whether the caller gave one number, and so wants results without a level axis
-    tails : the probabilities of a miss below and above, for intervals from signed residuals
-    delta : for a tolerance interval, the probability that it covers too little
+    alpha : 1-d array
+        The values of alpha. With `tails`, it holds their sum.
+    scalar : bool
+        Whether the caller gave one number, and so wants results without an axis for alpha.
+    tails : pair of floats, or None
+        The probabilities of a miss below and above, for intervals from signed residuals.
+    delta : float or None
+        For a tolerance interval, the probability that it covers less than 1 - alpha.
     """
 
     alpha: Array
@@ -35,6 +44,7 @@ class Miscoverage:
 
     @classmethod
     def parse(cls, alpha: Any, tails: Any = None, delta: Any = None) -> "Miscoverage":
+        """Check the user's arguments. If `tails` is given, `alpha` is ignored."""
         delta = None if delta is None else checks.share("delta", delta)
         if tails is not None:
             below, above = _parse_tails(tails)
@@ -44,7 +54,7 @@ class Miscoverage:
         if given.ndim > 1 or given.size == 0:
             raise InputError(f"alpha must be a number or a flat, non-empty list; got {alpha!r}.")
         parsed = np.array([_parse_alpha(value) for value in given.ravel()])
-        if given.ndim == 0 and parsed[0] >= _PROBABLY_A_LEVEL:
+        if given.ndim == 0 and parsed[0] >= _PROBABLY_A_COVERAGE:
             message = (
                 f"alpha is the probability of a miss, so {parsed[0]:g} asks for an interval that "
                 f"covers {100 * (1 - parsed[0]):.6g}%. For {100 * parsed[0]:.6g}%, pass "
@@ -55,27 +65,32 @@ class Miscoverage:
 
     @property
     def sides(self) -> tuple[Array, Array]:
-        """The level that sets the lower bound, and the level that sets the upper."""
+        """The miscoverage that sets the lower bound, and the one that sets the upper bound."""
         if self.tails is None:
             return self.alpha, self.alpha
         return np.array(self.tails[:1]), np.array(self.tails[1:])
 
     @property
     def smallest(self) -> float:
-        """The level that needs the most rows. A tail of 0 is unbounded by request."""
+        """The smallest positive miscoverage, which is the one that needs the most rows.
+
+        A tail of 0 is skipped, since it asks for an unbounded side.
+        """
         both = np.concatenate(self.sides)
         return float(both[both > 0].min())
 
     @property
     def delta_per_side(self) -> float | None:
+        """`delta`, halved if two positive tails have to share it."""
         return self.delta and self.delta / (2 if self.tails and all(self.tails) else 1)
 
     @cached_property
     def known_ranks(self) -> dict[tuple[int, str], "Ranks"]:
-        """Thousands of groups have only a few different sizes."""
+        """The cache of `Ranks.of`. It helps because thousands of strata have few distinct sizes."""
         return {}
 
     def check_size(self, rows: int) -> None:
+        """Refuse several values of alpha if the bounds for this many rows would be too large."""
         if len(self.alpha) > 1:
             sizes.check_size(rows, len(self.alpha), "There is a column for each value of alpha.")
 
@@ -111,9 +126,10 @@ def _parse_tails(tails: Any) -> tuple[float, float]:
 
 
 def allowance(alpha: Array | float, n: Index | int) -> Array:
-    """α(n + 1), made whole where only rounding error keeps it from being so.
+    """Return α(n + 1), rounded to a whole number if it is within rounding error of one.
 
-    In doubles 0.29 * 100 is below 29, and 1 - 0.9 is below 0.1.
+    Without this a rank could be off by one. In double precision 0.29 * 100 is below 29, and 1 - 0.9
+    is below 0.1.
     """
     total = np.asarray(n, dtype=np.float64) + 1
     product = alpha * total
@@ -122,9 +138,11 @@ def allowance(alpha: Array | float, n: Index | int) -> Array:
 
 
 def lower_rank(alpha: Array | float, n: Index | int, own_weight: Array | float = 1.0) -> Index:
-    """⌊α(n + 1)⌋: how many of n scores must reach the new one for its p-value to exceed α.
+    """Return ⌊α(n + 1)⌋, the rank of the lower bound among n values.
 
-    A smoothed p-value counts the new score, and those tied with it, as `own_weight` and not 1.
+    It is also how many of n scores must be at least as large as a new score for the new score's
+    p-value to exceed α. A smoothed p-value counts the new score, and those tied with it, as
+    `own_weight` instead of 1.
     """
     return np.asarray(np.floor(allowance(alpha, n) - own_weight) + 1, dtype=np.intp)
 
@@ -132,14 +150,15 @@ def lower_rank(alpha: Array | float, n: Index | int, own_weight: Array | float =
 def lower_rank_among_finite(
     alpha: Array | float, n: Index | int, infinite: Index | int, own_weight: Array | float = 1.0
 ) -> Index:
-    """`lower_rank` among n scores, beside which there are so many that are `infinite`."""
+    """Return `lower_rank` among n finite scores, when `infinite` more scores are infinite."""
     return np.asarray(lower_rank(alpha, n + infinite, own_weight) - infinite)
 
 
 def tolerance_rank(alpha: Array, n: int, delta: float) -> Index:
-    """The greatest k with P(Binomial(n, α) ≤ k - 1) ≤ δ.
+    """Return the greatest k with P(Binomial(n, α) ≤ k - 1) ≤ δ, found by bisection.
 
-    Then, but for a chance of δ, at most α of the population lies beyond the k-th largest score.
+    With probability at least 1 - δ, at most a share α of the population lies beyond the k-th
+    largest of n scores.
     """
     from scipy.special import bdtr
 
@@ -154,7 +173,11 @@ def tolerance_rank(alpha: Array, n: int, delta: float) -> Index:
 
 
 def rows_needed(alpha: float, delta: float | None = None) -> int:
-    """The least n with ⌊α(n + 1)⌋ ≥ 1; or, for a tolerance interval, with (1 - α)ⁿ ≤ δ."""
+    """Return the fewest scores that give a bounded interval.
+
+    That is the least n with ⌊α(n + 1)⌋ ≥ 1. For a tolerance interval it is the least n with
+    (1 - α)ⁿ ≤ δ.
+    """
     if delta is not None:
         return math.ceil(math.log(delta) / math.log1p(-alpha) - 1e-9)
     n = max(math.ceil(min(1 / alpha, 2.0**53)) - 2, 1)
@@ -163,15 +186,19 @@ def rows_needed(alpha: float, delta: float | None = None) -> int:
 
 @dataclass(frozen=True)
 class Ranks:
-    """Which order statistics of n values bound an interval, counted from 1 or by their masses.
+    """The ranks of the order statistics that give an interval's lower and upper bound.
 
-    A rank of 0 or less stands for -inf, and one above their total for +inf.
+    Ranks count from 1. With calibration weights, a rank is a cumulative weight instead. A rank of 0
+    or less stands for -inf, and one above the total count or weight stands for +inf.
 
     Attributes
     ----------
-    lower, upper : (1, levels) arrays, or (m, levels) when each new row has its own
-    signed : whether residuals keep their sign (Appendix A of Barber et al.)
-    unbounded : for how many of those rows a side that was asked to be finite is not
+    lower, upper : arrays with a column for each value of alpha
+        They have one row, or m rows if each new row has its own ranks.
+    signed : bool
+        Whether the residuals keep their sign, as in Appendix A of Barber et al.
+    unbounded : int
+        How many rows of these arrays give an infinite bound where a finite one was asked for.
     """
 
     lower: Any
@@ -181,6 +208,7 @@ class Ranks:
 
     @classmethod
     def checked(cls, lower: Any, upper: Any, miscoverage: Miscoverage, total: float) -> "Ranks":
+        """Wrap the ranks and count the unbounded rows. `total` is the scores' count or weight."""
         below, above = miscoverage.sides
         beyond = (lower <= 0) & (below > 0) | (upper > total) & (above > 0)
         return cls(lower, upper, miscoverage.tails is not None, int(beyond.any(axis=1).sum()))
@@ -189,6 +217,12 @@ class Ranks:
     def of(
         cls, miscoverage: Miscoverage, n: int, conventions: str, tau: Array | None = None
     ) -> "Ranks":
+        """Return the ranks among n scores of equal weight.
+
+        `tau` holds each new row's uniform draw for smoothing, or is None. With the "r"
+        `conventions`, α(n + 1) is not corrected for rounding error, so that the ranks match those
+        of the R packages.
+        """
         if tau is None and (n, conventions) in miscoverage.known_ranks:
             return miscoverage.known_ranks[n, conventions]
         below, above = (side[None] for side in miscoverage.sides)
@@ -211,7 +245,7 @@ class Ranks:
     def beside_infinite(
         cls, miscoverage: Miscoverage, n: int, infinite: Index, tau: Array | None
     ) -> "Ranks":
-        """Among n scores, which for each new row are joined by so many `infinite` ones."""
+        """Return the ranks among n finite scores and, for new row j, infinite[j] infinite ones."""
         weight = 1.0 if tau is None else tau[:, None]
         below, above = (
             lower_rank_among_finite(side[None], n, infinite[:, None], weight)
@@ -221,6 +255,7 @@ class Ranks:
 
 
 def warn_too_few(miscoverage: Miscoverage, needed: int | str, found: str) -> None:
+    """Warn that some bounds are infinite. `found` is a clause such as "the stream has 5"."""
     warn(
         compose(
             "Too few rows for {request}: a bounded interval needs at least {needed}, but {found}. "
@@ -244,11 +279,12 @@ def warn_too_few_for_rare_levels(miscoverage: Miscoverage) -> None:
 
 
 def smoothing_draws(seed: int, step: int, rows: int, *, in_turn: bool = False) -> Array:
-    """The τ of smoothed p-values, as a function of the seed and the position alone.
+    """Return the uniform draws τ in (0, 1] for smoothed p-values, one for each of `rows` rows.
 
-    With `in_turn` the rows are successive steps of the on-line protocol, otherwise they are all
-    new rows at one step. The first row gets the same draw either way, so a live stream agrees
-    with the protocol, and no generator state has to be kept or stored.
+    The draws depend only on the seed and the position in the stream, so no generator state has to
+    be kept or stored. With `in_turn`, the rows are successive steps of the on-line protocol from
+    `step` on. Otherwise they are all new rows at that one step. The first row gets the same draw
+    either way, so a live stream agrees with the protocol.
     """
     draws = np.random.Generator(np.random.PCG64(seed).advance(step)).random(rows)
     if not in_turn:

@@ -1,4 +1,7 @@
-"""Sets of real numbers: a region is a (k, 2) array of disjoint closed intervals, in order."""
+"""Prediction regions, which need not be single intervals.
+
+A region is a (k, 2) array of disjoint closed intervals in increasing order.
+"""
 
 import numpy as np
 
@@ -11,10 +14,11 @@ def whole_line() -> Array:
 
 
 def covered(starts: Array, ends: Array, need: int) -> Array:
-    """The points that lie in at least `need` of the intervals [starts[i], ends[i]].
+    """Return the region of points that lie in at least `need` of some closed intervals.
 
-    Both arrays must be sorted, each on its own. An absent interval has +inf in both. A point
-    is covered `need` times just when, for some j, it is past start j + need - 1 and before end j.
+    `starts` and `ends` hold the intervals' ends, and each must be sorted separately. An empty
+    interval has +inf in both. A point is covered `need` times exactly when, for some j, it lies
+    between starts[j + need - 1] and ends[j].
     """
     if need <= 0:
         return whole_line()
@@ -25,7 +29,7 @@ def covered(starts: Array, ends: Array, need: int) -> Array:
 
 
 def joined(left: Array, right: Array) -> Array:
-    """The union of intervals whose left ends and right ends both rise."""
+    """Return the union of the intervals [left[i], right[i]]. Both arrays must be sorted."""
     if not len(left):
         return np.empty((0, 2))
     gap = left[1:] > right[:-1]
@@ -33,7 +37,10 @@ def joined(left: Array, right: Array) -> Array:
 
 
 def as_regions(lower: Array, upper: Array) -> list[list[Array]]:
-    """regions[row][level] from (m, levels) bounds."""
+    """Return regions[row][alpha] from bounds that have a column for each value of alpha.
+
+    Bounds that cross give an empty region.
+    """
     pairs = np.stack([lower, upper], axis=-1)
     return [
         [pair[None] if pair[0] <= pair[1] else np.empty((0, 2)) for pair in row] for row in pairs
@@ -41,16 +48,17 @@ def as_regions(lower: Array, upper: Array) -> list[list[Array]]:
 
 
 def hull(region: Array) -> tuple[float, float]:
-    """The least interval around a region; (inf, -inf) if it is empty."""
+    """Return the smallest interval that contains a region, or (inf, -inf) if it is empty."""
     return (region[0, 0], region[-1, 1]) if len(region) else (np.inf, -np.inf)
 
 
 def hulls(regions: list[list[Array]], levels: int) -> Bounds:
-    """(m, levels) bounds from regions[row][level]."""
+    """Return the hulls of regions[row][alpha] as bounds, for `levels` values of alpha."""
     ends = np.array([[hull(region) for region in row] for row in regions], dtype=np.float64)
     ends = ends.reshape(len(regions), levels, 2)
     return ends[..., 0], ends[..., 1]
 
 
 def region_rounded_outward(region: Array, centre: float, noise: float) -> Array:
+    """Widen each interval as `rounded_outward` does, and merge those that then overlap."""
     return joined(*rounded_outward(region[:, 0], region[:, 1], centre, noise))

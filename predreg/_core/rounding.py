@@ -1,32 +1,45 @@
-"""Rounding error, and keeping it from deciding whether a response is covered.
+"""Estimates of rounding error, which keep it from deciding whether a response is covered.
 
-With tied or discrete responses a bound often equals a possible value exactly. Computed as
-5.999999999999999, it would lose all the probability that sits at 6. A bound is a sum of terms as
-large as the responses, so its error follows their size, even where the bound and the width are 0.
+With tied or discrete responses, a bound often equals a possible response exactly. If an upper bound
+of 6 is computed as 5.999999999999999, the interval loses all the probability that sits at 6. So
+bounds are moved outward by their rounding error, which the code calls `noise`.
+
+A bound is a sum of terms as large as the responses. Its error therefore depends on the size of the
+responses, even where the bound and the width are 0.
 """
 
 import numpy as np
 
 from predreg._core.types import EPS, Array, Bounds
 
-# What a fit may lose, as a share of how far its responses vary.
+# The rounding error allowed for in a fit, as a share of how much its responses vary.
 _RELATIVE = 1e-12
-# Unless a fit mixes all responses, one that is this many times the typical size is set aside.
+# A response this many times further from the median than is typical counts as an outlier. It is
+# ignored unless the fit mixes all responses.
 _GROSS = 1e3
 _LARGEST = 1e300
 
 
-def residual_noise(spread: Array | float, level: Array | float) -> Array:
-    """The rounding error of residuals, for responses that vary by `spread` around `level`."""
-    return np.asarray(_RELATIVE * spread + 2 * EPS * np.abs(level))
+def residual_noise(variation: Array | float, magnitude: Array | float) -> Array:
+    """Return the rounding error of residuals, for responses within `variation` of `magnitude`."""
+    return np.asarray(_RELATIVE * variation + 2 * EPS * np.abs(magnitude))
 
 
 def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: float) -> float:
-    """The rounding error of a fit's predictions and residuals.
+    """Return the rounding error of a fit's predictions and residuals.
 
-    A `centred` fit loses no digits to a level that all responses share. In a `mixing` fit, such as
-    a linear one, each response has a part in each prediction; a tree keeps an outlier to itself.
-    `terms` is the size of what a prediction adds up, which with collinear columns dwarfs the sum.
+    Parameters
+    ----------
+    y, fitted : (n,) arrays
+        The responses and the fitted values.
+    centred : bool
+        Whether the fit centres the responses, and so loses no digits to an offset that they share.
+    mixing : bool
+        Whether every response contributes to every prediction, as in a linear fit. In a tree, by
+        contrast, an outlier affects only its own leaf.
+    terms : float
+        The size of the terms that a prediction adds up. With collinear columns they can be far
+        larger than their sum.
     """
     low = min(y.min(), fitted.min())
     high = max(y.max(), fitted.max())
@@ -37,18 +50,23 @@ def fit_noise(y: Array, fitted: Array, *, centred: bool, mixing: bool, terms: fl
         reach = _GROSS * np.median(gaps[gaps > 0]) if gaps.any() else 0.0
         low = max(low, centre - reach)
         high = min(high, centre + reach)
-    level = max(abs(low), abs(high))
-    # A centred linear fit adds the level once, at the end. Others sum it up row by row.
-    level, spread = level * (0.5 if mixing else 8), high - low if centred else level
-    return float(residual_noise(spread, level + 32 * terms))
+    magnitude = max(abs(low), abs(high))
+    variation = high - low if centred else magnitude
+    # A centred linear fit adds the responses' offset once, at the end. Other fits sum it row by
+    # row, which loses more digits.
+    magnitude = magnitude * (0.5 if mixing else 8)
+    return float(residual_noise(variation, magnitude + 32 * terms))
 
 
 def rounded_outward(
     lower: Array, upper: Array, centre: Array | float, noise: Array | float
 ) -> Bounds:
-    """Bounds moved out by the `noise` of the fit, and by the error of their own sums."""
+    """Return the bounds, moved outward by the fit's `noise` and by their own rounding error.
 
-    def margin(bound: Array) -> Array:
+    `centre` is the prediction from which the bounds were computed.
+    """
+
+    def padding(bound: Array) -> Array:
         error: Array = np.abs(bound - centre)
         error *= _RELATIVE
         error += 2 * EPS * np.abs(bound)
@@ -56,4 +74,4 @@ def rounded_outward(
         np.fmin(error, _LARGEST, out=error)  # An infinite bound stays as it is.
         return error
 
-    return lower - margin(lower), upper + margin(upper)
+    return lower - padding(lower), upper + padding(upper)

@@ -1,11 +1,17 @@
-"""Exact order statistics of an m × n matrix that is never formed.
+"""Exact order statistics of each row of an m × n matrix that is never formed.
 
-The matrix is known through `values(rows, columns)`, which computes a block of it, and a bound:
+Jackknife+ needs these. There the matrix has a row for each new row and a column for each training
+row, and an entry is a held-out prediction plus a score. The matrix is known through
+`values(rows, columns)`, which computes a block of it, and through the bound
 
     |value[j, i] - base[i]| <= reach[j] * size[i].
 
-The bound rules out most columns without looking at them. Columns may have masses. A rank is then
-a mass too, and stands for the least value at which the masses add up to it.
+For least squares, this is the Cauchy-Schwarz inequality. `base` then holds the scores, `reach` the
+norms of the new rows' whitened coordinates, and `size` the norms of the changes in the
+coefficients. The bound rules out most columns without computing them.
+
+Columns may have calibration weights. A rank is then a cumulative weight. It stands for the least
+value at which the weights of the values so far add up to it.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +24,7 @@ from predreg._core.blocks import blocks, members
 from predreg._core.types import Array, Bounds, Index
 
 Values: TypeAlias = Callable[[Index, Index], Array]
-Rank: TypeAlias = Any  # An array of counts from 1; with masses, of floats.
+Rank: TypeAlias = Any  # An array of ranks from 1, or of floats with calibration weights.
 
 # With this few columns, or this few values in all, pruning costs more than it saves.
 _FEW_COLUMNS = 64
@@ -27,14 +33,15 @@ _POOLS_KEPT = 32
 
 
 def smallest(values: Array, rank: Index) -> Array:
-    """The rank-th smallest, counted from 1, and ∓inf for ranks beyond the ends.
+    """Return the rank-th smallest value, counting from 1. Ranks beyond the ends give ∓inf.
 
-    `values` is a vector; or a matrix, with a row of ranks for each of its rows.
+    `values` is a vector or a matrix. For a matrix, `rank` has a row for each of its rows.
     """
     return among_sorted(np.sort(values), rank)
 
 
 def among_sorted(ordered: Array, rank: Index) -> Array:
+    """Return what `smallest` does, for values that are sorted already."""
     n = ordered.shape[-1]
     result = np.where(rank < 1, -np.inf, np.inf)
     if not n:
@@ -45,19 +52,32 @@ def among_sorted(ordered: Array, rank: Index) -> Array:
 
 
 def beyond_ends(rank: Rank, total: float) -> tuple[Array, Index]:
-    """An output array that holds ∓inf for ranks beyond the ends, and the rows still to fill."""
+    """Return an output array and the positions in it that the caller still has to fill.
+
+    The other positions are final. They hold -inf for a rank of 0 or less, and +inf for a rank above
+    `total`.
+    """
     above_zero = rank > 0
     return np.where(above_zero, np.inf, -np.inf), (above_zero & (rank <= total)).nonzero()[0]
 
 
 @dataclass(frozen=True)
 class Pool:
-    """The columns that can hold the answer for rows within `reach` and ranks `least` to `most`.
+    """The columns that can still hold the wanted order statistic.
 
     Attributes
     ----------
-    below : the mass of the columns that are sure to lie below it
-    answer : the answer itself, if ties leave only one
+    columns : array
+        Their positions in the whole matrix.
+    base, size, weight : arrays
+        The terms of the bound for these columns, and their calibration weights or None.
+    below : int or float
+        The number, or total weight, of the dropped columns that are sure to lie below the answer.
+    reach, least, most : numbers
+        The pool is valid for rows whose reach is at most `reach`, and for ranks from `least` to
+        `most`.
+    answer : float or None
+        The answer itself, if ties leave only one possible value.
     """
 
     columns: Index
@@ -71,6 +91,7 @@ class Pool:
     answer: float | None = None
 
     def _quantile(self, values: Array, rank: Any) -> float:
+        """Return an order statistic of one value per column. `rank` counts `below` too."""
         if self.weight is None:
             return float(np.partition(values, rank - self.below - 1)[rank - self.below - 1])
         order = np.argsort(values)
@@ -78,8 +99,10 @@ class Pool:
         return float(values[order[min(at, len(order) - 1)]])
 
     def narrowed(self, reach: float, least: Any, most: Any) -> "Pool":
-        """Column i lies in base[i] ± reach·size[i], so the same order statistics of those lower
-        and upper ends bracket the answer. A column wholly outside the bracket is dropped.
+        """Return the smaller pool that serves rows within `reach` and ranks `least` to `most`.
+
+        Column i lies within base[i] ± reach·size[i]. So the order statistics of those lower and
+        upper ends bracket the answer. A column that lies wholly outside the bracket is dropped.
         """
         if not np.isfinite(reach) or self.answer is not None:
             return self
@@ -96,8 +119,17 @@ class Pool:
         if floor == ceiling:
             keep = keep[:0]
             answer = floor
-        kept = self.columns[keep], self.base[keep], self.size[keep], weight
-        return Pool(*kept, self.below + passed, reach, least, most, answer)
+        return Pool(
+            columns=self.columns[keep],
+            base=self.base[keep],
+            size=self.size[keep],
+            weight=weight,
+            below=self.below + passed,
+            reach=reach,
+            least=least,
+            most=most,
+            answer=answer,
+        )
 
     def select(self, values: Values, rows: Index, rank: Rank, result: Array) -> None:
         """Write the answers for these rows into `result`."""
@@ -110,13 +142,14 @@ class Pool:
 
 
 def picked(found: Array, rank: Rank, weight: Array | None) -> Array:
-    """Each row's order statistic. The rows are left in disorder."""
+    """Return the rank[j]-th smallest of each row j of `found`, which may be reordered in place."""
     every = np.arange(len(found))
     if weight is not None:
         order = np.argsort(found, axis=1)
         passed = np.count_nonzero(_running_sums(weight.take(order)) < rank[:, None], axis=1)
         return np.asarray(found[every, order[every, np.minimum(passed, len(weight) - 1)]])
     is_shared = (rank == rank[0]).all()
+    # On short rows, a full sort is faster than a partition.
     if is_shared and found.shape[1] > 150:
         found.partition(rank[0] - 1, axis=1)
     else:
@@ -125,15 +158,19 @@ def picked(found: Array, rank: Rank, weight: Array | None) -> Array:
 
 
 def _running_sums(weights: Array) -> Array:
-    """Along each row. For short rows a matrix product is several times faster than `cumsum`."""
+    """Return the cumulative sums along each row.
+
+    For short rows, a matrix product is several times faster than `cumsum`.
+    """
     width = weights.shape[1]
     return weights.cumsum(axis=1) if width > 128 else weights @ np.tri(width).T
 
 
 class Selection:
-    """Order statistics for any rows, over fixed columns. It keeps a few pools for later calls.
+    """Order statistics for any new rows, over a fixed set of columns.
 
-    Several threads may use it at once: the tuple of pools is only ever replaced whole.
+    It caches a few pools for later calls. Several threads may use it at once, because the tuple of
+    pools is only ever replaced whole.
     """
 
     def __init__(self, base: Array, size: Array, weight: Array | None = None) -> None:
@@ -147,7 +184,7 @@ class Selection:
         return Pool(np.arange(len(self.base)), self.base, self.size, self.weight)
 
     def order_statistic(self, values: Values, rank: Rank, reach: Array) -> Array:
-        """The rank[j]-th smallest value of each row j."""
+        """Return the rank[j]-th smallest value of each row j. A single rank applies to all rows."""
         n = len(self.base)
         is_small = len(reach) * n <= 2 * _FEW_VALUES and n <= 1024
         if is_small and self.weight is None and rank.size == 1 and 1 <= (k := rank.item()) <= n:
@@ -169,12 +206,14 @@ class Selection:
         return result
 
     def _pool(self, reach: float, least: Any, most: Any) -> Pool:
+        """Return a pool for this reach and these ranks. A cached one is used if it is tight."""
         pools = self._pools
         serving = [p for p in pools if p.reach >= reach and p.least <= least and p.most >= most]
         best = min(serving, key=lambda pool: pool.reach) if serving else self._all()
         if best.reach <= 4 * reach:
             return best
-        # Some room, so that the next rows are served too. Only with masses do their ranks differ.
+        # Leave some room, so that the pool also serves the next rows. Their ranks can differ only
+        # if there are calibration weights.
         room = 0 if self.weight is None else most - least
         pool = best.narrowed(
             1.25 * reach, max(least - room, best.least), min(most + room, best.most)
@@ -184,7 +223,11 @@ class Selection:
         return pool
 
     def _by_falling_rank(self, rows: Index, rank: Rank, pool: Pool) -> list[Index]:
-        """With masses, a few rows can have far higher ranks than the rest."""
+        """Split the rows into bands of similar rank, with the highest ranks first.
+
+        With calibration weights, a few rows can have far higher ranks than the rest. A pool that
+        served them all would be large.
+        """
         if self.weight is None or len(pool.columns) <= _FEW_COLUMNS:
             return [rows]
         steps = (rank[rows] - rank[rows].min()) * (len(self.base) / self._total / 4)
@@ -201,7 +244,11 @@ class Selection:
         span: tuple[Any, Any],
         result: Array,
     ) -> None:
-        """Rows are visited by falling reach, so the columns that remain only shrink."""
+        """Write the answers for `rows` into `result`. `span` holds their least and greatest rank.
+
+        The rows are visited in order of decreasing reach, so that each pool can be narrowed from
+        the one before it.
+        """
         if is_large := len(rows) * len(pool.columns) > _FEW_VALUES:
             pool = pool.narrowed(reach[rows].max(), *span)
         if not is_large or len(pool.columns) <= _FEW_COLUMNS:
@@ -212,7 +259,7 @@ class Selection:
             pool.select(values, group, rank, result)
 
     def count_below(self, values: Values, points: Bounds, reach: Array) -> tuple[Index, Index]:
-        """For each row, how many values are below points[0], and how many at most points[1]."""
+        """Count each row's values that are below points[0], and those at most points[1]."""
         less, at_most = np.zeros((2, len(reach)), dtype=np.intp)
         for rows, columns, below in self._windows(np.argsort(points[0]), points, reach):
             less[rows] = at_most[rows] = below
@@ -230,7 +277,11 @@ class Selection:
         columns: Index | None = None,
         below: int = 0,
     ) -> Iterator[tuple[Index, Index, int]]:
-        """Runs of rows with nearby points, the columns in doubt there, and how many lie below."""
+        """Yield runs of rows with nearby points, each with the columns that must be computed.
+
+        The third item is the number of other columns that are sure to lie below the points. `rows`
+        must be sorted by points[0]. A run is split in four until it is small.
+        """
         columns = np.arange(len(self.base)) if columns is None else columns
         if len(rows) and np.isfinite(widest := reach[rows].max()):
             slack = max(widest, 1e-300) * self.size[columns]
@@ -246,11 +297,15 @@ class Selection:
 
 
 def order_statistic(values: Values, rank: Index, base: Array, reach: Array, size: Array) -> Array:
+    """Return `Selection.order_statistic` for a single use, without keeping any pools."""
     return Selection(base, size).order_statistic(values, rank, reach)
 
 
 def _reach_groups(rows: Index, reach: Array, columns: int) -> list[Index]:
-    """Groups that start small, because the few rows of largest reach keep the most columns."""
+    """Split the rows into groups of decreasing reach. `columns` is the size of the pool.
+
+    The first groups are small, because the few rows of largest reach need the most columns.
+    """
     stops = [32]
     length = 32
     longest = max(512, len(rows) // (8 if columns > 128 else 2))

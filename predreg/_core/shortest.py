@@ -1,9 +1,13 @@
-"""The shortest coefficients that give a fit, when collinear columns differ greatly in size.
+"""The minimum-norm ("shortest") coefficients, when collinear columns differ greatly in size.
 
-Length is measured in the columns' own units, where one coefficient can count 1e20 times as much
-as another. Rounding error in a direction would then be mistaken for a way to shorten it. So the
-columns are taken in tiers of similar size, and within a tier what is rounding error is set to 0
-(Hough and Vavasis 1997). That error decides only how short the coefficients are, never the fit.
+With collinear columns, many vectors of coefficients give the same fit, and predreg takes the
+shortest. Length is measured in the columns' own units, in which one coefficient can count 1e20
+times as much as another. Rounding error in a null direction could then be mistaken for a way to
+shorten the coefficients.
+
+So the columns are taken in tiers of similar size, and within a tier the entries that are only
+rounding error are set to 0 (Hough and Vavasis 1997). That error then affects only how short the
+coefficients are, and never the fit.
 """
 
 import itertools
@@ -19,9 +23,10 @@ _LARGEST_TOLERANCE = 1e-3
 
 
 def direction_tolerance(singular_values: Array, relative_error: Array) -> float:
-    """Below this, an entry of a unit direction on scaled columns is taken as 0.
+    """Return the size below which an entry of a unit direction on scaled columns is set to 0.
 
-    Dropping an entry of size t costs t, and keeping it costs error/t, so the root balances them.
+    Dropping an entry of size t causes an error of t, and keeping it causes one of error/t. The two
+    are equal at the square root of the error.
     """
     condition = singular_values.max() / singular_values.min() if len(singular_values) else 1.0
     error = max(relative_error.max(initial=0.0), EPS) * condition
@@ -35,9 +40,10 @@ class NullSpace:
     Attributes
     ----------
     moves : (p, k) array
-        Changes that do so to full precision.
+        A basis of those changes that preserves the fitted values to full precision.
     axes : (p, k) array
-        The same changes without their rounding error, and orthonormal. They measure length.
+        The same basis with its rounding error set to 0, which is orthonormal. It is used to measure
+        how much of each change a vector of coefficients contains.
     """
 
     moves: Array
@@ -45,38 +51,41 @@ class NullSpace:
 
     @classmethod
     def of(cls, directions: Array, norms: Array, tolerance: float) -> "NullSpace":
-        """`directions` are orthonormal changes for columns that are divided by their `norms`."""
+        """Build it from orthonormal null `directions` of the columns divided by their `norms`."""
         rotation, axes, upper = _graded_qr(directions, 1 / norms, tolerance)
         moves = directions @ rotation @ np.linalg.inv(upper)
         return cls(moves / norms[:, None], axes)
 
     def shortened(self, coefficients: Array) -> Array:
+        """Return the shortest coefficients that give the same fit as `coefficients`."""
         return np.asarray(coefficients - self.moves @ (self.axes.T @ coefficients))
 
 
 def right_inverse(directions: Array, norms: Array, tolerance: float) -> Array:
-    """The shortest T with V'DT = I, where V is `directions` and D has `norms` on its diagonal.
+    """Return the shortest T with V'DT = I, where V is `directions` and D is diag(`norms`).
 
-    This suits wide designs, whose null space is too large to write down.
+    This suits wide designs, whose null space is too large to store.
     """
     rotation, axes, upper = _graded_qr(directions, norms, tolerance)
     inverse = axes @ np.linalg.inv(upper).T @ rotation.T
+    # Setting entries to 0 leaves V'DT slightly different from I. One correction restores it.
     shortfall = np.eye(len(upper)) - (directions.T * norms) @ inverse
     return np.asarray(inverse + directions @ shortfall / norms[:, None])
 
 
 def _graded_qr(basis: Array, weights: Array, tolerance: float) -> tuple[Array, Array, Array]:
-    """(G, Q, R) with QR = diag(weights) @ basis @ G, but for rounding error that is set to 0.
+    """Return (G, Q, R) with QR = diag(weights) @ basis @ G, except that rounding error is set to 0.
 
-    The rotation G confines each tier of rows, the heaviest first, to as few columns as it can.
+    G is a rotation. It takes the tiers of rows in order of decreasing weight, and confines each
+    tier to as few columns as it can.
     """
     tiers = np.floor(np.log(weights.max() / weights) / np.log(_TIER_RATIO))
     rotation = np.eye(basis.shape[1])
     cleaned = np.zeros(basis.shape)
-    edges = [0]
+    borders = [0]
     for tier in np.unique(tiers):
         rows = tiers == tier
-        claimed = edges[-1]
+        claimed = borders[-1]
         if tier == tiers.max():
             claimed = len(rotation)
         elif claimed < len(rotation):
@@ -85,15 +94,19 @@ def _graded_qr(basis: Array, weights: Array, tolerance: float) -> tuple[Array, A
             rotation[:, claimed:] = rotation[:, claimed:] @ right.T
             claimed += int(np.count_nonzero(values > tolerance))
         cleaned[rows, :claimed] = basis[rows] @ rotation[:, :claimed]
-        edges.append(claimed)
-    return rotation, *_qr_by_blocks(cleaned * weights[:, None], edges)
+        borders.append(claimed)
+    return rotation, *_qr_by_blocks(cleaned * weights[:, None], borders)
 
 
-def _qr_by_blocks(matrix: Array, edges: list[int]) -> tuple[Array, Array]:
-    """Gram-Schmidt between the blocks of columns, which keeps tiny entries of Q accurate."""
+def _qr_by_blocks(matrix: Array, borders: list[int]) -> tuple[Array, Array]:
+    """Return a QR factorisation, using Gram-Schmidt between the blocks of columns.
+
+    `borders` holds the positions at which the blocks start and end. Working block by block keeps
+    the tiny entries of Q accurate.
+    """
     orthonormal = np.zeros(matrix.shape)
     upper = np.zeros((matrix.shape[1],) * 2)
-    for start, stop in itertools.pairwise(edges):
+    for start, stop in itertools.pairwise(borders):
         block = matrix[:, start:stop]
         earlier = orthonormal[:, :start]
         for _ in range(2):  # The second pass removes the rounding error of the first.

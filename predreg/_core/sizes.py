@@ -1,4 +1,8 @@
-"""Limits on sizes. They are checked before anything is allocated, and docs/input.md lists them."""
+"""Limits on the sizes of arguments and matrices.
+
+They are checked before anything is allocated, so that a mistaken argument gives an error and does
+not exhaust the memory. docs/input.md lists them.
+"""
 
 import os
 from collections.abc import Sized
@@ -10,7 +14,8 @@ _VARIABLE = "PREDREG_MAX_DESIGN_GB"
 _DEFAULT_GB = 2.0
 _REMEDY = f"To raise the limit, set the environment variable {_VARIABLE}."
 
-# The most that each may be. Raising the limit on matrices raises these in proportion.
+# The largest value allowed for each count. Raising the limit on matrices raises these in
+# proportion.
 LIMITS = {
     "resamples": 100_000,
     "grid": 100_000,
@@ -40,7 +45,7 @@ def _limit_in_gb() -> float:
 
 
 def check_size(rows: int, columns: int, cause: str) -> None:
-    """Refuse a dense matrix that is too large."""
+    """Refuse a dense matrix that is too large. `cause` is a sentence that explains its size."""
     size = rows * columns * 8 / 1e9
     limit = _limit_in_gb()
     if size > limit:
@@ -51,22 +56,25 @@ def check_size(rows: int, columns: int, cause: str) -> None:
 
 
 def check_count(name: str, count: float, subject: str | None = None) -> None:
-    """Refuse a count that is over its entry in LIMITS. `subject` says what has been counted."""
-    if count > LIMITS[name] and count > (
-        limit := LIMITS[name] * max(_limit_in_gb() / _DEFAULT_GB, 1)
-    ):
-        subject = subject or f"{name} is {count:,}"
-        raise SizeError(f"{subject}, over the limit of {limit:,.0f}. {_REMEDY}")
+    """Refuse a count that is over its entry in LIMITS.
+
+    `subject` replaces the opening of the message, and says what has been counted.
+    """
+    if count > LIMITS[name]:
+        limit = LIMITS[name] * max(_limit_in_gb() / _DEFAULT_GB, 1)
+        if count > limit:
+            subject = subject or f"{name} is {count:,}"
+            raise SizeError(f"{subject}, over the limit of {limit:,.0f}. {_REMEDY}")
 
 
 def check_length(name: str, values: object) -> None:
-    """The same for a sequence, such as a range, that has not been made into an array yet."""
+    """Refuse a sequence that is too long, such as a huge range, before it is made into an array."""
     if isinstance(values, Sized) and getattr(values, "ndim", 1) > 0:
         check_count(name, len(values), f"{name} has {len(values):,} values")
 
 
 def limited(name: str, value: object, least: int) -> int:
-    """A whole number from `least` to its limit."""
+    """Return `value` as a whole number between `least` and its entry in LIMITS."""
     count = checks.whole(name, value, least)
     check_count(name, count)
     return count

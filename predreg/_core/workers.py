@@ -1,4 +1,4 @@
-"""Long work: run through joblib, behind a progress bar."""
+"""Running long work, such as refits, through joblib and with a progress bar."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -14,12 +14,16 @@ R = TypeVar("R")
 
 _QUIET_SECONDS = 2.0
 # An adapter adds a function here if its library has settings that workers would not inherit. The
-# function takes some work, and returns the same work with today's settings attached.
+# function takes a callable, and returns one that runs it under the current settings.
 WRAPPERS: list[Callable[[Callable[[Any], Any]], Callable[[Any], Any]]] = []
 
 
 def progress_bar(total: int, label: str, progress: bool | None) -> Any:
-    """A tqdm bar. By default it shows only in a terminal or notebook, once work proves long."""
+    """Return a tqdm progress bar.
+
+    If `progress` is None, the bar shows only in a terminal or a notebook, and only once the work
+    has taken `_QUIET_SECONDS`.
+    """
     from tqdm.auto import tqdm
 
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
@@ -34,6 +38,8 @@ def progress_bar(total: int, label: str, progress: bool | None) -> Any:
 
 @dataclass(frozen=True)
 class Workers:
+    """The user's `n_jobs` and `progress` settings, which say how to run a list of tasks."""
+
     n_jobs: int | None = None
     progress: bool | None = None
 
@@ -49,7 +55,7 @@ class Workers:
         )
 
     def map(self, work: Callable[[T], R], items: Sequence[T], label: str = "refits") -> list[R]:
-        """[work(item) for item in items], on whichever joblib back end is active."""
+        """Return [work(item) for item in items], computed on the active joblib back end."""
         if not len(items):
             return []
         from joblib import Parallel, delayed
