@@ -22,16 +22,23 @@ from predreg._online.rule import Steps
 
 @dataclass(frozen=True)
 class Memory:
-    """All that is kept of the rows so far. Its size does not depend on their number.
+    """All that is kept of the rows so far. Its size does not grow beyond the window of errors.
 
     Attributes
     ----------
-    origin : (p + 1,) array, subtracted from [x, y]: the first row, or 0 without an intercept
-    factor, peaks, last : as in `ForgetfulFit`
-    errors : the latest absolute errors, the oldest first
-    levels, misses : (levels,) arrays, αₜ and the number of misses so far
-    lines, half_widths : (horizon, p + 1) and (horizon, levels) arrays, what the next rows are
-        predicted by. The last is the newest.
+    nobs : int
+        The number of rows so far.
+    origin : (p + 1,) array
+        The point that is subtracted from [x, y]. It is the first row, or 0 without an intercept.
+    factor, peaks, last : arrays
+        The state of the `ForgetfulFit`.
+    errors : array
+        The latest absolute errors, with the oldest first.
+    levels, misses : arrays with an entry for each value of alpha
+        The current αₜ, and the number of misses so far.
+    lines, half_widths : arrays with `horizon` rows
+        The coefficients of [1, x], and the half-widths for each value of alpha, that will be used
+        for each of the next rows. The last row of each array is the newest.
     """
 
     nobs: int
@@ -48,6 +55,8 @@ class Memory:
 
 @dataclass(frozen=True)
 class AdaptiveRule:
+    """The settings of `AdaptiveConformal`, and the steps that update a `Memory`."""
+
     alpha: Array
     rate: float
     window: int
@@ -56,22 +65,34 @@ class AdaptiveRule:
     horizon: int
 
     def empty(self, p: int) -> Memory:
-        levels = self.alpha
-        h = self.horizon
-        fit = np.zeros(p + 1), np.zeros((p + 2, p + 2)), np.zeros(p), None
-        pending = np.zeros((h, p + 1)), np.full((h, len(levels)), np.inf)
-        return Memory(0, *fit, np.empty(0), levels, 0 * levels, *pending)
+        """Return the memory before any rows, for p columns. Its intervals are the whole line."""
+        return Memory(
+            nobs=0,
+            origin=np.zeros(p + 1),
+            factor=np.zeros((p + 2, p + 2)),
+            peaks=np.zeros(p),
+            last=None,
+            errors=np.empty(0),
+            levels=self.alpha,
+            misses=np.zeros_like(self.alpha),
+            lines=np.zeros((self.horizon, p + 1)),
+            half_widths=np.full((self.horizon, len(self.alpha)), np.inf),
+        )
 
     def bound(self, steps: int) -> Array:
-        """How far the share of misses can be from α after so many steps.
+        """Return how far the share of misses can be from α after this many steps.
 
-        Once αₜ has left [0, 1], at most horizon - 1 intervals that are out already can push it on.
+        Once αₜ has left [0, 1], only intervals that were issued earlier can push it further. There
+        are at most horizon - 1 of those.
         """
         reach = np.maximum(self.alpha, 1 - self.alpha) + self.horizon * self.rate
         return np.asarray(reach / (self.rate * max(steps, 1)))
 
     def predict(self, memory: Memory, X: Array, offset: Array) -> tuple[Array, Bounds]:
-        """From all the rows so far, and so for a row `horizon` steps after the last."""
+        """Return predictions and bounds from all the rows so far.
+
+        They apply to a row that comes `horizon` steps after the last one.
+        """
         line = memory.lines[-1]
         origin = memory.origin
         mean = origin[-1] + line[0] + (X - origin[:-1]) @ line[1:] + offset
@@ -87,7 +108,11 @@ class AdaptiveRule:
         intercept: bool,
         advance: Callable[[int], object] = int,
     ) -> tuple[Memory, Steps]:
-        """Judge each row by the interval that it was given, and then learn from it."""
+        """Check each row against the interval that was issued for it, and then learn from it.
+
+        Return the new memory and the results of each step. `advance` is called with the number of
+        rows in each finished block, to move a progress bar.
+        """
         origin = memory.origin
         if not memory.nobs and len(y) and intercept:
             origin = np.append(X[0], y[0] - offset[0])
@@ -95,7 +120,8 @@ class AdaptiveRule:
         rows[:, 1:] -= origin
         last = 0 * memory.peaks if memory.last is None else memory.last
         fit = ForgetfulFit(memory.factor.copy(), memory.peaks, last, self.forget, self.ridge)
-        # Until a row has been learned the forecast is 0, whatever the origin.
+        # Until a row has been learned the prediction is 0, so the pending intercepts must make up
+        # for a change of origin.
         waiting = memory.lines + 0.0
         waiting[:, 0] += memory.origin[-1] - origin[-1]
         pending = deque(zip(waiting, memory.half_widths.tolist(), strict=True))
@@ -113,13 +139,15 @@ class AdaptiveRule:
             rows[:, :-1], offset.tolist(), y.tolist(), learned, strict=True
         ):
             line, half_widths = pending.popleft()
-            means.append(mean := first + float(row.dot(line)) + known)
+            mean = first + float(row.dot(line)) + known
+            means.append(mean)
             reaches.append([_widened(half, abs(mean), abs(first)) for half in half_widths])
             for i, reach in enumerate(reaches[-1]):
                 miss = not mean - reach <= truth <= mean + reach
                 levels[i] += self.rate * (alphas[i] - miss)
                 misses[i] += miss
-            place = bisect.bisect_left(ordered, error := abs(truth - mean))
+            error = abs(truth - mean)
+            place = bisect.bisect_left(ordered, error)
             p_values.append(1 - place / (len(ordered) + 1))
             ordered.insert(place, error)
             errors.append(error)
@@ -127,9 +155,17 @@ class AdaptiveRule:
                 del ordered[bisect.bisect_left(ordered, errors.popleft())]
             pending.append((next_line, [_half_width(ordered, now) for now in levels]))
         lines, widths = map(np.array, zip(*pending, strict=True))
-        kept = np.array(errors), np.array(levels), np.array(misses)
         memory = Memory(
-            memory.nobs + len(y), origin, fit.factor, fit.peaks, fit.last, *kept, lines, widths
+            nobs=memory.nobs + len(y),
+            origin=origin,
+            factor=fit.factor,
+            peaks=fit.peaks,
+            last=fit.last,
+            errors=np.array(errors),
+            levels=np.array(levels),
+            misses=np.array(misses),
+            lines=lines,
+            half_widths=widths,
         )
         centre = np.array(means)[:, None]
         half = np.reshape(reaches, (len(y), len(alphas)))
@@ -139,17 +175,22 @@ class AdaptiveRule:
 def _lines(
     fit: ForgetfulFit, rows: Array, origin: Array, nobs: int, advance: Callable[[int], object]
 ) -> Iterator[Array]:
-    """The fit's coefficients after each row, worked out a block at a time."""
+    """Yield the fit's coefficients after each row. They are computed a block at a time."""
     for block in blocks(len(rows), fit.factor.size):
         yield from fit.lines(rows[block], origin, nobs + block.start)
         advance(block.stop - block.start)
 
 
-def _half_width(ordered: list[float], level: float) -> float:
-    rank = math.ceil((1 - level) * (len(ordered) + 1) - 1e-9)
+def _half_width(ordered: list[float], alpha_t: float) -> float:
+    """Return the ⌈(1 - αₜ)(k + 1)⌉-th smallest of the k sorted errors, or ±inf beyond the ends."""
+    # The 1e-9 keeps rounding error from pushing a whole number up to the next rank.
+    rank = math.ceil((1 - alpha_t) * (len(ordered) + 1) - 1e-9)
     return math.inf if rank > len(ordered) else ordered[rank - 1] if rank >= 1 else -math.inf
 
 
-def _widened(half_width: Any, size: Any, level: float) -> Any:
-    """A half-width with room for the rounding error of a forecast of this size."""
-    return half_width * (1 + 1e-12) + 64 * EPS * (size + level)
+def _widened(half_width: Any, size: Any, origin_size: float) -> Any:
+    """Return a half-width with room for rounding error.
+
+    `size` is the absolute prediction, and `origin_size` is the absolute response at the origin.
+    """
+    return half_width * (1 + 1e-12) + 64 * EPS * (size + origin_size)

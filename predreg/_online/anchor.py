@@ -1,4 +1,12 @@
-"""The fit to a stream's rows so far, and the trials that start from it."""
+"""The fit to a stream's rows so far, and the predictions that start from it.
+
+An *anchor* is a fit that is solved afresh from the stream's triangular factor. A *trial* is a row
+whose response is to be predicted. Refitting at every step would be slow, and updating one fit for
+ever would let rounding error build up. So the protocol takes a run of steps from one anchor, and
+then makes a new anchor.
+
+Throughout, z is a row with its intercept, and G is the (penalised) Gram matrix.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,14 +26,19 @@ _LARGEST_GAIN = 3e4
 
 @dataclass(frozen=True)
 class Trials:
-    """m trial rows, each to be tried against the rows before it.
+    """What the predictors need to know about m trial rows and the fit before each of them.
 
     Attributes
     ----------
-    anchor : the fit to the rows that all trials have before them
-    noise, mean, gain, direction, outside, seen, drift : as in `Lines`
-    rss, rank : (m,) arrays, of the fit before each trial
-    fresh_rows, fresh_resid : rows after the anchor that later trials see, as in `Lines`
+    anchor : Anchor
+        The fit to the rows that come before all of the trials.
+    noise, mean, gain, direction, outside, seen, drift : arrays
+        As in `Lines`.
+    rss, rank : (m,) arrays
+        The residual sum of squares and the rank of the fit before each trial.
+    fresh_rows, fresh_resid : arrays
+        The whitened coordinates and the residuals of the rows after the anchor, which later trials
+        see. They are empty unless the trials are successive steps.
     """
 
     anchor: "Anchor"
@@ -42,24 +55,43 @@ class Trials:
     fresh_resid: Array
 
     def lines_over(self, rows: Array, resid: Array, seen: Index) -> Lines:
-        """The lines of the given rows, followed by the fresh ones."""
+        """Return the `Lines` of the given old rows, followed by those of the fresh rows."""
         if len(self.fresh_resid):
             rows = np.vstack([rows, self.fresh_rows])
             resid = np.append(resid, self.fresh_resid)
-        fields = self.mean, self.gain, self.direction, self.outside, seen, self.drift
-        return Lines(rows, resid, self.noise, *fields)
+        return Lines(
+            rows=rows,
+            resid=resid,
+            noise=self.noise,
+            mean=self.mean,
+            gain=self.gain,
+            direction=self.direction,
+            outside=self.outside,
+            seen=seen,
+            drift=self.drift,
+        )
 
     def lines(self) -> Lines:
+        """Return the `Lines` of all the rows. The history must have kept its rows."""
         return self.lines_over(*self.anchor.old_rows, self.seen)
 
 
 class Anchor:
-    """Ridge regression on a column of ones and the first `columns` columns, equation (5).
+    """The ridge regression of equation (5), on an intercept and the first `columns` columns.
+
+    The attributes act on rows [1, x, y] from which the origin has been subtracted, as
+    `History.shifted` returns them.
 
     Attributes
     ----------
-    whitening : (p + 2, r) array. A shifted row [1, x, y] times this has w·w' = z'G⁻¹z.
-    residual : (p + 2,) array. A shifted row times this is its residual.
+    whitening : (p + 2, r) array
+        A row times this gives its whitened coordinates w, with w₁·w₂ = z₁'G⁻¹z₂.
+    residual : (p + 2,) array
+        A row times this gives its residual.
+    span : Span or None
+        The span of the rows, if there is no ridge and the columns are collinear.
+    rss, noise : float
+        The residual sum of squares, and the rounding error of a residual.
     """
 
     def __init__(self, history: History, columns: int, ridge: float) -> None:
@@ -77,22 +109,31 @@ class Anchor:
         self.noise = float(self._noise_in_turn(np.zeros(1))[0])
 
     def _noise_in_turn(self, y: Array) -> Array:
-        """The rounding error at each of some further steps, from the responses before it."""
+        """Return the rounding error at each of the next steps, whose responses are `y`.
+
+        The error at a step depends only on the responses before that step.
+        """
         history = self.history
-        level = self.history.origin[-1]
-        squares = np.sum(history.factor[:, -1] ** 2) + sums_before((y - level) ** 2)
-        spread = np.sqrt(squares / np.maximum(history.nobs + np.arange(len(y)), 1))
-        # A ridge pulls the level towards 0, so the fit is no longer centred.
-        return residual_noise(10 * spread, level * (32 if self.ridge else 0.5))
+        first_y = self.history.origin[-1]
+        squares = np.sum(history.factor[:, -1] ** 2) + sums_before((y - first_y) ** 2)
+        variation = np.sqrt(squares / np.maximum(history.nobs + np.arange(len(y)), 1))
+        # A ridge shrinks the intercept towards 0, so the fit is not centred and loses more digits.
+        return residual_noise(10 * variation, first_y * (32 if self.ridge else 0.5))
 
     def _ridge(self, used: Array, ridge: float) -> tuple[Array, Array]:
-        # The penalty as extra rows. It covers the intercept at x = 0, not the one at the origin.
+        """Return the whitening matrix and the whitened coefficients of the ridge fit.
+
+        `used` holds the columns of the history's factor that the fit uses, with y last.
+        """
+        # The penalty enters as extra rows. It applies to the intercept at x = 0, and not to the
+        # intercept at the origin.
         prior = np.eye(self.columns + 1, self.columns + 2)
         prior[0, 1:] = -self.history.origin[[*range(self.columns), -1]]
         upper = triangular(np.vstack([used, np.sqrt(ridge) * prior]))[: self.columns + 1]
         return np.linalg.inv(upper[:, :-1]), upper[:, -1]
 
     def _least_squares(self, used: Array) -> tuple[Array, Array]:
+        """Return what `_ridge` does, for a fit without a penalty. Columns may be collinear."""
         n = self.history.nobs
         origin = self.history.origin[: self.columns]
         if not n:
@@ -109,18 +150,19 @@ class Anchor:
 
     @cached_property
     def old_rows(self) -> tuple[Array, Array]:
-        """The coordinates and residuals of all rows so far."""
+        """The whitened coordinates and the residuals of all rows so far."""
         assert self.history.table is not None
         table = self.history.table[: self.history.nobs]
         return table @ self.whitening, table @ self.residual
 
     def _departure(self, X: Array) -> tuple[Array, Mask]:
+        """Return `Span.departure` for these rows. For a fit of rank 0, every row is outside."""
         if self.span is not None:
             return self.span.departure(X[:, : self.columns])
         return np.empty((len(X), 0)), np.full(len(X), not self.whitening.size)
 
     def new_rows(self, X: Array) -> Trials:
-        """Each row as the very next one."""
+        """Return trials that treat each row of X as the very next row of the stream."""
         shifted = self.history.shifted(X)
         m = len(X)
         direction = shifted @ self.whitening
@@ -140,10 +182,15 @@ class Anchor:
         )
 
     def steps(self, X: Array, y: Array) -> Trials:
-        """The rows in turn, each after those before it: as many as can be taken accurately.
+        """Return trials that treat the rows as successive steps, each after those before it.
 
-        With W their coordinates and LL' = I + WW', the diagonal of L gives each gain, L⁻¹e each
-        standardised error, and the rows of L⁻¹W what each step adds to the fit.
+        The result covers only as many of the leading rows as can be computed accurately from this
+        anchor, which is at least one.
+
+        Let W hold the rows' whitened coordinates and e their residuals, and let LL' = I + WW' be
+        the Cholesky factorisation. The squared diagonal of L then gives each step's gain, and L⁻¹e
+        gives its standardised prediction error. That error times the step's row of L⁻¹W is what the
+        step adds to the coefficients.
         """
         rest, outside = self._departure(X)
         shifted = self.history.shifted(X, y)
@@ -173,10 +220,16 @@ class Anchor:
         )
 
     def _widening_steps(self, rest: Array, outside: Mask, resid: Array, y: Array) -> Trials:
-        """A run of rows that each widen the span. They are fitted exactly and move nothing else."""
+        """Return trials for a run of leading rows that each add a dimension to the span.
+
+        Such a row is fitted exactly, and changes no other row's residual. `rest` and `outside` come
+        from `_departure`, and `resid` holds the rows' residuals under the anchor.
+        """
         m = 1
         errors = resid[:1]
         if (room := min(len(y), self.columns + 1 - self.whitening.shape[1])) > 1 and rest.size:
+            # The diagonal of this factor shows how far each row is from the span of those before
+            # it.
             lower = np.asarray(np.linalg.qr(rest[:room].T, mode="r")).T
             clear = outside[:room] & (np.abs(np.diag(lower)) > 1e-6 * row_norms(rest[:room]))
             m = room if clear.all() else max(int(clear.argmin()), 1)
@@ -199,10 +252,11 @@ class Anchor:
 
 
 def _whitened_in_turn(rows: Array, resid: Array) -> tuple[Array, Array]:
-    """(diagonal of L, L⁻¹[W, e]) for LL' = I + WW'.
+    """Return the diagonal of L, and L⁻¹[W, e], where LL' = I + WW', W is `rows` and e is `resid`.
 
-    Bordered by [W, e], the Cholesky factor holds that solution below L. SciPy's triangular solver
-    would do too, but NumPy and SciPy each bring a BLAS, and their threads slow each other down.
+    If I + WW' is bordered by [W, e], the Cholesky factor of the larger matrix holds that solution
+    below L. SciPy's triangular solver would also give it, but NumPy and SciPy each bring a BLAS,
+    and their threads slow each other down.
     """
     m = len(rows)
     length = np.linalg.norm(resid) or 1.0
@@ -217,7 +271,7 @@ def _whitened_in_turn(rows: Array, resid: Array) -> tuple[Array, Array]:
 
 
 def sums_before(values: Array) -> Array:
-    """For each row, the sum of the rows above it."""
+    """Return, for each row, the sum of the rows above it."""
     sums = np.zeros_like(values)
     np.cumsum(values[:-1], axis=0, out=sums[1:])
     return sums

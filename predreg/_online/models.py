@@ -1,4 +1,4 @@
-"""The four on-line models, and all in which they differ."""
+"""The four on-line models, in one table that holds all the ways in which they differ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from predreg._online.student import Gauss, Mva
 
 
 class Predictor(Protocol):
+    """The bounds, regions and p-values that a model gives for some trial rows."""
+
     def bounds(self, alpha: Array) -> Bounds: ...
 
     def regions(self, alpha: Array) -> list[list[Array]]: ...
@@ -22,15 +24,28 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class OnlineModel:
-    """A model of Vovk et al. `like_r` is 1 for the conventions of their R package, and else 0.
+    """One of the models of Vovk et al.
+
+    Below, `like_r` is 1 to follow the conventions of their R package, and 0 otherwise.
 
     Attributes
     ----------
-    fits : "score" for the fit with the ridge and the leading columns, "full" for least squares
-    least_rows : (α, rows that the last fit needs, like_r) -> Table 1, less the new row
-    predictor : (trials for each fit, τ, like_r) -> the predictor
-    longest_run : how many steps may share an anchor
-    ranks_residuals : whether its p-values are ranks, and so a test of exchangeability alone
+    assumes : str
+        The model's assumption, in words for a summary.
+    keeps_rows : bool
+        Whether it needs the old rows themselves, and not only their sufficient statistics.
+    fits : tuple of str
+        The fits that it needs. "score" is the fit with the ridge and the leading columns, and
+        "full" is least squares on all columns.
+    least_rows : function of (alpha, by_fit, like_r)
+        It returns the fewest old rows that can give a bounded interval, which is the entry of Table
+        1 without the new row. `by_fit` is the number of rows that the last of `fits` needs.
+    predictor : function of (trials, tau, like_r)
+        It builds the `Predictor` from the `Trials` of each fit and the draws for smoothing.
+    longest_run : int
+        The most steps that may share an anchor.
+    ranks_residuals : bool
+        Whether its p-values are ranks of residuals. They then test exchangeability alone.
     """
 
     assumes: str

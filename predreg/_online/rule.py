@@ -1,4 +1,8 @@
-"""The four models as one rule: from a history to a predictor, for new rows or step by step."""
+"""The code that the four on-line models share.
+
+A `Rule` turns a stream's history into predictors, either for new rows or step by step through the
+on-line protocol.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +23,11 @@ from predreg._online.shortlist import Shortlists
 
 
 class Steps(NamedTuple):
-    """What the protocol gave at each step. `smoothed` has uniform p-values, or is None."""
+    """The results of the on-line protocol, with a row for each step.
+
+    `lower` and `upper` have a column for each value of alpha. `smoothed` holds smoothed p-values,
+    which are uniform if the rows are exchangeable. It is None unless the model is IID.
+    """
 
     mean: Array
     lower: Array
@@ -30,12 +38,21 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """A model with its settings.
+    """An on-line model with its settings.
 
     Attributes
     ----------
-    schedule : pairs (step, columns) in order: from that step on, so many leading columns are used
-    seed : for the τ of smoothing, or None for no smoothing
+    model : str
+        A key of `MODELS`.
+    ridge : float
+        The penalty of the "score" fit.
+    schedule : list of (step, columns), in order of step
+        From each of these steps on, the "score" fit uses that many leading columns. Steps count
+        from 1.
+    conventions : str
+        It is "r" to follow the authors' R package.
+    seed : int or None
+        The seed for the draws τ of smoothing, or None for no smoothing.
     """
 
     model: str
@@ -49,11 +66,13 @@ class Rule:
         return MODELS[self.model]
 
     def describe(self, design: str, nobs: int, dropped: int, has_factors: bool) -> dict[str, str]:
-        """The lines of a summary."""
+        """Return the lines of a summary, keyed by their headings."""
         steps = "".join(f", {count} columns from step {step}" for step, count in self.schedule)
         settings = f"ridge {self.ridge:g}{steps}"
         if "score" not in self._model.fits:
             settings = "always all columns and no ridge"
+        if self.seed is not None:
+            settings += ", smoothed"
         guarantee = (
             "Coverage of at least " + coverage() + f", on average, if {self._model.assumes}."
         )
@@ -66,7 +85,7 @@ class Rule:
             )
         return {
             "Model": design,
-            "Predictor": f"{self.model}, {settings}" + ", smoothed" * (self.seed is not None),
+            "Predictor": f"{self.model}, {settings}",
             "Rows": f"{nobs} used, {dropped} dropped for missing values",
             "Guarantee": guarantee,
         }
@@ -76,7 +95,7 @@ class Rule:
         return History.empty(columns, self._model.keeps_rows)
 
     def anchors(self, history: History) -> list[Anchor]:
-        """The fits that the model needs before the next step."""
+        """Return the fits that the model needs for the next step. Identical fits are made once."""
         columns = every = len(history.origin) - 1
         for step, count in self.schedule:
             if step <= history.nobs + 1:
@@ -86,9 +105,10 @@ class Rule:
         return [Anchor(history, *fit) for fit in dict.fromkeys(wanted)]
 
     def rows_needed(self, anchors: list[Anchor], alpha: float) -> int:
-        """The fewest rows that can give a bounded interval: Table 1, less the new row."""
+        """Return the fewest old rows that can give a bounded interval, following Table 1."""
 
         def to_span(anchor: Anchor) -> int:
+            """Return how many rows this fit needs before a new row can lie in their span."""
             if anchor.ridge:
                 return 0
             rank = anchor.whitening.shape[1]
@@ -100,7 +120,7 @@ class Rule:
     def for_new_rows(
         self, anchors: list[Anchor], X: Array
     ) -> tuple[Array, list[tuple[slice, Predictor]]]:
-        """Point predictions, and the predictors for successive parts of X."""
+        """Return the point predictions, and a predictor for each successive slice of X."""
         tau = self._tau(anchors[0].history.nobs, len(X), in_turn=False)
         mean = np.empty(len(X))
         parts = []
@@ -113,7 +133,10 @@ class Rule:
     def quick_bounds(
         self, anchors: list[Anchor], shortlists: Shortlists, X: Array, alpha: Array
     ) -> tuple[Array, Bounds] | None:
-        """Point predictions and bounds for a few new rows, if there is a short way to them."""
+        """Return point predictions and bounds from a `Shortlist`, or None if that does not apply.
+
+        The shortcut is for a few new rows under the IID model.
+        """
         if not self._model.ranks_residuals or self.conventions == "r" or len(X) > 16:
             return None
         trials = anchors[0].new_rows(X)
@@ -124,7 +147,11 @@ class Rule:
     def protocol(
         self, X: Array, y: Array, alpha: Array, advance: Callable[[int], object], seed: int
     ) -> tuple[History, Steps]:
-        """Predict each row from those before it. `seed` smooths p-values if the rule does not."""
+        """Predict each row from those before it, and return the final history and the steps.
+
+        `advance` is called with the number of steps in each finished run, to move a progress bar.
+        `seed` is for `Steps.smoothed`, which is smoothed even if the rule itself is not.
+        """
         history = self.empty_history(X.shape[1])
         tau = self._tau(0, len(y), in_turn=True)
         mean, p_values = np.empty((2, len(y)))
@@ -133,9 +160,11 @@ class Rule:
         smoothed = smoothing_draws(seed, 0, len(y), in_turn=True) if ranked else None
         while (n := history.nobs) < len(y):
             anchors = self.anchors(history)
+            # A run must end before the schedule changes the number of columns.
             stop = min([n + self._run(n), *(step - 1 for step, _ in self.schedule if step > n + 1)])
             trials = [anchor.steps(X[n:stop], y[n:stop]) for anchor in anchors]
             run = slice(n, n + min(len(each.mean) for each in trials))
+            # An anchor may take fewer steps than it was offered, and both must cover the same ones.
             if len(trials[0].mean) != len(trials[-1].mean):
                 trials = [anchor.steps(X[run], y[run]) for anchor in anchors]
             predictor = self._predictor(trials, tau[run])
@@ -155,12 +184,17 @@ class Rule:
         return history, Steps(mean, lower, upper, p_values, smoothed)
 
     def _run(self, n: int) -> int:
-        """How many steps share an anchor. Only the IID anchor costs more as the rows pile up."""
+        """Return how many steps may share the anchor that is made after n rows.
+
+        Only the IID model takes longer runs as n grows, because a new anchor costs it a pass over
+        all the rows.
+        """
         if not n:
             return 1  # The first row sets the origin.
         return int(np.clip(1.5 * np.sqrt(n), 100, self._model.longest_run))
 
     def _tau(self, step: int, rows: int, in_turn: bool) -> Array:
+        """Return the weight of a tie for each row, which is 1 without smoothing."""
         if self.seed is None:
             return np.ones(rows)
         return smoothing_draws(self.seed, step, rows, in_turn=in_turn)

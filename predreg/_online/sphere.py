@@ -1,4 +1,8 @@
-"""One coordinate W of a point that is uniform on a sphere, with (W + 1)/2 ~ Beta(a, a)."""
+"""The distribution of one coordinate W of a point that is uniform on a sphere.
+
+It is given by (W + 1)/2 ~ Beta(a, a). The IID-Gauss predictor needs its tail probability for every
+old row at every trial response, so that has to be fast.
+"""
 
 from functools import cached_property
 
@@ -6,21 +10,27 @@ import numpy as np
 
 from predreg._core.types import Array
 
-# Nodes on each side of 0, and the terms of the series at each. Together they reach rounding error.
+# The number of nodes on each side of 0, and of terms in the Taylor series at each node. Together
+# they make the series accurate to rounding error.
 _NODES = 128
 _TERMS = 9
 
 
 class Coordinate:
-    """W for the unit sphere in `dimension` ≥ 2 dimensions, so that a = (dimension - 1)/2."""
+    """W for the unit sphere in `dimension` ≥ 2 dimensions, for which a = (dimension - 1)/2."""
 
     def __init__(self, dimension: int) -> None:
         self._df = dimension - 1
-        # Eight standard deviations, but clear of ±1, where the series stop converging.
+        # The nodes reach out to eight standard deviations. They stay clear of ±1, where the series
+        # stop converging.
         self._step = min(8 / np.sqrt(dimension), 0.8) / _NODES
 
     def tail(self, w: Array) -> Array:
-        """P(W ≥ w). A Taylor series at the nearest node is several times faster than SciPy."""
+        """Return P(W ≥ w).
+
+        It uses the Taylor series at the nearest node, which is several times faster than SciPy.
+        SciPy is used only beyond the last node.
+        """
         place = np.clip(w / self._step, -_NODES - 1, _NODES + 1)
         node = np.rint(place)
         place -= node
@@ -34,6 +44,7 @@ class Coordinate:
         return result
 
     def _by_student(self, w: Array) -> Array:
+        """Return P(W ≥ w) from SciPy, since W·√(df / (1 - W²)) has Student's t distribution."""
         from scipy.special import stdtr
 
         w = np.clip(w, -1.0, 1.0)
@@ -41,10 +52,11 @@ class Coordinate:
 
     @cached_property
     def _series(self) -> Array:
-        """The tail's coefficients at each node, in units of the step, the highest power first.
+        """The Taylor coefficients of the tail probability, with a column for each node.
 
-        The density f solves (1 - w²)f' = -(df - 2)wf, which gives each of its coefficients from
-        the two before.
+        The highest power comes first, and the variable is the distance from the node in steps. The
+        density f solves (1 - w²)f' = -(df - 2)wf, which gives each of its coefficients from the two
+        before it.
         """
         from scipy.special import beta
 

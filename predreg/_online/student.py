@@ -1,4 +1,8 @@
-"""The Gauss and MVA predictors. Both refer a ratio to Student's t, and need no old rows."""
+"""The Gauss and MVA (multivariate analysis) predictors.
+
+Each compares a ratio with Student's t distribution. They need only the sufficient statistics of the
+old rows, and not the rows themselves.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +15,7 @@ from predreg._online.anchor import Trials
 
 
 def _critical(df: Array, alpha: Array) -> Array:
-    """(m, levels) upper α/2 points of t."""
+    """Return the upper α/2 points of Student's t, as a (len(df), len(alpha)) array."""
     from scipy.special import beta, stdtr, stdtrit
 
     distinct, inverse = np.unique(np.maximum(df, 1), return_inverse=True)
@@ -24,6 +28,7 @@ def _critical(df: Array, alpha: Array) -> Array:
 
 
 def _two_sided(df: Array, error: Array, scale: Array, noise: Array) -> Array:
+    """Return the two-sided p-value of t = error / scale. An error within `noise` counts as 0."""
     from scipy.special import stdtr
 
     ratio = np.where(np.abs(error) <= noise, 0.0, np.abs(error)) / np.maximum(scale, 1e-150)
@@ -31,7 +36,11 @@ def _two_sided(df: Array, error: Array, scale: Array, noise: Array) -> Array:
 
 
 def _when_informative(known: Mask, tau: Array, alpha: Array, lower: Array, upper: Array) -> Bounds:
-    """Where the rows say nothing of the trial, every response ties and has the p-value τ."""
+    """Return the bounds for the `known` trials, and the whole line or the empty set for the rest.
+
+    Where the old rows say nothing about a trial, every response ties and has the p-value τ. The
+    region is then the whole line if τ > α, and empty otherwise.
+    """
     all_or_none = np.where(tau[:, None] > alpha, np.inf, -np.inf)
     known = known[:, None]
     return np.where(known, lower, -all_or_none), np.where(known, upper, all_or_none)
@@ -39,7 +48,11 @@ def _when_informative(known: Mask, tau: Array, alpha: Array, lower: Array, upper
 
 @dataclass(frozen=True)
 class Gauss:
-    """The classical interval, equation (10): ŷ ± t·σ̂·√(1 + z'G⁻¹z)."""
+    """The classical prediction interval of equation (10): ŷ ± t·σ̂·√(1 + z'G⁻¹z).
+
+    `tau` holds the draws for smoothing. `least_df` is the fewest residual degrees of freedom for
+    which the formula is used.
+    """
 
     trials: Trials
     tau: Array
@@ -51,10 +64,12 @@ class Gauss:
 
     @property
     def _known(self) -> Mask:
+        """A mask of the trials for which the formula applies."""
         return (self._df >= self.least_df) & ~self.trials.outside
 
     @property
     def _scale(self) -> Array:
+        """The standard error of each prediction error, σ̂·√(1 + z'G⁻¹z)."""
         return np.sqrt(self.trials.gain * self.trials.rss / np.maximum(self._df, 1))
 
     def bounds(self, alpha: Array) -> Bounds:
@@ -72,11 +87,16 @@ class Gauss:
 
 @dataclass(frozen=True)
 class Mva:
-    """Equation (13): the trial's residual against the mean and variance of the old ones.
+    """Equation (13), which compares the trial's residual with the mean and variance of the others.
 
-    With old residuals eᵢ - cᵢt and the trial's t, the region is a quadratic inequality in t:
+    As in `Lines`, the trial's residual is t and the n old residuals are eᵢ - cᵢt. Let q be the
+    upper α/2 point of Student's distribution with n - 1 degrees of freedom. The region is then
+    given by a quadratic inequality in t:
 
-        ((1 + c̄)t - ē)² ≤ κ·Σ((eᵢ - ē) - (cᵢ - c̄)t)²,    κ = t²(n + 1) / (n(n - 1)).
+        ((1 + c̄)t - ē)² ≤ κ·Σ((eᵢ - ē) - (cᵢ - c̄)t)²,    κ = q²(n + 1) / (n(n - 1)).
+
+    `tau` holds the draws for smoothing. `least_rows` is the fewest old rows for which the formula
+    is used.
     """
 
     trials: Trials
@@ -85,6 +105,7 @@ class Mva:
 
     @property
     def _known(self) -> Mask:
+        """A mask of the trials for which the formula applies."""
         return (self.trials.seen >= self.least_rows) & ~self.trials.outside
 
     @cached_property
@@ -93,7 +114,8 @@ class Mva:
         trials = self.trials
         anchor = self.trials.anchor
         factor = anchor.history.factor
-        # The factor stands in for the anchor's rows: its first row gives means, the others spread.
+        # The triangular factor stands in for the anchor's rows. Its first row gives their means,
+        # and its other rows give their centred sums of squares and products.
         factor = np.vstack([factor[0] / (factor[0, 0] or 1.0), factor[1:]])
         lines = trials.lines_over(factor @ anchor.whitening, factor @ anchor.residual, trials.seen)
         e, c = lines.block(slice(None))
@@ -102,6 +124,8 @@ class Mva:
         e = e[:, 1:]
         c = c[:, 1:]
         if fresh := len(trials.fresh_resid):
+            # Each trial sees only the fresh rows before it. They are centred at the anchor's means
+            # here, and the sums are corrected to the overall means below.
             before = np.tri(fresh, k=-1)
             e = np.array(e)
             c = np.array(c)
@@ -120,18 +144,19 @@ class Mva:
 
     @property
     def _inflation(self) -> Array:
+        """The factor (n + 1) / (n(n - 1)) in κ."""
         n = np.maximum(self.trials.seen, 2)
         return np.asarray((n + 1) / (n * (n - 1.0)))
 
     def _solved(self, alpha: Array) -> tuple[Array, Array, Mask]:
-        """The roots in y, and whether the region lies outside them rather than between."""
+        """Return the two roots in y, and a mask of the regions that lie outside their roots."""
         e, c, ee, ec, cc = (each[:, None] for each in self._moments)
         kappa = _critical(self.trials.seen - 1.0, alpha) ** 2 * self._inflation[:, None]
         b = 1 + c
         A = b**2 - kappa * cc
         B = kappa * ec - b * e
         C = e**2 - kappa * ee
-        # B² - AC, without the terms that cancel.
+        # This is B² - AC, written without the terms that cancel.
         D = kappa * (b**2 * ee - 2 * b * e * ec + e**2 * cc) - kappa**2 * (ee * cc - ec**2)
         lower, upper, outward = solve_quadratic(A, B, C, D)
         mean = self.trials.mean[:, None]
@@ -161,12 +186,14 @@ class Mva:
 
 
 def solve_quadratic(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Mask]:
-    """{t: At² + 2Bt + C ≤ 0} as (lower, upper, outward), for D = B² - AC.
+    """Solve At² + 2Bt + C ≤ 0 for t, given the discriminant D = B² - AC.
 
-    The set is [lower, upper], or with `outward` the two rays beyond those points. A > 0 with
-    D < 0 can only come from rounding here, because the set holds a zero of the left-hand side.
+    Return (lower, upper, outward). The solution is [lower, upper], or where `outward` is true, the
+    two rays beyond those points. Here A > 0 with D < 0 can only come from rounding error, because
+    MVA's region always contains the t at which its squared left-hand side is 0.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
+        # This form of the roots never subtracts nearly equal numbers.
         q = -(B + np.copysign(np.sqrt(np.maximum(D, 0.0)), B))
         far = q / A
         near = np.where(D > 0, C / q, far)
