@@ -1,6 +1,12 @@
 """The score of conformalised quantile regression, by Romano, Patterson and Candès (2019).
 
-It is max(lower - y, y - upper), where the edges are two quantile fits, put in order if they cross.
+Two quantile fits make a band. At each x, the lesser of the two is the lower prediction and the
+greater is the upper prediction, so it does no harm if the fits cross. The score of a row is
+
+    max(lower(x) - y, y - upper(x)),
+
+which is negative if y is inside the band. Calibration can therefore narrow the band as well as
+widen it.
 """
 
 from dataclasses import dataclass, replace
@@ -28,7 +34,14 @@ from predreg._methods.scores import Scores
 
 @dataclass(frozen=True)
 class BandScore:
-    """`link` is the scale of the rows' offset, if the edges cannot add it there."""
+    """The rule that scores rows by a band of two quantile fits.
+
+    Attributes
+    ----------
+    first, second : the estimators of the two quantiles, in either order
+    link : the link on whose scale the rows' offset is given, if the quantile estimators cannot add
+        it on that scale; otherwise "identity". See `Rows.without_link`.
+    """
 
     first: Estimator
     second: Estimator
@@ -48,7 +61,14 @@ class BandScore:
 
 @dataclass(frozen=True)
 class Band:
-    """`over_lower` and `over_upper` are y less each held-out edge; NaN if a row is not scored."""
+    """Two quantile fits, and where each training row lies relative to their held-out versions.
+
+    Attributes
+    ----------
+    over_lower, over_upper : (n,) arrays, y minus the held-out lower prediction and y minus the
+        held-out upper prediction. They are NaN for a row that is not scored.
+    link : as in `BandScore`
+    """
 
     first: FitWithHeldOut
     second: FitWithHeldOut
@@ -62,12 +82,17 @@ class Band:
 
     @property
     def standardised(self) -> Array:
+        """Each response's signed distance from the middle of its band, in half-widths."""
         width = self.over_lower - self.over_upper
+        # The band has no width where the two fits meet, so keep the divisor above 0.
         width += 1e-3 * np.nanmean(width) + 1e-300
         return (self.over_lower + self.over_upper) / width
 
     def mend(self, lower: Array, upper: Array) -> None:
-        """A negative score can close a narrow band altogether. Its middle then stays."""
+        """Where two bounds cross, set both to their midpoint, in place.
+
+        They cross when a negative score takes more off a narrow band than its whole width.
+        """
         crossed = lower > upper
         lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
 
@@ -86,7 +111,7 @@ class Band:
 
 
 class _Pair:
-    """Both quantile fits at some rows, predicted once for the two edges."""
+    """Both quantile fits at some new rows. The two sides of the band share these predictions."""
 
     def __init__(self, quantile_fits: tuple[FitWithHeldOut, FitWithHeldOut], rows: Rows) -> None:
         self._quantile_fits = quantile_fits
@@ -100,7 +125,12 @@ class _Pair:
 
 
 class _BandSide(Fit):
-    """The lesser or the greater of a pair, as a fit and its held-out fits at the pair's rows."""
+    """The lower or the upper prediction of a band, at the rows of a `_Pair`.
+
+    `pick` is np.minimum for the lower prediction and np.maximum for the upper. The object serves
+    both as a fit and as its held-out fits. It always answers for the rows of the pair, whichever
+    rows it is given.
+    """
 
     def __init__(self, pair: _Pair, pick: np.ufunc) -> None:
         self._pair = pair
@@ -113,12 +143,17 @@ class _BandSide(Fit):
         return np.asarray(self._pick(*self._pair.means))
 
     def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
-        """The edge moves no further than the fit that moves most."""
+        """Return how far each held-out fit moves this side of the band.
+
+        The lesser or greater of two values moves no further than the one that moves most. So the
+        larger of the two fits' bounds is a bound for the side.
+        """
         both = self._pair.deltas
         gaps = [own - mean for own in self._pair.means]
         furthest = sum(deltas.reach * deltas.size.max() for deltas in both)
         for own, others_gap in zip(both, gaps[::-1], strict=True):
-            if (np.abs(others_gap) > furthest).all():  # No held-out fits cross at these rows.
+            # If the other fit is too far away for any held-out fits to cross, this one is the side.
+            if (np.abs(others_gap) > furthest).all():
                 return own
 
         def values(j: Index, k: Index) -> Array:
@@ -127,6 +162,7 @@ class _BandSide(Fit):
             other += gaps[1][j, None]
             return np.asarray(self._pick(one, other, out=one))
 
+        # The two fits may measure size in different units, so give both a mean size of 1.
         units = [float(deltas.size.mean()) or 1.0 for deltas in both]
         reach = np.maximum(both[0].reach * units[0], both[1].reach * units[1])
         return PredictionDeltas(

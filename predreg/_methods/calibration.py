@@ -1,4 +1,9 @@
-"""From a hold-out, a score and masses to bounds for any number of rows, by any method."""
+"""The engine of every batch method but full conformal.
+
+`Calibration` joins an estimator, a hold-out, a score, calibration weights and a method. It takes
+new rows in parts, so that memory stays bounded, and calibrates each part by the scores of its own
+stratum.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -29,7 +34,13 @@ RowSelection = Index | slice
 
 @dataclass(frozen=True)
 class Method:
-    """How scores become bounds, and whether that takes the held-out fits at the new rows."""
+    """A rule that turns scores into bounds.
+
+    Attributes
+    ----------
+    bounds : a function that returns the lower and upper bounds for one part of the new rows
+    uses_held_out_fits : whether it needs the held-out fits at the new rows, and not only μ
+    """
 
     bounds: Callable[[ScoredPredictions, Ranks], Bounds]
     uses_held_out_fits: bool = True
@@ -43,13 +54,16 @@ CROSS = Method(cross_conformal.cross_conformal)
 
 @dataclass(frozen=True)
 class Calibration:
-    """Fits, with the scores that say how far to trust them.
+    """The fits, with the scores that say how far to trust them. It implements `Engine`.
 
     Attributes
     ----------
-    centre : μ, and the held-out fits μ₋ₖ if there are any
+    centre : the fit μ, and the held-out fits μ₋ₖ if there are any
     fold : (n,) array, the held-out fit behind each score; -1 for rows that are never held out
-    stratum : (n,) array of group numbers, or None. A new row is calibrated by its own group.
+    stratum : (n,) array, the number of each training row's stratum; None if there are no strata
+    held_out_resid : (n,) array, y minus the held-out prediction, and NaN for a row without a score;
+        None if the rows are scored by a fit that saw them
+    check : how far off the held-out fits are; None if they are exact
     """
 
     method: Method
@@ -73,6 +87,7 @@ class Calibration:
         stratum: Index | None,
         workers: Workers,
     ) -> "Calibration":
+        """Fit the estimator as the hold-out prescribes, and score the training rows."""
         held = hold_out.run(estimator, sample, workers)
         flag_held_out_means(estimator._loss, sample.y, held.resid)
         scores, check = score.measure(held, hold_out, sample, workers)
@@ -100,6 +115,7 @@ class Calibration:
 
     @property
     def is_scored(self) -> Mask:
+        """A mask of the training rows that have a score."""
         return self.fold >= 0 if self.held_out_resid is None else ~np.isnan(self.held_out_resid)
 
     def outside_link(self, rows: Rows) -> Mask:
@@ -108,59 +124,63 @@ class Calibration:
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
         inverse: RowSelection = slice(None)
-        # Tied residuals defeat pruning. They come from few distinct rows, so take each one once.
+        # Tied residuals defeat pruning. They arise when the data have few distinct rows, so the
+        # bounds are computed once for each distinct new row.
         may_repeat = self.method.uses_held_out_fits and isinstance(rows.X, np.ndarray)
         if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
             rows = rows.take(repeats[0])
             inverse = repeats[1]
         mean = np.empty(len(rows))
         lower, upper = np.empty((2, len(rows), len(request.miscoverage.alpha)))
-        for part, centre, evidence, ranks in self._ranked(rows, request):
+        for part, centre, predictions, ranks in self._ranked(rows, request):
             mean[part] = centre
-            lower[part], upper[part] = self.method.bounds(evidence, ranks)
+            lower[part], upper[part] = self.method.bounds(predictions, ranks)
         self.scores.mend(lower, upper)
         return mean[inverse], lower[inverse], upper[inverse]
 
     def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
         regions: dict[int, list[Array]] = {}
-        for part, _, evidence, ranks in self._ranked(rows, request):
+        for part, _, predictions, ranks in self._ranked(rows, request):
             positions = np.arange(len(rows))[part].tolist()
-            regions.update(zip(positions, cross_conformal.regions(evidence, ranks), strict=True))
+            regions.update(zip(positions, cross_conformal.regions(predictions, ranks), strict=True))
         return [regions[row] for row in range(len(rows))]
 
     def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
         result = np.empty(len(rows))
         tau = np.ones(len(rows)) if rows.tau is None else rows.tau
-        for _, part, new, _, evidence in self._parts(rows, False, noise):
+        for _, part, new, _, predictions in self._parts(rows, False, noise):
             result[part] = cross_conformal.p_values(
-                evidence, y[part], tau[part], new.infinite_count
+                predictions, y[part], tau[part], new.infinite_count
             )
         return result
 
     def jumps(self, rows: Rows) -> Iterator[tuple[RowSelection, Jumps]]:
         kind = AroundHeldOutFits if self.method.uses_held_out_fits else AroundFit
-        for _, part, _, _, evidence in self._parts(rows, True, 0.0):
-            yield part, kind(evidence.upper, evidence.upper_scores)
+        for _, part, _, _, predictions in self._parts(rows, True, 0.0):
+            yield part, kind(predictions.upper, predictions.upper_scores)
 
     def _ranked(
         self, rows: Rows, request: Request
     ) -> Iterator[tuple[RowSelection, Array, ScoredPredictions, Ranks]]:
-        """For each part of the rows: (which, μ, evidence, ranks). Warns of infinite ranks."""
+        """Yield (positions, μ, scored predictions, ranks) for each part of the new rows.
+
+        After the last part, warn once if any bounds are infinite for lack of scores.
+        """
         signed = request.miscoverage.tails is not None
         short = {}
         count = 0
-        for group, part, new, mean, evidence in self._parts(rows, signed, request.noise):
-            ranks = self.calibration_weights.ranks(evidence.upper_scores, new, request)
+        for stratum, part, new, mean, predictions in self._parts(rows, signed, request.noise):
+            ranks = self.calibration_weights.ranks(predictions.upper_scores, new, request)
             if ranks.unbounded:
-                short[group] = evidence.upper_scores
+                short[stratum] = predictions.upper_scores
                 count = count + ranks.unbounded
-            yield part, mean, evidence, ranks
+            yield part, mean, predictions, ranks
         if short:
             self.calibration_weights.warn_unbounded(short, count, request)
 
     @cached_property
     def _scored(self) -> list[RowSelection]:
-        """For each group, the training rows that have scores."""
+        """For each stratum, the positions of the training rows that have scores."""
         is_scored = self.is_scored
         if self.stratum is None:
             return [slice(None) if is_scored.all() else np.flatnonzero(is_scored)]
@@ -170,20 +190,25 @@ class Calibration:
     def _known_ranked_scores(self) -> dict[tuple[int, bool], tuple[RankedScores, RankedScores]]:
         return {}
 
-    def _ranked_scores(self, group: int, signed: bool) -> tuple[RankedScores, RankedScores]:
-        if (group, signed) not in self._known_ranked_scores:
-            scored = self._scored[group]
+    def _ranked_scores(self, stratum: int, signed: bool) -> tuple[RankedScores, RankedScores]:
+        """Return a stratum's scores for the lower and the upper bound, kept from call to call."""
+        if (stratum, signed) not in self._known_ranked_scores:
+            scored = self._scored[stratum]
             fold = self.fold[scored]
             weight = self.calibration_weights.of(scored)
             lower, upper = self.scores.scores(scored, signed)
             pair = RankedScores(lower, fold, weight), RankedScores(upper, fold, weight)
-            self._known_ranked_scores[group, signed] = pair
-        return self._known_ranked_scores[group, signed]
+            self._known_ranked_scores[stratum, signed] = pair
+        return self._known_ranked_scores[stratum, signed]
 
     def _parts(
         self, rows: Rows, signed: bool, noise: float
     ) -> Iterator[tuple[int, RowSelection, Rows, Array, ScoredPredictions]]:
-        """(group, which rows, those rows, μ, evidence), in parts small enough for memory."""
+        """Split the new rows into parts that fit in memory and lie within one stratum.
+
+        Yield (stratum, positions, rows, μ, scored predictions) for each part. Without strata, the
+        stratum is 0. `signed` asks for the signed scores that `tails` needs.
+        """
         at_once = min(self.centre.rows_at_once, self.scores.rows_at_once)
         order = None if rows.stratum is None else sorted_by(rows.stratum, len(self._scored))
         for block in blocks(len(rows), 1, at_once):
@@ -191,19 +216,17 @@ class Calibration:
             new = rows.take(which)
             lower, upper, mean = self.scores.predictions(self.centre, new)
             if new.stratum is None or isinstance(which, slice):
-                yield (
-                    0,
-                    which,
-                    new,
-                    mean,
-                    ScoredPredictions(lower, upper, *self._ranked_scores(0, signed), noise),
+                predictions = ScoredPredictions(
+                    lower, upper, *self._ranked_scores(0, signed), noise
                 )
+                yield 0, which, new, mean, predictions
                 continue
+            # The block is sorted by stratum, so each stratum is one run of it.
             starts = np.flatnonzero(np.diff(new.stratum, prepend=-1)).tolist()
             for run in map(slice, starts, [*starts[1:], len(new)]):
-                group = int(new.stratum[run.start])
-                predictions = lower.part(run), upper.part(run)
-                evidence = ScoredPredictions(
-                    *predictions, *self._ranked_scores(group, signed), noise
+                stratum = int(new.stratum[run.start])
+                sides = lower.part(run), upper.part(run)
+                predictions = ScoredPredictions(
+                    *sides, *self._ranked_scores(stratum, signed), noise
                 )
-                yield group, which[run], new.take(run), mean[run], evidence
+                yield stratum, which[run], new.take(run), mean[run], predictions

@@ -1,4 +1,8 @@
-"""Masses: how much each score counts."""
+"""Calibration weights, which say how much each score counts in the quantile of the scores.
+
+Usually all scores count alike. Under covariate shift, each counts by its likelihood ratio. With
+exchangeable clusters, each cluster counts once, whatever its size.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,29 +17,42 @@ from predreg._estimators.sample import Rows
 from predreg._methods.engine import Request
 from predreg._methods.ranked_scores import RankedScores
 
-# Masses that differ by this share of their total are equal but for rounding.
+# Sums of weights that differ by less than this share of the total are equal but for rounding.
 _TIE = 1e-11
 
 
 class CalibrationWeights(Protocol):
+    """A way to weight the scores, and to find the ranks of the bounds under those weights."""
+
     def of(self, scored: Index | slice) -> Array | None:
-        """The masses of these training rows; None if they are all alike."""
+        """Return the weights of these training rows, or None if all rows count alike."""
 
     def ranks(self, scores: RankedScores, new: Rows, request: Request) -> Ranks:
-        """Where the bounds of the new rows lie among the margins."""
+        """Return the ranks, among the scores, of the bounds for the new rows."""
 
-    def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
-        """Say why bounds are infinite for so many new rows, of these groups."""
+    def warn_unbounded(
+        self, by_stratum: dict[int, RankedScores], rows: int, request: Request
+    ) -> None:
+        """Warn that some bounds are infinite, and say why.
+
+        `by_stratum` has the scores of each stratum that is affected. `rows` is the sum of
+        `Ranks.unbounded` over the parts of the new rows.
+        """
 
 
 def _too_few(counts: dict[int, int], needed: int, request: Request, unit: str = "") -> None:
+    """Warn of the strata whose count of scores is below `needed`.
+
+    If every stratum has enough, the cause must be the infinite scores of rare levels. `unit`
+    follows the number in the message, if what is counted is not rows.
+    """
     if min(counts.values()) >= needed:
         warn_too_few_for_rare_levels(request.miscoverage)
         return
-    counts = {group: count for group, count in counts.items() if count < needed}
+    counts = {stratum: count for stratum, count in counts.items() if count < needed}
     found = f"there are {counts.get(0)} to calibrate with"
     if request.stratum_names is not None:
-        names = strata([request.stratum_names[group] for group in counts])
+        names = strata([request.stratum_names[stratum] for stratum in counts])
         one = "the stratum {names} has {sizes}"
         several = "the strata {names} have {sizes}"
         template = one if len(counts) == 1 else several
@@ -45,7 +62,7 @@ def _too_few(counts: dict[int, int], needed: int, request: Request, unit: str = 
 
 @dataclass(frozen=True)
 class EqualWeights:
-    """1/(n + 1) for each score, and for the new row's."""
+    """A weight of 1/(n + 1) for each of the n scores, and for the score of the new row."""
 
     def of(self, scored: Index | slice) -> None:
         return None
@@ -57,24 +74,29 @@ class EqualWeights:
             )
         return Ranks.of(request.miscoverage, len(scores), request.conventions, new.tau)
 
-    def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
+    def warn_unbounded(
+        self, by_stratum: dict[int, RankedScores], rows: int, request: Request
+    ) -> None:
         miscoverage = request.miscoverage
         needed = rows_needed(miscoverage.smallest, miscoverage.delta_per_side)
+        # R's conventions do not correct rounding error, so they can need one more row.
         needed += Ranks.of(miscoverage, needed, request.conventions).unbounded
-        _too_few({group: len(scores) for group, scores in groups.items()}, needed, request)
+        _too_few({stratum: len(scores) for stratum, scores in by_stratum.items()}, needed, request)
 
 
 def _weighted_ranks(scores: RankedScores, own: Array, new: Rows, request: Request) -> Ranks:
-    """The upper bound is the least value whose cumulative mass reaches 1 - α of the total.
+    """Return the ranks of the bounds, as cumulative weights.
 
-    The new row's own mass sits at +inf, with any infinite scores that it brings. The lower bound
-    mirrors that.
+    The upper bound is the least value whose cumulative weight reaches 1 - α of the total. The total
+    includes `own`, the weight of each new row. That weight sits at +inf, together with any infinite
+    scores that the row brings. The lower bound is the mirror image.
     """
     if new.infinite_scores is not None:
         own = own + new.infinite_scores
     scored = scores.total
     own = own[:, None]
-    total, (below, above) = np.where(scored + own > 0, scored + own, 1.0), request.miscoverage.sides
+    total = np.where(scored + own > 0, scored + own, 1.0)
+    below, above = request.miscoverage.sides
     lower = np.where((below > 0) & (scored > 0), (below + _TIE) * total - own, 0.0)
     upper = np.where(above > 0, (1 - above - _TIE) * total, np.inf)
     return Ranks.checked(lower, upper, request.miscoverage, scored)
@@ -82,7 +104,15 @@ def _weighted_ranks(scores: RankedScores, own: Array, new: Rows, request: Reques
 
 @dataclass(frozen=True)
 class RatioWeights:
-    """Each row's likelihood ratio: Tibshirani et al. (2019), and Prinster, Liu and Saria (2022)."""
+    """Weights for covariate shift, where each row counts by its likelihood ratio.
+
+    See Tibshirani et al. (2019), and Prinster, Liu and Saria (2022).
+
+    Attributes
+    ----------
+    ratio : (n,) array, the ratio of each training row divided by `unit`
+    unit : the largest ratio of a training row
+    """
 
     ratio: Array
     unit: float
@@ -96,9 +126,12 @@ class RatioWeights:
 
     def ranks(self, scores: RankedScores, new: Rows, request: Request) -> Ranks:
         assert new.ratio is not None
+        # The cap keeps the total finite. A weight that large gives infinite bounds anyway.
         return _weighted_ranks(scores, np.minimum(new.ratio / self.unit, 1e100), new, request)
 
-    def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
+    def warn_unbounded(
+        self, by_stratum: dict[int, RankedScores], rows: int, request: Request
+    ) -> None:
         warn(
             compose(
                 "Too few rows like the new ones for {request}: for {count} new row(s), the "
@@ -112,7 +145,10 @@ class RatioWeights:
 
 @dataclass(frozen=True)
 class ClusterWeights:
-    """A mass of 1 for each group, shared among its rows: Lee, Barber and Willett (2023)."""
+    """A weight of 1 for each cluster, shared equally among its rows.
+
+    See Lee, Barber and Willett (2023). `share` has the weight of each training row.
+    """
 
     share: Array
 
@@ -126,8 +162,11 @@ class ClusterWeights:
     def ranks(self, scores: RankedScores, new: Rows, request: Request) -> Ranks:
         return _weighted_ranks(scores, np.ones(1), new, request)
 
-    def warn_unbounded(self, groups: dict[int, RankedScores], rows: int, request: Request) -> None:
-        counts = {group: int(scores.total + 1e-6) for group, scores in groups.items()}
+    def warn_unbounded(
+        self, by_stratum: dict[int, RankedScores], rows: int, request: Request
+    ) -> None:
+        # The total weight counts the clusters, but rounding can leave it just short.
+        counts = {stratum: int(scores.total + 1e-6) for stratum, scores in by_stratum.items()}
         _too_few(
             counts, rows_needed(request.miscoverage.smallest), request, " exchangeable clusters"
         )

@@ -15,7 +15,10 @@ from predreg._core.types import Index
 
 
 class Condition(StrEnum):
-    """Something about a fit that bears on its guarantee. Files store the values."""
+    """An option or a circumstance that bears on a fit's guarantee.
+
+    Saved models store the values, so those must not change.
+    """
 
     SCALE = "scale"
     STRATA = "by"
@@ -37,7 +40,7 @@ class Condition(StrEnum):
 
 
 class Extra(StrEnum):
-    """What the results of only some methods give, beyond intervals."""
+    """Something beyond intervals that only some methods can give."""
 
     DISTRIBUTION = "distribution"
     TOLERANCE_INTERVAL = "delta"
@@ -45,14 +48,14 @@ class Extra(StrEnum):
 
 @dataclass(frozen=True)
 class Entry:
-    """A batch method.
+    """What the catalogue knows about one batch method.
 
     Attributes
     ----------
     title : its name in a summary
     multiple : coverage is at least 1 - multiple·α; None if there is no guarantee
     extras : what its results give beyond intervals
-    has_folds : whether the bound loses a term that depends on the folds
+    has_folds : whether the bound loses a term that depends on the folds; see `fold_loss`
     caveat : the coverage to expect if there is no guarantee, as a template
     """
 
@@ -95,6 +98,7 @@ CLASHES: dict[tuple[Condition, Condition | Extra], str] = {
     ),
     (Condition.CLUSTERS, Extra.TOLERANCE_INTERVAL): "the binomial bound needs independent rows",
 }
+# What a method must have to give each extra, as the start of an error message.
 _NEEDS = {
     Extra.DISTRIBUTION: "predict_distribution needs residuals with a known law",
     Extra.TOLERANCE_INTERVAL: "delta needs scores that are independent given the fit",
@@ -143,7 +147,8 @@ def check(method: str, conditions: Collection[Condition], extra: Extra | None = 
 def fold_loss(fold: Index, stratum: Index | None) -> tuple[float, bool]:
     """Return what Theorem 4 of Barber et al. takes off 1 - 2α, and whether the folds are uneven.
 
-    `fold` is -1 for a row without a score. With strata, the loss is that of the worst one.
+    For n rows in K folds, the loss is the lesser of 2(1 - 1/K)/(n/K + 1) and (1 - K/n)/(K + 1).
+    With strata, it is that of the worst one. `fold` is -1 for a row without a score.
     """
     is_scored = fold >= 0
     if not is_scored.any():
@@ -183,6 +188,7 @@ def guarantee(method: str, conditions: Collection[Condition], loss: float = 0.0)
 
 
 def _claim(floor: str, holding: set[Condition]) -> str:
+    """Return the sentence that promises a coverage of at least `floor`, with its premise."""
     if Condition.EXCHANGEABLE_CLUSTERS in holding:
         premise = "for a row of a new cluster, if the clusters are exchangeable"
     elif Condition.SHIFT in holding:
@@ -206,7 +212,10 @@ def _claim(floor: str, holding: set[Condition]) -> str:
 
 
 def _inexact_claim(floor: str, holding: set[Condition]) -> str:
-    """Clusters are held out whole, but each row's score still counts alike."""
+    """Return the approximate claim for clusters that are held out whole but not weighted.
+
+    Each row's score then counts alike, so large clusters count for more than small ones.
+    """
     claim = compose(
         "None that is exact. Coverage for a row of a new cluster is about {floor} or more when "
         "clusters are many, exchangeable and alike in size. See {option}.",
@@ -222,6 +231,7 @@ def _inexact_claim(floor: str, holding: set[Condition]) -> str:
 
 
 def _notes(holding: set[Condition]) -> list[str]:
+    """Return the caveats that follow the claim, for the conditions that hold."""
     unseen = "none of these rows"
     if Condition.CLUSTERS in holding:
         unseen = "none of these groups: no row at all of any cluster that is here"

@@ -1,4 +1,4 @@
-"""What results ask of a fitted method, whichever it is."""
+"""The interface through which results use a fitted batch method, whichever it is."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,12 +14,13 @@ from predreg._methods.jumps import Jumps
 
 @dataclass(frozen=True)
 class Request:
-    """The levels asked for, and how to work them out.
+    """The miscoverage that was asked for, and what else is needed to find the bounds.
 
     Attributes
     ----------
+    conventions : "paper" or "r", which decides how ranks are rounded
     noise : the rounding error of the fits
-    group_names : what messages call the groups of `by`, if there are any
+    stratum_names : what messages call the strata; None if there are no strata
     """
 
     miscoverage: Miscoverage
@@ -29,11 +30,14 @@ class Request:
 
 
 class Engine(Protocol):
+    """A fitted batch method. `Calibration`, `ClosedForm` and `OnGrid` implement it."""
+
     @property
     def fit(self) -> Fit: ...
 
     @property
-    def held_out_resid(self) -> Array | None: ...
+    def held_out_resid(self) -> Array | None:
+        """Each training row's residual from a fit that did not see it, if there are such fits."""
 
     @property
     def fold(self) -> Index | None:
@@ -45,26 +49,30 @@ class Engine(Protocol):
 
     @property
     def noise(self) -> float:
-        """Its own rounding error, where that can exceed the fit's."""
+        """The engine's own rounding error, where that can exceed the fit's; otherwise 0."""
 
     @property
     def conditions(self) -> set[Condition]:
-        """What its way of working adds to the conditions of the guarantee."""
+        """The conditions that the engine adds to the guarantee, such as the use of a grid."""
 
     def outside_link(self, rows: Rows) -> Mask:
-        """The rows where a fit that the bounds use has no valid mean. Warns of them."""
+        """Mark, and warn of, the rows where a fit that the bounds use has no valid mean."""
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
-        """(mean, lower, upper), the last two with a column for each level."""
+        """Return (mean, lower, upper). The bounds have a column for each value of alpha."""
 
     def regions(self, rows: Rows, request: Request) -> list[list[Array]]:
-        """regions[row][level]."""
+        """Return the prediction regions, indexed by new row and then by value of alpha.
 
-    def p_values(self, rows: Rows, y: Array, noise: float) -> Array: ...
+        A region is a (k, 2) array with the ends of k disjoint intervals.
+        """
+
+    def p_values(self, rows: Rows, y: Array, noise: float) -> Array:
+        """Return the p-value of each new row's response. `noise` is the fits' rounding error."""
 
     def jumps(self, rows: Rows) -> Iterator[tuple[Index | slice, Jumps]]:
-        """The predictive distributions, for one part of the rows after another."""
+        """Yield the positions and the predictive distributions of each part of the new rows."""
 
     @property
     def standardised(self) -> Array | None:
-        """The held-out residuals in units of their spreads, if there are any."""
+        """The held-out residuals divided by their scales, or None if there are none."""

@@ -1,7 +1,8 @@
 """Full conformal prediction, equation (3.5) of Barber et al. (2021).
 
-A response y is accepted at x if, after refitting with the row (x, y) added, that row's residual
-is not among the largest.
+A trial response y is accepted at x if, after refitting with the row (x, y) added, that row's
+residual is not among the largest. For least squares, `ClosedForm` finds all such y exactly. For any
+other estimator, `OnGrid` refits at each point of a grid.
 """
 
 from abc import ABC, abstractmethod
@@ -36,13 +37,15 @@ from predreg._methods.residual_ranks import ResidualRanks
 
 # The automatic grid reaches this many times the largest cross-validated residual to each side.
 _GRID_REACH = 1.5
+# The cross-validation that finds that residual has this many folds.
 _GRID_FOLDS = 5
 
 
 class _FullConformal(ABC):
-    """What both ways of finding the regions have in common.
+    """The part of `Engine` that `ClosedForm` and `OnGrid` share.
 
-    All training rows are fitted. If some are not ranked, `scored` marks the others.
+    All training rows are fitted. `scored` marks those whose residuals are ranked, and is None if
+    all are.
     """
 
     held_out_resid = None
@@ -80,7 +83,8 @@ class _FullConformal(ABC):
 
     @property
     @abstractmethod
-    def _nobs(self) -> int: ...
+    def _nobs(self) -> int:
+        """The number of training rows whose residuals are ranked."""
 
     @abstractmethod
     def _regions(self, rows: Rows, miscoverage: Miscoverage) -> list[list[Array]]: ...
@@ -94,6 +98,10 @@ def full_conformal(
     seed: int,
     scored: Mask | None,
 ) -> Engine:
+    """Return the exact engine if the estimator has a closed form, and otherwise one on a grid.
+
+    `grid` is the trial responses themselves, or the number of points of an automatic grid.
+    """
     if (projection := estimator._projection(sample)) is not None:
         return ClosedForm(projection.fit, projection, scored)
     return OnGrid.of(estimator, sample, grid, workers, seed, scored)
@@ -147,10 +155,10 @@ class OnGrid(_FullConformal):
 
     Attributes
     ----------
-    grid : rising array of trial responses; or, if `relative`, of their distances from μ(x)
-    relative : whether the grid is the automatic one. That stands for a continuum, so a region
+    grid : an increasing array of trial responses; or, if `relative`, of their distances from μ(x)
+    relative : whether the grid is the automatic one. That grid stands for a continuum, so a region
         is widened to the rejected points next to it.
-    seed : for the order in which the estimator sees the rows
+    seed : the seed for the order in which the estimator sees the rows
     """
 
     estimator: Estimator
@@ -172,9 +180,17 @@ class OnGrid(_FullConformal):
         seed: int,
         scored: Mask | None,
     ) -> "OnGrid":
+        """Fit the estimator, and lay out an automatic grid if `grid` is a number of points."""
         if not isinstance(grid, int):
             return cls(
-                estimator, sample, estimator._fit(sample), grid, False, workers, seed, scored
+                estimator,
+                sample,
+                estimator._fit(sample),
+                grid,
+                relative=False,
+                workers=workers,
+                seed=seed,
+                scored=scored,
             )
         if len(sample) < 2:
             raise InputError(
@@ -186,7 +202,16 @@ class OnGrid(_FullConformal):
         resid = held.resid if scored is None else held.resid[scored]
         reach = _GRID_REACH * float(np.abs(resid).max(initial=0.0)) or 1.0
         distances = np.linspace(-reach, reach, grid)
-        return cls(estimator, sample, held.fit, distances, True, workers, seed, scored)
+        return cls(
+            estimator,
+            sample,
+            held.fit,
+            distances,
+            relative=True,
+            workers=workers,
+            seed=seed,
+            scored=scored,
+        )
 
     @property
     def conditions(self) -> set[Condition]:
@@ -207,7 +232,12 @@ class OnGrid(_FullConformal):
         )
 
     def _counts(self, rows: Rows, trial: tuple[int, float]) -> list[int]:
-        """How many old residuals are as large as the trial's: in size, below and above."""
+        """Refit with one trial added, and count the old residuals that are as extreme as its own.
+
+        `trial` is the position of a new row and a response for it. With e the trial's residual,
+        the three counts are of the old rows with |eᵢ| ≥ |e|, with eᵢ ≤ e, and with eᵢ ≥ e.
+        Residuals within rounding error of each other count as equal.
+        """
         row, y = trial
         sample = self.sample
         grown = Sample(
@@ -215,7 +245,7 @@ class OnGrid(_FullConformal):
             np.append(sample.y, y),
             sample.intercept,
         )
-        # A forest treats each place in its data differently, so the trial must not always be last.
+        # A forest's fit depends on the order of its rows, so the trial must not always be last.
         fit = self.estimator._fit(grown.shuffled(self.seed), self.fit)
         fitted = fit.predict(grown.rows)
         resid = grown.y - fitted
@@ -230,6 +260,7 @@ class OnGrid(_FullConformal):
         return [int(np.count_nonzero(each)) for each in reached]
 
     def _count_all(self, rows: Rows, trials: list[tuple[int, float]]) -> Index:
+        """Return the `_counts` of all trials, as a (trials, 3) array."""
         counts = self.workers.map(partial(self._counts, rows), trials)
         return np.array(counts, dtype=np.intp).reshape(len(trials), 3)
 
@@ -242,6 +273,10 @@ class OnGrid(_FullConformal):
         return result
 
     def _trial_responses(self, mean: float) -> Array:
+        """Return the responses to try at a new row whose prediction is `mean`.
+
+        An automatic grid is centred on the prediction and kept within the range of the family.
+        """
         loss = self.estimator._loss
         if not self.relative:
             return self.grid
@@ -259,7 +294,8 @@ class OnGrid(_FullConformal):
         )
         if not ((below > 0).any() or (above > 0).any()):
             return [[whole_line() for _ in miscoverage.alpha] for _ in range(len(rows))]
-        if (outside := outside_link(rows, self.fit)).any():  # No mean to lay a grid around.
+        # A row without a valid mean has no centre for its grid, so it gets the whole line.
+        if (outside := outside_link(rows, self.fit)).any():
             rest = iter(self._regions(rows.take(np.flatnonzero(~outside)), miscoverage))
             return [
                 [whole_line() for _ in miscoverage.alpha] if lost else next(rest)
@@ -295,7 +331,11 @@ class OnGrid(_FullConformal):
     def _runs(
         self, grid: Array, accepted: Array, bounded_below: bool, bounded_above: bool
     ) -> tuple[Array, bool]:
-        """The runs of accepted points, and whether the grid may have cut the region short."""
+        """Return the runs of accepted points, and whether the grid may have cut the region short.
+
+        `bounded_below` and `bounded_above` say whether the ranks can reject any response on that
+        side. If they cannot, the region is infinite there.
+        """
         if not (bounded_below or bounded_above):
             return whole_line(), False
         changes = np.flatnonzero(np.diff(accepted, prepend=False, append=False))
@@ -308,6 +348,8 @@ class OnGrid(_FullConformal):
             last = np.minimum(last + 1, len(grid) - 1)
         region = np.column_stack([grid[first], grid[last]])
         low, high = self.estimator._loss.limits
+        # A side is open if the family allows responses beyond the grid. The tolerance is for a grid
+        # that starts just above an excluded 0.
         open_below = bounded_below and grid[0] > low + 1e-5 * (grid[-1] - grid[0])
         open_above = bounded_above and grid[-1] < high
         if not bounded_below or (accepted[0] and self.relative and not open_below):

@@ -1,4 +1,20 @@
-"""The m × n values μ₋ᵢ(xⱼ) + s₋ᵢ(xⱼ)·marginᵢ, and the fastest exact way to each summary of them."""
+"""The held-out predictions at new rows, and exact summaries of them with the scores added.
+
+For m new rows xⱼ and n scored training rows i, the methods need order statistics, counts and
+extremes along the rows of the m × n matrix
+
+    μ₋ᵢ(xⱼ) + s₋ᵢ(xⱼ)·scoreᵢ.
+
+That matrix is too large to form. The work is done on its standardised values, which subtract μ(xⱼ)
+and divide by s(xⱼ):
+
+    deltaⱼᵢ + ratioⱼᵢ·scoreᵢ,    delta = (μ₋ᵢ - μ) / s,    ratio = s₋ᵢ / s.
+
+The prediction deltas are usually small and the scale ratios near 1, so each value is close to its
+score. With many small folds, a bound on that distance rules out most columns, which is called
+pruning (_core/selection.py). With a few long folds, each fold's scores keep their order, so the
+answer is selected from sorted lists (_core/merging.py).
+"""
 
 import copy
 from collections.abc import Iterator
@@ -17,6 +33,8 @@ from predreg._estimators.sample import Rows
 from predreg._estimators.scale import Scale, ScaleRatios
 from predreg._methods.ranked_scores import RankedScores
 
+# For at most this many order statistics, a direct search near the scores' own order statistic is
+# used in place of the sorted lists of the folds.
 _FEW_ROWS = 4
 
 
@@ -56,7 +74,10 @@ class _Differences:
         return bool((self.scale == 1).all())
 
     def standardised(self, rows: Index, fits: Index) -> tuple[Array, Array | float]:
-        """(μ₋ₖ(x) - μ(x)) / s(x) and s₋ₖ(x) / s(x)."""
+        """Return (μ₋ₖ(x) - μ(x)) / s(x) and s₋ₖ(x) / s(x), as (rows, fits) arrays.
+
+        The scale ratio is the number 1 if all held-out fits share one scale.
+        """
         delta = self.deltas.values(rows, fits)
         scale_ratio = (
             1.0 if self.scale_ratios is None else self.scale_ratios.values(rows, fits, delta)
@@ -67,20 +88,21 @@ class _Differences:
 
 
 class HeldOutPredictions:
-    """What a curve says about some new rows.
+    """The predictions of a fit and of its held-out fits at m new rows.
 
     Attributes
     ----------
-    mean, spread : (m,) arrays, μ(x) and s(x)
+    mean, scale : (m,) arrays, μ(x) and s(x)
     """
 
     def __init__(self, fitted: FitWithHeldOut, scale: Scale, rows: Rows) -> None:
         self._differences = _Differences(fitted, scale, rows)
         self._run = slice(0, len(rows))
-        self.mean, self.scale = self._differences.mean, self._differences.scale
+        self.mean = self._differences.mean
+        self.scale = self._differences.scale
 
     def part(self, run: slice) -> "HeldOutPredictions":
-        """The same for a run of the rows, without predicting again."""
+        """Return the predictions for a run of consecutive rows, without predicting again."""
         part = copy.copy(self)
         part._run = run
         part.mean = self.mean[run]
@@ -95,15 +117,20 @@ class HeldOutPredictions:
         return self._differences.standardised(rows + self._run.start, fits)
 
     def restored(self, standardised: Array, rows: Index | slice = slice(None)) -> Array:
+        """Return μ(x) + s(x)·standardised, which is on the scale of the response."""
         return self.mean[rows, None] + self.scale[rows, None] * standardised
 
     def held_out(self, rows: Index, fold: Index) -> tuple[Array, Array]:
-        """μ₋ᵢ(x) and s₋ᵢ(x) in full, for a few of the new rows."""
+        """Return μ₋ᵢ(x) and s₋ᵢ(x) for a few new rows, and for each held-out fit in `fold`."""
         delta, scale_ratio = self._standardised(rows, fold)
         return self.restored(delta, rows), self.scale[rows, None] * scale_ratio
 
     def order_statistic_of_fit_plus(self, scores: RankedScores, ranks: Rank) -> Array:
-        """(m, levels) array: for each new row, order statistics of μ₋ᵢ(x) + s₋ᵢ(x)·marginᵢ."""
+        """Return order statistics over i of μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ, for each new row.
+
+        `ranks` has a column for each value of alpha, and one row or one for each new row. The
+        result has m rows and the same columns.
+        """
         if not scores.has_long_folds:
             return self.restored(self._pruned(scores, ranks))
         ranks = np.broadcast_to(ranks, (len(self.mean), ranks.shape[1]))
@@ -111,12 +138,12 @@ class HeldOutPredictions:
             return self.restored(self._near_the_pooled(scores, ranks))
         result = np.empty(ranks.shape)
         for block, delta, scale_ratio in self._by_fold(scores):
-            for level, rank in enumerate(ranks[block].T):
-                result[block, level] = scores.lists.order_statistic(delta, scale_ratio, rank)
+            for column, rank in enumerate(ranks[block].T):
+                result[block, column] = scores.lists.order_statistic(delta, scale_ratio, rank)
         return self.restored(result)
 
     def _by_fold(self, scores: RankedScores) -> Iterator[tuple[slice, Array, Array | None]]:
-        """Blocks of rows, with their shifts and stretches as (folds, rows) arrays."""
+        """Yield blocks of rows, with their deltas and scale ratios as (folds, rows) arrays."""
         count = len(scores.folds)
         for block in blocks(len(self.mean), count, max(BLOCK, 2048 * count)):
             delta, scale_ratio = self._standardised(
@@ -128,24 +155,34 @@ class HeldOutPredictions:
             yield block, np.ascontiguousarray(delta.T), varying
 
     def _near_the_pooled(self, scores: RankedScores, ranks: Index) -> Array:
-        """Only margins within the range of the shifts of their own order statistic can matter."""
+        """Return the standardised order statistics for a few new rows without scale ratios.
+
+        Start from the same order statistic of the scores alone, pooled over the folds. A score that
+        is further from it than the range of the row's deltas stays on its side of the answer. So
+        only the scores within that distance need their deltas added.
+        """
         deltas = self._standardised(np.arange(len(ranks)), np.arange(scores.folds[-1] + 1))[0]
         result = scores.smallest(ranks)
         ordered = scores.ordered
-        for row, level in zip(*np.isfinite(result).nonzero(), strict=True):
-            pooled = result[row, level]
+        for row, column in zip(*np.isfinite(result).nonzero(), strict=True):
+            pooled = result[row, column]
             gap = deltas[row].max() - deltas[row].min()
             start = ordered.searchsorted(pooled - gap)
             stop = ordered.searchsorted(pooled + gap, "right")
             near = ordered[start:stop] + deltas[row].take(scores.ordered_fold[start:stop])
-            place = ranks[row, level] - 1 - start
-            result[row, level] = np.partition(near, place)[place]
+            place = ranks[row, column] - 1 - start
+            result[row, column] = np.partition(near, place)[place]
         return result
 
     def _bounded(
         self, scores: RankedScores, apart_from_own: bool = False
     ) -> tuple[Selection, Values, Array]:
-        """The standardised values, with the selection and the reach that go with them."""
+        """Return a selection, a function for the standardised values, and each row's reach.
+
+        They satisfy |values[j, i] - scoreᵢ| ≤ reach[j]·selection.size[i], as pruning needs. With
+        `apart_from_own`, that bound leaves out the further deltas of `_own`, and the caller must
+        allow for them.
+        """
 
         def values(rows: Index, columns: Index) -> Array:
             delta, scale_ratio = self._standardised(rows, scores.fold[columns])
@@ -167,24 +204,30 @@ class HeldOutPredictions:
         return selection, values, reach
 
     def _pruned(self, scores: RankedScores, ranks: Rank) -> Array:
+        """Return the standardised order statistics, found by pruning."""
         own = self._own(scores.fold) if scores.weight is None else None
         selection, values, reach = self._bounded(scores, apart_from_own=own is not None)
         select = (
             selection.order_statistic if own is None else partial(own.order_statistic, selection)
         )
         result = np.empty((len(reach), ranks.shape[1]))
-        for level, rank in enumerate(ranks.T):
-            result[:, level] = select(values, rank, reach)
+        for column, rank in enumerate(ranks.T):
+            result[:, column] = select(values, rank, reach)
         return result
 
     def _own(self, fold: Index) -> OwnLevel | None:
-        """The further shifts within a row's own group, in spreads, for these fits."""
+        """Return a bound on the further deltas at a fit's own level of an absorbed factor.
+
+        Leaving out a row also moves the effect of its level, which matters only to new rows of that
+        level. The bound is standardised, and has an entry for each held-out fit in `fold`. It is
+        None if there are no such deltas.
+        """
         if (own := self._differences.deltas.own) is None:
             return None
         return OwnLevel(own.rows[self._run], own.columns[fold], own.size[fold] / self.scale.min())
 
     def count_below(self, scores: RankedScores, points: Bounds) -> tuple[Index, Index]:
-        """How many μ₋ᵢ(x) + s₋ᵢ(x)·marginᵢ are below points[0], and at most points[1]."""
+        """Count the μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ below points[0], and those at most points[1]."""
         low, high = ((point - self.mean) / self.scale for point in points)
         if not scores.has_long_folds:
             selection, values, reach = self._bounded(scores)
@@ -197,9 +240,10 @@ class HeldOutPredictions:
         return counts[0], counts[1]
 
     def extremes_of_fit_plus(self, below: Array, above: Array, folds: Index) -> Bounds:
-        """(m, levels) arrays: minₖ μ₋ₖ(x) + s₋ₖ(x)·below, and maxₖ μ₋ₖ(x) + s₋ₖ(x)·above.
+        """Return minₖ (μ₋ₖ(x) + s₋ₖ(x)·below) and maxₖ (μ₋ₖ(x) + s₋ₖ(x)·above), for k in `folds`.
 
-        `below` and `above` have a column for each level, and one row or one for each new row.
+        `below` and `above` have a column for each value of alpha, and one row or one for each new
+        row. The results have m rows and the same columns.
         """
         if len(folds) and not self.has_scale_ratios:
             deltas = self._differences.deltas
@@ -220,6 +264,8 @@ class HeldOutPredictions:
                         greatest[rows] = np.maximum(greatest[rows], found.max(axis=1))
             return least[:, None] + self.restored(below), greatest[:, None] + self.restored(above)
 
+        # With scale ratios, which fit is the most extreme depends on the score. So each distinct
+        # score needs a selection of its own, of the first or the last rank.
         def extreme(scores: Array, rank: int) -> Array:
             result = np.array(np.broadcast_to(scores, (len(self.mean), scores.shape[-1])))
             for score in np.unique(scores[np.isfinite(scores)]):
@@ -234,9 +280,13 @@ class HeldOutPredictions:
 
 @dataclass(frozen=True)
 class ScoredPredictions:
-    """What a method makes bounds of: the edges at m new rows, and the margins for each edge.
+    """All that a method needs, beside the ranks, to make bounds for m new rows.
 
-    `noise` is the rounding error of the fits.
+    Attributes
+    ----------
+    lower, upper : the lower and upper prediction. They are the same unless the score is a band.
+    lower_scores, upper_scores : what each scored row adds to them, in units of the scale
+    noise : the rounding error of the fits
     """
 
     lower: HeldOutPredictions

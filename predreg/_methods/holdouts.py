@@ -1,4 +1,4 @@
-"""Hold-outs: which fit scores which row."""
+"""Hold-outs, which decide which fit scores which training row."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -12,20 +12,27 @@ from predreg._estimators.sample import Sample
 
 
 class HoldOut(Protocol):
+    """A plan of which rows each fit leaves out, and so may score."""
+
     @property
     def fold(self) -> Index:
         """For each row, the number of the fit that scores it; -1 if none does."""
 
     @property
     def is_honest(self) -> bool:
-        """Whether no row is scored by a fit that saw it."""
+        """Whether every score comes from a fit that did not see its row."""
 
-    def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut: ...
+    def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:
+        """Make the fits, and return them with the residuals of the scored rows."""
 
 
 @dataclass(frozen=True)
 class OneFit:
-    """Fold 0 is scored by a fit to the other rows; with no other rows, by a fit to itself."""
+    """The hold-out with a single fit, which scores the rows of fold 0.
+
+    The fit is made on the other rows, as in split conformal. If there are no other rows, it is made
+    on fold 0 itself.
+    """
 
     fold: Index
     is_honest: bool = True
@@ -38,7 +45,10 @@ class OneFit:
 
 @dataclass(frozen=True)
 class Folds:
-    """Each fold is scored by a fit to all other rows. Leaving one out is a fold for each row."""
+    """The hold-out in which each fold is scored by a fit to all other rows.
+
+    For leave-one-out, each row is a fold of its own.
+    """
 
     fold: Index
     is_honest = True
@@ -49,7 +59,7 @@ class Folds:
 
 @dataclass(frozen=True)
 class PartlyScored:
-    """The fits of `hold_out`, with no score for the rows that are `unscored`."""
+    """A hold-out with the same fits as `hold_out`, but no score for the `unscored` rows."""
 
     hold_out: HoldOut
     unscored: Mask

@@ -1,10 +1,12 @@
 """The intervals of Barber, Candès, Ramdas and Tibshirani (2021).
 
 μ is the fit on all rows, μ₋ᵢ the fit without row i (or without its fold), and Rᵢ = |yᵢ - μ₋ᵢ(xᵢ)|.
-q⁻ is the ⌊α(n+1)⌋-th smallest of n values and q⁺ the ⌈(1-α)(n+1)⌉-th. The asymmetric intervals
-of their Appendix A put the signed residual in place of both -Rᵢ and +Rᵢ. With a spread s, each
-residual is divided by s(xᵢ) and multiplied by s(x). With masses, ranks count those, and with a
-quantile band, its lower and upper edge take the place of μ.
+q⁻ is the ⌊α(n+1)⌋-th smallest of n values and q⁺ the ⌈(1-α)(n+1)⌉-th. The asymmetric intervals of
+their Appendix A put the signed residual in place of both -Rᵢ and +Rᵢ.
+
+With a scale s, each residual is divided by s(xᵢ) and multiplied by s(x). With calibration weights,
+q⁻ and q⁺ are weighted quantiles. With a quantile band, its lower and upper prediction take the
+place of μ.
 """
 
 from predreg._core.ranks import Ranks

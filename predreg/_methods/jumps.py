@@ -1,4 +1,9 @@
-"""The n points at which the predictive distribution of each of m new rows jumps."""
+"""Conformal predictive distributions, represented by the points at which they jump.
+
+The predictive distribution function of a new row is a step function. It jumps at n points
+C₁, …, Cₙ, one for each scored training row. The classes here answer questions about those points
+for m new rows, without holding all m × n of them at once.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,24 +19,37 @@ from predreg._methods.ranked_scores import RankedScores
 
 
 class Jumps(Protocol):
+    """The jumps of the predictive distributions of m new rows."""
+
     @property
-    def count(self) -> int: ...
+    def count(self) -> int:
+        """The number n of jumps for each new row."""
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
-        """For each row, how many jumps are below points[0], and how many at most points[1]."""
+        """Count each row's jumps that are below points[0], and those at most points[1]."""
 
     def order_statistic(self, ranks: Index) -> Array:
-        """(m, levels) array, from (1, levels) or (m, levels) ranks."""
+        """Return each row's jumps of these ranks, counted from 1.
+
+        `ranks` is a (1, k) or an (m, k) array, and the result is an (m, k) array.
+        """
 
     def table(self, rows: Index) -> Array:
-        """All the jumps of a few rows; NaN for one that ties with every response."""
+        """Return all jumps of a few new rows, as a (rows, n) array.
+
+        A jump is NaN if its training row ties with the new row whatever the response.
+        """
 
     def quick_crps(self, y: Array) -> Array | None:
-        """None if there is no faster way than through `table`."""
+        """Return each row's CRPS, or None if there is no faster way than through `table`."""
 
 
 def crps(table: Array, y: Array) -> Array:
-    """E|C - y| - E|C - C'|/2, for each row of jumps."""
+    """Return the continuous ranked probability score, E|C - y| - E|C - C'|/2, for each row.
+
+    C and C' are independent draws from the row's jumps in `table`, leaving out NaN. For sorted
+    jumps, E|C - C'|/2 = Σᵢ (2i - n - 1)·Cᵢ / n², so no pairs need be formed.
+    """
     table = np.sort(table - y[:, None], axis=1)
     n = np.count_nonzero(~np.isnan(table), axis=1)
     table = np.nan_to_num(table, posinf=np.inf, neginf=-np.inf)
@@ -43,7 +61,7 @@ def crps(table: Array, y: Array) -> Array:
 
 @dataclass(frozen=True)
 class AroundFit:
-    """Cᵢ = μ(x) + s(x)·scoreᵢ."""
+    """The jumps Cᵢ = μ(x) + s(x)·scoreᵢ, as in split conformal."""
 
     predictions: HeldOutPredictions
     scores: RankedScores
@@ -56,7 +74,8 @@ class AroundFit:
         return (y - self.predictions.mean) / self.predictions.scale
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
-        ordered, (low, high) = self.scores.ordered, map(self._standardised, points)
+        ordered = self.scores.ordered
+        low, high = map(self._standardised, points)
         return ordered.searchsorted(low), ordered.searchsorted(high, "right")
 
     def order_statistic(self, ranks: Index) -> Array:
@@ -66,8 +85,10 @@ class AroundFit:
         return self.predictions.restored(self.scores.ordered, rows)
 
     def quick_crps(self, y: Array) -> Array | None:
+        """Return each row's CRPS from cumulative sums of the scores, which all rows share."""
         if not (n := self.count):
             return None
+        # Centring on the median keeps the sums from losing digits.
         middle = self.scores.ordered[n // 2]
         ordered = self.scores.ordered - middle
         point = self._standardised(y) - middle
@@ -80,7 +101,7 @@ class AroundFit:
 
 @dataclass(frozen=True)
 class AroundHeldOutFits(AroundFit):
-    """Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ."""
+    """The jumps Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ, as in jackknife+ and CV+."""
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
         return self.predictions.count_below(self.scores, points)
@@ -100,8 +121,10 @@ class AroundHeldOutFits(AroundFit):
 class PredictionMachine:
     """The Least Squares Prediction Machine of Vovk, Shen, Manokhin and Xie (2019).
 
-    A jump is where the new row's studentised residual, t√gain, meets old row i's,
-    (eᵢ - cᵢt)/√(1 - hᵢ + cᵢ²/gain).
+    In the notation of `Lines`, and with hᵢ the leverage of old row i, jump i is the response at
+    which the studentised residuals of the new row and of row i are equal:
+
+        t√gain = (eᵢ - cᵢt) / √(1 - hᵢ + cᵢ²/gain).
     """
 
     lines: Lines
@@ -115,6 +138,7 @@ class PredictionMachine:
         gain = self.lines.gain[rows, None]
         resid, slopes = lines.block(rows)
         slack = np.maximum(1 - row_norms(lines.rows) ** 2, 0.0)
+        # A leverage this close to 1 is 1 but for rounding.
         slack[slack < 1e-11] = 0.0
         rate = np.sqrt(gain * slack + slopes**2) + slopes
         # A row that is fitted exactly whatever y is has no studentised residual.
@@ -122,6 +146,7 @@ class PredictionMachine:
         return lines.mean[rows, None] + gain * resid / np.where(is_defined, rate, np.nan)
 
     def _tables(self) -> list[Index]:
+        """Return the positions of the new rows, in blocks whose tables fit in memory."""
         m = len(self.lines.mean)
         return [np.arange(block.start, block.stop) for block in blocks(m, self.count)]
 
@@ -134,7 +159,10 @@ class PredictionMachine:
         return less, at_most
 
     def order_statistic(self, ranks: Index) -> Array:
-        """A jump that is not defined counts against each bound."""
+        """Return the jumps of these ranks, with undefined jumps placed so as to widen intervals.
+
+        An undefined jump counts as -inf for a rank in the lower half, and otherwise as +inf.
+        """
         result = np.empty((len(self.lines.mean), ranks.shape[1]))
         ranks = np.broadcast_to(ranks, result.shape)
         for rows in self._tables():

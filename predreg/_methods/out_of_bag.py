@@ -14,13 +14,14 @@ from predreg._estimators.sample import Sample
 
 @dataclass(frozen=True)
 class OutOfBag:
-    """Each row is scored by the members whose resample lacks it.
+    """The hold-out in which each row is scored by the mean of the fits whose resample lacks it.
 
-    A row that is in every resample gets an infinite score, which no other rule can exceed.
+    A row that is in every resample has no such fit. It gets an infinite score, which is the most
+    conservative choice.
 
     Attributes
     ----------
-    resamples : the rows of each resample; or how many to draw
+    resamples : the rows of each resample; or how many resamples to draw
     """
 
     fold: Index
@@ -35,6 +36,7 @@ class OutOfBag:
             lacks[drawn, b] = 0.0
         counts = lacks.sum(axis=1, keepdims=True)
         fits = FitList(members)
+        # Row i has the members' weights in μ₋ᵢ, less their weights in the mean μ of all members.
         shares = np.where(counts > 0, lacks / np.maximum(counts, 1) - 1 / len(members), 0.0)
         table = fits.predict(sample.rows)
         mean = table.mean(axis=1)
@@ -45,6 +47,10 @@ class OutOfBag:
     def _members(
         self, estimator: Estimator, sample: Sample, workers: Workers
     ) -> tuple[list[Fit], list[Index]]:
+        """Return the fit to each resample, and the rows of each resample.
+
+        An estimator that is itself a bootstrap ensemble supplies both, unless resamples are given.
+        """
         resamples = self.resamples
         n = len(sample)
         if isinstance(resamples, int):
@@ -59,9 +65,11 @@ def _fit_to(estimator: Estimator, sample: Sample, rows: Index) -> Fit:
 
 
 def random_count(mean: int, n: int, size: int, seed: int) -> int:
-    """How many resamples of `size` rows to draw, so that Theorem 1 holds.
+    """Draw the number of resamples, which Theorem 1 of Kim et al. needs to be binomial.
 
-    It is the number that lack the new row, among so many of all n + 1 rows that `mean` would.
+    Imagine resamples of `size` rows drawn from all n + 1 rows, the new one included. The result is
+    the number of them that lack the new row. The number imagined is chosen so that the result is
+    about `mean` on average. The result is never less than 1.
     """
     chance = (1 - 1 / (n + 1)) ** size
     return max(int(np.random.default_rng(seed).binomial(round(mean / chance), chance)), 1)

@@ -1,7 +1,8 @@
-"""The IID p-value as R's PredictiveRegression reaches it: a running sum of doubles.
+"""The IID p-value as R's PredictiveRegression computes it, by a running sum of doubles.
 
-Adding 1/(n+1) again and again drifts from the exact count. That shows only where α(n+1) is
-whole, and there it can move a bound out by one rank.
+A sum of many terms 1/(n+1) drifts from the exact count. That matters only where α(n+1) is a whole
+number, and there it can move a bound out by one rank. This module reproduces the drift, so that R's
+conventions give R's bounds.
 """
 
 import numpy as np
@@ -12,17 +13,21 @@ from predreg._methods.sweep import Sets
 
 
 def needed(alpha: Array, seen: Index, exact: Index) -> Index:
-    """`exact`, the (m, levels) counts of sets that a point must lie in, as the sum finds them."""
+    """Return how many sets Sᵢ a point must lie in for the running sum to exceed α.
+
+    `exact` has those counts in exact arithmetic, with a row for each trial and a column for each
+    value of alpha. `seen` is the number n of old rows for each trial.
+    """
     need = exact.copy()
-    for level, value in enumerate(alpha):
+    for column, value in enumerate(alpha):
         for n in np.unique(seen[allowance(value, seen) % 1 == 0]):
             running = np.cumsum(np.full(min(int(value * (n + 1)) + 3, n + 1), 1 / (n + 1)))
-            need[seen == n, level] = np.searchsorted(running, value, side="right")
+            need[seen == n, column] = np.searchsorted(running, value, side="right")
     return need
 
 
 def swept_hull(sets: Sets, alpha: float, n: int) -> tuple[float, float]:
-    """The hull of the region, by one sum from -inf and one from +inf."""
+    """Return the hull of the region, by one running sum from -inf and another from +inf."""
 
     def first_point(starts: Array, ends: Array) -> float:
         already = np.count_nonzero(starts == -np.inf) + sets.ties + 1

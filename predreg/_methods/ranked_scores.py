@@ -1,6 +1,7 @@
-"""What the scored rows add to one edge, with all that has been worked out about it.
+"""The scores for one bound, with their sorted forms and search structures.
 
-That work does not depend on the new rows, so it is kept from call to call.
+Those do not depend on the new rows, so they are built when first needed and then kept. That is what
+makes it fast to predict one row at a time.
 """
 
 from functools import cached_property
@@ -16,7 +17,14 @@ _LONG_FOLD = 64
 
 
 class RankedScores:
-    """(n,) arrays of values, of the held-out fit behind each, and perhaps of their masses."""
+    """What each of n scored rows adds to the lower prediction, or to the upper one.
+
+    Attributes
+    ----------
+    values : (n,) array of scores
+    fold : (n,) array, the held-out fit behind each score
+    weight : (n,) array of calibration weights, or None if all scores count alike
+    """
 
     def __init__(self, values: Array, fold: Index, weight: Array | None = None) -> None:
         self.values = values
@@ -30,6 +38,7 @@ class RankedScores:
 
     @cached_property
     def total(self) -> float:
+        """The total weight of the scores, which without weights is their number."""
         return len(self) if self.weight is None else float(self.weight.sum())
 
     @cached_property
@@ -42,6 +51,7 @@ class RankedScores:
 
     @cached_property
     def ordered_fold(self) -> Index:
+        """The held-out fit behind each score of `ordered`."""
         return self.fold[self._order]
 
     @cached_property
@@ -50,6 +60,10 @@ class RankedScores:
         return np.cumsum(self.weight[self._order])
 
     def smallest(self, rank: Rank) -> Array:
+        """Return the scores of these ranks, with -inf or +inf for a rank beyond the ends.
+
+        Ranks count from 1. With calibration weights, a rank is a cumulative weight.
+        """
         if rank.size == 1 and self.weight is None and 1 <= rank.item() <= len(self):
             # The first few ranks that are asked for are cheaper to find without sorting.
             if (k := rank.item()) not in self._found and len(self._found) < 4:
@@ -57,34 +71,44 @@ class RankedScores:
             if k in self._found:
                 return np.full(rank.shape, self._found[k])
         if self.weight is not None:
-            rank = np.where(
-                rank > 0, np.searchsorted(self._cumulative_weights[:-1], rank) + 1, 0
-            ) + (rank > self.total)
+            place = np.searchsorted(self._cumulative_weights[:-1], rank) + 1
+            rank = np.where(rank > 0, place, 0) + (rank > self.total)
         return among_sorted(self.ordered, rank)
 
     @cached_property
     def folds(self) -> Index:
-        """The held-out fits that occur."""
+        """The numbers of the held-out fits that are behind some score, in increasing order."""
+        # Counting is faster than sorting, unless a small stratum has large fold numbers.
         if self.fold.max(initial=0) > 8 * len(self):
             return np.unique(self.fold)
         return np.flatnonzero(np.bincount(self.fold))
 
     @cached_property
     def has_long_folds(self) -> bool:
+        """Whether the folds are few and long enough to select from their sorted lists."""
         if self.weight is not None or len(self) <= 4 * _LONG_FOLD:
             return False
+        # The first rows alone may show that there are too many folds, as for the jackknife.
         if (np.diff(self.fold[: len(self) // _LONG_FOLD + 1]) > 0).all():
             return False  # Too many folds already, as for the jackknife.
         return len(self) >= _LONG_FOLD * len(self.folds)
 
     @cached_property
     def lists(self) -> SortedLists:
+        """The scores as one sorted list for each fold."""
         return SortedLists(self.values, np.searchsorted(self.folds, self.fold))
 
     def selection(self, size: Array, has_scale_ratios: bool) -> tuple[Selection, float, float]:
-        """A selection for fits of these sizes, and its units for shifts and for stretches.
+        """Return a `Selection` of the scores, a unit for deltas and a unit for scale ratios.
 
-        If the margins are stretched, one product has to bound both the shift and the stretch.
+        `size` is `PredictionDeltas.size`. A selection needs one product, reach·size, that bounds
+        how far a value is from its score. With scale ratios, that distance has two terms:
+
+            |delta + (ratio - 1)·score| ≤ delta_reach·size + ratio_reach·|score|
+                ≤ max(delta_reach·u, ratio_reach·v) · (size/u + |score|/v).
+
+        The units u and v are the means of size and |score|, which balances the two terms. The two
+        latest selections are kept, and are recognised by the identity of `size`.
         """
         for known in self._selections:
             if known[0] is size:

@@ -1,8 +1,8 @@
-"""Scores: how far off a row is, and which responses a score allows.
+"""Conformity scores, which say how far off a row is and which responses a score allows.
 
-Every score measures from a lower and an upper edge, which for a residual are both μ. A score of R
-allows the responses from lower(x) - s(x)·R to upper(x) + s(x)·R. With `tails`, each side has a
-signed score of its own.
+Every score is measured from a lower and an upper prediction. For a residual both are μ, and for a
+quantile band (band.py) they differ. With a scale s, a score of R allows the responses from
+lower(x) - s(x)·R to upper(x) + s(x)·R. With `tails`, each side has a signed score of its own.
 """
 
 from dataclasses import dataclass
@@ -29,13 +29,16 @@ class Scores(Protocol):
     def predictions(
         self, centre: FitWithHeldOut, rows: Rows
     ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
-        """The lower and the upper edge at new rows, and μ there."""
+        """Return the lower prediction, the upper prediction and μ at the new rows."""
 
     def scores(self, scored: Index | slice, signed: bool) -> Bounds:
-        """What each of these rows adds to the lower and to the upper edge, in spreads."""
+        """Return what each scored row adds to the lower and to the upper prediction.
+
+        Both are in units of the scale. Unless they are `signed`, they are -R and R.
+        """
 
     def mend(self, lower: Array, upper: Array) -> None:
-        """Change bounds that have crossed, if they are not to mean the empty set."""
+        """Repair crossed bounds in place, unless they are meant to stand for the empty set."""
 
     @property
     def standardised(self) -> Array:
@@ -43,15 +46,26 @@ class Scores(Protocol):
 
 
 class Score(Protocol):
+    """A rule for scoring rows, before it has seen any data."""
+
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
-        """Score the training rows, and say how approximate that is. `held` has the fits of μ."""
+        """Return the scores of the training rows, and a check of them if they are approximate.
+
+        `held` has the fits of μ, which `hold_out` has made.
+        """
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """(y - μ(x)) / s(x) for each row; NaN if it is not scored, and inf if no fit could."""
+    """The scores of `ResidualScore`.
+
+    Attributes
+    ----------
+    values : (n,) array of (y - μ(x)) / s(x), from the fits that score each row. It is NaN for a row
+        that is not scored, and inf for a row that no fit could score.
+    """
 
     scale: Scale
     values: Array
@@ -76,6 +90,7 @@ class Residuals:
     def scores(self, scored: Index | slice, signed: bool) -> Bounds:
         values = self.values[scored]
         if signed:
+            # A row that no fit could score must count against both bounds.
             return np.where(values == np.inf, -np.inf, values), values
         sizes = np.abs(values)
         return -sizes, sizes
@@ -83,7 +98,10 @@ class Residuals:
 
 @dataclass(frozen=True)
 class ResidualScore:
-    """`estimator` is that of the mean."""
+    """The rule that scores a row by its residual, divided by a scale.
+
+    `rule` says where the scale comes from, and `estimator` is the estimator of the mean.
+    """
 
     rule: ScaleRule
     estimator: Estimator

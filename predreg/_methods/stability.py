@@ -11,9 +11,9 @@ _MOST_PAIRS = 2**24
 
 
 def stability(calibration: Calibration, rows: Rows, nu: float) -> float:
-    """The least ε with |μ(x) - μ₋ᵢ(x)| ≤ ε for a share 1 - ν of the pairs (new row, fit).
+    """Return the least ε with |μ(x) - μ₋ᵢ(x)| ≤ ε for a share 1 - ν of the pairs (new row, fit).
 
-    Beyond 2²⁴ pairs, a fixed random subset of the rows and of the fits stands in for all.
+    If there are more than 2²⁴ pairs, a fixed random subset of the rows and fits stands in for all.
     """
     held_out = calibration.centre.fits
     assert held_out is not None

@@ -1,4 +1,8 @@
-"""The sets Sᵢ of Appendix B of Vovk et al. (2009), in every shape that they can take."""
+"""The sets Sᵢ of Appendix B of Vovk et al. (2009), in every shape that they can take.
+
+Sᵢ holds the values t of the trial's residual at which old row i is at least as strange as the
+trial. residual_ranks.py gives the notation.
+"""
 
 from typing import NamedTuple
 
@@ -6,8 +10,8 @@ import numpy as np
 
 from predreg._core.types import Array
 
-# Slopes this close are equal. That is no accident: a category seen once pairs its row with a new
-# row of that category, and their residuals are then opposite whatever the response.
+# A slope whose size is this close to 1 counts as equal to the trial's own. That case does occur: if
+# only one old row has the level of a new row, their residuals are opposite whatever the response.
 SAME_SLOPE = 1e-9
 
 
@@ -23,7 +27,12 @@ class Sets(NamedTuple):
 
 
 def strange_sets(resid: Array, slopes: Array, noise: float) -> Sets:
-    """The sets {t: |e - ct| ≥ |t|}. With c ≥ 0, their ends are e/(c + 1) and e/(c - 1)."""
+    """Return the sets {t: |e - ct| ≥ |t|} for the residuals e and the slopes c.
+
+    Changing the signs of both e and c makes c ≥ 0, and the ends are then e/(c + 1) and e/(c - 1).
+    The set is the interval between them if c < 1, a ray if c = 1, and the two rays outside them if
+    c > 1. If e = 0 and c > 1, it is the whole line. A residual within `noise` of 0 counts as 0.
+    """
     e = np.where(slopes < 0, -resid, resid)
     c = np.abs(slopes)
     e = np.where(np.abs(e) <= noise, 0.0, e)
@@ -44,7 +53,11 @@ def strange_sets(resid: Array, slopes: Array, noise: float) -> Sets:
 
 
 def strange_rays(resid: Array, slopes: Array, noise: float) -> Sets:
-    """The sets {t: e - ct ≥ t}, for signed residuals."""
+    """Return the sets {t: e - ct ≥ t}, which are those for signed residuals.
+
+    Each is a ray that ends at e/(1 + c). If c = -1, the set is the whole line for e > 0 and empty
+    for e < 0, and e = 0 is a tie.
+    """
     flat = np.abs(1 + slopes) <= SAME_SLOPE
     rising = ~flat & (slopes < -1)
     end = np.where(flat, np.inf, resid / np.where(flat, 1.0, 1 + slopes))

@@ -1,4 +1,4 @@
-"""A fitted batch method."""
+"""The state of a fitted batch method, which results read and files store."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
@@ -27,18 +27,24 @@ from predreg._methods.engine import Engine
 
 @dataclass(frozen=True)
 class Fitted:
-    """What was fitted, to which rows.
+    """All that is known about a batch method once it has been fitted.
 
     Attributes
     ----------
     method : a key of the catalogue
-    facts : lines for the summary
+    conventions : "paper" or "r"
+    facts : the lines of the summary, by their labels
     index : the labels of the rows used, or None if they had none
-    seed : for the τ of smoothing, or None for no smoothing
-    term_size : the size of the terms that a prediction adds up
+    y, fitted : (n,) arrays, the responses and the fit's predictions of them, on the modelled scale
+    seed : the seed for the τ of smoothing, or None for no smoothing
+    design : how new rows are turned into arrays
+    per_row_options : how options such as `by` and `scale` are read for new rows
+    term_size : the size of the terms that a prediction adds up, which bears on rounding error
+    limits : the least and greatest response that the user allows
+    unseen : what a new row with an unseen level gets: "raise" for an error, or "nan"
     conditions : the options in use, in the terms of the catalogue
-    witnesses : some training rows, to compare new ones with; None in older files
-    rare_levels : the rows that were left unscored for their levels; None if none was
+    reference_sample : some training rows, to compare new ones with; None in older files
+    rare_levels : the rows that were left unscored because their levels are rare; None if none was
     """
 
     method: str
@@ -60,18 +66,24 @@ class Fitted:
     rare_levels: RareLevels | None
 
     def columns_in_use(self, named: list[str]) -> list[Hashable]:
-        """Return the columns of new rows that matter, or none if the model may read any."""
+        """Return the columns of new rows that matter, or none if the model may read any.
+
+        `named` lists further columns that the caller's options refer to.
+        """
         if not (inputs := self.design.input_columns):
             return []
         return [*inputs, *self.design.response_columns, *self.per_row_options.input_columns, *named]
 
     def beyond_reach(self, rows: Rows) -> Mask:
-        """The new rows of which the fits say nothing, so that any response is possible. Warns."""
+        """Mark, and warn of, the new rows about which the fits say nothing.
+
+        Any response is possible for such a row.
+        """
         unknown = self.unknown_to_fit(rows)
         return unknown | self.engine.outside_link(rows)
 
     def unknown_to_fit(self, rows: Rows) -> Mask:
-        """The new rows with a level that only calibration rows have. Warns of them."""
+        """Mark, and warn of, the new rows with a level that only calibration rows have."""
         if self.rare_levels is None or rows.level_codes is None:
             return np.zeros(len(rows), dtype=bool)
         unknown = self.rare_levels.unknown_to_fit(rows.level_codes)
@@ -86,23 +98,26 @@ class Fitted:
         return unknown
 
     def warn_if_untransformed(self, rows: Rows, y: Array) -> None:
-        """`y` has a response for each new row, which is to be on the modelled scale."""
+        """Warn if `y` seems to be on the original scale, when it should be on the modelled one.
+
+        `y` has a response for each new row.
+        """
         if self.design.transform is None or not np.isfinite(y).any():
             return
-        # A value among the training responses is a fair question, even if it is in a far tail.
+        # Responses in the range of the training ones are plausible, even far from the prediction.
         if not self.y.min() <= np.median(y[np.isfinite(y)]) <= self.y.max():
             mean = self.engine.fit.predict(rows)
             cautions.warn_if_untransformed(self.design, y, mean, half_width=0.0)
 
     @property
     def residuals(self) -> Array:
-        """Held-out residuals in units of their spreads; without any, the fit's own."""
+        """The held-out residuals divided by their scales; without any, the in-sample residuals."""
         standardised = self.engine.standardised
         return self.y - self.fitted if standardised is None else standardised
 
     @property
     def range(self) -> tuple[float, float]:
-        """Where the response can lie, by its limits and its family."""
+        """The least and greatest response that both `limits` and the family allow."""
         (low, high), (least, most) = self.limits, self.loss.limits
         return max(low, least), min(high, most)
 
@@ -130,10 +145,14 @@ def guarantee_of(method: str, conditions: Collection[Condition], engine: Engine)
 def reference_sample(
     sample: Sample, engine: Engine, cluster: Index | None, unscored: Mask
 ) -> Array:
-    """A small random sample of the rows, drawn as the guarantee takes a new row to be drawn.
+    """Return a small random sample of the training rows, for `diagnose` to compare new rows with.
 
-    That is one row of each `cluster`; or, with a shift, by rejection in proportion to the ratio.
-    Rows that are no numbers are represented by their held-out predictions.
+    The rows are drawn in the way that the guarantee assumes a new row to be drawn. With clusters,
+    that is one row from each. Under covariate shift, it is by rejection sampling in proportion to
+    the likelihood ratio. The `unscored` rows are left out, unless there are no others.
+
+    Rows that `numbers_of` cannot turn into a matrix are represented by their predictions, which are
+    the held-out ones if there are any.
     """
     rows = sample.rows
     rng = np.random.default_rng(0)
@@ -146,6 +165,7 @@ def reference_sample(
         pool = pool[~unscored[pool]]
     if not has_numbers and resid is not None:
         pool = pool[np.isfinite(resid[pool])]
+    # The sample is saved with the model, so aim at 2¹⁵ numbers, within 100 to 1,000 rows.
     count = min(len(pool), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
     some = rng.choice(pool, count, replace=False)
     if (numbers := numbers_of(rows.take(some), engine.fit)) is not None:
@@ -156,15 +176,16 @@ def reference_sample(
 
 
 def one_of_each(label: Index, rng: np.random.Generator) -> Index:
-    """A random row for each label."""
+    """Return the position of one random row for each distinct label."""
     order = rng.permutation(len(label))
     return order[np.unique(label[order], return_index=True)[1]]
 
 
 def numbers_of(rows: Rows, fit: Fit) -> Array | None:
-    """The rows as a matrix, with any offset last.
+    """Return the rows as a dense matrix with any offset last, or None if they have no such form.
 
-    A factor that has no columns gives its level and that one's effect.
+    An absorbed factor has no columns in X, so it adds two: the code of the row's level, and the
+    effect of that level in the fit.
     """
     offset = [] if rows.offset is None else [rows.offset]
     if rows.level is not None:
