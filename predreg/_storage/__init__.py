@@ -10,13 +10,16 @@ from predreg._storage.specs import Reader
 from predreg._storage.values import ArrayStore
 from predreg._version import __version__
 
+# The errors that reading can raise when a tree does not follow the schema.
 _SIGNS_OF_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 def to_bytes(state: Any) -> bytes:
+    """Return the stored form of a model's state, or raise InputTypeError if it has none."""
     arrays = ArrayStore([])
     try:
         tree = schema.MODEL.write(state, arrays)
+        # Read the tree back at once, so that a file that would not open is never written.
         schema.MODEL.read(tree, Reader(arrays.items))
     except InputTypeError:
         raise
@@ -29,10 +32,12 @@ def to_bytes(state: Any) -> bytes:
 
 
 def from_bytes(content: bytes | bytearray, name: str) -> Any:
+    """Return the state that `content` stores. `name` is what error messages call it."""
     return _from_file(io.BytesIO(content), name)
 
 
 def _from_file(file: BinaryIO, name: str) -> Any:
+    """Read a state from an open file, migrating it if its format is an earlier one."""
     version, writer, tree, arrays = container.read(file, name)
     try:
         tree = migration.from_format_1(tree, arrays) if version == 1 else tree

@@ -1,4 +1,8 @@
-"""Arrow types from the text that they print as. pyarrow itself reads only the simplest."""
+"""A parser for the printed names of Arrow types.
+
+Files store an Arrow type as the text that it prints as. pyarrow itself can read only the simplest
+of those names.
+"""
 
 import re
 from typing import Any
@@ -13,7 +17,7 @@ _LISTS = {
 
 
 def parse(text: str) -> Any:
-    """The pyarrow type, or None if it is unknown here or pyarrow is not installed."""
+    """Return the pyarrow type, or None if the name is unknown or pyarrow is not installed."""
     try:
         return _type(text)
     except (ImportError, AttributeError, KeyError, TypeError, ValueError):
@@ -46,6 +50,7 @@ def _type(text: str) -> Any:
 
 
 def _field(text: str) -> Any:
+    """Return the field that prints as "name: type" or as "name: type not null"."""
     import pyarrow as pa
 
     name, _, kind = text.partition(": ")
@@ -54,7 +59,7 @@ def _field(text: str) -> Any:
 
 
 def _members(text: str) -> list[str]:
-    """The parts between the commas that are outside all brackets."""
+    """Split the text at the commas that are outside all brackets."""
     members = []
     start = 0
     depth = 0

@@ -1,4 +1,8 @@
-"""The bytes of a stored model: a header, JSON, raw arrays and a checksum."""
+"""The layout of a stored model's bytes: a header, JSON, raw arrays and a SHA-256 checksum.
+
+The JSON lists the type and shape of each array, and holds the tree that describes the model. This
+module does not look inside that tree.
+"""
 
 import hashlib
 import io
@@ -18,13 +22,16 @@ from predreg._version import __version__
 FORMAT_VERSION = 2
 
 _MAGIC = b"PREDREG\n"
-_HEADER = struct.Struct("<8sIQ")  # Magic, format version, length of the JSON.
+# The header holds the magic bytes, the format version and the length of the JSON.
+_HEADER = struct.Struct("<8sIQ")
 _DIGEST_SIZE = 32
 _CHUNK = 2**22
+# The stored type for each kind of NumPy array. It is the same on every platform.
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
 
 
 def pack(tree: Any, arrays: list[Any]) -> bytes:
+    """Return the bytes of a file that holds this JSON tree and the arrays that it refers to."""
     plain = [np.asarray(each, dtype=_DTYPES[each.dtype.kind], order="C") for each in arrays]
     shapes = [{"dtype": each.dtype.str, "shape": each.shape} for each in plain]
     document = {"written_by": __version__, "arrays": shapes, "model": tree}
@@ -42,15 +49,16 @@ def unpack(content: bytes | bytearray, name: str) -> tuple[int, str, Any, list[A
 
 
 def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
-    """(format version, the release that wrote it, tree, arrays).
+    """Return the format version, the release that wrote the file, the tree and the arrays.
 
-    The arrays are read only if their sizes add up to the file's, and nothing is returned unless
-    the checksum agrees.
+    The arrays are read only if their sizes add up to the file's, and nothing is returned unless the
+    checksum agrees. `name` is what error messages call the file.
     """
     header = file.read(_HEADER.size)
     if not header.startswith(_MAGIC):
         raise InputError(f"{name} is not a predreg model, or its start is damaged.")
-    if not file.seekable():  # A pipe tells its size only by ending.
+    # The size of a pipe is known only once it has been read to the end.
+    if not file.seekable():
         return unpack(header + file.read(), name)
     body_size = file.seek(0, os.SEEK_END) - _HEADER.size - _DIGEST_SIZE
     file.seek(len(header))
@@ -62,6 +70,7 @@ def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
         raise damaged
     _, version, length = _HEADER.unpack(header)
     body = _Body(file, hashlib.sha256(header))
+    # Damage can also raise the version, so test the checksum before advising an upgrade.
     if version > FORMAT_VERSION:
         for start in range(0, body_size, _CHUNK):
             body.read(min(_CHUNK, body_size - start))
@@ -84,7 +93,7 @@ def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
 
 @dataclass(frozen=True)
 class _Body:
-    """Reads what lies between the header and the checksum, and adds it to `digest`."""
+    """A reader for the bytes between the header and the checksum, which adds them to `digest`."""
 
     file: BinaryIO
     digest: Any
@@ -98,11 +107,13 @@ class _Body:
         chunks = []
         for start in range(0, length, _CHUNK):
             chunks.append(self.read(min(_CHUNK, length - start)))
-            if b"\0" in chunks[-1]:  # So a wrong length does not take in the arrays.
+            # Stop early if a damaged length has run on into the arrays, which may be large.
+            if b"\0" in chunks[-1]:
                 raise ValueError("JSON has no zero bytes")
         return json.loads(b"".join(chunks))
 
     def read_arrays(self, listed: list[dict[str, Any]], size: int) -> list[Any]:
+        """Read the arrays that the JSON lists, which must take exactly `size` bytes in all."""
         if any(about["dtype"] not in _DTYPES.values() for about in listed):
             raise ValueError("a type of array is unknown")
         shapes = [[operator.index(length) for length in about["shape"]] for about in listed]
@@ -118,4 +129,5 @@ class _Body:
         ]
 
     def is_intact(self) -> bool:
+        """Read the checksum, and return whether it matches all that was read before it."""
         return bool(self.file.read(_DIGEST_SIZE) == self.digest.digest())

@@ -1,4 +1,4 @@
-"""Replacing a file so that the old one stays whole until the new one is."""
+"""Atomic writing of files, so that a failed save leaves the old file as it was."""
 
 import contextlib
 import errno
@@ -20,13 +20,17 @@ class ReadOnlyError(PredregError, PermissionError):
 
 
 def expanded(path: Any) -> str:
+    """Return the path as text, with a leading ~ expanded."""
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a file name or a Path; got {type(path).__name__}.")
     return str(os.path.expanduser(path))
 
 
 def replace_whole(path: Any, content: bytes) -> None:
-    """Write beside the target and then rename. Any error names `path` as it was given."""
+    """Write `content` to a temporary file beside the target, and then rename it to the target.
+
+    A symbolic link is followed. Any error names `path` as it was given, and not the temporary file.
+    """
     name = expanded(path)
     target = Path(os.path.realpath(name))
     partial = target.parent / f".predreg-{secrets.token_hex(8)}.tmp"
@@ -47,7 +51,10 @@ def replace_whole(path: Any, content: bytes) -> None:
 
 
 def _status_if_replaceable(name: str) -> os.stat_result | None:
-    """None if there is no such file. A rename would replace anything, so this has to ask first."""
+    """Return the status of the file, or None if there is none. Raise if it must not be replaced.
+
+    A rename would replace even a read-only file or a device, so those are refused here first.
+    """
     try:
         status = os.stat(name)
     except FileNotFoundError:
@@ -64,6 +71,7 @@ def _status_if_replaceable(name: str) -> os.stat_result | None:
 
 
 def _copy_owner_and_mode(old: os.stat_result, new: Path) -> None:
+    """Give the new file the old one's permissions and, where allowed, its owner and group."""
     if hasattr(os, "chown"):
         # Only the superuser may give a file away, but others may still keep its group.
         for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):

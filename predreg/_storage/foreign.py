@@ -1,4 +1,8 @@
-"""Objects of other libraries that a model may hold, as plain values."""
+"""Conversion of other libraries' objects to plain values, and back.
+
+A model may hold such objects as row labels, as constants of its formula, or as its family. Each is
+described by a tag and a dict of parts. `rebuild` accepts only the tags that are listed here.
+"""
 
 import datetime
 import decimal
@@ -11,6 +15,7 @@ import pandas as pd
 from predreg._formula.scope import ModuleName
 from predreg._storage import indexes
 
+# A formula's reference to one of these packages can be stored by name.
 _MODULES = {"math", "numpy", "pandas", "scipy"}
 # For each statsmodels class that can be stored, the arguments that define it.
 _FAMILIES: dict[str, list[str]] = {
@@ -27,7 +32,7 @@ _LINKS: dict[str, list[str]] = {
 
 
 def describe(value: Any) -> tuple[str, dict[str, Any]] | None:
-    """(tag, parts), or None if the value cannot be stored."""
+    """Return the tag and the parts of a value, or None if it cannot be stored."""
     if isinstance(value, pd.Index):
         return indexes.describe(value)
     if isinstance(value, pd.Series):
@@ -51,18 +56,19 @@ def describe(value: Any) -> tuple[str, dict[str, Any]] | None:
         # statsmodels also has older spellings, such as links.inverse_power.
         spellings = {name.lower(): name for name in known}
         if name := spellings.get(kind.__name__.lower().replace("_", ""), ""):
-            arguments = known[name] + ["link"] * (tag == "family")
+            arguments = [*known[name], "link"] if tag == "family" else known[name]
             return tag, {"name": name, **{a: getattr(value, a) for a in arguments}}
     return None
 
 
 def _describe_label(value: Any) -> tuple[str, dict[str, Any]] | None:
+    """Return the tag and the parts of a single label, such as a date, or else None."""
     if value is pd.NA or value is pd.NaT:
         return "missing", {"time": value is pd.NaT}
     if isinstance(value, datetime.datetime | datetime.timedelta | pd.Period | pd.Interval):
         if (index := pd.Index([value])).dtype != object:
             return "label", {"index": index}
-        # Outside the range of pandas, as the year 9999 is for its older versions.
+        # The value is outside the range of pandas, as the year 9999 is in its older versions.
         is_naive = isinstance(value, datetime.datetime) and value.tzinfo is None
         return ("datetime", {"text": str(value)}) if is_naive else None
     if isinstance(value, datetime.date):
@@ -80,6 +86,7 @@ def _describe_label(value: Any) -> tuple[str, dict[str, Any]] | None:
 
 
 def _statsmodels(known: dict[str, list[str]], name: str, arguments: dict[str, Any]) -> Any:
+    """Build the statsmodels family or link of this name, which must be one of the `known`."""
     from statsmodels.genmod import families
 
     if name not in known:
@@ -110,4 +117,5 @@ _REBUILD: dict[str, Any] = {
 
 
 def rebuild(tag: str, parts: dict[str, Any]) -> Any:
+    """Return the value that `describe` gave this tag and these parts for."""
     return _REBUILD[tag](**parts)

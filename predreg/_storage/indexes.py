@@ -1,4 +1,8 @@
-"""pandas indexes as plain values, and back."""
+"""Conversion of pandas indexes to plain values, and back.
+
+`describe` gives a tag and a dict of parts. `REBUILD` has a function for each tag, which takes the
+parts as keywords.
+"""
 
 import re
 from typing import Any
@@ -17,7 +21,7 @@ _ZONED = re.compile(r"datetime64\[(\w+), (.+)\]")
 
 
 def describe(index: pd.Index) -> Described | None:
-    """(tag, parts), or None if the labels could not be rebuilt."""
+    """Return the tag and the parts of an index, or None if its labels could not be rebuilt."""
     if isinstance(index, pd.MultiIndex):
         return _describe_levels(index)
     named = {"name": index.name}
@@ -44,6 +48,7 @@ def describe(index: pd.Index) -> Described | None:
 
 
 def _dtype_name(dtype: Any) -> str | None:
+    """Return a name from which pandas can rebuild the dtype, or None if there is none."""
     if dtype == pd.StringDtype("python"):
         return "string[python]"
     try:
@@ -54,7 +59,7 @@ def _dtype_name(dtype: Any) -> str | None:
 
 
 def _describe_levels(index: pd.MultiIndex) -> Described:
-    # Spelt out, a level of integers with a missing label would turn into floats.
+    # Written out label by label, integers with a missing one would turn into floats.
     if any((codes < 0).any() for codes in index.codes):
         parts = {"levels": list(index.levels), "codes": list(index.codes)}
         return "coded_multi_index", {**parts, "names": list(index.names)}
@@ -62,6 +67,10 @@ def _describe_levels(index: pd.MultiIndex) -> Described:
 
 
 def _describe_times(index: pd.Index) -> Described | None:
+    """Describe dates, durations or periods by their integer ticks.
+
+    Return None if the time zone has no name that gives the same clock times when it is read back.
+    """
     dtype = str(index.dtype)
     if isinstance(index.dtype, pd.DatetimeTZDtype):
         zone_name = zones.name_of(index.tz)
@@ -76,7 +85,7 @@ def _describe_times(index: pd.Index) -> Described | None:
 
 
 def _describe_arrow(index: pd.Index) -> Described | None:
-    """The labels in a form that needs no pyarrow, beside their Arrow type."""
+    """Describe the labels in a form that can be read without pyarrow, beside their Arrow type."""
     import pyarrow as pa
 
     kind = index.dtype.pyarrow_dtype
@@ -112,6 +121,7 @@ def _time_index(ticks: Any, dtype: str, freq: str | None, name: Any) -> pd.Index
 
 
 def _in_zone(instants: pd.DatetimeIndex, zone_name: str) -> pd.DatetimeIndex:
+    """Convert UTC times to the named zone. If it is unknown, warn and leave them in UTC."""
     if (zone := zones.from_name(zone_name)) is not None:
         return instants.tz_convert(zone)
     warn(
@@ -125,17 +135,19 @@ def _index(values: Any, dtype: str, name: Any) -> pd.Index:
     if dtype.endswith(_ARROW):
         labels = pd.Index(values, dtype=object, name=name, tupleize_cols=False)
         return _arrow_index(labels, dtype.removesuffix(_ARROW))
-    # Text is left to the default of the pandas that reads it.
+    # Text gets the default dtype of whichever version of pandas reads the file.
     return pd.Index(values, dtype=None if dtype == "str" else dtype, name=name, tupleize_cols=False)
 
 
 def _arrow_index(labels: pd.Index, dtype: str) -> pd.Index:
+    """Give the labels their Arrow type, or leave them as they are if it is not available."""
     if (kind := arrow_types.parse(dtype)) is None:
         return labels
     return pd.Index(pd.arrays.ArrowExtensionArray(_arrow_array(labels, kind)), name=labels.name)
 
 
 def _arrow_array(labels: pd.Index, kind: Any) -> Any:
+    """Return the labels as a pyarrow array of the type `kind`."""
     import pyarrow as pa
 
     if pa.types.is_dictionary(kind):

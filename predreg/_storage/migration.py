@@ -1,16 +1,20 @@
-"""The trees of earlier formats, rewritten as the current one."""
+"""Migration of the JSON trees of earlier file formats to the current format."""
 
 from typing import Any
 
 from predreg._formula.transform_state import state_to_plain
 from predreg._storage import values
 
+# Format 1 did not store the rule for the bounds, which follows from the name of the method.
 _BOUNDS = {"jackknife+": "plus", "cv+": "plus", "jackknife-minmax": "minmax"}
 _BOUNDS |= {"cross-conformal": "cross", "jackknife": "around", "naive": "around", "split": "around"}
 
 
 def from_format_1(node: Any, arrays: list[Any]) -> Any:
-    """Adds to `arrays` what the new tree refers to."""
+    """Return a node of a format 1 tree, rewritten in format 2.
+
+    Any further arrays that the new tree refers to are appended to `arrays`.
+    """
     if isinstance(node, list):
         return [from_format_1(item, arrays) for item in node]
     if not isinstance(node, dict) or node["type"].endswith("index"):
@@ -30,6 +34,7 @@ def from_format_1(node: Any, arrays: list[Any]) -> Any:
 
 
 def _batch(results: dict[str, Any]) -> dict[str, Any]:
+    """Return the "batch" record that takes the place of format 1's results of a batch method."""
     record = results["record"]
     engine = results["engine"]
     if engine["type"] == "closed_form":
@@ -45,6 +50,7 @@ def _batch(results: dict[str, Any]) -> dict[str, Any]:
         }
     per_row_options = {key: results[key] for key in ("scale", "strata") if results[key] is not None}
     parts = {"design": results["design"], "companions": {"type": "companions", **per_row_options}}
-    if "Held out together" in str(record["facts"]):  # Format 1 told of groups only in its summary.
+    # Format 1 recorded the use of clusters only in the summary.
+    if "Held out together" in str(record["facts"]):
         parts["conditions"] = ["groups"]
     return {**record, **parts, "type": "batch", "engine": engine}

@@ -1,4 +1,11 @@
-"""The words in which the schema is written. Each spec writes a value, and reads and checks it."""
+"""The building blocks of the schema, which are called specs.
+
+A spec describes one kind of value. It writes such a value as a node of the JSON tree, and it reads
+the node back and checks it. Specs nest, as in `Maybe(ListOf(TEXT))`.
+
+The dimensions of arrays have names, such as "n" and "p". The first part that is read with a name
+fixes that size, and all later parts must agree with it.
+"""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -18,21 +25,28 @@ class Reader:
     sizes: dict[str, int] = field(default_factory=dict)
 
     def agree(self, size: str, found: int) -> None:
-        """`size` is a name, or a name plus a number, such as "p+2"."""
+        """Record that the named size is `found`, or raise if it is already known to differ.
+
+        `size` is a name, or a name plus a number, such as "p+2".
+        """
         name, _, extra = size.partition("+")
         if self.sizes.setdefault(name, found - int(extra or 0)) != found - int(extra or 0):
             raise ValueError(f"a size of {found} does not fit the other parts")
 
 
 class Spec(Protocol):
-    def write(self, value: Any, arrays: ArrayStore) -> Any: ...
+    """The way in which one kind of value is stored."""
 
-    def read(self, node: Any, reader: Reader) -> Any: ...
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
+        """Return the JSON node for a value, and add any arrays in it to `arrays`."""
+
+    def read(self, node: Any, reader: Reader) -> Any:
+        """Return the value of a JSON node, or raise if the node does not fit the spec."""
 
 
 @dataclass(frozen=True)
 class Value:
-    """A label or constant of this type, which passes `check`."""
+    """A label or constant that is an instance of `kind` and passes `check`."""
 
     kind: Any
     check: Callable[[Any], bool] = lambda value: True
@@ -48,7 +62,7 @@ class Value:
 
 
 class Numbers:
-    """An array with these named sizes. Its `kind` is NumPy's letter: "f", "i" or "b"."""
+    """An array whose dimensions have these names. `kind` is NumPy's letter: "f", "i" or "b"."""
 
     def __init__(self, *shape: str, kind: str = "f") -> None:
         self.shape = shape
@@ -80,16 +94,20 @@ class Translated:
 
 
 def by_name(known: Mapping[str, Any]) -> Translated:
+    """Return the spec of a value of `known`, which is stored as its key."""
     names = {value: name for name, value in known.items()}
     return Translated(Value(str), names.__getitem__, known.__getitem__)
 
 
 def one_of(*names: str) -> Translated:
+    """Return the spec of a string that must be one of these."""
     return by_name(dict(zip(names, names, strict=True)))
 
 
 @dataclass(frozen=True)
 class Maybe:
+    """A value of `spec`, or None."""
+
     spec: Spec
 
     def write(self, value: Any, arrays: ArrayStore) -> Any:
@@ -101,6 +119,8 @@ class Maybe:
 
 @dataclass(frozen=True)
 class ListOf:
+    """A list of values of `spec`. If `size` is given, it is the name of the list's length."""
+
     spec: Spec
     size: str | None = None
 
@@ -115,12 +135,19 @@ class ListOf:
         return [self.spec.read(item, reader) for item in node]
 
 
+# The default of a key that has none, and so must be in every file.
 REQUIRED = object()
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key whose attribute has another name, or that is left out when it has its `default`."""
+    """A key of a `Record` that needs more than a spec.
+
+    Attributes
+    ----------
+    attribute : the attribute that holds the value, if its name differs from the key's
+    default : the value for which the key is left out of the file, and which a missing key means
+    """
 
     spec: Spec
     attribute: str | None = None
@@ -131,11 +158,13 @@ class Key:
 class Record:
     """An object of class `cls`, stored as a JSON object with the type `tag` and these keys.
 
+    Reading sets the object's attributes directly, without calling its `__init__`.
+
     Attributes
     ----------
-    own_sizes : names of sizes that hold only inside this record
-    sizes : the sizes that follow from the object, beyond those of its arrays
-    check : (object, sizes so far) -> whether it is sound
+    own_sizes : the names, separated by spaces, of sizes that hold only inside this record
+    sizes : a function that gives the sizes that follow from the object, beyond those of its arrays
+    check : a function of the object and the sizes so far, which says whether the object is sound
     """
 
     tag: str
@@ -164,6 +193,7 @@ class Record:
         if node["type"] != self.tag:
             raise KeyError(node["type"])
         own = self.own_sizes.split()
+        # Set aside any outer sizes of the same names while this record is read.
         outer = {name: reader.sizes.pop(name) for name in own if name in reader.sizes}
         built: Any = object.__new__(self.cls)
         for name, key in self._keys().items():
@@ -180,11 +210,14 @@ class Record:
 
 
 class OneOf:
+    """One of several records, chosen by the class when writing and by the tag when reading."""
+
     def __init__(self, *records: Record) -> None:
         self.records = list(records)
 
     def write(self, value: Any, arrays: ArrayStore) -> Any:
         fitting = (record for record in self.records if record.cls is type(value))
+        # If no record fits, the first one raises the error that the value cannot be saved.
         return next(fitting, self.records[0]).write(value, arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:

@@ -1,4 +1,4 @@
-"""Labels and constants, as JSON values that may refer to arrays.
+"""Conversion of labels and constants to JSON values that may refer to arrays, and back.
 
 A JSON object always has a "type": "array", "float", "tuple", "dict", or a tag of foreign.py.
 """
@@ -12,27 +12,31 @@ import pandas as pd
 from predreg._core.errors import InputTypeError
 from predreg._storage import foreign
 
+# These limits keep a damaged file from exhausting the stack or the memory.
 _DEEPEST = 40
 _LONGEST_RANGE = 10**7
 
 
 class ArrayStore:
-    """The arrays of a model that is being written, each of them once."""
+    """The arrays of a model that is being written. An array that is used twice is stored once."""
 
     def __init__(self, items: list[Any]) -> None:
         self.items = items
         self._places: dict[int, int] = {}
 
     def number(self, array: Any) -> int:
+        """Return the position of the array in the store, adding it if it is new."""
         if self._places.setdefault(id(array), len(self.items)) == len(self.items):
             self.items.append(array)
         return self._places[id(array)]
 
 
 def encode(value: Any, arrays: ArrayStore) -> Any:
+    """Return the JSON form of a value, and add any arrays in it to `arrays`."""
     if isinstance(value, np.generic) and value.dtype.kind in "fiubU":
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
+        # JSON has no infinity or NaN.
         return {"type": "float", "value": repr(value)}
     if value is None or type(value) in (str, int, float, bool):
         return value
@@ -51,6 +55,7 @@ def encode(value: Any, arrays: ArrayStore) -> Any:
 
 
 def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
+    """Return the value that `encode` turned into this node."""
     if depth > _DEEPEST:
         raise ValueError("values are nested too deeply")
     if isinstance(node, list):
@@ -70,7 +75,11 @@ def decode(node: Any, arrays: list[Any], depth: int = 0) -> Any:
 
 
 def _refuse_long_ranges(parts: dict[str, Any], arrays: list[Any]) -> None:
-    """A range takes a few bytes in a file, but a value that is built from it spells it out."""
+    """Raise if a part is a very long range that is also longer than every array in the file.
+
+    A range takes only a few bytes in a file, but a value that is built from it may hold every one
+    of its members in memory.
+    """
     for part in parts.values():
         for member in part if isinstance(part, list) else [part]:
             length = len(member) if isinstance(member, range | pd.RangeIndex) else 0
@@ -79,6 +88,7 @@ def _refuse_long_ranges(parts: dict[str, Any], arrays: list[Any]) -> None:
 
 
 def refusal(value: Any) -> InputTypeError:
+    """Return the error that says why a value cannot be saved, and what to do instead."""
     if type(value).__module__.startswith("predreg."):
         what = "a scikit-learn estimator, a trained model or a statsmodels fit,"
         instead = "Use LeastSquares or PenalizedGLM, or give conformalize a column of predictions"

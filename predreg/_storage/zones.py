@@ -1,4 +1,4 @@
-"""Time zones by names that mean the same on every machine."""
+"""Conversion of time zones to names that mean the same on every machine, and back."""
 
 import datetime
 import functools
@@ -9,7 +9,7 @@ import zoneinfo
 
 import pandas as pd
 
-# Files hold a zone as it prints, and most of these forms are not ones that pandas reads.
+# Files hold a zone as the text that it prints as. pandas cannot read most of these forms.
 _FILE = re.compile(r"""tzfile\(['"](.+)['"]\)""")
 _NAMED_OFFSET = re.compile(r"""(tzoffset|timezone)\((?:None|['"](.*)['"]), (-?\d+)\)""")
 _PYTZ_OFFSET = re.compile(r"pytz\.FixedOffset\((-?\d+)\)")
@@ -17,11 +17,12 @@ _UTC_OFFSET = re.compile(r"UTC([-+])(\d\d:\d\d:\d\d)")
 
 
 def name_of(zone: datetime.tzinfo) -> str:
-    """The name to store. `from_name` gives None for it if the zone has no portable name."""
+    """Return the name to store. If the zone has no portable name, `from_name` gives None for it."""
     printed = str(zone)
     if isinstance(zone, datetime.timezone):
         offset = zone.utcoffset(None)
-        # A name of the caller's, such as "CET", would be read as a zone with summer time.
+        # A fixed offset that the user has named, say "CET", would otherwise be read back as a zone
+        # with summer time.
         if printed != str(datetime.timezone(offset)):
             return f"timezone({printed!r}, {offset.total_seconds():.0f})"
     elif match := _FILE.fullmatch(printed):
@@ -31,7 +32,7 @@ def name_of(zone: datetime.tzinfo) -> str:
 
 
 def from_name(name: str) -> datetime.tzinfo | None:
-    """The zone, or None if this machine does not know it."""
+    """Return the zone of this name, or None if it is not known where the code runs."""
     if match := _FILE.fullmatch(name):
         key = _key_in(match[1])
         return None if key is None else from_name(f"dateutil/{key}")
@@ -49,7 +50,7 @@ def from_name(name: str) -> datetime.tzinfo | None:
 
 
 def _key_in(path: str) -> str | None:
-    """The longest end of a path that names a zone, such as "Europe/Paris"."""
+    """Return the longest end of a path that names a zone, such as "Europe/Paris", or None."""
     parts = re.split(r"[/\\]+", path)
     ends = ("/".join(parts[start:]) for start in range(len(parts)))
     return next((end for end in ends if end in _known_keys()), None)

@@ -1,11 +1,14 @@
-"""Format 2: every record that a file can hold, with its keys, types and shapes.
+"""The schema of format 2: every record that a file can hold, with its keys, types and shapes.
 
-The tags and keys here are the format, and classes and attributes may be renamed behind them.
-A new record, or a new key with a default, needs no new version: files that do not use it stay as
-they were. Anything else needs a version and a migration.
+The tags and keys here are the file format, so they stay when a class or an attribute is renamed.
+That is why some differ from the names in the code: "masses" are calibration weights, "spread" is
+the scale, "companions" are per-row options, and "witnesses" are the reference sample.
 
-Sizes: n training rows, p columns, K held-out fits, S groups, G levels of an absorbed factor, and r
-coordinates of one basis.
+A new record, or a new key with a default, needs no new version, because files that do not use it
+stay as they were. Any other change needs a new version and a migration.
+
+The main sizes are n training rows, p columns, K held-out fits, S strata, G levels of an absorbed
+factor, and r coordinates of one basis. specs.py explains how they are checked.
 """
 
 from predreg._storage.schema.batch import BATCH

@@ -1,4 +1,4 @@
-"""A fitted batch method."""
+"""The records of a fitted batch method."""
 
 import numpy as np
 import pandas as pd
@@ -37,15 +37,15 @@ from predreg._storage.specs import (
 
 
 def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
-    """Whether each row's fold has a fit, and its group a name."""
+    """Return whether each row's fold has a fit, and each row's stratum has a name."""
     fold = calibration.fold
     stratum = calibration.stratum
     has_fits = calibration.centre.fits is not None or not calibration.method.uses_held_out_fits
     if stratum is None:
-        has_groups = "S" not in sizes
+        has_strata = "S" not in sizes
     else:
-        has_groups = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
-    return has_fits and has_groups and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
+        has_strata = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
+    return has_fits and has_strata and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
 
 
 def _as_plain_text(facts: dict[str, str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""How new rows are read."""
+"""The records of designs and per-row options, which say how new rows are read."""
 
 from typing import Any
 
@@ -35,15 +35,22 @@ from predreg._storage.specs import (
 
 
 def _has_columns(expressions: Expressions, codes: list[str]) -> bool:
+    """Return whether every column alias in these pieces of code stands for a known column."""
     return all(alias in expressions.names for code in codes for alias in syntax.aliases_in(code))
 
 
 def _sizes_of(terms: Terms) -> dict[str, int]:
+    """Return the number p of columns, and the number G of levels of any absorbed factor."""
     absorbed = {} if (factor := terms.absorbed_factor) is None else {"G": len(factor.levels or ())}
     return {"p": terms.slices[-1].stop if terms.blocks else 0, **absorbed}
 
 
 def _codings_fit(terms: Terms, sizes: Any) -> bool:
+    """Return whether the blocks of the terms agree with their factors.
+
+    No block may be empty, each part's factor must exist, and a coding must have a row for each
+    level. A coded factor that lists no levels counts as having two.
+    """
     return all(terms.blocks) and all(
         part.factor < len(terms.factors)
         and (
@@ -175,6 +182,7 @@ class _FlatOptions:
 
 
 def _key_for(option: PerRowOption) -> Key:
+    """Return the key that stores the reader of an option, and is left out if it has none."""
     special: dict[str, Spec] = {
         "weights": PEARSON_WEIGHTS,
         "shift": OneOf(NUMBER_READER, LEARNED_RATIO),

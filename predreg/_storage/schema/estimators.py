@@ -1,4 +1,4 @@
-"""Estimators, their fits, and spreads."""
+"""The records of estimators, their fits, and scales."""
 
 from predreg._core.affine import Affine
 from predreg._core.factor import Span

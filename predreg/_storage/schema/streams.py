@@ -1,4 +1,4 @@
-"""On-line predictors."""
+"""The records of the on-line predictors."""
 
 from predreg._online.adaptive import AdaptiveRule, Memory
 from predreg._online.history import History
@@ -21,6 +21,7 @@ from predreg._storage.specs import (
 
 
 def _has_what_it_needs(learned: Learned, sizes: dict[str, int]) -> bool:
+    """Return whether the rows are there if the model needs them, and the schedule is within p."""
     has_rows = learned.history.table is not None or not MODELS[learned.rule.model].keeps_rows
     return has_rows and all(0 <= count <= sizes["p"] for _, count in learned.rule.schedule)
 
