@@ -1,4 +1,8 @@
-"""What the R package calls. R evaluates its own formulas, so what arrives here is data."""
+"""The entry point for the R package, which reaches Python only through `call`.
+
+R names an action and passes its arguments by name, so the parameter names of the actions must match
+the R code. R evaluates its own formulas, so what arrives here is data.
+"""
 
 import warnings
 from typing import Any
@@ -13,10 +17,11 @@ _ACTIONS = batch.ACTIONS | streams.ACTIONS | files.ACTIONS
 
 
 def call(action: str, arguments: dict[str, Any], host: Any = None) -> dict[str, Any]:
-    """Run an action, and return its "value" or "error", and its "warnings".
+    """Run an action, and return a dict with its "value" or "error", and its "warnings".
 
-    Errors and warnings go back as messages in parts, for R to spell and signal. `host` has the
-    functions that fit and predict with R's own models.
+    Errors and warnings go back as messages in parts, so that R can spell the names of functions and
+    options in its own way before it signals them. `host` is the pair of R functions that fit and
+    predict with R's own models.
     """
     reply: dict[str, Any] = {}
     before = HOST.set(None if host is None else RHost(*host))

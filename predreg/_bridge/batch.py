@@ -1,4 +1,4 @@
-"""What R asks of the batch methods. Those that take a `model` also serve streams."""
+"""The actions that R calls for the batch methods. Those that take a `model` also serve streams."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +29,11 @@ from predreg._report.diagnosis import advice_for
 
 
 def _estimator(given: Any) -> Any:
-    """R describes its own models and predreg's estimators. Anything else is passed on."""
+    """Return the estimator that a dict from R describes. Any other value is returned as it is.
+
+    The dict describes one of R's own models if it has a "learner", a `PenalizedGLM` if it has a
+    "loss", and otherwise `LeastSquares`.
+    """
     if not isinstance(given, dict):
         return given
     if "learner" in given:
@@ -45,20 +49,22 @@ def _estimator(given: Any) -> Any:
 
 
 def _read(options: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of R's options, with the values in the types that Python expects."""
     options = dict(options)
     for name in options.keys() & {"estimator", "scale"}:
         options[name] = _estimator(options[name])
-    if isinstance(edges := options.get("quantiles"), list):
-        options["quantiles"] = [_estimator(edge) for edge in edges]
+    if isinstance(quantiles := options.get("quantiles"), list):
+        options["quantiles"] = [_estimator(each) for each in quantiles]
     if isinstance(drawn := options.get("resamples"), list):
         options["resamples"] = [rows.astype(np.intp) for rows in drawn]
-    # As whole numbers, so that messages show the groups as R numbered them.
+    # Strata arrive as floats. Make them integers, so that messages show them as R numbered them.
     if isinstance(by := options.get("by"), np.ndarray) and not np.nansum(by % 1):
         options["by"] = pd.array(by, dtype="Int64")
     return options
 
 
 def _fit(method: str, data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Fit a batch method. `method` is the name of its class, or "conformalize"."""
     if method == "conformalize":
         keywords.refuse_others("trained", method, {**options, "estimator": None})
         return kept_fit(calibrate(Arrays(**data), Options(**_read(options))))
@@ -71,6 +77,11 @@ def _evaluate(model: Any, X: Any, y: Array, options: dict[str, Any], subgroups: 
 
 
 def _distribution(model: Any, X: Any, options: dict[str, Any], what: str, at: Any = None) -> Any:
+    """Return the result of the predictive distribution's method `what`, called with `at`.
+
+    For "curve", `at` is the position of the row to plot. "check" returns nothing, and only raises
+    any error that making the distribution would.
+    """
     distribution = model.predict_distribution(X, **_read(options))
     if what == "curve":
         return distribution._curve(int(at))
@@ -78,6 +89,10 @@ def _distribution(model: Any, X: Any, options: dict[str, Any], what: str, at: An
 
 
 def _splits(unit: Array, labels: list[Array], options: dict[str, Any]) -> Any:
+    """Return a (rows, splits) mask of the test rows for a comparison of methods.
+
+    Rows with the same `unit`, which R numbers from 1, stay together.
+    """
     codes = [each.astype(np.intp) for each in labels]
     return np.column_stack(held_out_rows(unit.astype(np.intp) - 1, codes, **options))
 
@@ -85,6 +100,7 @@ def _splits(unit: Array, labels: list[Array], options: dict[str, Any]) -> Any:
 def _classical(
     data: dict[str, Any], X: Array, y: Array, alpha: Array, original_scale: bool, options: Any
 ) -> Any:
+    """Evaluate the classical least-squares interval, as a baseline, on the test rows X and y."""
     design = design_for(Arrays(**data), passes_missing=True)
     old = design.encode_training(data["X"], data["y"])
     new = design.encode(X)
@@ -95,9 +111,10 @@ def _classical(
 
 
 def _diagnose(model: Any, options: dict[str, Any], X: Any = None) -> Any:
+    """Return the name, the p-value and the advice of each diagnostic test."""
     table = model.diagnose(X, **options)
     p_values = table["p_value"]
-    # A data frame would keep only the text of the advice, and lose its parts.
+    # The table has only the text of the advice. R needs its parts, so it is composed again.
     advice = [advice_for(test, p, model._fitted.conditions) for test, p in p_values.items()]
     return {"test": list(table.index), "p_value": p_values, "advice": advice}
 

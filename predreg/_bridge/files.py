@@ -1,4 +1,4 @@
-"""Stored models, and files that both languages open."""
+"""The actions that save and restore models, and that exchange files between R and Python."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,11 +28,12 @@ from predreg._tables.source import Source
 
 
 def _open(path: str) -> dict[str, Any]:
+    """Load a model, and return it with what R must know to pass it new rows."""
     model = load(path)
     if (design := model._design) is None:
         raise InputError("This stream was saved before its first fit, so it has no columns yet.")
     return {
-        **(kept_fit if isinstance(model, Results) else kept_stream)(model),
+        **(kept_fit(model) if isinstance(model, Results) else kept_stream(model)),
         "response": design.response,
         "response_columns": design.response_columns,
         "from_formula": isinstance(design, FormulaDesign),
@@ -41,19 +42,24 @@ def _open(path: str) -> dict[str, Any]:
 
 
 def _responses(model: Any, X: pd.DataFrame) -> Array:
+    """Return the responses in a table, as the model's own design reads them."""
     design = model._design
     column = frames.column(X, design.response_columns[0], "new")
     return np.asarray(design.responses(Source(X.index, True, X), column))
 
 
 def _same(found: Any, expected: Array, what: str) -> None:
+    """Raise unless the values that Python `found` are those that R used, but for rounding."""
     scale = np.abs(expected).max(axis=0, initial=0.0)
     if found.shape != expected.shape or (np.abs(found - expected) > 1e-10 * scale).any():
         raise InputError(f"Python would read {what} in another way. Use saveRDS().")
 
 
 def _for_factors_of(encoded: Encoded, rare: RareLevels | None, r_codes: Index) -> RareLevels:
-    """The rare levels, with their factors in Python's order."""
+    """Return the rare levels with their factors in Python's order, in place of R's.
+
+    A factor of R's is matched with each factor of Python's that has the same code in every row.
+    """
     codes = encoded.rows.level_codes
     assert rare is not None
     levels = np.full((len(rare.levels), 0 if codes is None else codes.shape[1]), -1)
@@ -72,7 +78,12 @@ def _export(
     X: Array | WithLevels,
     per_row_options: dict[str, Any],
 ) -> None:
-    """Save a fit to R's columns with the Python formula that gives the same ones."""
+    """Save a model that was fitted in R, so that Python can apply it to tables.
+
+    The model knows only the matrix `X` that R built. `formula` is the Python formula that should
+    build the same matrix from `table`. That is checked, as are the response and the numeric per-row
+    options, before the formula's design takes the place of the model's own.
+    """
     fitted = model._fitted
     source = Source(table.index, True, table)
     design, encoded = learn_formula(formula, table, "raise")
@@ -90,7 +101,11 @@ def _export(
 
 
 def _reader_for(name: str, given: Any, source: Source, fitted: Fitted) -> Reader:
-    """Make a reader that finds in Python's way the values that R has sent as numbers."""
+    """Return a reader for a per-row option, whose values R has so far sent as numbers.
+
+    For strata, `given` names the columns with the labels. For other options, it has the Python
+    "code" that computes the values, and R's own "values" to check them against.
+    """
     option = PER_ROW_OPTIONS[name]
     if option.holds_labels:
         assert isinstance(fitted.engine, Calibration)

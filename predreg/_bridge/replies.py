@@ -1,4 +1,4 @@
-"""Models and intervals, as R is told of them."""
+"""The replies that describe models and intervals to R."""
 
 from typing import Any
 
@@ -10,10 +10,12 @@ from predreg._state.batch import guarantee_of
 
 
 def described(model: Any) -> dict[str, Any]:
+    """Return the title and the lines of a model's summary."""
     summary = model.summary()
     facts = dict(summary._facts)
     if isinstance(model, Results):
-        # A file holds its summary as plain text, so the guarantee is put together again for R.
+        # A file holds its summary as plain text. R needs the guarantee in parts, so it is composed
+        # again, and used if its text is the same.
         fitted = model._fitted
         guarantee = guarantee_of(fitted.method, fitted.conditions, fitted.engine)
         if guarantee == facts["Guarantee"]:
@@ -22,7 +24,11 @@ def described(model: Any) -> dict[str, Any]:
 
 
 def _kept(model: Any) -> dict[str, Any]:
-    """The model, its stored form if it has one, and its summary."""
+    """Return what R keeps of any model: a handle, the stored bytes, the size and the summary.
+
+    The bytes let R restore the model when the handle is gone. They are None if the model cannot be
+    saved.
+    """
     try:
         stored = bytearray(_storage.to_bytes(model._stored()))
     except InputTypeError:
@@ -31,12 +37,16 @@ def _kept(model: Any) -> dict[str, Any]:
 
 
 def kept_stream(stream: Any) -> dict[str, Any]:
-    """An adaptive stream also has its levels, and a table of how they fare."""
+    """Return what R keeps of a stream.
+
+    An adaptive stream also has its values of alpha, and a table of how each has fared.
+    """
     alpha = getattr(stream._stored().rule, "alpha", None)
     return {**_kept(stream), "alpha": alpha, "table": stream.summary()._table}
 
 
 def kept_fit(model: Results) -> dict[str, Any]:
+    """Return what R keeps of a fitted batch method."""
     return {
         **_kept(model),
         "coefficients": model.params,
@@ -50,5 +60,6 @@ def kept_fit(model: Results) -> dict[str, Any]:
 
 
 def bounds(intervals: Intervals) -> dict[str, Any]:
+    """Return the predictions and their bounds, under the names that R's `predict` uses."""
     lower, upper = intervals._table
     return {"fit": intervals.mean, "lwr": lower, "upr": upper}

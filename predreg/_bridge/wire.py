@@ -19,6 +19,11 @@ from predreg._design.arrays import WithLevels
 
 
 def from_r(value: Any) -> Any:
+    """Return the Python form of a value from R.
+
+    The keys of a dict tell whether it stands for an array, a factor, a matrix with level codes, a
+    logical vector or a data frame.
+    """
     if isinstance(value, list):
         return [from_r(each) for each in value]
     if not isinstance(value, dict):
@@ -30,6 +35,7 @@ def from_r(value: Any) -> Any:
         return flat.reshape([int(size) for size in value["shape"]], order="F")
     value = {name: from_r(each) for name, each in value.items()}
     if value.keys() == {"codes", "levels"}:
+        # R numbers levels from 1. A missing code becomes -1, as pandas expects.
         codes = np.nan_to_num(value["codes"]).astype(np.intp) - 1
         return pd.Categorical.from_codes(codes, value["levels"])
     if value.keys() == {"matrix", "level_codes"}:
@@ -43,6 +49,7 @@ def from_r(value: Any) -> Any:
 
 
 def for_r(value: Any) -> Any:
+    """Return a value in the form that R unpacks. Every array becomes one of doubles."""
     if isinstance(value, Message):
         return {"message_parts": [_part_for_r(part) for part in value.parts]}
     if isinstance(value, pd.DataFrame):
@@ -58,7 +65,7 @@ def for_r(value: Any) -> Any:
 
 
 def _part_for_r(part: Part) -> dict[str, Any]:
-    """R gets Python's own text too, for a code that it does not know."""
+    """Return one part of a message. It includes Python's text, in case R does not know its code."""
     fields = dict(part.fields)
     if isinstance(value := fields.get("value"), dict):  # R's names must be text.
         fields["value"] = {str(key): each for key, each in value.items()}
@@ -67,7 +74,11 @@ def _part_for_r(part: Part) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class RHost:
-    """R's own models. R catches their errors, answers None, and signals them itself afterwards."""
+    """The callbacks through which Python fits and predicts with R's own models.
+
+    R keeps the data and the models, so rows are passed by position and models by number. If a model
+    fails, R catches the error and answers None. It signals that error itself afterwards.
+    """
 
     fit_in_r: Callable[..., Any]
     predict_in_r: Callable[..., Any]
@@ -86,6 +97,7 @@ def _raw(values: Array | Index) -> bytearray:
 
 
 def _answer(value: Any) -> Any:
+    """Return what a callback answered, or raise if it is the None that means a failure."""
     if value is None:
         raise InputError("A model failed in R.")
     return value
