@@ -1,6 +1,26 @@
-"""Prediction intervals for regression, with guarantees."""
+"""Conformal prediction for regression: prediction intervals with guaranteed coverage.
 
-from typing import TYPE_CHECKING, Any
+Start with `JackknifePlus` for a linear model or a GLM, and with `CVPlus` for a scikit-learn
+regressor. Give either a formula and data, call ``fit()``, and ask the results for
+``predict_interval``. The options ``scale`` and ``quantiles`` follow heteroscedastic noise, and
+``shift`` allows for covariate shift.
+
+For a model that is trained already, use `conformalize`. For rows that arrive one by one, use
+`OnlinePredictiveRegression`, or `AdaptiveConformal` if they are a time series. `compare` tries
+several methods on your data, and `ConformalRegressor` has scikit-learn's interface.
+
+Examples
+--------
+>>> import statsmodels.api as sm
+>>> import predreg
+>>> data = sm.datasets.engel.load_pandas().data
+>>> results = predreg.JackknifePlus("foodexp ~ income", data).fit()
+>>> results.predict_interval({"income": 1000}, alpha=0.1).summary_frame().round(1)
+    mean  obs_ci_lower  obs_ci_upper
+0  632.7         480.2         785.2
+"""
+
+from typing import TYPE_CHECKING
 
 from predreg import compat
 from predreg._api.adaptive import AdaptiveConformal
@@ -66,12 +86,14 @@ __all__ = [
     "wilks_interval",
 ]
 
+# Type checkers do not see this function, which would make them accept any misspelt name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    """ConformalRegressor loads scikit-learn, so it is imported on first use, and not by *."""
-    if name != "ConformalRegressor":
-        raise AttributeError(f"module 'predreg' has no attribute {name!r}")
-    import_extra("sklearn", "scikit-learn", "sklearn")
-    from predreg._api.regressor import ConformalRegressor
+    def __getattr__(name: str) -> type:
+        """Import ConformalRegressor on first use, and not by *, because it loads scikit-learn."""
+        if name != "ConformalRegressor":
+            raise AttributeError(f"module 'predreg' has no attribute {name!r}")
+        import_extra("sklearn", "scikit-learn", "sklearn")
+        from predreg._api.regressor import ConformalRegressor
 
-    return ConformalRegressor
+        return ConformalRegressor

@@ -1,7 +1,10 @@
-"""Intervals for time series and drift."""
+"""The public class of adaptive conformal inference, for time series and drift.
+
+The mathematics is in `predreg._online.adaptive`. Here, rows are read and their order is checked.
+"""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from predreg._core.ranks import Miscoverage, rows_needed, warn_too_few
 from predreg._core.types import Array, Bounds
 from predreg._core.workers import progress_bar
 from predreg._design.encoded import Encoded
+from predreg._design.inputs import MatrixLike, Probabilities, TableLike, VectorLike
 from predreg._online.adaptive import AdaptiveRule
 from predreg._online.rule import Steps
 from predreg._report.intervals import Intervals, intervals_for
@@ -24,28 +28,35 @@ from predreg._tables import columns
 
 
 class AdaptiveConformal(LiveStream):
-    """Adaptive conformal inference (Gibbs and Candès 2021), around least squares that forgets.
+    """Adaptive conformal inference for time series, around least squares that forgets.
 
-    The level is steered by the misses so far. On any sequence at all, the share of misses over T
-    steps is within (max(α, 1 - α) + horizon·rate) / (rate·T) of α.
+    The working miscoverage αₜ falls after a miss and rises after a hit. On any sequence at all, the
+    share of misses over T steps is within (max(α, 1 - α) + horizon·rate) / (rate·T) of α. Nothing
+    is promised for a single step, whose interval can be infinite or empty.
 
     Parameters
     ----------
-    alpha : float or sequence
+    alpha : float or sequence of floats, default 0.1
         The share of misses to aim at. It is fixed at the start.
-    rate : float
-        How far one step moves the level.
-    window : int
-        How many of the latest absolute errors set the width.
-    forget : float, above 0 and at most 1
-        A row's weight in the fit is this to the power of its age.
-    ridge : float, at least 0
-        As for `LeastSquares`.
-    horizon : int
+    rate : float, default 0.01
+        The step size, above 0 and at most 1. After each step, αₜ moves by rate·(α - miss).
+    window : int, default 500
+        How many of the latest absolute errors set the width. It needs to be at least 1/α - 1.
+    forget : float, default 1
+        A number above 0 and at most 1. A row's weight in the fit is this to the power of its age.
+    ridge : float, default 0
+        The ridge penalty, as for `LeastSquares`.
+    horizon : int, default 1
         Row t is predicted from the rows up to t - horizon.
+
+    References
+    ----------
+    Gibbs and Candès (2021), who introduced adaptive conformal inference.
 
     Examples
     --------
+    A formula with only an offset wraps forecasts that were made elsewhere.
+
     >>> series = {"forecast": np.zeros(2000), "y": np.sin(np.arange(2000.0)) * np.arange(2000)}
     >>> protocol = AdaptiveConformal(0.1).fit_predict("y ~ 0 + offset(forecast)", series)
     >>> bool(abs(protocol.errors.mean() - 0.1) < 0.91 / 20)
@@ -55,7 +66,7 @@ class AdaptiveConformal(LiveStream):
     @checks.checked_keywords
     def __init__(
         self,
-        alpha: Any = 0.1,
+        alpha: Probabilities = 0.1,
         *,
         rate: float = 0.01,
         window: int = 500,
@@ -110,7 +121,13 @@ class AdaptiveConformal(LiveStream):
         return f"<AdaptiveConformal: {self._miscoverage.as_asked}, {self.nobs} rows>"
 
     def summary(self) -> Summary:
-        """The settings, the bound on the share of misses, and that share so far."""
+        """Describe the settings, the bound on the share of misses, and that share so far.
+
+        Returns
+        -------
+        Summary
+            Print it, or show it in a notebook.
+        """
         tracked = self._state.tracked
         table = None
         if tracked is not None and (memory := tracked.memory).nobs:
@@ -136,22 +153,96 @@ class AdaptiveConformal(LiveStream):
             ),
         }
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Start afresh, and step through ``(X, y)`` or ``(formula, data)``. No rows are enough."""
+    def fit(self, X: str | MatrixLike, y: VectorLike | TableLike) -> Self:
+        """Start afresh and step through these rows, as ``fit(X, y)`` or ``fit(formula, data)``.
+
+        The rows must be in the order of time, with no missing values. An empty table is accepted.
+
+        Parameters
+        ----------
+        X : array_like, table or str
+            The predictors, without a column of ones. Or give a formula, such as ``"y ~ x"``.
+        y : array_like or table
+            The response of each row. With a formula, give the data here.
+
+        Returns
+        -------
+        self
+            The same stream, so that calls can be chained.
+        """
         self._advance(*self._start(X, y))
         return self
 
-    def update(self, X: Any, y: Any = None) -> Self:
-        """Step through more rows: ``update(X, y)``, or ``update(data)`` after a formula."""
+    def update(self, X: MatrixLike, y: VectorLike | None = None) -> Self:
+        """Step through more rows, as ``update(X, y)``, or as ``update(data)`` after a formula.
+
+        Parameters
+        ----------
+        X : array_like or table
+            The predictors of the further rows. After a fit from a formula, give their data, with
+            the response.
+        y : array_like, optional
+            The response of each row. Leave it out after a fit from a formula.
+
+        Returns
+        -------
+        self
+            The same stream, so that calls can be chained.
+        """
         with self._lock:
             if (tracked := self._state.tracked) is None:
                 return self.fit(X, y)
             self._advance(tracked, more_rows(tracked.design, X, y, "drop"))
         return self
 
+    @overload
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: None = None,
+        alpha: Probabilities | None = None,
+    ) -> ProtocolResults: ...
+
+    @overload
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: MatrixLike,
+        alpha: Probabilities | None = None,
+    ) -> Intervals: ...
+
     @checks.checked_keywords
-    def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = None) -> Any:
-        """Fit, and give `Intervals` for `X_new`; or, without it, the `ProtocolResults`."""
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: MatrixLike | None = None,
+        alpha: Probabilities | None = None,
+    ) -> Intervals:
+        """Start afresh from these rows, and predict new rows or run the on-line protocol.
+
+        Without `X_new`, the protocol predicts each row from the rows before it. Either way, the
+        stream has then learned all the training rows.
+
+        Parameters
+        ----------
+        X : array_like, table or str
+            The predictors, without a column of ones. Or give a formula, such as ``"y ~ x"``.
+        y : array_like or table
+            The response of each row. With a formula, give the data here.
+        X_new : array_like or table, optional
+            The new rows, in the form that the training rows had.
+        alpha : float or sequence of floats, optional
+            If given, it must equal the stream's own, which is fixed at the start.
+
+        Returns
+        -------
+        Intervals or ProtocolResults
+            The intervals for `X_new`. Without it, the intervals of all the steps, with how they
+            fared.
+        """
         self._check_alpha(alpha)
         tracked, encoded = self._start(X, y)
         new = None if X_new is None else new_rows(tracked.design, X_new)
@@ -166,8 +257,24 @@ class AdaptiveConformal(LiveStream):
         return ProtocolResults._of(found, steps, encoded.y, self._describe(tracked))
 
     @checks.checked_keywords
-    def predict_interval(self, X_new: Any, alpha: Any = None) -> Intervals:
-        """Intervals for rows that are each taken to come `horizon` steps after the last one."""
+    def predict_interval(self, X_new: MatrixLike, alpha: Probabilities | None = None) -> Intervals:
+        """Return intervals for new rows, each taken to come `horizon` steps after the last one.
+
+        The stream does not change.
+
+        Parameters
+        ----------
+        X_new : array_like or table
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        alpha : float or sequence of floats, optional
+            If given, it must equal the stream's own, which is fixed at the start.
+
+        Returns
+        -------
+        Intervals
+            The forecasts and their bounds.
+        """
         self._check_alpha(alpha)
         if (tracked := self._state.tracked) is None:
             raise InputError(
@@ -199,11 +306,12 @@ class AdaptiveConformal(LiveStream):
         own = self._state.rule.alpha
         if alpha is not None and not np.array_equal(Miscoverage.parse(alpha).alpha, own):
             raise InputError(
-                f"alpha is fixed at the start, since it steers the level: here {own.tolist()}. "
+                f"alpha is fixed at the start, since all steps aim at it: here {own.tolist()}. "
                 f"For another, make AdaptiveConformal(alpha={alpha!r})."
             )
 
     def _start(self, X: Any, y: Any) -> tuple[Tracked, Encoded]:
+        """Return a state with no rows yet, and the rows that it is to learn."""
         design, encoded = first_rows(X, y, "drop")
         rule = self._state.rule
         width = encoded.rows.X.shape[1]
@@ -213,6 +321,7 @@ class AdaptiveConformal(LiveStream):
         return Tracked(design, rule.empty(width)), encoded
 
     def _advance(self, tracked: Tracked, encoded: Encoded) -> tuple[Tracked, Steps]:
+        """Step through the rows and store the new state. Return it, with each step's outcome."""
         index = encoded.source.index
         rule = self._state.rule
         remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
@@ -221,7 +330,7 @@ class AdaptiveConformal(LiveStream):
         latest = _latest_time(index, tracked.latest)
         assert encoded.y is not None
         rows = encoded.rows.X, encoded.y, encoded.offset, tracked.design.intercept
-        if len(index) < 10_000:
+        if len(index) < 10_000:  # So few steps are over before a progress bar would help.
             memory, steps = rule.run(tracked.memory, *rows)
         else:
             with progress_bar(len(index), "steps", None) as bar:
@@ -233,12 +342,17 @@ class AdaptiveConformal(LiveStream):
 
 
 def _with_empty_marked(bounds: Bounds) -> tuple[Array, Array]:
+    """Return the bounds, with (inf, -inf) wherever they cross."""
     empty = bounds[0] > bounds[1]
     return np.where(empty, np.inf, bounds[0]), np.where(empty, -np.inf, bounds[1])
 
 
 def _latest_time(index: pd.Index, before: Any) -> Any:
-    """The time of the last row. Rows that have times must come in their order."""
+    """Return the time of the last row, after checking that the rows come in the order of time.
+
+    `before` is the time of the last row learned so far, or None. It is returned if these rows have
+    no times.
+    """
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or index.empty:
         return before
     try:

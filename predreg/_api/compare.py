@@ -2,13 +2,14 @@
 
 import time
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from predreg._adapters.statsmodels.classical import ols_interval
 from predreg._api.keywords import OPTIONS_OF, OWN_OPTIONS, is_unset, methods_with
@@ -22,6 +23,21 @@ from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers, progress_bar
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
+from predreg._design.inputs import (
+    Conventions,
+    EstimatorLike,
+    Exchangeable,
+    FoldsLike,
+    Limits,
+    Missing,
+    QuantilesLike,
+    RandomState,
+    RowLabels,
+    RowValues,
+    ScaleLike,
+    TableLike,
+    UnseenPolicy,
+)
 from predreg._design.per_row import PER_ROW_OPTIONS
 from predreg._design.training import Training, read_training
 from predreg._design.variance import VarianceScale, parse_scale
@@ -42,16 +58,57 @@ _DEFAULTS: list[type[Model[Any]]] = [SplitConformal, CVPlus, JackknifePlus, Jack
 _OF_ALL_METHODS = {"quantiles", "exchangeable"}
 
 
+class Fittable(Protocol):
+    """A method with its data. What its `fit` returns must have ``predict_interval``."""
+
+    def fit(self) -> object: ...
+
+
+MethodLike: TypeAlias = Callable[..., Fittable]
+
+
+class ComparedKeywords(TypedDict, total=False):
+    """The `OptionKeywords` that `compare` passes on to the methods.
+
+    It refuses `shift`. It has `progress` and `random_state` as parameters of its own, which the
+    type of ``**options`` must not repeat.
+    """
+
+    estimator: EstimatorLike | None
+    scale: ScaleLike | None
+    by: RowLabels | None
+    groups: RowLabels | None
+    quantiles: QuantilesLike | None
+    exchangeable: Exchangeable
+    weights: RowValues | None
+    fit_params: Mapping[str, object] | None
+    limits: Limits | None
+    missing: Missing
+    unseen: UnseenPolicy
+    conventions: Conventions
+    n_jobs: int | None
+    folds: FoldsLike
+    holdout: float | RowValues
+    resamples: int | Iterable[ArrayLike]
+    grid: int | ArrayLike
+    smoothed: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """How each method did on held-out rows.
+    """How each method did on held-out rows. It comes from `compare`.
 
     Attributes
     ----------
-    table : a line for each method, with means over the splits: ``coverage``, ``mean_width``,
-        ``interval_score`` and ``seconds``, and standard errors for the first two. The splits
-        share rows, so those describe this data set and not new ones.
-    splits : a line for each method and split
+    table : DataFrame
+        A line for each method, with the means over the splits of ``coverage``, ``mean_width``,
+        ``interval_score`` and ``seconds``. The first two have standard errors, ``coverage_se`` and
+        ``width_se``. The splits share rows, so those errors describe this data set and not new
+        ones.
+    splits : DataFrame
+        A line for each method and split.
+    alpha : float
+        The miscoverage that all methods were asked for.
     """
 
     table: pd.DataFrame
@@ -71,73 +128,109 @@ class Comparison:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each method's coverage against the target, and its mean width."""
+        """Draw each method's coverage against the target, and its mean width.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that show the coverage. The widths are in a panel to their right.
+        """
         return plot_comparison(self.table, self.alpha, ax)
 
 
 def compare(
     formula: str,
-    data: Any,
-    methods: Sequence[Any] | Mapping[str, Any] | None = None,
+    data: TableLike,
+    methods: Sequence[MethodLike] | Mapping[str, MethodLike] | MethodLike | None = None,
     *,
     alpha: float = 0.1,
     n_splits: int = 20,
     test_size: float = 0.25,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     progress: bool | None = None,
     original_scale: bool = False,
-    **options: Any,
+    **options: Unpack[ComparedKeywords],
 ) -> Comparison:
-    """Held-out coverage, width and time of several methods, beside the classical interval.
+    """Compare the coverage, width and time of several methods, over repeated random splits.
+
+    The baseline is the classical prediction interval of ordinary least squares, cut to any
+    ``limits``. All methods are judged on the same held-out rows.
 
     Parameters
     ----------
-    methods : list of classes, or dict from a name to anything called as ``method(formula, data)``
-        By default split conformal, CV+, jackknife+ and, if it takes the options, minmax. To give
-        one method options of its own, use ``functools.partial(CVPlus, folds=5)``.
-    test_size : float
-        The share of rows that each split holds out. With ``groups=``, the share of groups.
-    original_scale : bool
-        Judge the intervals with the response's transform undone.
+    formula : str
+        A formula as in R and statsmodels, such as ``"y ~ x + C(g)"``. It is run as code, and sees
+        the caller's variables and functions.
+    data : table
+        All the rows, as a data frame or a dict of columns.
+    methods : list or dict, optional
+        Classes such as `CVPlus`, or anything else that is called as ``method(formula, data)``. A
+        dict gives them names. The default is split conformal, CV+, jackknife+ and, if it takes the
+        options, jackknife-minmax. To give one method options of its own, use
+        ``functools.partial(CVPlus, folds=5)``.
+    alpha : float, default 0.1
+        The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+    n_splits : int, default 20
+        How many random splits to average over.
+    test_size : float, default 0.25
+        The share of the rows that each split holds out. With ``groups``, it is the share of the
+        clusters.
+    random_state : int, Generator or None, default 0
+        The seed for the splits. None draws a fresh one.
+    progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+    original_scale : bool, default False
+        Whether the intervals are judged with the response's transform undone.
     **options
-        Passed to every method that has them, such as ``estimator=`` or ``folds=``. The classical
-        interval is always that of ordinary least squares, cut to any ``limits``.
+        Keywords for the methods, such as ``estimator``. One such as ``folds`` goes only to the
+        methods that have it. Per-row options must come from columns of `data`. ``shift`` is
+        refused, since there are no responses from the new population to test on.
+
+    Returns
+    -------
+    Comparison
+        Print it, or read its ``table``.
 
     Examples
     --------
     >>> import statsmodels.api as sm
     >>> data = sm.datasets.engel.load_pandas().data
-    >>> compare("foodexp ~ income", data, [JackknifePlus]).table.index.tolist()
+    >>> compare("foodexp ~ income", data, [JackknifePlus], n_splits=3).table.index.tolist()
     ['classical', 'JackknifePlus']
     """
     miscoverage = Miscoverage.parse(checks.number("alpha", alpha))
     frame = frames.require_frame(data, "data")
     source = Source(frame.index, True, frame)
-    options = {
+    passed: dict[str, Any] = {
         name: value
         for name, value in options.items()
         if not (is_unset(name, value) and methods_with(name))
     }
-    if "shift" in options:
+    if "shift" in passed:
         raise InputError(
             "compare tests on rows of the old population, so it cannot judge a shift. Fit with "
             "shift, and evaluate on rows of the new population."
         )
     for name in (*PER_ROW_OPTIONS, "folds", "holdout"):
-        if np.ndim(given := options.get(name, 0)) and not source.column_names(given):
+        if np.ndim(given := passed.get(name, 0)) and not source.column_names(given):
             raise InputTypeError(f"compare splits the rows, so {name} must name a column of data.")
-    fit_params = options.get("fit_params")
+    fit_params = passed.get("fit_params")
     for name, value in fit_params.items() if isinstance(fit_params, Mapping) else ():
         if hasattr(value, "__len__") and len(value) == len(frame):
             raise InputTypeError(
                 f"compare splits the rows, so {name} cannot have a value for each."
             )
-    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, options)}
-    methods = _given(methods, options)
-    runs |= {name: partial(_conformal, method) for name, method in methods.items()}
+    runs: dict[str, Callable[..., Intervals]] = {_BASELINE: partial(_classical, passed)}
+    configured = _with_options(methods, passed)
+    runs |= {name: partial(_conformal, method) for name, method in configured.items()}
 
     # Bad input is reported once, for all the rows, before any split can hide it.
-    whole = _common_rows(formula, source, options, methods)
+    whole = _common_rows(formula, source, passed, configured)
     frame = whole.encoded.without_incomplete().source.frame
     assert frame is not None
     unit = np.arange(len(frame)) if whole.rows.cluster is None else whole.rows.cluster
@@ -185,18 +278,23 @@ def compare(
 def evaluated(
     intervals: Intervals, y: Array, undo: Callable[[Array], Array] | None
 ) -> pd.DataFrame:
-    """With `undo`, y is on the original scale."""
+    """Evaluate the intervals against `y`. With `undo`, both are judged on the original scale.
+
+    `undo` is applied to the bounds only, so `y` must be on that scale already.
+    """
     if undo is not None:
         intervals = replace(intervals, lower=undo(intervals.lower), upper=undo(intervals.upper))
     return replace(intervals, _design=None).evaluate(y)
 
 
 def default_methods(options: Collection[str]) -> list[type[Model[Any]]]:
+    """Return the default methods, without those that lack an option which all must share."""
     needed = _OF_ALL_METHODS.intersection(options)
     return [cls for cls in _DEFAULTS if needed.issubset(OPTIONS_OF[cls._method])]
 
 
 def _named(methods: Any) -> dict[str, Any]:
+    """Return the methods by name. Those in a list are named after their class or function."""
     if isinstance(methods, Mapping):
         pairs = list(methods.items())
     else:
@@ -210,8 +308,12 @@ def _named(methods: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """The methods with their options. One that only some methods have passes the others by."""
+def _with_options(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the methods by name, each bound to its options.
+
+    An option such as `folds` goes only to the methods that have it. The keywords of a `partial` win
+    over the shared ones.
+    """
     result = {}
     unused = OWN_OPTIONS & set(options)
     for name, method in _named(default_methods(options) if methods is None else methods).items():
@@ -230,7 +332,7 @@ def _given(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
 def _common_rows(
     formula: str, source: Source, options: dict[str, Any], methods: dict[str, Any]
 ) -> Training:
-    """The data, with only those rows complete that every method can use."""
+    """Read the data, and count as complete only the rows that every method can use."""
 
     def of_rows(keywords: dict[str, Any]) -> dict[str, Any]:
         return {
@@ -261,7 +363,11 @@ def _common_rows(
 def held_out_rows(
     unit: Index, labels: list[Index], n_splits: Any, test_size: Any, random_state: Any
 ) -> list[Mask]:
-    """The test rows of each split. Rows of one `unit` stay together."""
+    """Return a mask of the test rows for each split.
+
+    `unit` numbers the clusters, whose rows stay together. `labels` has the codes of each factor and
+    of the strata. A row is tested only if the training part has all its codes.
+    """
     count = sizes.limited("n_splits", n_splits, 1)
     test_size = checks.share("test_size", test_size)
     sizes.check_size(len(unit), count, "There is a column for each of n_splits.")
@@ -280,7 +386,7 @@ def held_out_rows(
 
 
 def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mask:
-    """The held-out rows, less those whose category no training row has."""
+    """Return the held-out rows, without the units that have a category which training lacks."""
     for codes in labels:
         tested = tested & ~np.isin(unit, unit[~np.isin(codes, codes[~tested])])
     if not tested.any():
@@ -294,6 +400,7 @@ def _with_categories_seen(tested: Mask, unit: Index, labels: list[Index]) -> Mas
 def _conformal(
     method: Callable[..., Model[Any]], formula: str, train: Any, test: Any, miscoverage: Miscoverage
 ) -> Intervals:
+    """Fit a method to the training part, and return its intervals for the test part."""
     results: Any = method(formula, train).fit()
     if not isinstance(results, Results):  # A user's own method may return anything that predicts.
         intervals: Intervals = results.predict_interval(test, miscoverage.alpha)
@@ -328,6 +435,7 @@ def classical(
 
 
 def averaged(splits: pd.DataFrame) -> pd.DataFrame:
+    """Return each method's means over the splits, with standard errors for coverage and width."""
     by_method = splits.drop(columns="split").groupby("method", sort=False)
     table = by_method.agg(lambda values: values.to_numpy().mean())
     errors = by_method.sem()

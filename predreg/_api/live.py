@@ -16,25 +16,36 @@ StreamDesign = ArrayDesign | FormulaDesign
 
 
 class LiveStream(ABC):
+    """A predictor that keeps learning, and that can be saved or pickled between updates."""
+
     @abstractmethod
     def _stored(self) -> Any:
-        """Its whole state, which `__setstate__` takes back."""
+        """Return the whole state, in the form that `__setstate__` takes back."""
 
     def __getstate__(self) -> Any:
         return self._stored()
 
     @property
     def _lock(self) -> Any:
-        """Held while the state is replaced. Readers take the state whole, and need no lock."""
+        """The lock held while the state is replaced. Readers take the state whole, and need none.
+
+        It is made on first use, because a loaded stream has not been through ``__init__``.
+        """
         return self.__dict__.setdefault("_mutex", threading.RLock())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `predreg.load` opens, to go on exactly where this stream is."""
+        """Write the stream to one file. After `predreg.load`, it goes on exactly where it was.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. A file that is there already is replaced.
+        """
         _storage.save(self._stored(), path)
 
 
 def first_rows(X: Any, y: Any, missing: str) -> tuple[StreamDesign, Encoded]:
-    """From (X, y), or from (formula, data)."""
+    """Learn the design from (X, y) or from (formula, data), and return it with the encoded rows."""
     if isinstance(X, str):
         return learn_formula(X, frames.require_frame(y, "data"), missing, stream=True)
     if y is None:
@@ -45,6 +56,7 @@ def first_rows(X: Any, y: Any, missing: str) -> tuple[StreamDesign, Encoded]:
 
 
 def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
+    """Encode further training rows, which must come in the same form as the first."""
     from_formula = isinstance(design, FormulaDesign)
     if from_formula != (y is None):
         how = "a formula, so call update(data)" if from_formula else "arrays, so call update(X, y)"
@@ -55,5 +67,6 @@ def more_rows(design: StreamDesign, X: Any, y: Any, missing: str) -> Encoded:
 
 
 def new_rows(design: StreamDesign, new: Any) -> Encoded:
+    """Encode rows that are to be predicted."""
     used = design.input_columns and [*design.input_columns, *design.response_columns]
     return design.encode(frames.without_misfits(new, used))

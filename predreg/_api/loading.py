@@ -5,7 +5,7 @@ from typing import Any
 
 from predreg import _storage
 from predreg._api.adaptive import AdaptiveConformal
-from predreg._api.results import results_for
+from predreg._api.results import Results, results_for
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
@@ -13,18 +13,39 @@ from predreg._state.stream import AdaptiveStream, Stream
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Open the results or the stream that `save` wrote.
+def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
+    """Open the results or the stream that ``save`` wrote.
 
-    The file holds no pickle, but a stored formula is code, which runs when the model predicts.
-    Open only files that you trust.
+    The file holds no pickle, but a stored formula is code, which runs when the model predicts. Open
+    only files that you trust.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that was written by this release or an earlier one.
+
+    Returns
+    -------
+    Results, OnlinePredictiveRegression or AdaptiveConformal
+        An object of the class that was saved. Use ``isinstance`` to tell a type checker which.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from predreg import JackknifePlus
+    >>> results = JackknifePlus.from_arrays([[1], [2], [3], [4]], [2, 4, 6, 8]).fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results.save(f"{folder}/fit.predreg")
+    ...     load(f"{folder}/fit.predreg").nobs
+    4
     """
     return wrapped(_storage.read(path))
 
 
-def wrapped(state: Any) -> Any:
+def wrapped(state: Any) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
+    """Return the public object that holds a stored state."""
     if isinstance(state, Fitted):
         return results_for(state)
-    stream = object.__new__(_STREAMS[type(state)])
+    stream: OnlinePredictiveRegression | AdaptiveConformal = object.__new__(_STREAMS[type(state)])
     stream.__setstate__(state)
     return stream

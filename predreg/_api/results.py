@@ -1,9 +1,13 @@
-"""What a batch method's fit() returns."""
+"""What a batch method's fit() returns: the public face of a fit, which answers for new rows.
+
+The state is in `Fitted`, and the numerical work is done by its engine. The classes here read the
+new rows, ask the engine, and put the answers into the form that users get.
+"""
 
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -17,6 +21,15 @@ from predreg._core.regions import whole_line
 from predreg._core.rounding import rounded_outward
 from predreg._core.types import EPS, Array, Mask
 from predreg._design.encoded import Design, Encoded
+from predreg._design.inputs import (
+    ByRow,
+    MatrixLike,
+    Probabilities,
+    Probability,
+    RowLabels,
+    RowValues,
+    SeveralProbabilities,
+)
 from predreg._design.readers import Strata
 from predreg._estimators.domain import flag_new_rows
 from predreg._formula import transforms
@@ -36,7 +49,12 @@ from predreg._tables.categories import Unseen
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A fitted batch method. Rows with labels give pandas objects, and arrays give arrays."""
+    """A fitted batch method, which gives conformal prediction intervals for new rows.
+
+    It comes from ``fit()``, `conformalize` or `load`. Start with `predict_interval`, and read the
+    guarantee in `summary`. Values for each row are Series if the rows had labels, and otherwise
+    arrays.
+    """
 
     _fitted: Fitted
 
@@ -46,30 +64,38 @@ class Results:
         return len(self._fitted.y)
 
     @property
-    def params(self) -> Any:
-        """The coefficients of μ, the intercept first; None unless predreg fitted one line."""
+    def params(self) -> ByRow | None:
+        """The coefficients of the fit, with the intercept first.
+
+        They are None for `BootstrapPlus`, and for another library's model that is refitted or
+        trained. For `SplitConformal`, they are those of the fit to the training part.
+        """
         design = self._fitted.design
         values = self._fitted.engine.fit.coefficients(design.intercept)
         if values is None or design.labels is None:
             return values
-        return pd.Series(values, index=["Intercept"] * design.intercept + design.labels)
+        intercept = ["Intercept"] if design.intercept else []
+        return pd.Series(values, index=[*intercept, *design.labels])
 
     @property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> ByRow:
+        """The prediction for each training row, on the modelled scale."""
         return self._by_row(self._fitted.fitted)
 
     @property
-    def resid(self) -> Any:
+    def resid(self) -> ByRow:
+        """The residual of each training row: its response minus its fitted value."""
         return self._by_row(self._fitted.y - self._fitted.fitted)
 
     @property
-    def held_out_resid(self) -> Any:
-        """Each row's residual from the fit that left it out; NaN if no fit did."""
+    def held_out_resid(self) -> ByRow:
+        """Each row's residual from the fit that left it out. It is NaN if the row is unscored."""
         resid = self._fitted.engine.held_out_resid
         resid = np.full(self.nobs, np.nan) if resid is None else resid
         return self._by_row(np.where(np.isinf(resid), np.nan, resid))
 
-    def _by_row(self, values: Array) -> Any:
+    def _by_row(self, values: Array) -> ByRow:
+        """Return a copy of the values, labelled like the training rows if those had labels."""
         index = self._fitted.index
         return values.copy() if index is None else pd.Series(values.copy(), index=index)
 
@@ -78,7 +104,13 @@ class Results:
         return catalogue.CATALOGUE[self._fitted.method].title
 
     def summary(self) -> Summary:
-        """The method, the rows used, the guarantee in words, the held-out error and the fit."""
+        """Describe the method, the rows used, the guarantee, the held-out error and the fit.
+
+        Returns
+        -------
+        Summary
+            Print it, or show it in a notebook.
+        """
         facts = dict(self._fitted.facts)
         if error := self._held_out_error():
             facts["Held-out error"] = "RMSE {:.4g}, mean absolute {:.4g}, on {} rows".format(*error)
@@ -86,6 +118,7 @@ class Results:
         return Summary(f"{self._title} prediction intervals", facts, table)
 
     def _held_out_error(self) -> tuple[float, float, int] | None:
+        """Return the RMSE, the mean absolute error and the number of scored rows, if any."""
         resid = np.asarray(self.held_out_resid)
         if not len(resid := resid[~np.isnan(resid)]):
             return None
@@ -98,10 +131,32 @@ class Results:
         return self.summary().as_html()
 
     @checks.checked_keywords
-    def predict(self, new: Any = None, *, original_scale: bool = False) -> Any:
-        """Point predictions; without `new`, for the training rows.
+    def predict(self, new: MatrixLike | None = None, *, original_scale: bool = False) -> ByRow:
+        """Return point predictions.
 
-        They are on the modelled scale, unless `original_scale` undoes the response's transform.
+        Parameters
+        ----------
+        new : table or array_like, optional
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row. The default is the training rows.
+        original_scale : bool, default False
+            Whether to undo a response of log, log1p, log2, log10 or sqrt, also as in ``log(y +
+            1)``. By default, results are on the modelled scale.
+
+        Returns
+        -------
+        Series or ndarray of shape (m,)
+            The predictions, as a Series if the rows have labels. A row with missing values gets
+            NaN.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.JackknifePlus("foodexp ~ income", data).fit()
+        >>> results.predict({"income": [500, 1000]}).round(1).tolist()
+        [390.1, 632.7]
         """
         undo = self._inverse(original_scale) or np.asarray
         if new is None:
@@ -110,7 +165,7 @@ class Results:
         return encoded.labelled(undo(self._mean(encoded)))
 
     def _encode(self, new: Any, per_row_options: dict[str, Any] | None = None) -> Encoded:
-        """The new rows; with `per_row_options`, also their values of the per-row options."""
+        """Encode new rows. With `per_row_options`, also attach their values of those options."""
         fitted = self._fitted
         unseen = Unseen() if fitted.unseen == "nan" else None
         if isinstance(new, Mapping):
@@ -141,11 +196,13 @@ class Results:
         return encoded.only(~self._unknown_to_fit(encoded))
 
     def _mean(self, encoded: Encoded) -> Array:
+        """Return the predictions for the complete rows, and warn of any that mean nothing."""
         self._fitted.unknown_to_fit(encoded.rows)
         flag_new_rows(encoded.rows, self._fitted.engine.fit)
         return self._fitted.engine.fit.predict(encoded.rows)
 
     def _inverse(self, original_scale: bool) -> Callable[[Array], Array] | None:
+        """Return the function that undoes the response's transform, if that was asked for."""
         if not checks.flag("original_scale", original_scale):
             return None
         return transforms.inverse(self._fitted.design.transform, self._fitted.design.response)
@@ -153,39 +210,78 @@ class Results:
     @checks.checked_keywords
     def predict_interval(
         self,
-        new: Any = None,
-        alpha: Any = 0.05,
+        new: MatrixLike | None = None,
+        alpha: Probabilities = 0.05,
         *,
-        tails: tuple[float, float] | None = None,
+        tails: SeveralProbabilities | None = None,
         inflate: float = 0.0,
         original_scale: bool = False,
-        scale: Any = None,
-        by: Any = None,
-        shift: Any = None,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        shift: RowValues | None = None,
         delta: float | None = None,
-        weights: Any = None,
+        weights: RowValues | None = None,
     ) -> Intervals:
-        """Intervals for the responses of new rows.
+        """Return conformal prediction intervals for the responses of new rows.
+
+        The guarantee is marginal: its probability is over the training rows and the new row
+        together. If too few rows calibrate, the bounds are infinite, with a warning.
 
         Parameters
         ----------
-        new : rows in the form that the training rows had
-        alpha : float or sequence
-            The probability of a miss: 0.1 for a 90% interval.
-        tails : (below, above)
-            In place of `alpha`, the probability of a miss on each side, for intervals from signed
-            residuals. A 0 leaves that side unbounded.
-        inflate : float
-            Widens each side by this much, on the modelled scale.
-        original_scale : bool
-            Undo a response of log, log1p, log2, log10 or sqrt, also as in log(y + 1).
-        scale, by, shift : one value for each new row
-            Needed only if the fit was given that argument as an array.
-        delta : float
-            For split conformal, a tolerance interval: with probability 1 - δ over the calibration
-            rows, it covers at least 1 - α of the population.
-        weights : one value for each new row
-            With ``scale="pearson"``, the weights or trials, if the rows lack their columns.
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+        tails : pair of floats, optional
+            In place of `alpha`, the probabilities of a miss below and above. The conformity scores
+            are then signed residuals. A 0 leaves that side unbounded.
+        inflate : float, default 0
+            How much to widen each side, on the modelled scale.
+        original_scale : bool, default False
+            Whether to undo a response of log, log1p, log2, log10 or sqrt, also as in ``log(y +
+            1)``. By default, results are on the modelled scale.
+        scale : str or array_like, optional
+            The scale of each new row. It is needed only if the fit was given ``scale`` as values.
+        by : str, list of str or array_like, optional
+            The stratum of each new row. It is needed only if the fit was given ``by`` as labels.
+        shift : str or array_like, optional
+            The likelihood ratio of each new row under covariate shift. It is needed only if the fit
+            was given ``shift`` as values.
+        delta : float, optional
+            Ask split conformal prediction for a tolerance interval. With probability 1 - δ over the
+            calibration rows, it covers at least 1 - α of the population.
+        weights : str or array_like, optional
+            The weight, or number of trials, of each new row. It is needed only after a fit with
+            ``scale="pearson"``, if the new rows lack those columns.
+
+        Returns
+        -------
+        Intervals
+            It has the arrays ``mean``, ``lower`` and ``upper``, and can tabulate, evaluate and plot
+            them.
+
+        References
+        ----------
+        Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference
+        with the jackknife+. Annals of Statistics 49(1), 486-507. Appendix A has `tails`, and
+        section 5 has `inflate`.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.JackknifePlus("foodexp ~ income", data).fit()
+        >>> intervals = results.predict_interval({"income": 1000}, alpha=[0.2, 0.1])
+        >>> intervals.upper.round(1).tolist()
+        [[746.3, 785.2]]
+
+        An upper bound alone has no misses below it.
+
+        >>> results.predict_interval({"income": 1000}, tails=(0, 0.1)).lower.tolist()
+        [-inf]
         """
         miscoverage = Miscoverage.parse(alpha, tails, delta)
         if delta is not None:
@@ -197,14 +293,45 @@ class Results:
     @checks.checked_keywords
     def get_prediction(
         self,
-        new: Any = None,
+        new: MatrixLike | None = None,
         *,
-        scale: Any = None,
-        by: Any = None,
-        shift: Any = None,
-        weights: Any = None,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        shift: RowValues | None = None,
+        weights: RowValues | None = None,
     ) -> "Prediction":
-        """The same intervals, as statsmodels spells it."""
+        """Return the intervals of `predict_interval` under the method names of statsmodels.
+
+        Parameters
+        ----------
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        scale : str or array_like, optional
+            The scale of each new row. It is needed only if the fit was given ``scale`` as values.
+        by : str, list of str or array_like, optional
+            The stratum of each new row. It is needed only if the fit was given ``by`` as labels.
+        shift : str or array_like, optional
+            The likelihood ratio of each new row under covariate shift. It is needed only if the fit
+            was given ``shift`` as values.
+        weights : str or array_like, optional
+            The weight, or number of trials, of each new row. It is needed only after a fit with
+            ``scale="pearson"``, if the new rows lack those columns.
+
+        Returns
+        -------
+        Prediction
+            It has ``predicted_mean``, ``summary_frame`` and ``conf_int``.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.JackknifePlus("foodexp ~ income", data).fit()
+        >>> results.get_prediction({"income": 1000}).conf_int(alpha=0.1).round(1).tolist()
+        [[480.2, 785.2]]
+        """
         return Prediction(
             self, self._read(new, scale=scale, by=by, shift=shift, weights=weights).copied()
         )
@@ -212,18 +339,50 @@ class Results:
     @checks.checked_keywords
     def predict_distribution(
         self,
-        new: Any = None,
+        new: MatrixLike | None = None,
         *,
         original_scale: bool = False,
-        scale: Any = None,
-        by: Any = None,
-        weights: Any = None,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
     ) -> PredictiveDistribution:
-        """A distribution for the response of each new row, with cdf, sf, ppf and crps.
+        """Return a conformal predictive distribution for the response of each new row.
 
-        It is calibrated by a theorem for split and full conformal, and in practice for the others.
+        Calibration is proved for split and full conformal prediction. For jackknife+, CV+ and
+        cross-conformal prediction it holds in practice. The other methods give no distribution.
+
+        Parameters
+        ----------
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        original_scale : bool, default False
+            Whether to undo a response of log, log1p, log2, log10 or sqrt, also as in ``log(y +
+            1)``. By default, results are on the modelled scale.
+        scale : str or array_like, optional
+            The scale of each new row. It is needed only if the fit was given ``scale`` as values.
+        by : str, list of str or array_like, optional
+            The stratum of each new row. It is needed only if the fit was given ``by`` as labels.
+        weights : str or array_like, optional
+            The weight, or number of trials, of each new row. It is needed only after a fit with
+            ``scale="pearson"``, if the new rows lack those columns.
+
+        Returns
+        -------
+        PredictiveDistribution
+            It has ``cdf``, ``sf``, ``ppf`` and ``crps``.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.JackknifePlus("foodexp ~ income", data).fit()
+        >>> results.predict_distribution({"income": 1000}).sf(700).round(2).tolist()
+        [0.21]
         """
         self._check_gives(Extra.DISTRIBUTION)
+        # The distribution is computed on demand. Two calls here serve only to raise errors early.
         self._inverse(original_scale)
         encoded = self._read(new, scale=scale, by=by, weights=weights).copied()
         self._fitted.engine.jumps(encoded.rows)
@@ -233,12 +392,37 @@ class Results:
         catalogue.check(self._fitted.method, self._fitted.conditions, extra)
 
     @checks.checked_keywords
-    def diagnose(self, new: Any = None, *, groups: Any = None) -> pd.DataFrame:
-        """Tests of what the intervals rest on, with a ``p_value`` and ``advice`` for each.
+    def diagnose(
+        self, new: MatrixLike | None = None, *, groups: RowLabels | None = None
+    ) -> pd.DataFrame:
+        """Test the assumptions that the intervals rest on, by permutation.
 
-        ``order``: do residuals change with the order of the rows? ``spread``: does their size
-        follow the prediction? And, given `new`, ``shift``: do its rows differ from the old ones?
-        If groups are exchangeable and were given as labels, `groups` has those of the new rows.
+        The test ``order`` asks whether the residuals drift or resemble their neighbours. The test
+        ``spread`` asks whether they are heteroscedastic, with a size that follows the prediction.
+        The test ``shift`` looks for covariate shift between the training rows and `new`.
+
+        Parameters
+        ----------
+        new : table or array_like, optional
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row. Without them, ``shift`` is not tested.
+        groups : str, list of str or array_like, optional
+            The cluster of each new row. It is needed only after a fit with
+            ``exchangeable="groups"``, if the new rows lack that column.
+
+        Returns
+        -------
+        DataFrame
+            A line for each test, with its ``p_value`` and ``advice``.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> table = predreg.JackknifePlus("foodexp ~ income", data).fit().diagnose()
+        >>> bool(table.loc["spread", "p_value"] < 0.05)
+        True
         """
         fitted = self._fitted
         if groups is not None and Condition.EXCHANGEABLE_CLUSTERS not in fitted.conditions:
@@ -250,7 +434,16 @@ class Results:
         return diagnose(fitted, encoded.rows, fitted.per_row_options.clusters_of(encoded, groups))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `predreg.load` opens, in this release and in later ones."""
+        """Write the fit to one file, which `predreg.load` opens in this and every later release.
+
+        The file reveals the training data. A fit is refused if it holds code that cannot be stored,
+        such as most scikit-learn estimators or a function of your own.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. A file that is there already is replaced.
+        """
         _storage.save(self._stored(), path)
 
     @property
@@ -261,6 +454,7 @@ class Results:
         return self._fitted
 
     def _read(self, new: Any, **per_row_options: Any) -> Encoded:
+        """Encode new rows with all that the engine needs to give their intervals."""
         if new is None:
             raise InputTypeError(
                 "Give the new rows as the first argument. The guarantee is for rows that the fit "
@@ -292,6 +486,7 @@ class Results:
         inflate: float = 0.0,
         original_scale: bool = False,
     ) -> Intervals:
+        """Ask the engine for bounds, and then widen, cut and back-transform them."""
         fitted = self._fitted
         undo = self._inverse(original_scale)
         miscoverage.check_size(len(encoded.complete))
@@ -305,7 +500,7 @@ class Results:
         if undo is not None:
             with np.errstate(over="ignore"):
                 empty = lower == np.inf
-                # The transform rounds too: exp(log(5)) is below 5.
+                # Undoing the transform rounds too: exp(log(5)) is below 5.
                 lower, upper = rounded_outward(lower, upper, mean[:, None], 4 * EPS)
                 mean = undo(mean)
                 lower = undo(lower)
@@ -316,14 +511,32 @@ class Results:
 
 
 class JackknifeResults(Results):
-    """The results of the jackknife classes."""
+    """The `Results` of the three jackknife classes, which can also estimate their stability."""
 
-    def stability(self, new: Any, nu: float = 0.05) -> float:
-        """Estimate the ε of out-of-sample stability, equation (5.1) of Barber et al.
+    def stability(self, new: MatrixLike, nu: float = 0.05) -> float:
+        """Estimate the ε of out-of-sample stability.
 
         Leaving one training row out moves a prediction at `new` by at most ε, except with
-        probability `nu`. By their Theorem 5, the jackknife with ``inflate=ε`` covers at least
-        1 - α - 2√ν, and jackknife+ with ``inflate=2ε`` at least 1 - α - 4√ν.
+        probability ν. The jackknife with ``inflate=ε`` then covers at least 1 - α - 2√ν, and
+        jackknife+ with ``inflate=2ε`` covers at least 1 - α - 4√ν.
+
+        Parameters
+        ----------
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        nu : float, default 0.05
+            The probability ν with which a prediction may move by more than ε.
+
+        Returns
+        -------
+        float
+            The estimate of ε, on the modelled scale.
+
+        References
+        ----------
+        Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference
+        with the jackknife+. Annals of Statistics 49(1), 486-507. Equation (5.1) and Theorem 5.
         """
         nu = checks.share("nu", nu)
         rows = self._encode(new).rows
@@ -333,15 +546,53 @@ class JackknifeResults(Results):
 
 
 class ConformalResults(Results):
-    """The results of `CrossConformal` and `FullConformal`."""
+    """The `Results` of `CrossConformal` and `FullConformal`, which add p-values and regions."""
 
     @checks.checked_keywords
     def p_value(
-        self, new: Any, y: Any, *, scale: Any = None, by: Any = None, weights: Any = None
+        self,
+        new: MatrixLike,
+        y: RowValues,
+        *,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
     ) -> Array:
-        """For each new row, how plausible the response `y` is. `y` is on the modelled scale."""
+        """Return conformal p-values, which say how plausible a response is for each new row.
+
+        Parameters
+        ----------
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        y : str or array_like
+            A response for each new row, on the modelled scale. Or give the response's column or its
+            name, which then goes through the left side of the formula.
+        scale : str or array_like, optional
+            The scale of each new row. It is needed only if the fit was given ``scale`` as values.
+        by : str, list of str or array_like, optional
+            The stratum of each new row. It is needed only if the fit was given ``by`` as labels.
+        weights : str or array_like, optional
+            The weight, or number of trials, of each new row. It is needed only after a fit with
+            ``scale="pearson"``, if the new rows lack those columns.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The p-values. An impossible response gets 0, and a row with missing values gets NaN.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.FullConformal("foodexp ~ income", data).fit()
+        >>> results.p_value({"income": [1000, 1000]}, [650, 900]).round(2).tolist()
+        [0.85, 0.03]
+        """
         fitted = self._fitted
-        if isinstance(new, Mapping) and isinstance(y, str):  # That field counts as used.
+        if isinstance(new, Mapping) and isinstance(y, str):
+            # A dict loses the misfitting fields that nothing uses, so the response's must be named.
             new = frames.to_frame(frames.without_misfits(new, fitted.columns_in_use([y])))
         encoded = self._read(new, scale=scale, by=by, weights=weights)
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
@@ -354,13 +605,71 @@ class ConformalResults(Results):
         result[fitted.loss.impossible(trial) | (trial < low) | (trial > high)] = 0.0
         return encoded.restored(np.where(missing, np.nan, result))
 
+    @overload
+    def predict_region(
+        self,
+        new: MatrixLike,
+        alpha: Probability = 0.05,
+        *,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
+    ) -> list[Array]: ...
+
+    @overload
+    def predict_region(
+        self,
+        new: MatrixLike,
+        alpha: SeveralProbabilities,
+        *,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
+    ) -> list[list[Array]]: ...
+
     @checks.checked_keywords
     def predict_region(
-        self, new: Any, alpha: Any = 0.05, *, scale: Any = None, by: Any = None, weights: Any = None
-    ) -> list[Any]:
-        """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
+        self,
+        new: MatrixLike,
+        alpha: Probabilities = 0.05,
+        *,
+        scale: RowValues | None = None,
+        by: RowLabels | None = None,
+        weights: RowValues | None = None,
+    ) -> list[Array] | list[list[Array]]:
+        """Return prediction regions: for each new row, the responses with a p-value above `alpha`.
 
-        For a sequence of levels, each row has a list of such arrays.
+        A region may have gaps. `predict_interval` gives its hull.
+
+        Parameters
+        ----------
+        new : table or array_like
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+        scale : str or array_like, optional
+            The scale of each new row. It is needed only if the fit was given ``scale`` as values.
+        by : str, list of str or array_like, optional
+            The stratum of each new row. It is needed only if the fit was given ``by`` as labels.
+        weights : str or array_like, optional
+            The weight, or number of trials, of each new row. It is needed only after a fit with
+            ``scale="pearson"``, if the new rows lack those columns.
+
+        Returns
+        -------
+        list
+            For each row, a (k, 2) array with the lower and upper ends of the region's k pieces. If
+            `alpha` is a sequence, each row has a list of such arrays, one for each value.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.FullConformal("foodexp ~ income", data).fit()
+        >>> results.predict_region({"income": 1000}, alpha=0.1)[0].round(1).tolist()
+        [[480.5, 785.1]]
         """
         fitted = self._fitted
         miscoverage = Miscoverage.parse(alpha)
@@ -375,25 +684,56 @@ class ConformalResults(Results):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
-    """Predictions for some new rows, with the method names of statsmodels."""
+    """Predictions for m new rows, with the method names of statsmodels.
+
+    It comes from `Results.get_prediction`.
+    """
 
     _results: Results
     _encoded: Encoded
 
     @property
     def predicted_mean(self) -> Array:
+        """The point prediction for each new row."""
         return self._encoded.restored(self._results._mean(self._encoded))
 
-    def _intervals(self, alpha: Any) -> Intervals:
+    def _intervals(self, alpha: Probabilities) -> Intervals:
         return self._results._intervals(self._encoded, Miscoverage.parse(alpha))
 
     @checks.checked_keywords
-    def summary_frame(self, alpha: Any = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: Probabilities = 0.05) -> pd.DataFrame:
+        """Return the predictions and their intervals as a table.
+
+        Parameters
+        ----------
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``. If `alpha` is a sequence,
+            each row comes once for each value, which is in a column ``alpha``.
+        """
         return self._intervals(alpha).summary_frame()
 
     @checks.checked_keywords
-    def conf_int(self, *, obs: bool = True, alpha: Any = 0.05) -> Array:
-        """(m, 2) array of lower and upper bounds; (m, 2, levels) for a sequence."""
+    def conf_int(self, *, obs: bool = True, alpha: Probabilities = 0.05) -> Array:
+        """Return the bounds of the prediction intervals as one array.
+
+        Parameters
+        ----------
+        obs : bool, default True
+            It must be True. These are intervals for an observation, and not for the mean.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+
+        Returns
+        -------
+        ndarray of shape (m, 2)
+            The lower and upper bounds. For a sequence of k values of `alpha`, the shape is (m, 2,
+            k).
+        """
         if not checks.flag("obs", obs):
             raise InputError(
                 "obs=False asks for a confidence interval for the mean, but these are intervals "

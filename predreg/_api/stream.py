@@ -1,8 +1,12 @@
-"""The on-line predictors: for new rows, for the on-line protocol, and as a live stream."""
+"""The public class of the on-line predictors.
+
+It predicts new rows, runs the on-line protocol, and serves as a live stream. The mathematics is in
+`predreg._online`. Here, rows are read and results are packed.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 
@@ -17,6 +21,18 @@ from predreg._design import cautions
 from predreg._design.arrays import Arrays, design_for
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign
+from predreg._design.inputs import (
+    Conventions,
+    MatrixLike,
+    OnlineModel,
+    Probabilities,
+    Probability,
+    RandomState,
+    RowValues,
+    SeveralProbabilities,
+    TableLike,
+    VectorLike,
+)
 from predreg._online.models import MODELS, Predictor
 from predreg._online.rule import Rule
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
@@ -26,26 +42,41 @@ from predreg._state.stream import Learned, Stream
 
 
 class OnlinePredictiveRegression(LiveStream):
-    """The conformal predictors of Vovk, Nouretdinov and Gammerman (2009) for linear regression.
+    """On-line conformal prediction for linear regression, which learns row by row.
 
-    A column of ones is always added, and the ridge covers it too.
+    Coverage is at least 1 - α if the chosen model holds. No model allows for drift or for
+    dependence between rows; use `AdaptiveConformal` for those. A column of ones is always added.
+    After a formula such as ``log(y) ~ x``, the bounds are on the modelled scale.
 
     Parameters
     ----------
-    model : str
-        What is assumed. ``"iid"``: only that rows are independent and alike. ``"gauss"``: a linear
-        mean with Gaussian noise. ``"mva"``: that, with Gaussian columns. ``"iid-gauss"``: both of
-        the first two.
-    ridge : float, at least 0
-    n_features : int, or dict from step to int, optional
-        Use only so many leading columns: ``{1: 10, 103: 100}`` is 10 from step 1 and 100 from
-        step 103. ``"gauss"`` is valid only with all columns and no ridge, so it ignores both.
-    smoothed : bool
-        Break ties at random, which makes p-values exactly uniform and errors independent.
-    random_state : int, or None for a fresh seed
-    conventions : ``"paper"``, or ``"r"`` for the rounding and least sample sizes of the R package
-    missing : ``"drop"`` or ``"raise"``, for training rows read through a formula
+    model : {"iid", "gauss", "mva", "iid-gauss"}, default "iid"
+        What is assumed. ``"iid"`` needs only exchangeable rows. ``"gauss"`` needs a linear mean and
+        Gaussian noise. ``"mva"`` needs Gaussian columns as well. ``"iid-gauss"`` needs both of the
+        first two.
+    ridge : float, default 0
+        The ridge penalty. It covers the column of ones too, so centre a response that lies far from
+        0.
+    n_features : int or dict from step to int, optional
+        Use only so many leading columns: ``{1: 10, 103: 100}`` is 10 from step 1 and 100 from step
+        103. ``"gauss"`` is valid only with all columns and no ridge, so it ignores both.
+    smoothed : bool, default False
+        Whether ties are broken at random, which makes p-values exactly uniform and errors
+        independent.
+    random_state : int, Generator or None, default 0
+        The seed for breaking ties. None draws a fresh one.
+    conventions : {"paper", "r"}, default "paper"
+        With ``"r"``, the rounding and the least sample sizes are those of the R package
+        PredictiveRegression.
+    missing : {"drop", "raise"}, default "drop"
+        What happens to a training row with a missing value, if rows are read through a formula.
     progress : bool, optional
+        Whether a progress bar shows. By default it does for long work in a terminal or notebook.
+
+    References
+    ----------
+    Vovk, V., Nouretdinov, I. and Gammerman, A. (2009). On-line predictive linear regression. Annals
+    of Statistics 37, 1566-1590.
 
     Examples
     --------
@@ -59,14 +90,14 @@ class OnlinePredictiveRegression(LiveStream):
     @checks.checked_keywords
     def __init__(
         self,
-        model: str = "iid",
+        model: OnlineModel = "iid",
         *,
         ridge: float = 0.0,
         n_features: int | Mapping[int, int] | None = None,
         smoothed: bool = False,
-        random_state: Any = 0,
-        conventions: str = "paper",
-        missing: str = "drop",
+        random_state: RandomState = 0,
+        conventions: Conventions = "paper",
+        missing: Literal["drop", "raise"] = "drop",
         progress: bool | None = None,
     ) -> None:
         self._seed = seed = checks.seed(random_state)
@@ -106,33 +137,119 @@ class OnlinePredictiveRegression(LiveStream):
         self._seed = stream.seed
 
     def summary(self) -> Summary:
-        """The model, its guarantee, and the rows learned."""
+        """Describe the model, its guarantee, and the rows learned.
+
+        Returns
+        -------
+        Summary
+            Print it, or show it in a notebook.
+        """
         state = self._state
         facts = self._rule.describe("none yet", 0, 0, False) if state is None else _facts(state)
         return Summary("On-line predictive regression", facts)
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Start afresh, from ``fit(X, y)`` or ``fit(formula, data)``. Zero rows are enough."""
+    def fit(self, X: str | MatrixLike, y: VectorLike | TableLike) -> Self:
+        """Start afresh and learn these rows, as ``fit(X, y)`` or ``fit(formula, data)``.
+
+        An empty table is accepted. It fixes the columns for later calls of `update`.
+
+        Parameters
+        ----------
+        X : array_like, table or str
+            The predictors, without a column of ones. Or give a formula, such as ``"y ~ x"``.
+        y : array_like or table
+            The response of each row. With a formula, give the data here.
+
+        Returns
+        -------
+        self
+            The same stream, so that calls can be chained.
+        """
         state, encoded = self._start(X, y)
         with self._lock:
             self._state = state.extended(encoded)
         return self
 
-    def update(self, X: Any, y: Any = None) -> Self:
-        """Learn more rows: ``update(X, y)``, or ``update(data)`` after a fit from a formula."""
+    def update(self, X: MatrixLike, y: VectorLike | None = None) -> Self:
+        """Learn more rows, as ``update(X, y)``, or as ``update(data)`` after a formula.
+
+        A refused call leaves the stream as it was. Several threads may update at once.
+
+        Parameters
+        ----------
+        X : array_like or table
+            The predictors of the further rows. After a fit from a formula, give their data, with
+            the response.
+        y : array_like, optional
+            The response of each row. Leave it out after a fit from a formula.
+
+        Returns
+        -------
+        self
+            The same stream, so that calls can be chained.
+        """
         with self._lock:
             if self._state is None:
                 return self.fit(X, y)
             self._state = self._state.extended(more_rows(self._state.design, X, y, self._missing))
         return self
 
-    @checks.checked_keywords
-    def fit_predict(self, X: Any, y: Any, X_new: Any = None, alpha: Any = 0.05) -> Any:
-        """Fit to (X, y) or to (formula, data), and predict.
+    @overload
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: None = None,
+        alpha: Probabilities = 0.05,
+    ) -> ProtocolResults: ...
 
-        With `X_new`, gives `Intervals` for those rows. Without, runs the on-line protocol: each
-        row is predicted from the rows before it, and the result is a `ProtocolResults`.
-        Either way the stream has then learned all the training rows.
+    @overload
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: MatrixLike,
+        alpha: Probabilities = 0.05,
+    ) -> Intervals: ...
+
+    @checks.checked_keywords
+    def fit_predict(
+        self,
+        X: str | MatrixLike,
+        y: VectorLike | TableLike,
+        X_new: MatrixLike | None = None,
+        alpha: Probabilities = 0.05,
+    ) -> Intervals:
+        """Start afresh from these rows, and predict new rows or run the on-line protocol.
+
+        Without `X_new`, the protocol predicts each row from the rows before it. Either way, the
+        stream has then learned all the training rows.
+
+        Parameters
+        ----------
+        X : array_like, table or str
+            The predictors, without a column of ones. Or give a formula, such as ``"y ~ x"``.
+        y : array_like or table
+            The response of each row. With a formula, give the data here.
+        X_new : array_like or table, optional
+            The new rows, in the form that the training rows had.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+
+        Returns
+        -------
+        Intervals or ProtocolResults
+            The intervals for `X_new`. Without it, the intervals of all the steps, with how they
+            fared.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> protocol = OnlinePredictiveRegression().fit_predict("foodexp ~ income", data, alpha=0.1)
+        >>> len(protocol), int(protocol.errors.sum())
+        (235, 26)
         """
         miscoverage = Miscoverage.parse(alpha)
         state, encoded = self._start(X, y)
@@ -147,16 +264,56 @@ class OnlinePredictiveRegression(LiveStream):
         return result
 
     @checks.checked_keywords
-    def predict_interval(self, X_new: Any, alpha: Any = 0.05) -> Intervals:
-        """Intervals for new rows, each taken as the very next one. The stream does not change."""
+    def predict_interval(self, X_new: MatrixLike, alpha: Probabilities = 0.05) -> Intervals:
+        """Return prediction intervals for new rows, each taken as the very next one.
+
+        The stream does not change.
+
+        Parameters
+        ----------
+        X_new : array_like or table
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+
+        Returns
+        -------
+        Intervals
+            The hull of each row's prediction region.
+        """
         miscoverage = Miscoverage.parse(alpha)
         return _intervals(*self._read(X_new), miscoverage)
 
-    @checks.checked_keywords
-    def predict_region(self, X_new: Any, alpha: Any = 0.05) -> list[Any]:
-        """The responses with a p-value above `alpha`: a (k, 2) array of intervals for each row.
+    @overload
+    def predict_region(self, X_new: MatrixLike, alpha: Probability = 0.05) -> list[Array]: ...
 
-        For a sequence of levels, each row has a list of such arrays.
+    @overload
+    def predict_region(
+        self, X_new: MatrixLike, alpha: SeveralProbabilities
+    ) -> list[list[Array]]: ...
+
+    @checks.checked_keywords
+    def predict_region(
+        self, X_new: MatrixLike, alpha: Probabilities = 0.05
+    ) -> list[Array] | list[list[Array]]:
+        """Return prediction regions: for each new row, the responses with a p-value above `alpha`.
+
+        The region of a far-away row may be several pieces, or two rays.
+
+        Parameters
+        ----------
+        X_new : array_like or table
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        alpha : float or sequence of floats, default 0.05
+            The miscoverage, which is the probability of a miss: 0.1 asks for 90% coverage.
+
+        Returns
+        -------
+        list
+            For each row, a (k, 2) array with the lower and upper ends of the region's k pieces. If
+            `alpha` is a sequence, each row has a list of such arrays, one for each value.
         """
         miscoverage = Miscoverage.parse(alpha)
         state, encoded = self._read(X_new)
@@ -164,12 +321,28 @@ class OnlinePredictiveRegression(LiveStream):
         mean, predictors = _predictors(state, encoded, miscoverage)
         found = [row for _, each in predictors for row in each.regions(miscoverage.alpha)]
         moved = [
-            [region + by for region in row] for row, by in zip(found, encoded.offset, strict=True)
+            [region + offset for region in row]
+            for row, offset in zip(found, encoded.offset, strict=True)
         ]
         return regions_for(encoded, miscoverage, mean, moved, state.anchors[0].noise)
 
-    def p_value(self, X_new: Any, y: Any) -> Array:
-        """For each new row, how plausible the response `y` is."""
+    def p_value(self, X_new: MatrixLike, y: RowValues) -> Array:
+        """Return conformal p-values, which say how plausible a response is for each new row.
+
+        Parameters
+        ----------
+        X_new : array_like or table
+            The new rows, in the form that the training rows had. A dict or a Series of single
+            values is one row.
+        y : str or array_like
+            A response for each new row, on the modelled scale. Or give the response's column or its
+            name, which then goes through the left side of the formula.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The p-values. A row with missing values gets NaN.
+        """
         state, encoded = self._read(X_new)
         trial = state.design.responses(encoded.source, y)[encoded.complete]
         mean, predictors = _predictors(state, encoded)
@@ -177,12 +350,13 @@ class OnlinePredictiveRegression(LiveStream):
         result = np.empty(len(trial))
         for part, predictor in predictors:
             result[part] = predictor.p_values(net[part])
+        # Mostly implausible responses may have been given without the formula's transform.
         if len(result) and np.median(result) <= max(0.05, 1 / (state.history.nobs + 1)):
             cautions.warn_if_untransformed(state.design, trial, mean, half_width=0.0)
         return encoded.restored(np.where(np.isnan(trial), np.nan, result))
 
     def _start(self, X: Any, y: Any) -> tuple[Learned, Encoded]:
-        """A state with no rows yet, and the rows that it is to learn."""
+        """Return a state with no rows yet, and the rows that it is to learn."""
         design, encoded = first_rows(X, y, self._missing)
         if isinstance(X, str) and not design.spans_constant:
             raise InputError(
@@ -194,6 +368,7 @@ class OnlinePredictiveRegression(LiveStream):
         return Learned(self._rule, design, self._rule.empty_history(width)), encoded
 
     def _read(self, new: Any) -> tuple[Learned, Encoded]:
+        """Return the present state, or an empty one before any fit, and the encoded new rows."""
         state = self._state
         if state is None:  # With no rows, the columns do not matter.
             design = design_for(Arrays(new, None))
@@ -205,6 +380,7 @@ class OnlinePredictiveRegression(LiveStream):
     def _run_protocol(
         self, state: Learned, encoded: Encoded, miscoverage: Miscoverage
     ) -> tuple[Learned, ProtocolResults]:
+        """Predict each row from those before it. Return the final state and the results."""
         assert encoded.y is not None
         if not len(encoded.y):
             raise InputError("The on-line protocol needs at least one row.")
@@ -232,7 +408,10 @@ def _facts(state: Learned) -> dict[str, str]:
 def _predictors(
     state: Learned, encoded: Encoded, miscoverage: Miscoverage | None = None
 ) -> tuple[Array, list[tuple[slice, Predictor]]]:
-    """Point predictions, and the predictors for successive parts of the rows."""
+    """Return the point predictions, and a predictor for each successive slice of the rows.
+
+    With `miscoverage`, also warn if the stream has too few rows for finite bounds.
+    """
     rule = state.rule
     nobs = state.history.nobs
     if miscoverage is not None and nobs < (
@@ -244,6 +423,7 @@ def _predictors(
 
 
 def _intervals(state: Learned, encoded: Encoded, miscoverage: Miscoverage) -> Intervals:
+    """Return the intervals of new rows, by the rule's shortcut where that applies."""
     miscoverage.check_size(len(encoded.complete))
     quick = state.rule.quick_bounds(
         state.anchors, state.shortlists, encoded.rows.X, miscoverage.alpha
@@ -261,6 +441,7 @@ def _intervals(state: Learned, encoded: Encoded, miscoverage: Miscoverage) -> In
 
 
 def _parse_schedule(n_features: Any) -> list[tuple[int, int]]:
+    """Return `n_features` as sorted pairs of a step and the number of columns from then on."""
     if n_features is None:
         return []
     given = n_features if isinstance(n_features, Mapping) else {1: n_features}

@@ -1,4 +1,8 @@
-"""Names for the types that users pass and get back. Editors show them in every signature."""
+"""Names for the types that users pass and get back. Editors show them in every signature.
+
+Other libraries' objects are described by protocols, so that none of those libraries is imported.
+The aliases guide a type checker only: all input is checked again at run time.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
@@ -50,16 +54,20 @@ class Splitter(Protocol):
 TableLike: TypeAlias = (
     HasColumns | Mapping[Any, Any] | Sequence[Mapping[Any, Any]] | pd.Series | NDArray[np.void]
 )
-# Rows with or without names.
+# Rows whose columns may or may not have names.
 MatrixLike: TypeAlias = TableLike | HasShape | ArrayLike | Sequence[Sequence[object]]
-# A number for each row, the name of a column, or where the manual says so, an expression.
-RowValues: TypeAlias = str | ArrayLike
+# A number for each row, with None or NaN where it is missing.
+VectorLike: TypeAlias = ArrayLike | Sequence[float | None]
+# The same numbers, the name of a column, or where the manual says so, an expression.
+RowValues: TypeAlias = str | VectorLike
 # A label for each row, or one or more columns.
 RowLabels: TypeAlias = str | Sequence[Hashable] | HasColumns | ArrayLike
 # A result for each row. It is a Series if the rows had labels.
 ByRow: TypeAlias = pd.Series | NDArray[np.float64]
-# One or several probabilities.
-Probabilities: TypeAlias = float | Sequence[float] | NDArray[np.floating[Any]]
+# Values of alpha or q. With several, results have a further axis, which overloads can tell apart.
+Probability: TypeAlias = float | np.floating[Any]
+SeveralProbabilities: TypeAlias = Sequence[Probability] | NDArray[np.floating[Any]]
+Probabilities: TypeAlias = Probability | SeveralProbabilities
 
 EstimatorLike: TypeAlias = Estimator | Regressor
 ScaleLike: TypeAlias = Literal["family", "pearson"] | RowValues | EstimatorLike
@@ -72,3 +80,15 @@ Missing: TypeAlias = Literal["drop", "raise", "pass"]
 UnseenPolicy: TypeAlias = Literal["raise", "nan"]
 Conventions: TypeAlias = Literal["paper", "r"]
 Exchangeable: TypeAlias = Literal["rows", "groups"]
+OnlineModel: TypeAlias = Literal["iid", "gauss", "mva", "iid-gauss"]
+MethodName: TypeAlias = Literal[
+    "cv+",
+    "jackknife+",
+    "split",
+    "bootstrap+",
+    "cross-conformal",
+    "jackknife-minmax",
+    "full",
+    "jackknife",
+    "naive",
+]

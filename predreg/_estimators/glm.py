@@ -1,7 +1,7 @@
 """Penalised GLMs, with the approximate leave-one-out fits of Cong and Liu (2025)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,24 +26,52 @@ from predreg._estimators.ties import central_minimiser
 # A row is remote if its leverage is this many times the average.
 _REMOTE = 5
 
+LossName: TypeAlias = Literal["squared", "huber", "logistic", "poisson", "gamma"]
+
+
+# These are protocols because statsmodels declares no types: its classes would match any argument.
+class Family(Protocol):
+    """A GLM family of statsmodels, such as ``Tweedie(var_power=1.5)``."""
+
+    def deviance(self, endog: Any, mu: Any, /) -> Any: ...
+
+
+class HuberNorm(Protocol):
+    """The robust norm ``HuberT`` of statsmodels."""
+
+    @property
+    def t(self) -> Any: ...
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class PenalizedGLM(Estimator):
-    """Minimise Σℓᵢ + ridge·‖b‖²/2 + lasso·‖b‖₁ + pseudo_huber·Σ 4(√(1 + bⱼ²/4) - 1).
+    """A generalised linear model or Huber regression with penalties, for ``estimator=``.
 
-    ℓ is half the unit deviance, so squared loss is (y - η)²/2. The intercept is not penalised,
-    and the columns are not standardised. Residuals are on the scale of the response.
+    It minimises Σℓᵢ + ridge·‖b‖²/2 + lasso·‖b‖₁ + pseudo_huber·Σ 4(√(1 + bⱼ²/4) - 1). Here ℓ is
+    half the unit deviance, so squared loss is (y - η)²/2. The intercept is not penalised, and the
+    columns are not standardised. Residuals are on the scale of the response.
 
     Parameters
     ----------
-    loss : str, or a statsmodels family or ``HuberT``
-        ``"squared"``, ``"huber"`` (threshold 1.345, in the units of y), ``"logistic"``,
-        ``"poisson"`` or ``"gamma"`` (log link).
-    ridge, lasso, pseudo_huber : float, at least 0
-    loo : ``"approx"`` or ``"exact"``
-        How single rows are left out: by one Newton step each, or by refitting.
-        Larger folds are always refitted, and so are rows whose step is unsafe. Squared loss with
-        at most a ridge is `LeastSquares`, and exact either way.
+    loss : str, statsmodels family or HuberT, default "squared"
+        One of ``"squared"``, ``"huber"``, ``"logistic"``, ``"poisson"`` and ``"gamma"``. The last
+        two have the log link. Huber's threshold is 1.345 in the units of y; for another, give
+        statsmodels' ``HuberT(t)``.
+    ridge : float, default 0
+        The weight of the squared penalty, at least 0.
+    lasso : float, default 0
+        The weight of the absolute penalty, at least 0.
+    pseudo_huber : float, default 0
+        The weight of a smooth penalty that is quadratic near 0 and linear far from it, at least 0.
+    loo : {"approx", "exact"}, default "approx"
+        How single rows are left out: by one Newton step each, or by refitting. With ``"approx"``,
+        the guarantee is only asymptotic. Larger folds are always refitted, and so are rows whose
+        step is unsafe. Squared loss with at most a ridge is `LeastSquares`, and exact either way.
+
+    References
+    ----------
+    Cong and Liu (2025). Accelerating Conformal Prediction via Approximate Leave-One-Out. Equation
+    (2.13).
 
     Examples
     --------
@@ -53,17 +81,17 @@ class PenalizedGLM(Estimator):
 
     _objective: Loss
     _penalty: Penalty
-    loo: str
+    loo: Literal["approx", "exact"]
 
     @checks.checked_keywords
     def __init__(
         self,
-        loss: Any = "squared",
+        loss: LossName | Family | HuberNorm | SquaredLoss = "squared",
         *,
         ridge: float = 0.0,
         lasso: float = 0.0,
         pseudo_huber: float = 0.0,
-        loo: str = "approx",
+        loo: Literal["approx", "exact"] = "approx",
     ) -> None:
         given = {"ridge": ridge, "lasso": lasso, "pseudo_huber": pseudo_huber}
         penalty = Penalty(**{name: checks.non_negative(name, given[name]) for name in given})
@@ -98,7 +126,10 @@ class PenalizedGLM(Estimator):
         return min(found, key=lambda pair: pair[1].at(pair[2]))[0]
 
     def _descend(self, sample: Sample, start: Fit | None) -> tuple[LinearFit, Objective, Point]:
-        """The fit, and the same as a point of the objective that was minimised."""
+        """Minimise the objective, from `start` or from the intercept alone.
+
+        Return the fit, the objective, and the fit as a point in that objective's coordinates.
+        """
         X = sample.rows.X
         loss = self._loss
         intercept = sample.intercept
@@ -134,7 +165,10 @@ class PenalizedGLM(Estimator):
         return LinearFit(line, loss if isinstance(loss, FamilyLoss) else None), objective, best
 
     def _descend_from_the_bulk(self, sample: Sample) -> list[tuple[LinearFit, Objective, Point]]:
-        """A second try, from a fit without the remote rows, which can trap the first near b = 0."""
+        """Try again from a fit without the remote rows, which can trap a descent near b = 0.
+
+        Return a list with that one result. It is empty if no row is remote, or if the try fails.
+        """
         leverage = row_norms(factorise(sample.rows.X, sample.intercept).rows) ** 2
         bulk = np.flatnonzero(leverage <= _REMOTE * leverage.mean())
         if len(bulk) == len(sample):
@@ -145,7 +179,7 @@ class PenalizedGLM(Estimator):
             return []
 
     def _null_level(self, sample: Sample) -> float:
-        """An intercept to start from."""
+        """Return an intercept to start from."""
         if not isinstance(loss := self._loss, FamilyLoss):
             return float(np.median(sample.net_y))
         mean = np.average(sample.y, weights=sample.rows.weight) if np.ptp(sample.y) else sample.y[0]

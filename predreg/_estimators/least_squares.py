@@ -1,4 +1,12 @@
-"""Least squares and ridge regression, with every held-out fit from one factorisation."""
+"""Least squares and ridge regression, with every held-out fit from one factorisation.
+
+The design is put into whitened coordinates, in which its penalised Gram matrix is the identity.
+There, training row i is qᵢ, a new row is w, and the leverage of row i is hᵢ = ‖qᵢ‖². Leaving rows
+out adds a vector, called a step, to the coefficients in those coordinates. The step follows from
+the residuals e by the formulas of Sherman-Morrison and Woodbury, so no refit is needed.
+
+Those formulas divide by 1 - hᵢ. Most of this module deals with rows for which that is nearly 0.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,23 +26,25 @@ from predreg._estimators.base import Estimator, Fit, HeldOut, in_fold_order, lea
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.sample import Rows, Sample
 
-# Where 1 - leverage is below the first, the plain formulas lose digits. Below the second, so do
-# the careful ones, and the row is refitted.
+# Where 1 - leverage is below this, the plain formulas lose digits, and careful ones take over.
 _CAREFUL = 1e-3
+# Below this, the careful formulas lose digits too. Unless it stands alone, the row is refitted.
 _HOPELESS = 1e-10
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class LeastSquares(Estimator):
-    """Minimise ‖y - b₀ - Xb‖² + ridge·‖b‖².
+    """Least squares or ridge regression, which is the default ``estimator``.
 
-    The intercept is not penalised. Where the data do not determine b, it is the shortest that
-    fits, so collinear columns and more columns than rows are both legal.
+    It minimises ‖y - b₀ - Xb‖² + ridge·‖b‖², so the intercept is not penalised. Where the data do
+    not determine b, it is the shortest that fits. Collinear columns and more columns than rows are
+    therefore both allowed. All held-out fits come from one factorisation, and equal refits.
 
     Parameters
     ----------
-    ridge : float, at least 0
-        Applies to the columns as they are; they are not standardised.
+    ridge : float, default 0
+        The ridge penalty, at least 0. It applies to the columns as they are, which are not
+        standardised.
 
     Examples
     --------
@@ -88,9 +98,10 @@ class LeastSquares(Estimator):
 
 
 class _Solution:
-    """A least-squares fit in whitened coordinates: row i is qᵢ, and its leverage hᵢ = ‖qᵢ‖².
+    """A least-squares fit in whitened coordinates, from which held-out fits are derived.
 
-    With weights, rows, responses and residuals here are multiplied by `root`.
+    `plain` is the factorisation without the ridge, and `factors` is the one with it. In a weighted
+    fit, rows, responses and residuals are multiplied by `root`, the square root of their weight.
     """
 
     def __init__(self, sample: Sample, ridge: float) -> None:
@@ -101,6 +112,7 @@ class _Solution:
         self.plain = factorise(sample.rows.X, sample.intercept, row_weights)
         self.factors = self.plain.penalised(ridge)
         y = sample.net_y
+        # Subtracting a typical response keeps the digits of responses that lie far from 0.
         level = float(np.median(y[:3])) if sample.intercept else 0.0
         self.y = (y - level) * self.root
         weights = self.y @ self.factors.rows
@@ -111,9 +123,10 @@ class _Solution:
             self.resid = (y - self.fit.line(sample.rows.X)) * self.root
 
     def leave_one_out(self) -> tuple[Array, Array, Index]:
-        """(steps, held-out residuals, rows that must be refitted). Uses up the factorisation.
+        """Return each row's step and held-out residual, and the rows that must be refitted.
 
-        By Sherman-Morrison, μ₋ᵢ(x) = μ(x) - rᵢ w·qᵢ with rᵢ = eᵢ / (1 - hᵢ).
+        By Sherman-Morrison, μ₋ᵢ(x) = μ(x) - rᵢ w·qᵢ with rᵢ = eᵢ / (1 - hᵢ). To save memory, the
+        steps overwrite the rows of the factorisation, which cannot be used again.
         """
         rows = self.factors.rows
         slack = 1 - np.einsum("ij,ij->i", rows, rows)
@@ -126,7 +139,7 @@ class _Solution:
         return rows, resid, unsafe
 
     def _high_leverage_residuals(self, high: Index) -> tuple[Array, Mask]:
-        """rᵢ without cancellation, and whether it can be trusted.
+        """Return rᵢ for these rows without cancellation, and whether each can be trusted.
 
         Write p and p⁰ for column i of the pseudo-inverse with and without the ridge a. Then
         eᵢ = e⁰ᵢ + a p⁰·b and 1 - hᵢ = (1 - h⁰ᵢ) + a p⁰·p. The terms without a ridge come from the
@@ -154,7 +167,7 @@ class _Solution:
         return np.divide(top, bottom, out=np.zeros(len(high)), where=safe), safe
 
     def leave_folds_out(self, fold: Index) -> tuple[Array, Array, Index]:
-        """(steps, held-out residuals, folds that must be refitted).
+        """Return each fold's step, the held-out residuals, and the folds that must be refitted.
 
         By Woodbury, leaving out the rows Q with residuals e moves the fit by -(I - Q'Q)⁻¹Q'e.
         """
@@ -162,8 +175,8 @@ class _Solution:
         rank = self.factors.rows.shape[1]
         steps = np.zeros((count, rank))
         resid = np.full(len(fold), np.nan)
-        # The SVD behind a span leaves the rows orthonormal to more digits than Cholesky does.
         unsafe = []
+        # The SVD behind a span leaves the rows orthonormal to more digits than Cholesky does.
         careful = _CAREFUL if self.factors.span is None else _CAREFUL**2
         for k, own in enumerate(members(fold, count)):
             rows = self.factors.rows.take(own, axis=0)
@@ -184,10 +197,11 @@ class _Solution:
         return steps, resid, np.array(unsafe, dtype=np.intp)
 
     def _step_past_lost_directions(self, own: Index, left: Array) -> Array | None:
-        """The step for a fold that alone determines some directions; None if it cannot be trusted.
+        """Return the step of a fold that alone determines some directions, or None if unsafe.
 
         Woodbury's formula holds in the other directions. Along the lost ones, the coefficients
-        are then made as short as can be.
+        are then made as short as possible. `own` has the fold's rows Q, and `left` is I - Q'Q, or
+        I - QQ' if that is smaller.
         """
         values, vectors = np.linalg.eigh(left)
         lost = values < _HOPELESS
@@ -210,16 +224,18 @@ class _Solution:
 
 
 def _without_noise(directions: Array, scale: Array) -> Array:
+    """Set to 0 the entries of each direction that are mere rounding error on scaled columns."""
     scaled = np.abs(directions) * scale
     largest = scaled.max(axis=1, keepdims=True, initial=0.0)
     return np.where(scaled < NEGLIGIBLE * largest, 0.0, directions)
 
 
 def _stand_alone(sample: Sample, plain: Factorisation, own: Any, directions: Array) -> Mask:
-    """Whether all rows but its own are level along each direction, as for a category seen once.
+    """Return, for each direction, whether all rows but its own are constant along it.
 
-    `own` picks those rows out of a (rows, directions) array.
-    A gross outlier also has a leverage of almost 1, but without it the other rows still vary.
+    That is so for a category that is seen once. A gross outlier also has a leverage of almost 1,
+    but without it the other rows still vary. `own` picks each direction's own rows out of an array
+    with a row for each training row and a column for each direction.
     """
     if plain.rows.shape[1] == len(sample) or not len(directions):
         return np.ones(len(directions), dtype=bool)
@@ -249,6 +265,7 @@ class RidgeProjection:
     estimator: LeastSquares
 
     def lines(self, rows: Rows) -> Lines:
+        """Return the residuals as linear functions of the unknown response of each added row."""
         direction = self.basis(rows.X)
         gain = 1 + row_norms(direction) ** 2
         outside = np.zeros(len(rows), dtype=bool)

@@ -1,4 +1,8 @@
-"""Permutation tests of what the guarantee, and evenly good intervals, rest on."""
+"""Permutation tests of the assumptions behind the intervals, with advice for each.
+
+"order" and "shift" test exchangeability, which the guarantee needs. "spread" tests for
+heteroscedastic noise, which keeps the guarantee but makes coverage uneven over the rows.
+"""
 
 from collections.abc import Callable
 
@@ -12,8 +16,8 @@ from predreg._estimators.sample import Rows
 from predreg._methods.catalogue import Condition
 from predreg._state.batch import Fitted, numbers_of, one_of_each
 
-_MOST_ROWS = 4000
-_LEVEL = 0.05
+_MOST_ROWS = 4000  # A test looks at no more rows than this, which bounds its time.
+_SIGNIFICANCE = 0.05
 _ADAPTIVE = function("AdaptiveConformal")
 _ADVICE = {
     "order": compose(
@@ -61,21 +65,21 @@ _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
 }
 
 
-def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFrame:
-    """`group` is that of each new row, if it is known."""
+def diagnose(fitted: Fitted, new: Rows | None, cluster: Index | None) -> pd.DataFrame:
+    """Return the table of `Results.diagnose`. `cluster` is that of each new row, if known."""
     rng = np.random.default_rng(0)
     scored = np.isfinite(fitted.residuals)
     resid = fitted.residuals[scored]
     p_values = {"order": 1.0, "spread": 1.0}
     if not _is_exact(fitted):
-        p_values["order"] = _order(_in_no_order(fitted)[scored], rng)
+        p_values["order"] = _order(_exchangeable_residuals(fitted)[scored], rng)
         if _predicts(fitted, scored):
-            p_values["spread"] = _spread(resid, _key(fitted)[scored], rng)
+            p_values["spread"] = _spread(resid, _prediction_to_sort_by(fitted)[scored], rng)
     if new is not None:
         if not len(new):
             raise InputError("diagnose needs at least one complete new row.")
         if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:
-            new = _one_for_each_group(new, group, rng)
+            new = _one_for_each_cluster(new, cluster, rng)
         p_values["shift"] = _shift(fitted, new, rng)
     advice = [
         str(advice_for(name, p_value, fitted.conditions)) for name, p_value in p_values.items()
@@ -84,42 +88,48 @@ def diagnose(fitted: Fitted, new: Rows | None, group: Index | None) -> pd.DataFr
 
 
 def _is_exact(fitted: Fitted) -> bool:
-    """Whether the residuals are mere rounding error."""
+    """Return whether the residuals are mere rounding error."""
     resid = fitted.engine.held_out_resid
     resid = fitted.y - fitted.fitted if resid is None else resid[np.isfinite(resid)]
     return bool(np.abs(resid).max(initial=0.0) <= fitted.noise)
 
 
-def _in_no_order(fitted: Fitted) -> Array:
-    """Residuals that are exchangeable if the rows are.
+def _exchangeable_residuals(fitted: Fitted) -> Array:
+    """Return residuals that are exchangeable if the rows are.
 
-    Those of a fold share the error of its fit. Where folds are runs of rows, that looks like drift.
+    The held-out residuals of a fold share the error of its fit. With contiguous folds that would
+    look like drift, so the in-sample residuals are then used.
     """
     fold = fitted.engine.fold
     in_runs = fold is not None and fold.max() > 0 and np.mean(fold[1:] == fold[:-1]) > 0.7
     return fitted.y - fitted.fitted if in_runs else fitted.residuals
 
 
-def _one_for_each_group(new: Rows, group: Index | None, rng: np.random.Generator) -> Rows:
-    if group is not None:
-        return new.take(one_of_each(group, rng))
+def _one_for_each_cluster(new: Rows, cluster: Index | None, rng: np.random.Generator) -> Rows:
+    """Return one random row of each new cluster, since only clusters are exchangeable."""
+    if cluster is not None:
+        return new.take(one_of_each(cluster, rng))
     template = "Each new row is taken as a cluster of its own. If some share one, give {groups}."
     warn(compose(template, groups=keyword("groups")))
     return new
 
 
 def advice_for(test: str, p_value: float, conditions: list[Condition]) -> str:
-    if p_value > _LEVEL:
+    """Return the advice for a test's p-value, given the options that the fit has already."""
+    if p_value > _SIGNIFICANCE:
         return "No sign of trouble."
     in_use = (text for option, text in _ADVICE_IF_IN_USE[test].items() if option in conditions)
     return next(in_use, _ADVICE[test])
 
 
 def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generator) -> float:
-    """`statistic` gives some numbers for each row of a matrix of orders of the n rows.
+    """Return a p-value from 999 permutations of n rows, for several statistics at once.
 
-    Each is ranked among the permutations, and the most extreme rank is the test statistic.
+    `statistic` takes a matrix with a permutation in each row, and returns a row of numbers for
+    each. Every number is ranked among the permutations, and a permutation's highest rank is its
+    test statistic.
     """
+    # The observed order comes first. The others come in nine batches, which bounds the memory.
     orders = [np.arange(n)[None]]
     orders += [rng.permuted(np.tile(np.arange(n), (111, 1)), axis=1) for _ in range(9)]
     found = np.vstack([statistic(order) for order in orders])
@@ -132,14 +142,17 @@ def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generat
 
 
 def _ranks(values: Array) -> Array:
-    """Centred, and shared among ties."""
+    """Return each column's ranks, centred on 0. Ties share a rank, and NaN gets 0."""
     ranks: Array = pd.DataFrame(values).rank().to_numpy()
     ranks = ranks - (np.count_nonzero(~np.isnan(ranks), axis=0) + 1) / 2
     return np.asarray(np.nan_to_num(ranks))
 
 
 def _order(resid: Array, rng: np.random.Generator) -> float:
-    """Exchangeable residuals are in random order, so this test is exact."""
+    """Return the p-value for drift or autocorrelation, in the residuals or in their sizes.
+
+    Exchangeable residuals are in random order, so this test is exact.
+    """
     if len(resid) > _MOST_ROWS:  # Evenly spaced runs keep both trends and neighbours.
         starts = np.linspace(0, len(resid) - 10, _MOST_ROWS // 10).astype(np.intp)
         resid = resid[(starts[:, None] + np.arange(10)).ravel()]
@@ -156,9 +169,9 @@ def _order(resid: Array, rng: np.random.Generator) -> float:
 
 
 def _predicts(fitted: Fitted, scored: Mask) -> bool:
-    """Whether the predictions clearly follow the response.
+    """Return whether the predictions clearly follow the response, by their rank correlation.
 
-    If not, they are mostly the responses' own noise, which with skewed noise looks like spread.
+    If not, they are mostly the responses' own noise, which looks heteroscedastic if it is skewed.
     """
     resid = fitted.engine.held_out_resid
     prediction = fitted.fitted if resid is None else fitted.y - resid
@@ -167,10 +180,11 @@ def _predicts(fitted: Fitted, scored: Mask) -> bool:
     return bool(products[0, 1] * np.sqrt(len(ranks)) > 4 * np.sqrt(products[0, 0] * products[1, 1]))
 
 
-def _key(fitted: Fitted) -> Array:
-    """The prediction for each row, in a form that owes as little as can be to its own response.
+def _prediction_to_sort_by(fitted: Fitted) -> Array:
+    """Return a prediction for each row that owes as little as possible to its own response.
 
-    Within a cell of a discrete design, held-out predictions fall as the response rises.
+    That is usually the held-out prediction. But within a cell of a discrete design, held-out
+    predictions fall as the response rises, so there the fitted values are used.
     """
     own: Array = np.round((fitted.fitted - fitted.y.mean()) / (fitted.y.std() or 1.0), 8)
     resid = fitted.engine.held_out_resid
@@ -182,27 +196,34 @@ def _key(fitted: Fitted) -> Array:
 
 
 def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
-    """Brown and Forsythe's test, between the lowest and the highest third of the predictions."""
+    """Return the p-value of Brown and Forsythe's test for unequal variances.
+
+    It compares the residuals of the lowest third of the predictions with those of the highest.
+    """
     if len(resid) < 12 or not np.ptp(prediction):
         return 1.0
     some = rng.permutation(len(resid))[:_MOST_ROWS]
     order = some[np.argsort(prediction[some], kind="stable")]
     third = len(some) // 3
     values = np.append(resid[order[:third]], resid[order[-third:]])
-    # Each third is centred, so that an error in the predictions is not taken for spread.
+    # Each third is centred, so that an error in the predictions is not taken for variance.
     values -= np.repeat([values[:third].mean(), values[third:].mean()], third)
 
     def contrast(orders: Index) -> Array:
         halves = values[orders].reshape(len(orders), 2, third)
-        spreads = np.abs(halves - np.median(halves, axis=2, keepdims=True)).mean(axis=2)
-        total = spreads.sum(axis=1, keepdims=True) + 1e-300
-        return np.asarray(np.abs(np.diff(spreads)) / total)
+        deviations = np.abs(halves - np.median(halves, axis=2, keepdims=True)).mean(axis=2)
+        total = deviations.sum(axis=1, keepdims=True) + 1e-300
+        return np.asarray(np.abs(np.diff(deviations)) / total)
 
     return _p_value(contrast, len(values), rng)
 
 
 def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
-    """Whether any column, or the prediction if there are none, differs in level or in spread."""
+    """Return the p-value for covariate shift: a column that differs in location or in dispersion.
+
+    The new rows are compared with the fit's reference sample. If there are no numeric columns to
+    compare, the predictions are compared.
+    """
     new = new.take(rng.permutation(len(new))[:1000])
     old = fitted.reference_sample
     fresh = numbers_of(new, fitted.engine.fit)

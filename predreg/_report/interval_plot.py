@@ -13,13 +13,16 @@ from predreg._tables.categories import find_levels, level_codes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MANY_ROWS = 200
+_MANY_ROWS = 200  # More rows than this are easier to read in the order of their predictions.
 _MOST_LABELS = 30
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """`lower` and `upper` are (rows, levels) arrays, and `name` is that of the response."""
+    """The values that a plot of intervals shows.
+
+    `lower` and `upper` have a column for each value of `alpha`. `name` is that of the response.
+    """
 
     mean: Array
     lower: Array
@@ -36,7 +39,7 @@ class Drawn:
 
 
 def is_monotone_in(x: pd.Series, values: Any) -> bool:
-    """Whether the values are equal where x is, and never change direction as it grows."""
+    """Return whether the values are equal where x is, and never change direction as it grows."""
     if values.dtype.kind not in "fiumM":
         return len(pd.unique(values)) <= 1
     ranks = pd.DataFrame({"x": x.to_numpy(), "values": values}).rank().sort_values("x")
@@ -47,6 +50,10 @@ def is_monotone_in(x: pd.Series, values: Any) -> bool:
 def plot_intervals(
     drawn: Drawn, x: pd.Series | None, is_band: bool, is_in_order: bool, ax: "Axes | None"
 ) -> "Axes":
+    """Draw the intervals along `x`, as a band or as bars, with the predictions and responses.
+
+    `is_in_order` says that the rows are successive steps, which must not be sorted.
+    """
     ax = axes_for(ax)
     shown = np.flatnonzero(~np.isnan(drawn.mean) & (x is None or x.notna().to_numpy()))
     if x is None:
@@ -55,7 +62,8 @@ def plot_intervals(
         x_name: Any = "rows, in order of prediction" if is_sorted else "row"
         ax.locator_params(axis="x", integer=True)
     else:
-        x, x_name = x.iloc[shown], "x" if x.name is None else x.name
+        x_name = "x" if x.name is None else x.name
+        x = x.iloc[shown]
         if x.dtype.kind in "fiumM":
             at = x.to_numpy() if x.dtype.kind in "mM" else x.to_numpy(dtype=float)
         else:
@@ -89,18 +97,20 @@ def plot_intervals(
 def _draw_bounds(
     drawn: Drawn, at: Any, view: tuple[float, float], is_band: bool, ax: "Axes"
 ) -> None:
+    """Draw the widest intervals first, cut to the `view`, and mark the unbounded sides."""
     from matplotlib import colormaps
 
-    (bottom, top), alpha = view, drawn.alpha
-    for place, level in enumerate(np.argsort(alpha)):
-        low = np.maximum(drawn.lower[:, level], bottom)
-        high = np.minimum(drawn.upper[:, level], top)
+    bottom, top = view
+    alpha = drawn.alpha
+    for place, column in enumerate(np.argsort(alpha)):
+        low = np.maximum(drawn.lower[:, column], bottom)
+        high = np.minimum(drawn.upper[:, column], top)
         low, high = np.where(low <= high, [low, high], np.nan)
         # Opaque, so that bars that overlap do not darken.
         colour = colormaps["Blues"](0.25 + 0.3 * place / max(len(alpha) - 1, 1))
         style: dict[str, Any] = {
             "color": colour,
-            "label": f"{percent(alpha[level])} interval",
+            "label": f"{percent(alpha[column])} interval",
             "zorder": 1,
         }
         if is_band:
@@ -108,18 +118,21 @@ def _draw_bounds(
         else:
             ax.vlines(at, low, high, linewidth=float(np.clip(200 / max(len(at), 1), 1, 5)), **style)
     label: str | None = "unbounded"
-    for is_open, edge, marker in (
+    for is_open, height, marker in (
         (drawn.upper == np.inf, top, "^"),
         (drawn.lower == -np.inf, bottom, "v"),
     ):
         if len(ends := at[is_open.any(axis=1)]):
-            edges = np.full(len(ends), edge)
-            ax.plot(ends, edges, marker, color="tab:blue", clip_on=False, ms=4, label=label)
+            heights = np.full(len(ends), height)
+            ax.plot(ends, heights, marker, color="tab:blue", clip_on=False, ms=4, label=label)
             label = None
 
 
 def _view(drawn: Drawn, skipped: int) -> tuple[float, float]:
-    """Limits that hold every finite value, with a margin for the infinite ones to run into."""
+    """Return vertical limits that hold the finite values, with a margin for the infinite ones.
+
+    The predictions and bounds of the first `skipped` rows need not fit.
+    """
     parts = [part[skipped:] for part in (drawn.mean, drawn.lower, drawn.upper)]
     parts += [] if drawn.y is None else [drawn.y]
     finite = np.concatenate([part[np.isfinite(part)] for part in parts])
@@ -129,11 +142,12 @@ def _view(drawn: Drawn, skipped: int) -> tuple[float, float]:
 
 
 def _places(values: Array) -> Index:
+    """Return each value's position in sorted order."""
     return np.argsort(np.argsort(values, kind="stable"))
 
 
 def _side_by_side(x: pd.Series, mean: Array, ax: "Axes") -> Array:
-    """Each category gets a slot, in which its rows are in order of prediction."""
+    """Give each category a labelled slot. Return the rows' places in it, in order of prediction."""
     levels = find_levels(x)
     codes = level_codes(x, levels, "x", x.index)
     within = pd.Series(mean).groupby(codes)

@@ -14,6 +14,7 @@ from predreg._core.rounding import rounded_outward
 from predreg._core.types import Array, Bounds
 from predreg._design import cautions
 from predreg._design.encoded import Design, Encoded
+from predreg._design.inputs import RowLabels, RowValues
 from predreg._report import interval_plot, plots
 from predreg._report.summary import as_html
 from predreg._tables import categories, text
@@ -25,16 +26,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Intervals:
-    """Prediction intervals for m rows.
+    """Prediction intervals for m rows, as ``predict_interval`` returns them.
 
-    An unbounded side is ∓inf, an empty interval is (inf, -inf), and a row with missing values is
-    NaN throughout.
+    An unbounded side is -inf or inf, and an empty interval is (inf, -inf). A row with missing
+    values is NaN throughout.
 
     Attributes
     ----------
-    mean : (m,) array
+    mean : ndarray of shape (m,)
         The point predictions.
-    lower, upper : (m,) arrays, or (m, levels) if `alpha` was a sequence
+    lower, upper : ndarray of shape (m,)
+        The bounds. If `alpha` was a sequence of k values, their shape is (m, k).
     """
 
     mean: Array
@@ -50,7 +52,7 @@ class Intervals:
 
     @property
     def alpha(self) -> float | Array:
-        """The probability of a miss that was asked for; with `tails`, their sum."""
+        """The probability of a miss that was asked for. With ``tails``, it is their sum."""
         return (
             float(self._miscoverage.alpha[0])
             if self._miscoverage.scalar
@@ -69,7 +71,7 @@ class Intervals:
 
     @property
     def _table(self) -> Bounds:
-        """The bounds, always with a column for each level."""
+        """The bounds, always with a column for each value of alpha."""
         shape = len(self), len(self._miscoverage.alpha)
         return self.lower.reshape(shape), self.upper.reshape(shape)
 
@@ -79,6 +81,7 @@ class Intervals:
         return np.maximum(upper - lower, 0.0)
 
     def _responses(self, y: Any) -> Array:
+        """Return the responses on the scale of the intervals. Warn if they look untransformed."""
         if self._design is None:
             return self._source.numbers(y, "y")
         truth = self._design.responses(self._source, y)
@@ -88,9 +91,13 @@ class Intervals:
         return truth
 
     def summary_frame(self) -> pd.DataFrame:
-        """The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``, on the rows' own index.
+        """Return the predictions and their intervals as a table, on the rows' own index.
 
-        For several levels each row comes once for each level, with an ``alpha`` column.
+        Returns
+        -------
+        DataFrame
+            The columns ``mean``, ``obs_ci_lower`` and ``obs_ci_upper``. If `alpha` was a sequence,
+            each row comes once for each value, which is in a column ``alpha``.
         """
         count = len(self._miscoverage.alpha)
         index = self._source.index
@@ -104,21 +111,35 @@ class Intervals:
         alpha = np.tile(self._miscoverage.alpha, len(self))
         return pd.DataFrame({"alpha": alpha, **table}, index=index.repeat(count))
 
-    def evaluate(self, y: Any, by: Any = None) -> pd.DataFrame:
+    def evaluate(self, y: RowValues, by: RowLabels | None = None) -> pd.DataFrame:
         """Compare the intervals with the responses that came true.
 
         Parameters
         ----------
-        y : one response for each row, on the scale of the intervals; or the response's
-            column, or its name, which then goes through the left side of the formula
-        by : a label for each row, or one or more columns, for a separate line for each label
+        y : str or array_like
+            The response of each row, on the scale of the intervals. Or give the response's column
+            or its name, which goes through the left side of the formula where that is needed.
+        by : str, list of str or array_like, optional
+            Strata to evaluate apart, as one or more columns or as a label for each row.
 
         Returns
         -------
-        A frame with a line for each level: ``n`` (rows with nothing missing), ``coverage`` with
-        its 95% Clopper-Pearson interval ``coverage_lower`` and ``coverage_upper``,
-        ``mean_width``, ``median_width``, and ``interval_score``: the width plus 2/α times the
-        distance of a miss, averaged. Lower is better.
+        DataFrame
+            A line for each value of alpha, within each stratum. ``n`` counts the rows with nothing
+            missing. ``coverage`` has a 95% Clopper-Pearson interval, from ``coverage_lower`` to
+            ``coverage_upper``. Then come ``mean_width``, ``median_width`` and ``interval_score``.
+            That score is the mean of the width plus 2/α times the distance of a miss, so lower is
+            better.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> results = predreg.JackknifePlus("foodexp ~ income", data[::2]).fit()
+        >>> table = results.predict_interval(data[1::2], alpha=0.1).evaluate("foodexp")
+        >>> table["coverage"].round(2).tolist()
+        [0.92]
         """
         truth = self._responses(y)
         usable = ~np.isnan(truth) & ~np.isnan(self.mean)
@@ -135,6 +156,7 @@ class Intervals:
         return pd.concat(parts, names=["by" if labels.name is None else labels.name])
 
     def _scores(self, truth: Array, rows: Any) -> pd.DataFrame:
+        """Return the table of `evaluate` for the rows at these positions."""
         from scipy.special import betaincinv
 
         lower, upper = (bound[rows] for bound in self._table)
@@ -158,12 +180,26 @@ class Intervals:
         }
         return pd.DataFrame(table, index=pd.Index(self._miscoverage.alpha, name="alpha"))
 
-    def plot(self, y: Any = None, x: Any = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the intervals. With `y`, misses are marked.
+    def plot(
+        self, y: RowValues | None = None, x: RowLabels | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the intervals, and mark the responses that they miss.
 
-        Along `x` they are a band if nothing else varies, and otherwise bars. Without `x` the rows
-        are in their order, or if there are many, in that of their predictions.
-        `y` and `x` have a value for each row, or name a column of the new data.
+        Parameters
+        ----------
+        y : str or array_like, optional
+            The response of each row, or the name of its column in the new data.
+        x : str or array_like, optional
+            Each row's place on the horizontal axis, or the name of that column. The intervals are a
+            band along it if nothing else varies, and otherwise bars. Without it, the rows are in
+            their own order, or if there are over 200, in the order of their predictions.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         given = None if x is None else self._source.per_row(x, "x")
         truth = None if y is None else self._responses(y)
@@ -174,10 +210,11 @@ class Intervals:
         is_band = given is not None and given.dtype.kind in "fiumM" and self._follows(given)
         return interval_plot.plot_intervals(drawn, given, is_band, self._is_in_order, ax)
 
+    # Whether the rows are successive steps, which a plot must not sort.
     _is_in_order: ClassVar[bool] = False
 
     def _follows(self, x: pd.Series) -> bool:
-        """Whether the bounds are a function of x: all their inputs rise or fall with it."""
+        """Return whether the bounds are a function of x, as all their inputs are monotone in it."""
         if self._inputs is None:
             return False
         known = ~np.isnan(self.mean)
@@ -187,8 +224,22 @@ class Intervals:
             inputs += [source.frame[name].to_numpy()[known] for name in source.predictors or []]
         return all(interval_plot.is_monotone_in(x[known], values) for values in inputs)
 
-    def plot_coverage(self, y: Any, ax: "Axes | None" = None) -> "Axes":
-        """Draw the observed coverage against the nominal, for each level."""
+    def plot_coverage(self, y: RowValues, ax: "Axes | None" = None) -> "Axes":
+        """Draw the observed coverage against the nominal coverage, for each value of alpha.
+
+        Parameters
+        ----------
+        y : str or array_like
+            The response of each row, on the scale of the intervals. Or give the response's column
+            or its name, which goes through the left side of the formula where that is needed.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return plots.plot_coverage(self.evaluate(y), ax)
 
 
@@ -201,7 +252,12 @@ def finished_bounds(
     limits: tuple[float, float] = (-np.inf, np.inf),
     keep_crossed: bool = False,
 ) -> Bounds:
-    """Make a method's (m, levels) bounds what users get: inflated, and cut to what is possible."""
+    """Turn a method's bounds into those that users get, in place, and return them.
+
+    The bounds have a column for each value of alpha. They are widened by `inflate`, moved outward
+    by the rounding error `noise`, and cut to `limits`. Bounds that cross become the empty interval,
+    unless `keep_crossed` asks to leave them as R does.
+    """
     is_limited = limits != (-np.inf, np.inf)
     for block in blocks(len(mean), lower.shape[1], 2**14):
         low = lower[block]
@@ -230,6 +286,7 @@ def intervals_for(
     design: Design | None,
     original_scale: bool = False,
 ) -> Intervals:
+    """Pack the bounds of the complete rows as `Intervals`, with NaN for the other rows."""
     lower, upper = (encoded.restored(each[:, 0] if miscoverage.scalar else each) for each in bounds)
     return Intervals(
         encoded.restored(mean),
@@ -244,11 +301,16 @@ def intervals_for(
 
 
 def response_name(design: Design, original_scale: bool) -> str:
+    """Return the label of the response for a plot, with or without its transform."""
     return ", ".join(design.response_columns) if original_scale else design.response
 
 
 def _unnamed_inputs(encoded: Encoded) -> list[Array] | None:
-    """The columns of a matrix are kept only if that costs little."""
+    """Return what the bounds depend on, apart from the named columns of the source.
+
+    A plot needs this to choose between a band and bars. The columns of a matrix are kept only if
+    that costs little; otherwise the result is None.
+    """
     rows = encoded.rows
     parts: list[Any] = [
         p for p in (rows.scale, rows.stratum, rows.ratio, rows.tau) if p is not None
@@ -268,7 +330,10 @@ def regions_for(
     noise: float,
     limits: tuple[float, float] = (-np.inf, np.inf),
 ) -> list[Any]:
-    """A region for each row, or for several levels a list of them. A missing row gets NaN."""
+    """Round the regions outward, cut them to `limits`, and give NaN to the incomplete rows.
+
+    Return a region for each row, or for several values of alpha a list of them.
+    """
 
     def finished(region: Array, centre: float) -> Array:
         region = region_rounded_outward(region, centre, noise)

@@ -15,6 +15,7 @@ MISS = "tab:red"
 
 
 def axes_for(ax: "Axes | None") -> "Axes":
+    """Return `ax`, or the axes of a new figure if it is None."""
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "matplotlib", "plot")
         ax = pyplot.subplots(layout="constrained")[1]
@@ -22,15 +23,17 @@ def axes_for(ax: "Axes | None") -> "Axes":
 
 
 def as_text(label: Any) -> str:
-    """A user's label, kept from being read as mathematics."""
+    """Return a user's label, escaped so that matplotlib does not read it as mathematics."""
     return str(label).replace("$", r"\$")
 
 
 def percent(alpha: float) -> str:
+    """Return the coverage 1 - alpha as a percentage."""
     return f"{100 * (1 - alpha):.6g}%"
 
 
 def plot_coverage(scores: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    """Draw observed against nominal coverage, from the table of `Intervals.evaluate`."""
     ax = axes_for(ax)
     scores = scores.sort_index()
     nominal = 1 - scores.index.to_numpy()
@@ -45,11 +48,12 @@ def plot_coverage(scores: pd.DataFrame, ax: "Axes | None") -> "Axes":
 
 
 def plot_errors(cumulative: Array, alpha: Array, ax: "Axes | None") -> "Axes":
+    """Draw the cumulative errors, which have a column for each alpha, and the expected number."""
     ax = axes_for(ax)
     steps = np.arange(1, len(cumulative) + 1)
-    for level, errors in zip(alpha, cumulative.T, strict=True):
-        (line,) = ax.step(steps, errors, where="post", label=percent(level))
-        ax.plot(steps, level * steps, ":", color=line.get_color(), linewidth=1)
+    for miscoverage, errors in zip(alpha, cumulative.T, strict=True):
+        (line,) = ax.step(steps, errors, where="post", label=percent(miscoverage))
+        ax.plot(steps, miscoverage * steps, ":", color=line.get_color(), linewidth=1)
     ax.plot([], [], ":", color="0.4", label="expected")
     ax.set(xlabel="step", ylabel="cumulative errors")
     ax.legend(fontsize="small")
@@ -57,18 +61,19 @@ def plot_errors(cumulative: Array, alpha: Array, ax: "Axes | None") -> "Axes":
 
 
 def plot_accuracy(medians: Array, alpha: Array, ax: "Axes | None") -> "Axes":
+    """Draw the running median widths, which have a column for each alpha."""
     ax = axes_for(ax)
     steps = np.arange(1, len(medians) + 1)
     finite = medians[np.isfinite(medians)]
     # The first finite medians can be huge, and would flatten all the rest.
     top = 1.15 * (min(finite.max(), 3 * np.quantile(finite, 0.9)) if len(finite) else 1.0) or 1.0
-    for level, widths in zip(alpha, medians.T, strict=True):
+    for miscoverage, widths in zip(alpha, medians.T, strict=True):
         (line,) = ax.plot(
-            steps, np.where(np.isfinite(widths), widths, np.nan), label=percent(level)
+            steps, np.where(np.isfinite(widths), widths, np.nan), label=percent(miscoverage)
         )
         if len(unbounded := steps[np.isinf(widths)]):
             # Along the top of the frame, so that no change of limits makes it read as a width.
-            height = 1 - 0.015 * (1 + np.sum(alpha < level))
+            height = 1 - 0.015 * (1 + np.sum(alpha < miscoverage))
             style: dict[str, Any] = {
                 "color": line.get_color(),
                 "transform": ax.get_xaxis_transform(),
@@ -84,7 +89,7 @@ def plot_accuracy(medians: Array, alpha: Array, ax: "Axes | None") -> "Axes":
 
 
 def plot_comparison(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
-    """A line for each method: its coverage, and in a panel to the right its mean width."""
+    """Draw a line for each method, with its coverage, and in a panel to the right its width."""
     ax = axes_for(ax)
     rows = np.arange(len(table))
     divider = import_extra("mpl_toolkits.axes_grid1", "matplotlib", "plot").make_axes_locatable(ax)
@@ -105,16 +110,21 @@ def plot_comparison(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Ax
     return ax
 
 
-def plot_distribution(quantiles: Array, levels: Array, name: str, ax: "Axes | None") -> "Axes":
+def plot_distribution(
+    quantiles: Array, probabilities: Array, name: str, ax: "Axes | None"
+) -> "Axes":
     ax = axes_for(ax)
     finite = np.isfinite(quantiles)
-    ax.step(quantiles[finite], levels[finite], where="post")
+    ax.step(quantiles[finite], probabilities[finite], where="post")
     ax.set(xlabel=as_text(name), ylabel="probability of this or less", ylim=(0, 1))
     return ax
 
 
 def plot_calibration(values: Array, calibrating: int, ax: "Axes | None") -> "Axes":
-    """The distribution of cdf(y), which should be uniform."""
+    """Draw the distribution of the `values` of cdf(y), which should be uniform.
+
+    `calibrating` is the number of training rows that were scored.
+    """
     ax = axes_for(ax)
     ends = np.array([0.0, 1.0])
     # Two samples decide the curve, so the band is that of the two-sample Kolmogorov-Smirnov test.
@@ -130,12 +140,13 @@ def plot_calibration(values: Array, calibrating: int, ax: "Axes | None") -> "Axe
 
 
 def plot_rolling_coverage(errors: Array, alpha: Array, window: int, ax: "Axes | None") -> "Axes":
+    """Draw the share of the last `window` steps that were covered, for each alpha."""
     ax = axes_for(ax)
     steps = np.arange(1, len(errors) + 1)
     shares = 1 - pd.DataFrame(errors).rolling(window).mean().to_numpy()
-    for level, covered in zip(alpha, shares.T, strict=True):
-        (line,) = ax.plot(steps, covered, label=percent(level))
-        ax.axhline(1 - level, linestyle=":", color=line.get_color(), linewidth=1)
+    for miscoverage, covered in zip(alpha, shares.T, strict=True):
+        (line,) = ax.plot(steps, covered, label=percent(miscoverage))
+        ax.axhline(1 - miscoverage, linestyle=":", color=line.get_color(), linewidth=1)
     ax.set(xlabel="step", ylabel=f"coverage over the last {window} steps")
     ax.legend(fontsize="small")
     return ax

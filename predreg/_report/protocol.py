@@ -23,20 +23,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProtocolResults(Intervals):
-    """`Intervals` for each row from the rows before it, with how they fared.
+    """The `Intervals` of each row from the rows before it, with how they fared.
 
-    `errors`, `cumulative_errors` and `median_width` have the shape of `lower`.
+    A stream's ``fit_predict`` returns this if it is given no new rows. `errors`,
+    `cumulative_errors` and `median_width` have the shape of `lower`.
 
     Attributes
     ----------
-    p_values : (m,) array
-        The p-value of each true response.
+    p_values : ndarray of shape (m,)
+        The conformal p-value of each true response.
     """
 
     p_values: Array
     _y: Array
     _facts: dict[str, str]
-    _smoothed: Array | None = None
+    _smoothed: Array | None = None  # The smoothed p-values, on which the martingale bets.
 
     @classmethod
     def _of(
@@ -49,26 +50,28 @@ class ProtocolResults(Intervals):
     _is_in_order = True
 
     def _follows(self, x: pd.Series) -> bool:
-        """The bounds change from step to step, so only time has a band."""
+        """Return whether x can be time. The bounds change at each step, so only time has a band."""
         return bool(x.is_unique and x.is_monotonic_increasing)
 
     @cached_property
     def log10_martingale(self) -> Array | None:
-        """For the IID model, the evidence against exchangeability after each step; else None.
+        """The evidence against exchangeability after each step. It is None but for the IID model.
 
-        If the rows are exchangeable, it ever passes 2 with probability at most 1%.
+        This is log₁₀ of Vovk's Simple Jumper martingale. If the rows are exchangeable, the chance
+        that it ever exceeds 2 is at most 1%.
         """
         return None if self._smoothed is None else simple_jumper(self._smoothed)
 
     @property
     def errors(self) -> Mask:
-        """Whether the response fell outside its interval."""
+        """Whether the response fell outside its interval, at each step."""
         lower, upper = self._table
         y = self._y[:, None]
         return ((y < lower) | (y > upper)).reshape(self.lower.shape)
 
     @property
     def cumulative_errors(self) -> Index:
+        """The number of errors up to each step."""
         return np.cumsum(self.errors, axis=0, dtype=np.intp)
 
     @cached_property
@@ -78,11 +81,18 @@ class ProtocolResults(Intervals):
         medians = pd.DataFrame(np.minimum(self._widths, huge)).expanding().median().to_numpy()
         return np.where(medians > huge / 4, np.inf, medians).reshape(self.lower.shape)
 
-    def _by_level(self, values: Any) -> Array:
+    def _by_alpha(self, values: Any) -> Array:
+        """Return the values as floats, always with a column for each value of alpha."""
         return np.asarray(values, dtype=np.float64).reshape(len(self), len(self._miscoverage.alpha))
 
     def summary(self) -> Summary:
-        """For each level: the errors, the first bounded step and the median width."""
+        """Describe the errors, the first bounded step and the median width, for each alpha.
+
+        Returns
+        -------
+        Summary
+            Print it, or show it in a notebook.
+        """
         facts = dict(self._facts)
         if (evidence := self.log10_martingale) is not None:
             facts["Exchangeability"] = "no evidence against it at 1%"
@@ -94,7 +104,7 @@ class ProtocolResults(Intervals):
         return Summary("On-line protocol", facts, self._by_level_table())
 
     def _by_level_table(self) -> pd.DataFrame:
-        errors = self._by_level(self.errors)
+        errors = self._by_alpha(self.errors)
         bounded = np.isfinite(self._widths)
         table = {
             "errors": errors.sum(axis=0).astype(int),
@@ -105,25 +115,71 @@ class ProtocolResults(Intervals):
         return pd.DataFrame(table, index=pd.Index(self._miscoverage.alpha, name="alpha"))
 
     def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the cumulative errors beside the number that each level allows."""
+        """Draw the cumulative errors beside the number that each value of alpha allows.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return plots.plot_errors(
-            self._by_level(self.cumulative_errors), self._miscoverage.alpha, ax
+            self._by_alpha(self.cumulative_errors), self._miscoverage.alpha, ax
         )
 
     def plot_accuracy(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the running median width: the paper's median-accuracy plot."""
-        return plots.plot_accuracy(self._by_level(self.median_width), self._miscoverage.alpha, ax)
+        """Draw the running median width, which Vovk et al. (2009) call the median accuracy.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        return plots.plot_accuracy(self._by_alpha(self.median_width), self._miscoverage.alpha, ax)
 
     def plot_rolling_coverage(self, window: int | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the coverage over the last `window` steps; by default a tenth of them, up to 300."""
+        """Draw the coverage over the latest steps, which shows where it falls short for a while.
+
+        Parameters
+        ----------
+        window : int, optional
+            How many steps to average over. The default is a tenth of them, up to 300.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         chosen = min(max(len(self) // 10, 1), 300) if window is None else window
         if (window := checks.whole("window", chosen, 1)) > len(self):
             raise InputError(f"window={window} is longer than the {len(self)} steps.")
-        errors = self._by_level(self.errors)
+        errors = self._by_alpha(self.errors)
         return plots.plot_rolling_coverage(errors, self._miscoverage.alpha, window, ax)
 
     def plot_martingale(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw `log10_martingale`, with the line at which it is evidence."""
+        """Draw `log10_martingale`, with the line above which it is evidence at 1%.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         if self.log10_martingale is None:
             raise InputError('Only OnlinePredictiveRegression("iid") has a martingale.')
         return plots.plot_martingale(self.log10_martingale, ax)

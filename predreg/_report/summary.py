@@ -10,6 +10,7 @@ _WIDTH = 78
 
 
 def as_html(title: str, body: str) -> str:
+    """Return a block for a notebook. The title is escaped here, and `body` is HTML already."""
     # The classes stop a notebook from reading a $ in a label as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
@@ -19,13 +20,20 @@ def as_html(title: str, body: str) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """Labelled facts, then perhaps a table. Print it, or show it in a notebook."""
+    """A report of labelled facts, and perhaps a table. Print it, or show it in a notebook."""
 
     _title: str
     _facts: dict[str, str]
     _table: pd.DataFrame | None = None
 
     def as_text(self) -> str:
+        """Return the summary as plain text.
+
+        Returns
+        -------
+        str
+            What ``print`` shows.
+        """
         indent = max(map(len, self._facts)) + 2
         lines = [self._title, "=" * _WIDTH]
         for name, value in self._facts.items():
@@ -41,6 +49,13 @@ class Summary:
         return "\n".join(lines)
 
     def as_html(self) -> str:
+        """Return the summary as HTML.
+
+        Returns
+        -------
+        str
+            What a notebook shows. All names and labels in it are escaped.
+        """
         cells = "".join(
             f'<tr><th style="text-align:left">{html.escape(name)}</th>'
             f'<td style="text-align:left">{html.escape(value)}</td></tr>'
