@@ -9,6 +9,9 @@
 #' | `jackknife_minmax()`, `split_conformal()`, `full_conformal()` | `level` |
 #' | `jackknife()`, `naive_interval()` | no guarantee |
 #'
+#' An option that has a value for each row may be a column, a vector, or an expression in the
+#' columns. An expression may be written bare, as a formula or as a string.
+#'
 #' [summary()] gives the guarantee for the options that were used. Random folds and splits follow
 #' [set.seed()]. A fit survives [saveRDS()], unless it holds a scikit-learn estimator.
 #'
@@ -17,27 +20,31 @@
 #'   [predict()] is refitted in R, once for each row or fold, by all but `full_conformal()`.
 #' @param data A data frame. A model's own is found if it is unchanged; otherwise give it here, and
 #'   the model is fitted to it anew.
-#' @param ... Any of these. Those with a value for each row may be a column, an expression in the
-#'   columns (bare, as a formula or as a string), or a vector.
-#'   * `estimator`: [least_squares()] (the default), [penalized_glm()], [r_estimator()], or a
-#'     scikit-learn regressor with its `fit_params`.
-#'   * `family`, `weights`, `offset`, `subset`, `na.action`, `contrasts`: as for [glm()]. Weights
-#'     are those of the fit; every row calibrates alike.
-#'   * `scale`: what residuals are divided by, so that widths follow it. A positive value for each
-#'     row, an estimator that learns it, `"family"` for the root of the variance function, or
-#'     `"pearson"`, which first divides the variance by the row's weight or trials.
-#'   * `quantiles`: `c(0.05, 0.95)` for a band from linear quantile regression, or a list of two
-#'     estimators.
-#'   * `by`: calibrate within each group. `~ a + b` stands for the combinations.
-#'   * `groups`: rows with one label are held out together. With `exchangeable = "groups"` the
-#'     guarantee is for a row of a new group.
-#'   * `shift`: the likelihood ratio of new rows to old, or a data frame of new rows to learn it.
-#'   * `limits`: the range of the modelled response, such as `c(0, Inf)`.
-#'   * `unseen = "nan"`: a new row with an unseen level gets `NA`, and no error.
-#'   * `missing = "pass"`: missing predictors go on to an estimator that takes them.
-#'   * `conventions`: `"paper"`, or `"r"` for the ranks and folds of the package jackknifeplus.
-#'   * `n_jobs`, `progress`: how many Python refits run at once, and whether a bar shows.
-#'   * `random_state`: a seed that gives the folds that Python would draw.
+#' @param estimator The regression algorithm: [least_squares()] (the default), [penalized_glm()],
+#'   [r_estimator()], or a scikit-learn regressor.
+#' @param scale What the residuals are divided by, so that widths follow heteroscedastic noise. Give
+#'   a positive value for each row, or an estimator that learns it. For a GLM, `"family"` is the
+#'   root of the variance function, and `"pearson"` first divides the variance by the row's weight
+#'   or trials.
+#' @param by The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
+#'   within each. `~ a + b` stands for the combinations of two columns.
+#' @param groups The clusters, such as subjects. The rows of a cluster are held out together.
+#' @param exchangeable `"rows"` or `"groups"`. With `"groups"`, the guarantee is for a row of a new
+#'   cluster.
+#' @param quantiles Use conformalized quantile regression. Give two probabilities, such as
+#'   `c(0.05, 0.95)`, for linear quantile regression; or a list of two estimators.
+#' @param shift Allow for covariate shift. Give the likelihood ratio of the new population to the
+#'   training one; or a data frame of new rows, from which it is learned.
+#' @param weights The weights of the fit, as for [lm()]. They do not weight the calibration.
+#' @param limits The range of the modelled response, such as `c(0, Inf)`. Bounds are cut to it.
+#' @param ... Further options:
+#'   * `family`, `offset`, `subset`, `na.action` and `contrasts` are as for [glm()].
+#'   * With `unseen = "nan"`, a new row of an unseen level gets `NA`, and no error.
+#'   * With `missing = "pass"`, missing predictors go on to an estimator that takes them.
+#'   * With `conventions = "r"`, ranks and folds are those of the package jackknifeplus.
+#'   * `fit_params` is a list of keywords for the `fit` of a scikit-learn regressor.
+#'   * `n_jobs` says how many Python refits run at once, and `progress` whether a bar shows.
+#'   * `random_state` is a seed that gives the folds that Python would draw.
 #' @param resamples How many bootstrap samples to draw on average, or a list of them.
 #' @param folds A number of shuffled folds, or a label for each row; -1 is never held out.
 #' @param holdout The share of rows that calibrate, or `TRUE` or `FALSE` for each row.
@@ -62,70 +69,87 @@
 #' jackknife(dist ~ speed, cars)
 #' naive_interval(dist ~ speed, cars)
 #' @export
-jackknife_plus <- function(formula, data = NULL, ...) {
-  fit_batch("JackknifePlus", match.call(), formula, data, list(), ...)
+jackknife_plus <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
+                           groups = NULL, exchangeable = "rows", quantiles = NULL, shift = NULL,
+                           weights = NULL, limits = NULL) {
+  fit_batch("JackknifePlus", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-jackknife_minmax <- function(formula, data = NULL, ...) {
-  fit_batch("JackknifeMinmax", match.call(), formula, data, list(), ...)
+jackknife_minmax <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
+                             groups = NULL, weights = NULL, limits = NULL) {
+  fit_batch("JackknifeMinmax", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-jackknife <- function(formula, data = NULL, ...) {
-  fit_batch("Jackknife", match.call(), formula, data, list(), ...)
+jackknife <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
+                      groups = NULL, weights = NULL, limits = NULL) {
+  fit_batch("Jackknife", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-naive_interval <- function(formula, data = NULL, ...) {
-  fit_batch("Naive", match.call(), formula, data, list(), ...)
+naive_interval <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
+                           weights = NULL, limits = NULL) {
+  fit_batch("Naive", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-cv_plus <- function(formula, data = NULL, ..., folds = 10) {
+cv_plus <- function(formula, data = NULL, estimator = NULL, ..., folds = 10, scale = NULL,
+                    by = NULL, groups = NULL, exchangeable = "rows", quantiles = NULL, shift = NULL,
+                    weights = NULL, limits = NULL) {
   own <- list(folds = folds, random_state = draw_seed())
-  fit_batch("CVPlus", match.call(), formula, data, own, ...)
+  fit_batch("CVPlus", match.call(), environment(), own, ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-cross_conformal <- function(formula, data = NULL, ..., folds = 10, smoothed = FALSE) {
+cross_conformal <- function(formula, data = NULL, estimator = NULL, ..., folds = 10,
+                            smoothed = FALSE, scale = NULL, by = NULL, groups = NULL,
+                            weights = NULL, limits = NULL) {
   own <- list(folds = folds, smoothed = smoothed, random_state = draw_seed())
-  fit_batch("CrossConformal", match.call(), formula, data, own, ...)
+  fit_batch("CrossConformal", match.call(), environment(), own, ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-split_conformal <- function(formula, data = NULL, ..., holdout = 0.5) {
+split_conformal <- function(formula, data = NULL, estimator = NULL, ..., holdout = 0.5,
+                            scale = NULL, by = NULL, groups = NULL, exchangeable = "rows",
+                            quantiles = NULL, shift = NULL, weights = NULL, limits = NULL) {
   own <- list(holdout = holdout, random_state = draw_seed())
-  fit_batch("SplitConformal", match.call(), formula, data, own, ...)
+  fit_batch("SplitConformal", match.call(), environment(), own, ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-full_conformal <- function(formula, data = NULL, ..., grid = 100) {
+full_conformal <- function(formula, data = NULL, estimator = NULL, ..., grid = 100, limits = NULL) {
   own <- list(grid = grid)
-  fit_batch("FullConformal", match.call(), formula, data, own, ...)
+  fit_batch("FullConformal", match.call(), environment(), own, ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
-bootstrap_plus <- function(formula, data = NULL, ..., resamples = 100) {
+bootstrap_plus <- function(formula, data = NULL, estimator = NULL, ..., resamples = 100,
+                           scale = NULL, by = NULL, weights = NULL, limits = NULL) {
   own <- list(resamples = resamples, random_state = draw_seed())
-  fit_batch("BootstrapPlus", match.call(), formula, data, own, ...)
+  fit_batch("BootstrapPlus", match.call(), environment(), own, ...)
 }
 
 draw_seed <- function() {
   sample.int(.Machine$integer.max, 1)
 }
 
-fit_batch <- function(.method, .call, .formula, .data, .own, estimator = NULL, ...) {
-  problem <- read_problem(.formula, .data, parent.frame(2))
-  given <- c(list(estimator = estimator), read_options(problem, NULL, ...))
+# `.frame` is the constructor's, and holds its formal arguments. `.own` has the options that belong
+# to this method alone. The names begin with a dot so that no option in `...` can match them.
+fit_batch <- function(.method, .call, .frame, .own, ...) {
+  problem <- read_problem(get("formula", .frame), get("data", .frame), parent.frame(2))
+  given <- c(
+    list(estimator = get("estimator", .frame)), read_formal_options(problem, .call, .frame),
+    read_options(problem, NULL, ...)
+  )
   fit <- fit_problem(.method, problem, c(given, .own[setdiff(names(.own), names(given))]))
   fit$call <- .call
   fit$from_model <- !is.null(problem[["options"]])

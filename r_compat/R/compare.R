@@ -44,7 +44,8 @@ compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0
     # Every method is judged on the same rows, which are those that all of them answer.
     is_judged <- is_tested
     for (fit in fits) {
-      is_judged[is_tested] <- is_judged[is_tested] & is_known_to(fit$value, rows[is_tested, , drop = FALSE])
+      is_answered <- is_known_to(fit$value, rows[is_tested, , drop = FALSE])
+      is_judged[is_tested] <- is_judged[is_tested] & is_answered
     }
     test <- rows[is_judged, , drop = FALSE]
     baseline <- timed(classical_scores(whole, !is_tested, is_judged, rows, level, original_scale))

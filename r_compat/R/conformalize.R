@@ -2,21 +2,25 @@
 #'
 #' Nothing is refitted: all of `data` calibrates, as in split conformal. Coverage is at least
 #' `level`, **if the model has seen none of these rows**, and with `groups`, no other row of their
-#' groups. Where it can be seen that it was trained on these rows, that is an error.
+#' clusters. Where it can be seen that it was trained on these rows, that is an error.
 #'
 #' @param model Anything with a [predict()] method, a function of the rows, or the name of a column
 #'   of predictions.
 #' @param data Rows that the model has not seen.
 #' @param y The response: a column's name, a formula such as `~ log(price)`, or the values. By
 #'   default, the left side of the model's formula. A column of that side goes through it.
-#' @param ... `scale`, `by`, `groups`, `exchangeable`, `shift`, `limits`, `unseen`, `subset` and
-#'   `na.action`, as for [jackknife_plus()]; and `quantiles`, a list of two more such models.
+#' @param scale What the residuals are divided by: a positive value for each row.
+#' @param groups The clusters, such as subjects. The model must have seen no row of them.
+#' @param quantiles A list of two more such models, which predict a lower and an upper quantile.
+#' @param ... `unseen`, `subset` and `na.action`, as for [jackknife_plus()].
+#' @inheritParams jackknife_plus
 #' @return A `predreg_fit`; see [predict.predreg_fit()].
 #' @examplesIf predreg_available()
 #' model <- lm(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
 #' predict(conformalize(model, iris[c(FALSE, TRUE), ]), iris[1, ], level = 0.9)
 #' @export
-conformalize <- function(model, data, y = NULL, ...) {
+conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, groups = NULL,
+                         exchangeable = "rows", quantiles = NULL, shift = NULL, limits = NULL) {
   if (missing(data) || !is.data.frame(data <- as_rows(data))) {
     abort("`data` must be a data frame of rows that the model has not seen.")
   }
@@ -33,7 +37,9 @@ conformalize <- function(model, data, y = NULL, ...) {
     formula = stats::as.formula(call("~", left, own[[3]] %||% 1), env), data = data,
     is_binomial = is_binomial_model(model), ylevels = attempt(levels(model[["model"]][[1]]))
   )
-  given <- read_options(problem, NULL, ...)
+  given <- c(
+    read_formal_options(problem, match.call(), environment()), read_options(problem, NULL, ...)
+  )
   if (length(unused <- intersect(names(given), c("estimator", "family", "offset", "contrasts")))) {
     abort("conformalize() fits nothing, so it has no `", unused[1], "`.")
   }

@@ -27,13 +27,14 @@ save_predreg <- function(object, path) {
     abort("Python cannot take up a stream from R, or R's own models. Use saveRDS().")
   }
   new <- read_new(object, NULL)
-  companion <- function(expression, name) {
+  as_python_reader <- function(expression, name) {
     if (is.null(expression)) abort("For Python, `", name, "` must be in terms of the columns.")
     if (name == "by") {
       return(group_columns(right_side(expression)))
     }
     values <- pack(object$model[[paste0("(", name, ")")]])
-    list(code = in_python(right_side(expression)), values = values, is_product = attr(expression, "is_product"))
+    code <- in_python(right_side(expression))
+    list(code = code, values = values, is_product = attr(expression, "is_product"))
   }
   formula <- stats::formula(object)
   invisible(ask_python(
@@ -41,7 +42,7 @@ save_predreg <- function(object, path) {
     model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)),
     X = with_levels(new$x, new[["codes"]]),
     formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
-    per_row_options = as_dict(Map(companion, object$expressions, names(object$expressions)))
+    per_row_options = as_dict(Map(as_python_reader, object$expressions, names(object$expressions)))
   ))
 }
 

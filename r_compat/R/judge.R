@@ -54,7 +54,7 @@ stability <- function(object, newdata, nu = 0.05) {
 #'
 #' @param object A fit from [jackknife_plus()] or its relatives.
 #' @param newdata New rows, for the test of a shift.
-#' @param groups Their groups, for a fit with `exchangeable = "groups"`. By default as in the fit.
+#' @param groups Their clusters, for a fit with `exchangeable = "groups"`. By default as in the fit.
 #' @return A data frame with a row for each test, its `p_value`, and `advice` that names the option
 #'   that mends it.
 #' @examplesIf predreg_available()

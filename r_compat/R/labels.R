@@ -1,6 +1,6 @@
-# Groups: `by`, `groups` and `folds`.
+# Labels for the rows: the strata of `by`, the clusters of `groups`, and `folds`.
 
-# In a formula for groups, `a + b`, `a / b` and `a:b` are the combinations, and `1 | id` is `id`.
+# In a formula for labels, `a + b`, `a / b` and `a:b` are the combinations, and `1 | id` is `id`.
 label_parts <- function(expression, data, env) {
   kind <- operator(expression)
   sides <- if (is.call(expression)) as.list(expression)[-1]
@@ -45,7 +45,7 @@ label_text <- function(values) {
 # One label for each combination, and NA where any part is missing.
 crossed <- function(parts) {
   text <- lapply(parts, function(part) gsub("/", "//", label_text(part), fixed = TRUE))
-  if (length(unique(lengths(text))) > 1) abort("The parts of a group label differ in length.")
+  if (length(unique(lengths(text))) > 1) abort("The parts of a label differ in length.")
   replace(do.call(paste, c(unname(text), sep = " / ")), Reduce(`|`, lapply(text, is.na)), NA)
 }
 
@@ -53,7 +53,7 @@ distinct_labels <- function(labels) {
   unique(label_text(sort(unique(labels))))
 }
 
-group_numbers <- function(labels, strata, unseen = "raise") {
+stratum_numbers <- function(labels, strata, unseen = "raise") {
   numbers <- match(label_text(labels), strata)
   if (is.numeric(labels) && anyNA(numbers)) {
     # Release 0.1 wrote 100000 as "1e+05".
@@ -67,7 +67,7 @@ flag_unseen <- function(labels, is_unknown, known, name, unseen) {
   rows <- which(is_unknown & !is.na(labels))
   if (length(rows)) {
     problem <- paste0(
-      "`", name, "` has the ", if (name == "by") "group" else "new level", " '",
+      "`", name, "` has the ", if (name == "by") "stratum" else "new level", " '",
       label_text(labels[rows[1]]), "' in row ", rows[1], ", which was not seen in training."
     )
     if (!identical(unseen, "nan")) {

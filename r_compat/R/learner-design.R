@@ -1,7 +1,7 @@
 # The design around R's own models, which read the data themselves.
 #
 # Python gets the rows' positions, and the plain variables as columns. Those serve only what looks
-# at x apart from the model: a learned shift or spread, the built-in quantiles, and diagnose().
+# at x apart from the model: a learned shift or scale, the built-in quantiles, and diagnose().
 
 read_for_learner <- function(training, drop_levels) {
   learner <- training$given$estimator

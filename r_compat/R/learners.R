@@ -66,7 +66,7 @@ predict_response <- function(model, rows) {
     stats::predict(model, newdata = rows, type = "response"),
     error = function(error) stats::predict(model, newdata = rows)
   )
-  # A held-out row may lie beyond the range of the others, or be of a new group.
+  # A held-out row may lie beyond the range of the others, or be of a new cluster.
   if (inherits(model, "loess") && anyNA(values)) {
     model$pars$surface <- "direct"
     values[is.na(values)] <- stats::predict(model, rows[is.na(values), , drop = FALSE])

@@ -68,7 +68,10 @@ spell_keyword <- function(name, value) {
   if (is.null(value)) {
     return(paste0("`", name, "`"))
   }
-  if (name == "alpha") paste("level =", spell_value(1 - value)) else paste(name, "=", spell_value(value))
+  if (name == "alpha") {
+    return(paste("level =", spell_value(1 - value)))
+  }
+  paste(name, "=", spell_value(value))
 }
 
 spell_value <- function(value) {

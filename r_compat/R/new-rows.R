@@ -1,7 +1,7 @@
 # New rows as Python wants them.
 
-# As encode(), with `options` for their spreads, groups and ratios, and `places` for shaped().
-# `given` has what the caller passed of those; without it, they are not needed.
+# Returns what encode() does, with `options` for the per-row options and `places` for shaped().
+# `given` has the values that the caller passed for those options. If it is NULL, none is read.
 read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
   design <- object$design
@@ -10,10 +10,10 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
     new$y <- ask_python("responses", model = python_model(object), X = new$x)
   }
   for (name in names(given)) {
-    values <- companion(
+    values <- new_row_values(
       object, name, given[[name]], if (!is.null(newdata)) new$rows, nrow(new$rows)
     )
-    new$options[[name]] <- if (name == "by") sent_groups(object, values) else pack(values)
+    new$options[[name]] <- if (name == "by") sent_strata(object, values) else pack(values)
   }
   places <- stats::setNames(seq_len(nrow(new$rows)), rownames(new$rows))
   # Under na.exclude, results for the training rows are padded, as predict.lm() pads them.
@@ -54,7 +54,7 @@ where_predicted <- function(object, new) {
 }
 
 # As given now, or else by the expression that the fit was given. Training rows have no `rows`.
-companion <- function(object, name, given, rows, n) {
+new_row_values <- function(object, name, given, rows, n) {
   if (is.null(given)) {
     if (!name %in% names(object[["expressions"]])) {
       return(NULL)
@@ -76,12 +76,14 @@ companion <- function(object, name, given, rows, n) {
   per_row(given, name, rows, n)
 }
 
-sent_groups <- function(object, labels) {
+sent_strata <- function(object, labels) {
   if (is.null(labels) || identical(object$design[["kind"]], "python")) {
     return(if (!is.null(labels)) pack_column(labels))
   }
-  if (is.null(object[["strata"]])) abort("`by` was given, but the fit is not calibrated by group.")
-  pack(group_numbers(labels, object$strata, object$design[["unseen"]]))
+  if (is.null(object[["strata"]])) {
+    abort("`by` was given, but the fit is not calibrated by stratum.")
+  }
+  pack(stratum_numbers(labels, object$strata, object$design[["unseen"]]))
 }
 
 ask_about <- function(action, object, new, options, ...) {

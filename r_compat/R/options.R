@@ -12,8 +12,8 @@ option_kinds <- c(
 )
 # Those that only some constructors have, as arguments of their own.
 own_arguments <- c("folds", "holdout", "grid", "smoothed", "resamples")
-# Those that new rows need too.
-companions <- c("scale", "by", "shift")
+# The per-row options that new rows need too.
+needed_by_new_rows <- c("scale", "by", "shift")
 
 is_variance_scale <- function(scale) {
   identical(scale, "family") || identical(scale, "pearson")
@@ -43,6 +43,18 @@ read_options <- function(.problem, .also, ...) {
   given
 }
 
+# The same for the options that a constructor has as formal arguments. `frame` is the constructor's,
+# and `matched` is its call, which says which of them were given.
+read_formal_options <- function(problem, matched, frame) {
+  given <- list()
+  names <- setdiff(intersect(names(matched), names(option_kinds)), c(own_arguments, "estimator"))
+  for (name in intersect(names, ls(frame))) {
+    written <- eval(call("substitute", as.name(name)), frame)
+    given[[name]] <- read_option(name, written, get(name, frame), problem)
+  }
+  given
+}
+
 # `value` is not evaluated unless that is called for.
 read_option <- function(name, written, value, problem) {
   data <- problem$data
@@ -53,7 +65,7 @@ read_option <- function(name, written, value, problem) {
   if (operator(written) == "~" || !any(variables_in(written) %in% names(data))) {
     return(if (name == "offset") as_offset(written, plainly(value)) else plainly(value))
   }
-  if (name %in% c(companions, "groups")) {
+  if (name %in% c(needed_by_new_rows, "groups")) {
     return(column_or_value(name, written, attempt(value), data, env))
   }
   switch(name, offset = written, weights = one_sided(written, env), plainly(value))
@@ -165,7 +177,7 @@ sent_options <- function(training, host) {
 
 label_numbers <- function(labels, name, strata) {
   if (name == "by") {
-    return(group_numbers(labels, strata))
+    return(stratum_numbers(labels, strata))
   }
   numbers <- match(labels, unique(labels[!is.na(labels)]))
   if (name == "folds") ifelse(label_text(labels) == "-1", -1, numbers) else numbers
@@ -175,8 +187,8 @@ sent_pair <- function(pair, host) {
   if (length(pair) != 2 || is_estimator(pair)) {
     abort("`quantiles` must be c(0.05, 0.95) or a list of two estimators; got ", shown(pair), ".")
   }
-  send <- function(edge) {
-    if (is.numeric(edge)) check_single(edge, "quantiles") else as_sent(edge, "quantiles", host)
+  send <- function(side) {
+    if (is.numeric(side)) check_single(side, "quantiles") else as_sent(side, "quantiles", host)
   }
   unname(lapply(pair, send))
 }

@@ -23,7 +23,7 @@
 plot.predreg_fit <- function(x, newdata = NULL, level = 0.95, along = NULL, ...,
                              which = c("intervals", "coverage")) {
   given <- list(...)
-  options <- c(companions, "weights", names(formals(interval_request)))
+  options <- c(needed_by_new_rows, "weights", names(formals(interval_request)))
   is_option <- seq_along(given) %in% match(options, names(given))
   if (plainly(match.arg(which)) == "coverage") {
     scores <- do.call(coverage, c(list(x, newdata, level), given[is_option]))

@@ -43,7 +43,8 @@ predict.predreg_fit <- function(object, newdata = NULL, level = 0.95,
     fit <- ask_about("mean", object, new, singles(original_scale = original_scale))
     return(stats::setNames(fit[new$places], names(new$places)))
   }
-  new <- read_new(object, newdata, list(scale = scale, by = by, shift = shift, weights = weights))
+  given <- list(scale = scale, by = by, shift = shift, weights = weights)
+  new <- read_new(object, newdata, given)
   request <- interval_request(level, tails, inflate, original_scale, delta)
   shaped(ask_about("interval", object, new, request$options), new$places, request$level, type)
 }

@@ -184,7 +184,7 @@ with_columns <- function(training) {
 
 # For each option that new rows need, its formula, or NULL if it was given as a vector.
 expressions_for_new_rows <- function(training) {
-  needed <- intersect(companions, names(training$expressions))
+  needed <- intersect(needed_by_new_rows, names(training$expressions))
   c(training$expressions[needed], training[["variance"]])
 }
 

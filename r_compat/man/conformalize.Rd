@@ -4,7 +4,19 @@
 \alias{conformalize}
 \title{Intervals around a model that is trained already}
 \usage{
-conformalize(model, data, y = NULL, ...)
+conformalize(
+  model,
+  data,
+  y = NULL,
+  ...,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  exchangeable = "rows",
+  quantiles = NULL,
+  shift = NULL,
+  limits = NULL
+)
 }
 \arguments{
 \item{model}{Anything with a \code{\link[=predict]{predict()}} method, a function of the rows, or the name of a column
@@ -15,8 +27,24 @@ of predictions.}
 \item{y}{The response: a column's name, a formula such as \code{~ log(price)}, or the values. By
 default, the left side of the model's formula. A column of that side goes through it.}
 
-\item{...}{\code{scale}, \code{by}, \code{groups}, \code{exchangeable}, \code{shift}, \code{limits}, \code{unseen}, \code{subset} and
-\code{na.action}, as for \code{\link[=jackknife_plus]{jackknife_plus()}}; and \code{quantiles}, a list of two more such models.}
+\item{...}{\code{unseen}, \code{subset} and \code{na.action}, as for \code{\link[=jackknife_plus]{jackknife_plus()}}.}
+
+\item{scale}{What the residuals are divided by: a positive value for each row.}
+
+\item{by}{The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
+within each. \code{~ a + b} stands for the combinations of two columns.}
+
+\item{groups}{The clusters, such as subjects. The model must have seen no row of them.}
+
+\item{exchangeable}{\code{"rows"} or \code{"groups"}. With \code{"groups"}, the guarantee is for a row of a new
+cluster.}
+
+\item{quantiles}{A list of two more such models, which predict a lower and an upper quantile.}
+
+\item{shift}{Allow for covariate shift. Give the likelihood ratio of the new population to the
+training one; or a data frame of new rows, from which it is learned.}
+
+\item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
 }
 \value{
 A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}.
@@ -24,7 +52,7 @@ A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit(
 \description{
 Nothing is refitted: all of \code{data} calibrates, as in split conformal. Coverage is at least
 \code{level}, \strong{if the model has seen none of these rows}, and with \code{groups}, no other row of their
-groups. Where it can be seen that it was trained on these rows, that is an error.
+clusters. Where it can be seen that it was trained on these rows, that is an error.
 }
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -11,7 +11,7 @@ diagnose(object, newdata = NULL, groups = NULL)
 
 \item{newdata}{New rows, for the test of a shift.}
 
-\item{groups}{Their groups, for a fit with \code{exchangeable = "groups"}. By default as in the fit.}
+\item{groups}{Their clusters, for a fit with \code{exchangeable = "groups"}. By default as in the fit.}
 }
 \value{
 A data frame with a row for each test, its \code{p_value}, and \code{advice} that names the option

@@ -12,23 +12,122 @@
 \alias{bootstrap_plus}
 \title{Fit a regression with prediction intervals}
 \usage{
-jackknife_plus(formula, data = NULL, ...)
+jackknife_plus(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  exchangeable = "rows",
+  quantiles = NULL,
+  shift = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-jackknife_minmax(formula, data = NULL, ...)
+jackknife_minmax(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-jackknife(formula, data = NULL, ...)
+jackknife(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-naive_interval(formula, data = NULL, ...)
+naive_interval(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  scale = NULL,
+  by = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-cv_plus(formula, data = NULL, ..., folds = 10)
+cv_plus(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  folds = 10,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  exchangeable = "rows",
+  quantiles = NULL,
+  shift = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-cross_conformal(formula, data = NULL, ..., folds = 10, smoothed = FALSE)
+cross_conformal(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  folds = 10,
+  smoothed = FALSE,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-split_conformal(formula, data = NULL, ..., holdout = 0.5)
+split_conformal(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  holdout = 0.5,
+  scale = NULL,
+  by = NULL,
+  groups = NULL,
+  exchangeable = "rows",
+  quantiles = NULL,
+  shift = NULL,
+  weights = NULL,
+  limits = NULL
+)
 
-full_conformal(formula, data = NULL, ..., grid = 100)
+full_conformal(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  grid = 100,
+  limits = NULL
+)
 
-bootstrap_plus(formula, data = NULL, ..., resamples = 100)
+bootstrap_plus(
+  formula,
+  data = NULL,
+  estimator = NULL,
+  ...,
+  resamples = 100,
+  scale = NULL,
+  by = NULL,
+  weights = NULL,
+  limits = NULL
+)
 }
 \arguments{
 \item{formula}{A formula, as for \code{\link[=lm]{lm()}}; or a fitted model. An \code{lm} or \code{glm} takes the fast
@@ -38,29 +137,42 @@ paths, with its weights, offset, subset and contrasts. Any other model with \cod
 \item{data}{A data frame. A model's own is found if it is unchanged; otherwise give it here, and
 the model is fitted to it anew.}
 
-\item{...}{Any of these. Those with a value for each row may be a column, an expression in the
-columns (bare, as a formula or as a string), or a vector.
+\item{estimator}{The regression algorithm: \code{\link[=least_squares]{least_squares()}} (the default), \code{\link[=penalized_glm]{penalized_glm()}},
+\code{\link[=r_estimator]{r_estimator()}}, or a scikit-learn regressor.}
+
+\item{...}{Further options:
 \itemize{
-\item \code{estimator}: \code{\link[=least_squares]{least_squares()}} (the default), \code{\link[=penalized_glm]{penalized_glm()}}, \code{\link[=r_estimator]{r_estimator()}}, or a
-scikit-learn regressor with its \code{fit_params}.
-\item \code{family}, \code{weights}, \code{offset}, \code{subset}, \code{na.action}, \code{contrasts}: as for \code{\link[=glm]{glm()}}. Weights
-are those of the fit; every row calibrates alike.
-\item \code{scale}: what residuals are divided by, so that widths follow it. A positive value for each
-row, an estimator that learns it, \code{"family"} for the root of the variance function, or
-\code{"pearson"}, which first divides the variance by the row's weight or trials.
-\item \code{quantiles}: \code{c(0.05, 0.95)} for a band from linear quantile regression, or a list of two
-estimators.
-\item \code{by}: calibrate within each group. \code{~ a + b} stands for the combinations.
-\item \code{groups}: rows with one label are held out together. With \code{exchangeable = "groups"} the
-guarantee is for a row of a new group.
-\item \code{shift}: the likelihood ratio of new rows to old, or a data frame of new rows to learn it.
-\item \code{limits}: the range of the modelled response, such as \code{c(0, Inf)}.
-\item \code{unseen = "nan"}: a new row with an unseen level gets \code{NA}, and no error.
-\item \code{missing = "pass"}: missing predictors go on to an estimator that takes them.
-\item \code{conventions}: \code{"paper"}, or \code{"r"} for the ranks and folds of the package jackknifeplus.
-\item \code{n_jobs}, \code{progress}: how many Python refits run at once, and whether a bar shows.
-\item \code{random_state}: a seed that gives the folds that Python would draw.
+\item \code{family}, \code{offset}, \code{subset}, \code{na.action} and \code{contrasts} are as for \code{\link[=glm]{glm()}}.
+\item With \code{unseen = "nan"}, a new row of an unseen level gets \code{NA}, and no error.
+\item With \code{missing = "pass"}, missing predictors go on to an estimator that takes them.
+\item With \code{conventions = "r"}, ranks and folds are those of the package jackknifeplus.
+\item \code{fit_params} is a list of keywords for the \code{fit} of a scikit-learn regressor.
+\item \code{n_jobs} says how many Python refits run at once, and \code{progress} whether a bar shows.
+\item \code{random_state} is a seed that gives the folds that Python would draw.
 }}
+
+\item{scale}{What the residuals are divided by, so that widths follow heteroscedastic noise. Give
+a positive value for each row, or an estimator that learns it. For a GLM, \code{"family"} is the
+root of the variance function, and \code{"pearson"} first divides the variance by the row's weight
+or trials.}
+
+\item{by}{The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
+within each. \code{~ a + b} stands for the combinations of two columns.}
+
+\item{groups}{The clusters, such as subjects. The rows of a cluster are held out together.}
+
+\item{exchangeable}{\code{"rows"} or \code{"groups"}. With \code{"groups"}, the guarantee is for a row of a new
+cluster.}
+
+\item{quantiles}{Use conformalized quantile regression. Give two probabilities, such as
+\code{c(0.05, 0.95)}, for linear quantile regression; or a list of two estimators.}
+
+\item{shift}{Allow for covariate shift. Give the likelihood ratio of the new population to the
+training one; or a data frame of new rows, from which it is learned.}
+
+\item{weights}{The weights of the fit, as for \code{\link[=lm]{lm()}}. They do not weight the calibration.}
+
+\item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
 
 \item{folds}{A number of shuffled folds, or a label for each row; -1 is never held out.}
 
@@ -88,6 +200,9 @@ From a formula, or around a model that you have fitted. With \code{alpha = 1 - l
    \code{jackknife()}, \code{naive_interval()} \tab no guarantee \cr
 }
 
+
+An option that has a value for each row may be a column, a vector, or an expression in the
+columns. An expression may be written bare, as a formula or as a string.
 
 \code{\link[=summary]{summary()}} gives the guarantee for the options that were used. Random folds and splits follow
 \code{\link[=set.seed]{set.seed()}}. A fit survives \code{\link[=saveRDS]{saveRDS()}}, unless it holds a scikit-learn estimator.

@@ -155,7 +155,8 @@ test_that("the summary speaks of R's formula, options and level", {
   expect_equal(fit$facts[["Model"]], "log(mpg) ~ wt")
   expect_equal(fit$facts[["Estimator"]], "least_squares(ridge = 0)")
   expect_equal(fit$facts[["Scaled by"]], "sqrt(hp)")
-  expect_match(fit$facts[["Scale"]], "for log(mpg), the modelled scale; original_scale = TRUE", fixed = TRUE)
+  modelled <- "for log(mpg), the modelled scale; original_scale = TRUE"
+  expect_match(fit$facts[["Scale"]], modelled, fixed = TRUE)
   expect_match(fit$facts[["Weights"]], "^gear; ")
   expect_match(fit$facts[["Shift"]], "^disp; ")
   expect_match(fit$facts[["Guarantee"]], "at least 2 * level - 1", fixed = TRUE)

@@ -42,13 +42,16 @@ test_that("a new row's weight is its own, and no other row's", {
     "depends on other rows"
   )
   power <- mtcars$hp
-  for (model in list(lm(mpg ~ wt, mtcars, weights = mtcars$hp), lm(mpg ~ wt, mtcars, weights = power))) {
+  models <- list(lm(mpg ~ wt, mtcars, weights = mtcars$hp), lm(mpg ~ wt, mtcars, weights = power))
+  for (model in models) {
     fit <- jackknife_plus(model, scale = "pearson")
     reversed <- mtcars[32:1, ]
     expect_refused(predict(fit, reversed), "has no column")
     expected <- jackknife_plus(mpg ~ wt, mtcars, weights = hp, scale = ~ 1 / sqrt(hp))
-    expect_close(predict(fit, reversed, 0.8, weights = reversed$hp), predict(expected, reversed, 0.8))
+    found <- predict(fit, reversed, 0.8, weights = reversed$hp)
+    expect_close(found, predict(expected, reversed, 0.8))
   }
-  both <- jackknife_plus(glm(cbind(carb, gear) ~ wt, binomial, mtcars, weights = cyl), scale = "pearson")
+  model <- glm(cbind(carb, gear) ~ wt, binomial, mtcars, weights = cyl)
+  both <- jackknife_plus(model, scale = "pearson")
   expect_refused(predict(both, mtcars, weights = mtcars$cyl), "both weights and trials")
 })

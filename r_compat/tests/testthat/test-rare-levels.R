@@ -5,7 +5,8 @@ rare <- mtcars$carb > 5
 
 test_that("rows alone in their level are left unscored, as in Python", {
   pairs <- list(
-    JackknifePlus = jackknife_plus, JackknifeMinmax = jackknife_minmax, FullConformal = full_conformal
+    JackknifePlus = jackknife_plus, JackknifeMinmax = jackknife_minmax,
+    FullConformal = full_conformal
   )
   for (name in names(pairs)) {
     fit <- pairs[[name]](mpg ~ factor(am):wt + factor(carb), mtcars)
@@ -51,6 +52,6 @@ test_that("methods are compared on the rows that all of them answer, as in Pytho
     compare_methods(mpg ~ wt + factor(carb), mtcars, level = 0.7, n_splits = 8, random_state = 1)
   )
   expect_true(all(is.finite(found$table$mean_width)))
-  code <- "compare('mpg ~ wt + C(carb)', d, alpha=0.3, n_splits=8, random_state=1).table.iloc[:, :5]"
-  expect_close(as.matrix(found$table[2:6]), in_python(code))
+  code <- "compare('mpg ~ wt + C(carb)', d, alpha=0.3, n_splits=8, random_state=1).table"
+  expect_close(as.matrix(found$table[2:6]), in_python(paste0(code, ".iloc[:, :5]")))
 })
