@@ -15,7 +15,7 @@ import numpy as np
 from predreg._core import checks, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.messages import Message, compose, keyword, only_in_python
-from predreg._core.types import EPS, Array, Index
+from predreg._core.types import EPS, Array, Index, Mask
 
 # A single alpha this large is nearly always meant as the coverage, which MAPIE and R ask for.
 _PROBABLY_A_COVERAGE = 0.8
@@ -197,21 +197,22 @@ class Ranks:
         They have one row, or m rows if each new row has its own ranks.
     signed : bool
         Whether the residuals keep their sign, as in Appendix A of Barber et al.
-    unbounded : int
-        How many rows of these arrays give an infinite bound where a finite one was asked for.
+    is_unbounded : mask, or None if there is no such row
+        Which rows of these arrays give an infinite bound where a finite one was asked for.
     """
 
     lower: Any
     upper: Any
     signed: bool
-    unbounded: int = 0
+    is_unbounded: Mask | None = None
 
     @classmethod
     def checked(cls, lower: Any, upper: Any, miscoverage: Miscoverage, total: float) -> "Ranks":
-        """Wrap the ranks and count the unbounded rows. `total` is the scores' count or weight."""
+        """Wrap the ranks and mark the unbounded rows. `total` is the scores' count or weight."""
         below, above = miscoverage.sides
         beyond = (lower <= 0) & (below > 0) | (upper > total) & (above > 0)
-        return cls(lower, upper, miscoverage.tails is not None, int(beyond.any(axis=1).sum()))
+        is_unbounded = beyond.any(axis=1) if beyond.any() else None
+        return cls(lower, upper, miscoverage.tails is not None, is_unbounded)
 
     @classmethod
     def of(

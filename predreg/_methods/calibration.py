@@ -124,15 +124,17 @@ class Calibration:
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:
         inverse: RowSelection = slice(None)
+        copies = None
         # Tied residuals defeat pruning. They arise when the data have few distinct rows, so the
         # bounds are computed once for each distinct new row.
         may_repeat = self.method.uses_held_out_fits and isinstance(rows.X, np.ndarray)
         if may_repeat and (repeats := repeated_rows(list(rows.parts.values()))):
             rows = rows.take(repeats[0])
             inverse = repeats[1]
+            copies = np.bincount(inverse)
         mean = np.empty(len(rows))
         lower, upper = np.empty((2, len(rows), len(request.miscoverage.alpha)))
-        for part, centre, predictions, ranks in self._ranked(rows, request):
+        for part, centre, predictions, ranks in self._ranked(rows, request, copies):
             mean[part] = centre
             lower[part], upper[part] = self.method.bounds(predictions, ranks)
         self.scores.mend(lower, upper)
@@ -160,20 +162,21 @@ class Calibration:
             yield part, kind(predictions.upper, predictions.upper_scores)
 
     def _ranked(
-        self, rows: Rows, request: Request
+        self, rows: Rows, request: Request, copies: Index | None = None
     ) -> Iterator[tuple[RowSelection, Array, ScoredPredictions, Ranks]]:
         """Yield (positions, μ, scored predictions, ranks) for each part of the new rows.
 
-        After the last part, warn once if any bounds are infinite for lack of scores.
+        After the last part, warn once if any bounds are infinite for lack of scores. `copies` says
+        how many of the user's rows each row stands for, so that the warning can count them.
         """
         signed = request.miscoverage.tails is not None
         short = {}
         count = 0
         for stratum, part, new, mean, predictions in self._parts(rows, signed, request.noise):
             ranks = self.calibration_weights.ranks(predictions.upper_scores, new, request)
-            if ranks.unbounded:
+            if ranks.is_unbounded is not None:
                 short[stratum] = predictions.upper_scores
-                count = count + ranks.unbounded
+                count += int(np.sum(ranks.is_unbounded * (1 if copies is None else copies[part])))
             yield part, mean, predictions, ranks
         if short:
             self.calibration_weights.warn_unbounded(short, count, request)

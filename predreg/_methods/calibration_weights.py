@@ -35,8 +35,8 @@ class CalibrationWeights(Protocol):
     ) -> None:
         """Warn that some bounds are infinite, and say why.
 
-        `by_stratum` has the scores of each stratum that is affected. `rows` is the sum of
-        `Ranks.unbounded` over the parts of the new rows.
+        `by_stratum` has the scores of each stratum that is affected. `rows` is the number of new
+        rows that are affected, if each has ranks of its own.
         """
 
 
@@ -80,7 +80,8 @@ class EqualWeights:
         miscoverage = request.miscoverage
         needed = rows_needed(miscoverage.smallest, miscoverage.delta_per_side)
         # R's conventions do not correct rounding error, so they can need one more row.
-        needed += Ranks.of(miscoverage, needed, request.conventions).unbounded
+        if Ranks.of(miscoverage, needed, request.conventions).is_unbounded is not None:
+            needed += 1
         _too_few({stratum: len(scores) for stratum, scores in by_stratum.items()}, needed, request)
 
 

@@ -41,7 +41,7 @@ def test_shift_is_a_weighted_quantile(cls, seed, spread):
 
 @pytest.mark.parametrize("request_", [{"alpha": [0.1, 0.25, 0.29]}, {"tails": (0, 0.05)}])
 @pytest.mark.parametrize("cls", CLASSES)
-def test_equal_masses_give_the_plain_answers(cls, request_, rng):
+def test_equal_weights_give_the_plain_answers(cls, request_, rng):
     X, y, new = linear(rng, 198 if cls is SplitConformal else 99, 2, m=300)
     expected = ends(cls.from_arrays(X, y).fit().predict_interval(new, **request_))
     shifted = cls.from_arrays(X, y, shift=np.full(len(y), 0.1)).fit()
@@ -63,8 +63,8 @@ def test_groups_share_one_mass(cls, rng):
     X, y, new = linear(rng, len(subject), 2, m=90)
     options, lower, upper, scored = held_out(cls, X, y, new, subject)
     results = cls.from_arrays(X, y, groups=subject, exchangeable="groups", **options).fit()
-    masses = [Fraction(1, int(size)) for size in np.bincount(subject)[subject[scored]]]
-    expected = oracles.weighted_bounds(lower, upper, masses, 1, 0.25, 0.25)
+    weights = [Fraction(1, int(size)) for size in np.bincount(subject)[subject[scored]]]
+    expected = oracles.weighted_bounds(lower, upper, weights, 1, 0.25, 0.25)
     assert_close(ends(results.predict_interval(new, 0.25)), expected)
     claim = "no proved bound" if cls is CVPlus else "for a row of a new cluster"
     assert claim in " ".join(str(results.summary()).split())
@@ -98,6 +98,13 @@ def test_populations_that_do_not_overlap(rng):
     with pytest.warns(PredregWarning, match="300 new row.*overlap too little"):
         found = JackknifePlus("y ~ x", old, shift=new).fit().predict_interval(new, 0.1)
     assert np.isinf(ends(found)).all()
+
+
+def test_the_warning_counts_repeated_new_rows(rng):
+    results = JackknifePlus("y ~ x", population(rng, 300, 0), shift="exp(x)").fit()
+    new = pd.DataFrame({"x": np.repeat([0.0, 9.0, 10.0], [100, 250, 50])})
+    with pytest.warns(PredregWarning, match="for 300 new row"):
+        assert np.isinf(results.predict_interval(new, 0.1).upper).sum() == 300
 
 
 def test_too_few_groups(mixed):
