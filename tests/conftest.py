@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+from predreg import JackknifePlus, OnlinePredictiveRegression
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -62,3 +64,27 @@ def mixed():
     data["y"] = 10 + 3 * data.x + 5 * (data.code == 102) + rng.normal(size=200)
     data["n"], data["holed"] = rng.poisson(2 * data.e) + 5, data.x.where(rng.random(200) > 0.1)
     return data
+
+
+@pytest.fixture(params=["batch", "on-line"])
+def kind(request):
+    """Each rule on input holds for the batch classes and for the on-line ones."""
+    return request.param
+
+
+@pytest.fixture
+def fit(kind):
+    """fit(formula, data) or fit(X, y), giving something with predict_interval and summary."""
+
+    def fitted(first, second, **options):
+        if kind == "on-line":
+            return OnlinePredictiveRegression(**options).fit(first, second)
+        build = JackknifePlus if isinstance(first, str) else JackknifePlus.from_arrays
+        return build(first, second, **options).fit()
+
+    return fitted
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "model.predreg"

@@ -71,42 +71,42 @@ def q_minus(values, alpha):
 
 
 class HeldOut:
-    """Every fold refitted. `spread(X, y, mu)` returns a function s of rows, fitted alongside."""
+    """Every fold refitted. `scale(X, y, mu)` returns a function s of rows, fitted alongside."""
 
-    def __init__(self, algorithm, X, y, new, fold=None, spread=None):
-        spread = spread or (lambda X, y, mu: lambda rows: np.ones(len(rows)))
+    def __init__(self, algorithm, X, y, new, fold=None, scale=None):
+        scale = scale or (lambda X, y, mu: lambda rows: np.ones(len(rows)))
         fold = np.arange(len(y)) if fold is None else np.asarray(fold)
         mu = algorithm(X, y)
-        self.mean, self.spread = mu(new), spread(X, y, mu)(new)
-        self.in_sample = (y - mu(X)) / spread(X, y, mu)(X)
+        self.mean, self.scale = mu(new), scale(X, y, mu)(new)
+        self.in_sample = (y - mu(X)) / scale(X, y, mu)(X)
         self.resid, self.scores = np.full((2, len(y)), np.nan)
-        self.means, self.spreads = np.full((2, len(new), len(y)), np.nan)
+        self.means, self.scales = np.full((2, len(new), len(y)), np.nan)
         for label in set(fold) - {-1}:
             out = fold == label
             mu = algorithm(X[~out], y[~out])
-            s = spread(X[~out], y[~out], mu)
+            s = scale(X[~out], y[~out], mu)
             self.resid[out] = y[out] - mu(X[out])
             self.scores[out] = self.resid[out] / s(X[out])
-            self.means[:, out], self.spreads[:, out] = mu(new)[:, None], s(new)[:, None]
+            self.means[:, out], self.scales[:, out] = mu(new)[:, None], s(new)[:, None]
         self.scored = fold != -1
 
     def bounds(self, method, alpha=None, tails=None, among=True):
         """(m, 2) array. `among` masks the training rows that calibrate."""
         use = self.scored & among
         r = (self.in_sample if method == "naive" else self.scores)[use]
-        means, spreads = self.means[:, use], self.spreads[:, use]
+        means, scales = self.means[:, use], self.scales[:, use]
         (below, above), (low, high) = (
             tails or (alpha, alpha),
             (r, r) if tails else (-abs(r), abs(r)),
         )
         if method == "plus":
-            ends = q_minus(means + spreads * low, below), q_plus(means + spreads * high, above)
+            ends = q_minus(means + scales * low, below), q_plus(means + scales * high, above)
         else:
             if method in ("naive", "jackknife"):
-                means, spreads = self.mean[:, None], self.spread[:, None]
+                means, scales = self.mean[:, None], self.scale[:, None]
             ends = (
-                (means + spreads * q_minus(low, below)).min(axis=1),
-                (means + spreads * q_plus(high, above)).max(axis=1),
+                (means + scales * q_minus(low, below)).min(axis=1),
+                (means + scales * q_plus(high, above)).max(axis=1),
             )
         ends = np.column_stack(ends)
         ends[ends[:, 0] > ends[:, 1] + 1e-9] = np.inf, -np.inf
@@ -114,7 +114,7 @@ class HeldOut:
 
     def cross_conformal_p(self, row, y, tau=1.0):
         """Equation (3.2)."""
-        gap = np.abs(y - self.means[row, self.scored]) / self.spreads[row, self.scored]
+        gap = np.abs(y - self.means[row, self.scored]) / self.scales[row, self.scored]
         r = np.abs(self.scores[self.scored])
         return (tau + np.sum(gap < r) + tau * np.sum(gap == r)) / (len(r) + 1)
 
@@ -178,8 +178,8 @@ def assert_region_is(region, p_value, alpha, centre, reach):
     """`region` is {y: p_value(y) > alpha}: on a wide grid, and just to each side of every end."""
     ends = region[np.isfinite(region)]
     step = 1e-6 * (reach + np.abs(ends - centre))
-    spread = centre + reach * np.tan(np.linspace(-1.55, 1.55, 40))
-    for y in np.concatenate([spread, ends - step, ends + step]):
+    trials = centre + reach * np.tan(np.linspace(-1.55, 1.55, 40))
+    for y in np.concatenate([trials, ends - step, ends + step]):
         inside = ((region[:, 0] <= y) & (y <= region[:, 1])).any()
         assert inside == (p_value(y) > alpha + 1e-12), (y, p_value(y), region)
 
@@ -191,22 +191,22 @@ def jaccard(one, other):
     return np.mean(np.maximum(shared, 0) / either)
 
 
-def weighted_upper(values, masses, own, alpha):
-    """The least value whose cumulative mass reaches 1 - α, with the mass `own` at +inf."""
-    masses, total = list(map(Fraction, masses)), 0
-    goal = (1 - Fraction(str(alpha))) * (sum(masses) + Fraction(own))
+def weighted_upper(values, weights, own, alpha):
+    """The least value whose cumulative weight reaches 1 - α, with the weight `own` at +inf."""
+    weights, total = list(map(Fraction, weights)), 0
+    goal = (1 - Fraction(str(alpha))) * (sum(weights) + Fraction(own))
     for i in np.argsort(values):
-        if (total := total + masses[i]) >= goal:
+        if (total := total + weights[i]) >= goal:
             return values[i]
     return np.inf
 
 
-def weighted_bounds(lower, upper, masses, own, below, above):
+def weighted_bounds(lower, upper, weights, own, below, above):
     """(m, 2) array, from (m, n) arrays of lower and upper ends."""
     rows = zip(lower, upper, np.broadcast_to(own, len(lower)), strict=True)
     return np.array(
         [
-            [-weighted_upper(-low, masses, w, below), weighted_upper(high, masses, w, above)]
+            [-weighted_upper(-low, weights, w, below), weighted_upper(high, weights, w, above)]
             for low, high, w in rows
         ]
     )

@@ -1,6 +1,7 @@
 """Data and small helpers that several test files share."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
@@ -18,6 +19,7 @@ BATCH = [
     predreg.CrossConformal,
     predreg.FullConformal,
 ]
+FORMULA = "y ~ x + z + g"  # The true model of the fixture `table`.
 MODELS = ["iid", "gauss", "mva", "iid-gauss"]
 SHAPES = ["plain", "collinear", "constant", "seen once", "wide", "square", "ties", "repeated rows"]
 
@@ -62,3 +64,17 @@ def awkward(shape, seed, n=None):
 
 designs = st.builds(awkward, st.sampled_from(SHAPES), st.integers(0, 2**32))
 ridges = st.sampled_from([0.0, 0.0, 1e-4, 0.5, 30.0])
+
+
+def refused(message):
+    return pytest.raises(predreg.PredregError, match=message)
+
+
+def bounds_at_90(fitted, new):
+    return ends(fitted.predict_interval(new, 0.1))
+
+
+def growing_noise(rng, n):
+    x = rng.uniform(0.2, 5, n)
+    data = pd.DataFrame({"x": x, "z": rng.normal(size=n), "region": np.resize(list("nsw"), n)})
+    return data.assign(y=2 * x + data.z + x * rng.normal(size=n))

@@ -1,3 +1,5 @@
+"""What each folder of the package may import."""
+
 import ast
 import graphlib
 import subprocess

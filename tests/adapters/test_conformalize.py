@@ -15,7 +15,10 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import predreg
-from predreg import PredregError, conformalize
+from predreg import (
+    PredregError,
+    conformalize,
+)
 from tests import oracles
 from tests.support import assert_close, ends
 
@@ -212,3 +215,9 @@ def test_training_rows_among_many_others(mixed):
     fitted = smf.ols("y ~ x", mixed[:50]).fit()
     with pytest.raises(PredregError, match="trained on these rows"):
         conformalize(fitted, mixed[::-1].reset_index(drop=True))
+
+
+def test_a_function_takes_a_series_and_groups_keep_their_caveat(table):
+    results = predreg.conformalize(lambda x: 2 * x, table.x, table.y, groups=np.arange(60) // 2)
+    assert np.allclose(results.fittedvalues, 2 * table.x)
+    assert "seen none of these groups" in " ".join(str(results.summary()).split())

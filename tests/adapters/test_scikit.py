@@ -1,3 +1,5 @@
+"""scikit-learn regressors as estimators, against refit loops."""
+
 import numpy as np
 import pytest
 from mapie.regression import CrossConformalRegressor

@@ -156,7 +156,7 @@ def test_a_picked_column_that_the_formula_lacks(mixed):
         CVPlus("y ~ x", mixed, estimator=model)
 
 
-def test_a_spread_that_needs_another_container(regions):
+def test_a_scale_that_needs_another_container(regions):
     X, y = regions
     numbers, refitted = X[["x", "k"]], make_pipeline(LinearRegression())
     by_name = make_pipeline(make_column_transformer(("passthrough", ["x", "k"])), Ridge(0))

@@ -1,3 +1,5 @@
+"""ConformalRegressor, the scikit-learn estimator."""
+
 import numpy as np
 import pytest
 from sklearn.base import clone

@@ -1,3 +1,5 @@
+"""The ranks of the order statistics, against exact arithmetic."""
+
 import math
 from fractions import Fraction
 

@@ -1,3 +1,5 @@
+"""The fast selections of order statistics, against sorting."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -77,10 +79,10 @@ def test_merged_lists_equal_sorting(seed, count, apart, ties):
     owner = rng.permutation(np.append(np.arange(count), rng.integers(0, count, 600)))
     values = rng.poisson(2, len(owner)) * 1.0 if ties else rng.standard_t(2, len(owner))
     shift = apart * rng.normal(size=(80, count))
-    stretch = np.exp(min(apart, 1) * rng.normal(size=(80, count)))
+    ratio = np.exp(min(apart, 1) * rng.normal(size=(80, count)))
     rank = np.append(rng.integers(0, len(owner) + 2, 76), [0, 1, len(owner), len(owner) + 1])
-    found = SortedLists(values, owner).order_statistic(shift.T, stretch.T, rank)
-    expected = by_sorting(shift[:, owner] + stretch[:, owner] * values, rank)
+    found = SortedLists(values, owner).order_statistic(shift.T, ratio.T, rank)
+    expected = by_sorting(shift[:, owner] + ratio[:, owner] * values, rank)
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
 
 

@@ -45,7 +45,7 @@ def pearson(X, y, mean):
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_against_refits_by_statsmodels(cls, method, weights):
     X, fresh = (np.c_[rows.z, rows.n * (rows.w if weights else 1)] for rows in (OLD, NEW))
-    oracle = oracles.HeldOut(binomial, X, OLD.share.to_numpy(), fresh, spread=pearson)
+    oracle = oracles.HeldOut(binomial, X, OLD.share.to_numpy(), fresh, scale=pearson)
     model = cls("cbind(s, f) ~ z", OLD, estimator=LOGISTIC, scale="pearson", weights=weights)
     found = ends(model.fit().predict_interval(NEW, 0.2))
     assert_close(found, np.clip(oracle.bounds(method, 0.2), 0, 1), 1e-6)

@@ -1,3 +1,5 @@
+"""PenalizedGLM: its fits, and approximate leave-one-out against refitting."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,7 +155,7 @@ def test_exact_refits_with_an_offset(name, scale, rng):
     X[:, 2], new[:, 2] = X[:, 2] / 4, new[:, 2] / 4
     family, limits = FAMILIES[name], (0, 1 if name == "logistic" else np.inf)
 
-    def spread(X, y, mu):
+    def root_variance(X, y, mu):
         return lambda rows: np.sqrt(family.variance(mu(rows)))
 
     data = pd.DataFrame(X, columns=list("abc")).assign(y=y)
@@ -163,7 +165,7 @@ def test_exact_refits_with_an_offset(name, scale, rng):
         (JackknifeMinmax, "minmax", None),
         (CVPlus, "plus", np.arange(50) % 5),
     ):
-        oracle = oracles.HeldOut(statsmodels_glm(family), X, y, new, fold, scale and spread)
+        oracle = oracles.HeldOut(statsmodels_glm(family), X, y, new, fold, scale and root_variance)
         own = {} if fold is None else {"folds": fold}
         results = cls("y ~ a + b + offset(c)", data, **options, **own).fit()
         found = results.predict_interval(dict(zip("abc", new.T, strict=True)), 0.2)

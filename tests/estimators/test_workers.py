@@ -1,3 +1,5 @@
+"""Refits on several workers."""
+
 import os
 import signal
 import subprocess

@@ -127,7 +127,7 @@ def test_a_term_that_depends_on_other_rows_is_refused_on_all_data(term):
             Naive(f"y ~ {term}", rows(40, seed))
 
 
-def test_a_spread_that_depends_on_other_rows_is_refused():
+def test_a_scale_that_depends_on_other_rows_is_refused():
     for seed in range(12):
         with pytest.raises(PredregError, match="depends on other rows"):
             Naive("y ~ x", rows(40, seed), scale="1 + (x > x.median())")

@@ -68,7 +68,7 @@ class Table:
     recipe: tuple
     X: np.ndarray = field(repr=False)
     y: np.ndarray = field(repr=False)
-    spread: np.ndarray = field(repr=False)
+    scale: np.ndarray = field(repr=False)
     group: np.ndarray = field(repr=False)
 
     def __len__(self):
@@ -79,10 +79,10 @@ def table(columns, response, n, seed, x_offset=0.0, y_offset=0.0, y_unit=1.0):
     rng = np.random.default_rng(seed)
     X = COLUMNS[columns](rng, n)
     y = y_offset + y_unit * RESPONSES[response](rng, X)
-    spread = rng.choice([0.1, 0.3, 1.0, 7.0], n)
+    scale = rng.choice([0.1, 0.3, 1.0, 7.0], n)
     group = _marked(X) if rng.random() < 0.5 else rng.random(n) < 0.5
     recipe = columns, response, n, seed, x_offset, y_offset, y_unit
-    return Table(recipe, X + x_offset, y, spread, 1 * group)
+    return Table(recipe, X + x_offset, y, scale, 1 * group)
 
 
 def tables(most=30, offsets=True):

@@ -20,8 +20,8 @@ from predreg import (
     LeastSquares,
     SplitConformal,
 )
+from tests.guarantees.rotation import ALPHAS, asked, outside, requests
 from tests.guarantees.tables import frames
-from tests.guarantees.test_rotation import ALPHAS, asked, outside, requests
 
 pytestmark = pytest.mark.filterwarnings("ignore::predreg.PredregWarning")
 

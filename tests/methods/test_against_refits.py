@@ -150,3 +150,28 @@ def test_stability_from_a_sample_of_many_pairs(rng):
     X, y, new = linear(rng, 6000, 3, m=4000)
     results = Jackknife.from_arrays(X, y).fit()
     assert results.stability(new) == pytest.approx(results.stability(new[:2000]), rel=0.05)
+
+
+@pytest.mark.parametrize("shape", ["levels", "wide", "wide with a ridge"])
+def test_folds_that_alone_determine_columns_are_not_refitted(shape, rng, monkeypatch):
+    X, y, new = linear(rng, 60, 2 if shape == "levels" else 200)
+    ridge, fold = 0.1 * ("ridge" in shape), np.arange(60) // (12 if shape == "levels" else 2)
+    if shape == "levels":
+        level = np.unique(rng.integers(30, size=60), return_inverse=True)[1]
+        indicators = np.eye(level.max() + 1)[level, 1:]
+        X, new = np.hstack([X, indicators]), np.hstack([new, indicators[:8]])
+    oracle = oracles.HeldOut(oracles.least_squares(ridge), X, y, new, fold)
+    monkeypatch.delattr(LeastSquares, "_fit")
+    results = CVPlus.from_arrays(X, y, folds=fold, estimator=LeastSquares(ridge)).fit()
+    assert_close(results.held_out_resid, oracle.resid)
+    assert_close(ends(results.predict_interval(new, 0.2)), oracle.bounds("plus", 0.2))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_tall_data_in_two_passes(weighted, rng):
+    X, y, _ = linear(rng, 60_000, 20)
+    X[:, 0], weights = rng.random(60_000) < 0.01, rng.uniform(1, 1 + weighted, 60_000)
+    results = JackknifePlus.from_arrays(X + 1e6, y, weights=weights if weighted else None).fit()
+    rows, fit = np.column_stack([X + 1e6 - 1e6, weights]), oracles.weighted_least_squares(0, True)
+    assert_close(results.fittedvalues, fit(rows, y)(rows))
+    assert_close(results.held_out_resid[0], y[0] - fit(rows[1:], y[1:])(rows[:1]))

@@ -149,3 +149,22 @@ def test_a_grid_that_is_too_small_warns(rng, grid):
     results = FullConformal.from_arrays(X, y, estimator=PenalizedGLM("huber"), grid=grid).fit()
     with pytest.warns(PredregWarning, match="edge of the grid"):
         results.predict_interval([0, 0], 0.2)
+
+
+def test_smoothing_follows_the_position_so_parts_differ_from_the_whole(mixed):
+    results = CrossConformal("y ~ x", mixed, smoothed=True).fit()
+    whole = results.p_value(mixed, "y")
+    assert_close(results.p_value(mixed[:50], "y"), whole[:50])
+    gaps = np.abs(results.p_value(mixed[50:], "y") - whole[50:])
+    assert 0 < gaps.max() <= 2 / 201
+
+
+def test_cross_conformal_at_many_levels(rng):
+    X, y, new = linear(rng, 700, 8, m=5)
+    fold, alphas = np.arange(700) % 5, np.arange(70, 100, 3) / 100
+    oracle = oracles.HeldOut(oracles.least_squares(), X, y, 3 * new, fold)
+    regions = CrossConformal.from_arrays(X, y, folds=fold).fit().predict_region(3 * new, alphas)
+    for row, by_level in enumerate(regions):
+        for alpha, region in zip(alphas, by_level, strict=True):
+            p_value = lambda y, row=row: oracle.cross_conformal_p(row, y)  # noqa: E731
+            oracles.assert_region_is(region, p_value, alpha, oracle.mean[row] + 1e-3, 0.2)

@@ -35,7 +35,7 @@ def test_the_definition(cls, folds, scaled, rng):
         return 1 + scaled * rows[:, 0] ** 2
 
     oracle = oracles.HeldOut(oracles.least_squares(), X, y, new, fold, lambda *_: size)
-    jumps = (oracle.means + oracle.spreads * oracle.scores)[:, oracle.scored]
+    jumps = (oracle.means + oracle.scales * oracle.scores)[:, oracle.scored]
     results = cls.from_arrays(X, y, scale=size(X), **options).fit()
     found, truth = results.predict_distribution(new, scale=size(new)), rng.normal(3, 3, 400)
     for value in (truth, 2.5, np.inf, -np.inf):

@@ -1,3 +1,5 @@
+"""Properties that the intervals of the batch methods must have."""
+
 import tracemalloc
 
 import numpy as np
@@ -7,7 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import predreg
-from predreg import CVPlus, JackknifeMinmax, JackknifePlus
+from predreg import (
+    CVPlus,
+    JackknifeMinmax,
+    JackknifePlus,
+)
 from tests.support import BATCH, assert_close, designs, ends, few_rows_are_fine, linear
 
 pytestmark = few_rows_are_fine
@@ -134,3 +140,14 @@ def test_coverage_in_simulation(cls, noise, rng):
     else:
         assert 0.885 < np.mean(hits) < (0.98 if cls is JackknifeMinmax else 0.935)
         assert np.mean(below) < 0.13
+
+
+@pytest.mark.parametrize("cls", [*BATCH, predreg.BootstrapPlus])
+def test_limits_cut_the_bounds(mixed, cls):
+    new, limits = {"x": [-9, -1, 1, 99]}, (5, 60)
+    whole, cut = (cls("y ~ x", mixed, limits=each).fit() for each in (None, limits))
+    expected = np.clip(ends(whole.predict_interval(new)), *limits)
+    assert_close(ends(cut.predict_interval(new)), expected)
+    if hasattr(cut, "p_value"):
+        assert cut.p_value({"x": -3}, [4]) == 0 < whole.p_value({"x": -3}, [4]) - 0.5
+        assert cut.predict_region({"x": -2})[0][0, 0] == 5

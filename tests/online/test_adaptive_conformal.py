@@ -1,3 +1,5 @@
+"""Adaptive conformal inference."""
+
 import pickle
 
 import numpy as np

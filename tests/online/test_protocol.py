@@ -1,3 +1,5 @@
+"""The whole on-line protocol at once."""
+
 import numpy as np
 import pandas as pd
 import pytest

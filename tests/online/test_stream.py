@@ -1,3 +1,5 @@
+"""A stream that is updated row by row."""
+
 import copy
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from predreg import OnlinePredictiveRegression, PredregError, PredregWarning
+from predreg import (
+    OnlinePredictiveRegression,
+    PredregError,
+    PredregWarning,
+)
 from tests.support import MODELS, assert_close, ends, few_rows_are_fine, linear
 
 
@@ -116,3 +122,20 @@ def test_updates_from_several_threads_lose_no_row(model, rng):
     assert stream.nobs == 800
     expected = OnlinePredictiveRegression(model).fit_predict(X, y, new)
     assert_close(ends(stream.predict_interval(new)), ends(expected))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"ridge": 50.0}, {"smoothed": True}, {"n_features": {1: 1, 2100: 3}}], ids=str
+)
+@pytest.mark.parametrize("tied", [False, True])
+def test_a_long_live_stream_equals_the_protocol(options, tied, rng):
+    X, y, _ = linear(rng, 2300, 3)
+    X[2150] *= 40
+    X, y = (np.sign(X) + 5, y.round()) if tied else (X + 5, y + (np.arange(2300) > 2050) * X[:, 0])
+    protocol = OnlinePredictiveRegression(**options).fit_predict(X, y, alpha=[0.03, 0.5])
+    stream = OnlinePredictiveRegression(**options).fit(X[:2000], y[:2000])
+    for t in range(2000, 2300):
+        found = stream.predict_interval(X[t], [0.03, 0.5])
+        assert_close(ends(found), ends(protocol)[[t]])
+        stream.update(X[t], y[t])
+    assert stream._state.shortlists._latest is not None

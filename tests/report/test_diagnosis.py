@@ -1,3 +1,5 @@
+"""diagnose(), which tests the premises of a guarantee."""
+
 import numpy as np
 import pandas as pd
 import pytest

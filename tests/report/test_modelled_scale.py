@@ -63,3 +63,10 @@ def test_a_far_tail_within_the_range_of_the_data_is_a_fair_question():
     counts = HOMES.assign(n=np.random.default_rng(0).poisson(HOMES.x))
     distribution = JackknifePlus("sqrt(n) ~ x", counts).fit().predict_distribution({"x": 1.0})
     assert distribution.sf(np.sqrt(8)) < 0.05
+
+
+def test_untransformed_responses_without_their_column_warn(mixed):
+    found = JackknifePlus("log(y) ~ x", mixed).fit().predict_interval(mixed[["x"]], 0.1)
+    assert found.evaluate(np.log(mixed.y)).coverage.iloc[0] > 0.85
+    with pytest.warns(PredregWarning, match="looks untransformed"):
+        found.evaluate(mixed.y)

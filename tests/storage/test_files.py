@@ -2,6 +2,7 @@
 
 import os
 import stat
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -10,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import predreg
-from predreg import PredregError
+from predreg import JackknifePlus, PredregError
 from predreg._storage import container
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
@@ -109,3 +110,34 @@ def test_a_few_bytes_cannot_ask_for_gigabytes(index, results, tmp_path):
     _, _, tree, arrays = container.unpack(path.read_bytes(), "")
     path.write_bytes(container.pack({**tree, "index": index}, arrays))
     assert peak_memory_of_a_refusal(path, "damaged") < 10**7
+
+
+KILLED = """
+import resource, signal, sys, numpy as np, predreg
+results = predreg.JackknifePlus.from_arrays(np.arange(9999.0), np.arange(9999.0) % 7).fit()
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+results.save(sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a signal at the file size limit")
+def test_a_write_that_is_killed_halfway_leaves_the_old_file(table, path):
+    JackknifePlus("y ~ x", table).fit().save(path)
+    before = path.read_bytes()
+    assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode < 0
+    assert sorted(file.stat().st_size for file in path.parent.iterdir()) == [len(before), 200_000]
+    assert path.read_bytes() == before
+
+
+def test_saving_keeps_permissions_and_links(table, path):
+    path.write_text("old")
+    path.chmod(0o600)
+    (link := path.with_name("link")).symlink_to(path)
+    JackknifePlus("y ~ x", table).fit().save(link)
+    assert link.is_symlink()
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert predreg.load(path).nobs == 60
+    with pytest.raises(FileNotFoundError, match="nowhere/model"):
+        predreg.load(path).save(path.parent / "nowhere" / "model")

@@ -2,13 +2,16 @@
 
 import hashlib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import predreg
+from predreg._storage import container, schema, specs
 from tests.storage import examples
+from tests.storage.support import KEPT
 from tests.support import assert_close
 
 HERE = Path(__file__).parent
@@ -37,3 +40,43 @@ def answers(model):
 def test_a_stored_fit_keeps_its_answers_where_a_new_fit_gives_others(file):
     expected = json.loads((CORRECTED / "answers.json").read_text())[file.stem]
     assert_close(answers(predreg.load(file)), expected, 1e-9)
+
+
+@pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_files_of_every_format_version_open(file):
+    expected = json.loads((file.parent / "answers.json").read_text())[file.stem]
+    model = predreg.load(file)
+    assert "30 used" in str(model.summary())
+    assert_close(examples.answers(model), expected, 1e-9)
+
+
+def tags_in(spec):
+    """The tags of all records that a spec can reach."""
+    if isinstance(spec, specs.Record):
+        return {spec.tag}.union(*map(tags_in, spec.keys.values()))
+    inner = getattr(spec, "records", [spec.spec] if hasattr(spec, "spec") else [])
+    return set().union(*map(tags_in, inner))
+
+
+def test_the_kept_files_hold_every_record():
+    current = HERE.glob(f"format_{container.FORMAT_VERSION}*/*.predreg")
+    content = b"".join(file.read_bytes() for file in current)
+    stored = {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
+    # A default is left out, and R's models are in the R package's kept files.
+    assert tags_in(schema.MODEL) - stored == {"equal_masses", "hosted_fit"}
+
+
+@pytest.mark.parametrize(
+    "file", sorted(HERE.glob("format_1/*.predreg")), ids=lambda file: file.stem
+)
+def test_a_migrated_model_is_saved_whole(file, path):
+    predreg.load(file).save(path)
+    assert container.unpack(path.read_bytes(), "")[0] == container.FORMAT_VERSION
+    assert examples.answers(predreg.load(path)) == examples.answers(predreg.load(file))
+
+
+@pytest.mark.parametrize("name", ["dateutil", "arrow"])
+def test_labels_that_format_1_could_write_but_not_read(name):
+    index = predreg.load(HERE / "format_1_labels" / f"{name}.bin").resid.index
+    # As text, which shows the zone's offset but not the unit, whose default depends on pandas.
+    assert list(map(repr, index)) == list(map(repr, examples.AWKWARD_LABELS[name]))

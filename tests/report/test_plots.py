@@ -1,21 +1,18 @@
-"""Tables, HTML, plots and the comparison of methods."""
+"""What the plots draw and how they label it."""
 
 import html
 import io
 import itertools
 import sys
-from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 from matplotlib.collections import LineCollection
-from scipy import stats
 
 import predreg
-from predreg import CVPlus, JackknifePlus, OnlinePredictiveRegression, PredregError, PredregWarning
+from predreg import JackknifePlus, OnlinePredictiveRegression
 from tests.support import assert_close, few_rows_are_fine
 
 HOSTILE = """<script>é $\\nonsense{$ "a" it's.x"""
@@ -30,33 +27,6 @@ def _close_figures():
 @pytest.fixture
 def results(table):
     return JackknifePlus("y ~ x + z", table).fit()
-
-
-def test_summary_frames(results, table):
-    one = results.predict_interval(table[5:8], 0.1)
-    assert list(one.summary_frame()) == ["mean", "obs_ci_lower", "obs_ci_upper"]
-    assert one.alpha == 0.1
-    several = results.predict_interval(table[5:8], [0.2, 0.1]).summary_frame()
-    pd.testing.assert_frame_equal(several.query("alpha == 0.1").iloc[:, 1:], one.summary_frame())
-
-
-@pytest.mark.parametrize("tails", [None, (0.05, 0.15)])
-def test_evaluate(results, table, tails):
-    found = results.predict_interval(table, 0.2, tails=tails)
-    scores = found.evaluate(table.y.mask(table.index < 2)).iloc[0]
-    y, low, high = table.y[2:], found.lower[2:], found.upper[2:]
-    hits = int(y.between(low, high).sum())
-    below, above = tails or (0.1, 0.1)
-    score = high - low + (low - y).clip(lower=0) / below + (y - high).clip(lower=0) / above
-    binomial = stats.binomtest(hits, 58).proportion_ci()
-    widths = np.mean(high - low), np.median(high - low)
-    assert_close(scores, [58, hits / 58, *binomial, *widths, score.mean()])
-
-
-def test_evaluate_by_group(results, table):
-    scores = results.predict_interval(table, [0.1, 0.3]).evaluate("y", by="g")
-    part = table[table.g == "b"]
-    assert_close(scores.loc["b"], results.predict_interval(part, [0.1, 0.3]).evaluate(part.y))
 
 
 def labelled(ax, label):
@@ -120,50 +90,6 @@ def test_a_missing_extra_says_how_to_get_it(results, table, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         results.predict_interval(table).plot()
-
-
-def test_compare_scores_each_method_on_the_same_held_out_rows(table):
-    trained = []
-
-    def spy(formula, data):
-        trained.append(data)
-        return JackknifePlus(formula, data)
-
-    methods = {"spy": spy, "five folds": partial(CVPlus, folds=5)}
-    found = predreg.compare("y ~ x + g", table, methods, alpha=0.2, n_splits=3)
-    assert found.table.index.tolist() == ["classical", "spy", "five folds"]
-    for split, train in enumerate(trained):
-        test = table.drop(train.index)
-        assert len(test) == 15
-        scores = found.splits[found.splits.split == split].set_index("method")
-        low, high = smf.ols("y ~ x + g", train).fit().get_prediction(test).conf_int(True, 0.2).T
-        assert_close(scores.loc["classical", "mean_width"], np.mean(high - low))
-        assert scores.loc["classical", "coverage"] == test.y.between(low, high).mean()
-        own = JackknifePlus("y ~ x + g", train).fit().predict_interval(test, 0.2).evaluate("y")
-        assert_close(scores.loc["spy", "interval_score"], own.interval_score.iloc[0])
-    assert_close(found.table.coverage["spy"], found.splits.query("method == 'spy'").coverage.mean())
-
-
-def test_compare_copes_with_rare_categories_missing_values_and_groups(table):
-    table.loc[0, "g"], table.loc[1, "x"], table["subject"] = "rare", np.nan, table.index // 3
-    with pytest.warns(PredregWarning, match="trained on instead"):
-        found = predreg.compare("log(y) ~ x + g", table, alpha=0.2, n_splits=8, groups="subject")
-    assert np.isfinite(found.table).all(axis=None)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"methods": ["jackknife"]}, "must be classes"),
-        ({"methods": [CVPlus, CVPlus]}, "share a name"),
-        ({"test_size": 0.999}, "too few"),
-        ({"by": np.zeros(60)}, "must name a column"),
-        ({"nsplits": 3}, "no keyword 'nsplits'"),
-    ],
-)
-def test_compare_refuses(table, options, message):
-    with pytest.raises(PredregError, match=message):
-        predreg.compare("y ~ x", table, **options)
 
 
 def is_band(ax):
