@@ -1,4 +1,4 @@
-"""Print each measurement beside its target. Arguments pick groups or single cases by name."""
+"""Print each measurement with its target. Arguments pick groups or single cases by name."""
 
 import importlib
 import os
@@ -29,7 +29,7 @@ for group in GROUPS:
     wanted = set(sys.argv[1:]) or {group}
     if cases := [case for case in module.CASES if wanted & {group, case.__name__}]:
         print(f"\n{module.__doc__}\n")
-        line("Work", "predreg", "Beside", "Ratio", "Target")
+        line("Work", "predreg", "Baseline", "Ratio", "Target")
         line(*["---"] * 5)
     for case in cases:
         case()

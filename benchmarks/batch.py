@@ -1,4 +1,4 @@
-"""Least squares: the jackknife family beside MAPIE and statsmodels."""
+"""Least squares: the jackknife family against MAPIE and statsmodels."""
 
 from functools import partial
 

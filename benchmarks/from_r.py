@@ -23,7 +23,7 @@ def drop_in():
     faster(name, ours, "the original", theirs, 300)
 
 
-BESIDE_LM = """
+AGAINST_LM = """
     library(predreg)
     start <- system.time(wilks_interval(1:99))[["elapsed"]]
     data <- data.frame(X, y = y[, 1])
@@ -35,12 +35,12 @@ BESIDE_LM = """
 """
 
 
-def beside_lm():
+def against_lm():
     name = "`jackknife_plus` of an `lm`, and `predict`, n = m = 10⁵"
     if not r_has("predreg"):
         return skipped(name, "R lacks predreg")
     X, y, new = gaussian(10**5, 10**5)
-    start, ours, theirs = in_r(BESIDE_LM, X=X, y=y[:, None], new=new)
+    start, ours, theirs = in_r(AGAINST_LM, X=X, y=y[:, None], new=new)
     within(name, ours, "`lm` and `predict`", theirs, 3)
     line("Starting Python, on first use", seconds(start), "", "", "none")
 
@@ -91,4 +91,4 @@ def around_r_models():
         within(name, ours, "a loop of the refits", theirs, 1.2)
 
 
-CASES = [drop_in, beside_lm, around_r_models]
+CASES = [drop_in, against_lm, around_r_models]

@@ -141,10 +141,10 @@ def within(work, ours, peer, theirs, target, unit=seconds):
     line(work, unit(ours), f"{peer}: {unit(theirs)}", f"{ratio:.3g}×", verdict)
 
 
-def between(work, value, low, high, beside=""):
+def between(work, value, low, high, baseline=""):
     """Report a figure that should lie in a range."""
     verdict = f"{low:g} to {high:g}" + ", **missed**" * (not low <= value <= high)
-    line(work, f"{value:.3f}", beside, "", verdict)
+    line(work, f"{value:.3f}", baseline, "", verdict)
 
 
 def skipped(work, reason):

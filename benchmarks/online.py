@@ -1,4 +1,4 @@
-"""The on-line predictors beside R's PredictiveRegression and online-cp."""
+"""The on-line predictors against R's PredictiveRegression and online-cp."""
 
 import pickle
 from functools import partial
