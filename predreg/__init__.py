@@ -1,9 +1,12 @@
 """Conformal prediction for regression: prediction intervals with guaranteed coverage.
 
+The usual guarantee is marginal, which means on average over the training rows and the new row, and
+it assumes that these rows are exchangeable. The ``summary()`` of a fit states its guarantee.
+
 Start with `JackknifePlus` for a linear model or a GLM, and with `CVPlus` for a scikit-learn
-regressor. Give either a formula and data, call ``fit()``, and ask the results for
-``predict_interval``. The options ``scale`` and ``quantiles`` follow heteroscedastic noise, and
-``shift`` allows for covariate shift.
+regressor. Give the class a formula and data, call ``fit()``, and call ``predict_interval`` on the
+results. For heteroscedastic noise, the option ``scale`` or ``quantiles`` lets the width of the
+intervals vary with the predictors. The option ``shift`` allows for covariate shift.
 
 For a model that is trained already, use `conformalize`. For rows that arrive one by one, use
 `OnlinePredictiveRegression`, or `AdaptiveConformal` if they are a time series. `compare` tries
@@ -11,6 +14,9 @@ several methods on your data, and `ConformalRegressor` has scikit-learn's interf
 
 Examples
 --------
+A 90% prediction interval for the food expenditure of a household with an income of 1000. Its bounds
+are ``obs_ci_lower`` and ``obs_ci_upper``, as in statsmodels.
+
 >>> import statsmodels.api as sm
 >>> import predreg
 >>> data = sm.datasets.engel.load_pandas().data
@@ -86,14 +92,17 @@ __all__ = [
     "wilks_interval",
 ]
 
-# Type checkers do not see this function, which would make them accept any misspelt name.
+# A type checker that saw a module's __getattr__ would accept any misspelt name, so it is hidden.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> type:
-        """Import ConformalRegressor on first use, and not by *, because it loads scikit-learn."""
+        """Import ConformalRegressor on first use, because it needs the optional scikit-learn.
+
+        It is left out of `__all__`, so that ``from predreg import *`` works without scikit-learn.
+        """
         if name != "ConformalRegressor":
             raise AttributeError(f"module 'predreg' has no attribute {name!r}")
-        import_extra("sklearn", "scikit-learn", "sklearn")
+        import_extra("sklearn", package="scikit-learn", extra="sklearn")
         from predreg._api.regressor import ConformalRegressor
 
         return ConformalRegressor

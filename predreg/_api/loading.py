@@ -1,4 +1,8 @@
-"""Opening a stored model as the object that was saved."""
+"""Loading a saved model.
+
+A file stores only the model's state, which is one of the plain records in `_state`. This module
+puts that state back inside an object of the public class.
+"""
 
 import os
 from typing import Any
@@ -10,11 +14,12 @@ from predreg._api.stream import OnlinePredictiveRegression
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
 
+# The public class for each kind of state of an on-line predictor, which is also called a stream.
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
 def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
-    """Open the results or the stream that ``save`` wrote.
+    """Load the results of a fit, or an on-line predictor, from a file that ``save`` wrote.
 
     The file holds no pickle, but a stored formula is code, which runs when the model predicts. Open
     only files that you trust.
@@ -22,7 +27,7 @@ def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression |
     Parameters
     ----------
     path : str or path
-        A file that was written by this release or an earlier one.
+        A file that was written by this release of predreg or an earlier one.
 
     Returns
     -------
@@ -43,9 +48,11 @@ def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression |
 
 
 def wrapped(state: Any) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
-    """Return the public object that holds a stored state."""
+    """Return a public object around a state, which is a `Fitted`, `Stream` or `AdaptiveStream`."""
     if isinstance(state, Fitted):
         return results_for(state)
-    stream: OnlinePredictiveRegression | AdaptiveConformal = object.__new__(_STREAMS[type(state)])
+    public_class = _STREAMS[type(state)]
+    # As in unpickling, __init__ is skipped, because the state supplies the attributes.
+    stream: OnlinePredictiveRegression | AdaptiveConformal = object.__new__(public_class)
     stream.__setstate__(state)
     return stream

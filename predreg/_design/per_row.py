@@ -1,7 +1,10 @@
 """Options that have a value for each row, such as `scale=` and `by=`.
 
-`PER_ROW_OPTIONS` declares each of them once. Reading the training data, reading new rows, `compare`
-and the file format all follow that table.
+`PER_ROW_OPTIONS` declares each of them once. That table is used to read the training data and new
+rows, by `compare`, and by the file format.
+
+A fit keeps a reader for each option that new rows need. The reader remembers how the option was
+given in training, for example as a column, so that it can find the values of new rows.
 """
 
 from collections.abc import Hashable, Mapping
@@ -24,8 +27,8 @@ class Holds(Enum):
 
     POSITIVE_NUMBERS = auto()
     NUMBERS_FROM_ZERO = auto()
-    STRATA = auto()  # A new row's label must be one that training had.
-    CLUSTERS = auto()  # The labels say only which rows belong together.
+    STRATA = auto()  # Labels, of which a new row must have one that occurred in training.
+    CLUSTERS = auto()  # Labels that say only which rows belong together, so they may be new.
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,9 @@ class PerRowOption:
     name : its keyword
     holds : what kind of values it takes
     field : the attribute of `Rows` that receives its values
-    new_rows_need_it : whether new rows must bring a value too
-    stored_as : its key in a file, if that is not its name
+    new_rows_need_it : whether a prediction needs the option's value for each new row. It is false
+        for the weights, but scale="pearson" adds a reader for them (variance.py).
+    stored_as : its key in a saved model, if that is not its name
     """
 
     name: str
@@ -57,6 +61,7 @@ PER_ROW_OPTIONS = {
     for option in (
         PerRowOption("scale", Holds.POSITIVE_NUMBERS, "scale", new_rows_need_it=True),
         PerRowOption("weights", Holds.NUMBERS_FROM_ZERO, "weight", new_rows_need_it=False),
+        # The values of shift are likelihood ratios: the density of new rows over that of training.
         PerRowOption("shift", Holds.NUMBERS_FROM_ZERO, "ratio", new_rows_need_it=True),
         PerRowOption("by", Holds.STRATA, "stratum", new_rows_need_it=True, stored_as="strata"),
         PerRowOption("groups", Holds.CLUSTERS, "cluster", new_rows_need_it=False),
@@ -65,7 +70,7 @@ PER_ROW_OPTIONS = {
 
 
 class Reader(Protocol):
-    """Finds the values of one option for new rows."""
+    """Finds the values of one option for new rows. See readers.py, shift.py and variance.py."""
 
     @property
     def description(self) -> str:
@@ -73,14 +78,20 @@ class Reader(Protocol):
 
     @property
     def input_columns(self) -> list[Hashable]:
-        """The columns that it reads."""
+        """The columns of the new rows that it reads."""
 
     def attach(
         self, option: PerRowOption, encoded: Encoded, given: Any, unseen: Unseen | None
     ) -> Encoded:
-        """Return the rows with their values. A row that lacks one becomes incomplete.
+        """Return the new rows, `encoded`, with the option's values added to their `Rows`.
 
-        `given` is what the user passed along with the new rows, or None.
+        A row whose value is missing is marked as incomplete, and so gets no prediction.
+
+        `given` is the user's argument for this option in a call such as `predict_interval`. If it
+        is None, the values come from the columns of the new rows.
+
+        A stratum that did not occur in training is an error if `unseen` is None. Otherwise its row
+        is marked as incomplete, and `unseen` collects the label for a warning.
         """
 
 
@@ -90,8 +101,9 @@ class PerRowOptions:
 
     Attributes
     ----------
-    readers : a reader for each option that new rows need, by its name
-    cluster_columns : the columns of `groups=`, if it was given as columns
+    readers : a reader for each option that new rows need, by the option's name
+    cluster_columns : the columns of `groups=`, if it was given as columns. It has no reader,
+        because only `diagnose` uses the clusters of new rows.
     """
 
     readers: dict[str, Reader] = field(default_factory=dict)
@@ -106,9 +118,10 @@ class PerRowOptions:
         return PerRowOptions({**self.readers, name: reader}, self.cluster_columns)
 
     def attach(self, encoded: Encoded, given: Mapping[str, Any], unseen: Unseen | None) -> Encoded:
-        """Return the new rows with their values of every option.
+        """Return the new rows with the values of each option that has a reader.
 
-        `given` holds what the user passed along with the new rows, by the name of the option.
+        `given` holds the user's arguments by the name of the option. The rest is as in
+        `Reader.attach`.
         """
         for name, values in given.items():
             if values is not None and name not in self.readers:
@@ -121,7 +134,9 @@ class PerRowOptions:
     def clusters_of(self, encoded: Encoded, given: Any) -> Index | None:
         """Return the cluster of each complete new row, or None if the clusters are not known.
 
-        They come from `given`, or else from the columns that held the clusters in training.
+        The labels come from `given`, the user's `groups=` for the new rows, or else from the
+        columns that held them in training. The clusters are numbered afresh from 0, so the numbers
+        are unrelated to those of the training rows.
         """
         source = encoded.source
         names = self.cluster_columns
@@ -135,5 +150,6 @@ class PerRowOptions:
 
 
 def unused_option(name: str) -> InputError:
+    """Return the error for an option that was given for new rows but is not needed for them."""
     template = "{option} was given for new rows, but the fit has no use for it."
     return InputError(compose(template, option=keyword(name)))

@@ -1,8 +1,12 @@
-"""Models that are fitted and kept by the calling program, as R does with its own models.
+"""Models that are fitted and kept by the program that calls predreg, which is called the host.
 
-That program, the host, has its own copy of the rows, so it is sent their positions instead of X.
-During a fit these are positions among the training rows. Afterwards they are positions among the
-new rows.
+The only host is the R package (r_compat/R/host.R). A learner is one of its regression algorithms,
+and a model is a learner fitted to some rows. Both stay in the host, and Python refers to them by
+the numbers that the host gives them.
+
+The host has its own copy of the rows, so it is sent their positions, counted from 0, instead of X.
+In a call that fits, these are positions among the training rows. In a later call that predicts,
+they are positions among the new rows. `ArrayDesign` supplies them if its `numbers_rows` is true.
 """
 
 from contextvars import ContextVar
@@ -19,13 +23,13 @@ class Host(Protocol):
     """The callbacks that the calling program provides."""
 
     def fit(self, learner: int, positions: Index, y: Array) -> int:
-        """Fit the given learner to these rows, and return the number of the resulting model."""
+        """Fit a learner to these rows and their responses, and return the new model's number."""
 
     def predict(self, model: int, positions: Index) -> Array:
         """Return the predictions of the model with this number, for these rows."""
 
 
-# This is the host of the call in progress, or None if the call did not come from a host.
+# The host of the call in progress, which `_bridge.call` sets. It is None if there is no host.
 HOST: ContextVar[Host | None] = ContextVar("host", default=None)
 
 
@@ -48,7 +52,13 @@ class HostedFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class Hosted(Estimator):
-    """An algorithm that the host knows by the number `learner`, and that is shown as `label`."""
+    """A learner that the host fits.
+
+    Attributes
+    ----------
+    learner : its number in the host
+    label : its name in summaries and messages
+    """
 
     learner: int
     label: str

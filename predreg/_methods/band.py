@@ -1,4 +1,4 @@
-"""The score of conformalised quantile regression, by Romano, Patterson and Candès (2019).
+"""The score of conformalized quantile regression, by Romano, Patterson and Candès (2019).
 
 Two quantile fits make a band. At each x, the lesser of the two is the lower prediction and the
 greater is the upper prediction, so it does no harm if the fits cross. The score of a row is
@@ -7,6 +7,8 @@ greater is the upper prediction, so it does no harm if the fits cross. The score
 
 which is negative if y is inside the band. Calibration can therefore narrow the band as well as
 widen it.
+
+`BandScore` and `Band` implement `Score` and `Scores`, whose methods are described in scores.py.
 """
 
 from dataclasses import dataclass, replace
@@ -39,8 +41,9 @@ class BandScore:
     Attributes
     ----------
     first, second : the estimators of the two quantiles, in either order
-    link : the link on whose scale the rows' offset is given, if the quantile estimators cannot add
-        it on that scale; otherwise "identity". See `Rows.without_link`.
+    link : the link of the mean's model, if that model has an offset that the quantile estimators
+        cannot add on the link's scale. `Rows.without_link` then turns the offset into predictors.
+        Otherwise it is "identity", which leaves the rows as they are.
     """
 
     first: Estimator
@@ -50,13 +53,19 @@ class BandScore:
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
+        """Fit both quantiles and score the rows. The fits of the mean, in `held`, are not used.
+
+        If both quantiles have approximate held-out fits, the check with the larger error is kept.
+        """
         sample = replace(sample, rows=sample.rows.without_link(self.link))
         one, other = (hold_out.run(each, sample, workers) for each in (self.first, self.second))
-        resid = np.maximum(one.resid, other.resid), np.minimum(one.resid, other.resid)
+        # The lower prediction leaves the larger residual.
+        over_lower = np.maximum(one.resid, other.resid)
+        over_upper = np.minimum(one.resid, other.resid)
         checks = [fits.check for fits in (one, other) if fits.check is not None]
         worst = max(checks, key=lambda check: check.largest_error, default=None)
         quantile_fits = FitWithHeldOut(one.fit, one.fits), FitWithHeldOut(other.fit, other.fits)
-        return Band(*quantile_fits, *resid, self.link), worst
+        return Band(*quantile_fits, over_lower, over_upper, self.link), worst
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,7 @@ class Band:
 
     Attributes
     ----------
+    first, second : the two quantile fits with their held-out fits, in either order
     over_lower, over_upper : (n,) arrays, y minus the held-out lower prediction and y minus the
         held-out upper prediction. They are NaN for a row that is not scored.
     link : as in `BandScore`
@@ -84,7 +94,8 @@ class Band:
     def standardised(self) -> Array:
         """Each response's signed distance from the middle of its band, in half-widths."""
         width = self.over_lower - self.over_upper
-        # The band has no width where the two fits meet, so keep the divisor above 0.
+        # The band has no width where the two fits meet, so add 0.1% of the mean width to keep the
+        # ratio moderate. The 1e-300 prevents a division by 0 if every width is 0.
         width += 1e-3 * np.nanmean(width) + 1e-300
         return (self.over_lower + self.over_upper) / width
 
@@ -99,11 +110,19 @@ class Band:
     def predictions(
         self, centre: FitWithHeldOut, rows: Rows
     ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
+        """Return the two sides of the band at the new rows, and the prediction of the mean.
+
+        `centre` is the fit of the mean. It plays no part in the band, and may lie outside it.
+        """
         pair = _Pair((self.first, self.second), rows.without_link(self.link))
         lower, upper = (_BandSide(pair, pick) for pick in (np.minimum, np.maximum))
         return lower.predictions(rows), upper.predictions(rows), centre.fit.predict(rows)
 
     def scores(self, scored: Index | slice, signed: bool) -> Bounds:
+        """Return what each scored row adds to the lower and to the upper prediction.
+
+        If `signed`, each side has its own residual. Otherwise they are -R and R for the score R.
+        """
         if signed:
             return self.over_lower[scored], self.over_upper[scored]
         score = np.maximum(-self.over_lower[scored], self.over_upper[scored])
@@ -111,17 +130,25 @@ class Band:
 
 
 class _Pair:
-    """Both quantile fits at some new rows. The two sides of the band share these predictions."""
+    """Both quantile fits at some new rows. The two sides of the band share these predictions.
+
+    Attributes
+    ----------
+    quantiles : the prediction of each of the two fits to all training rows
+    """
 
     def __init__(self, quantile_fits: tuple[FitWithHeldOut, FitWithHeldOut], rows: Rows) -> None:
         self._quantile_fits = quantile_fits
         self._rows = rows
-        self.means = [fitted.fit.predict(rows) for fitted in quantile_fits]
+        self.quantiles = [fitted.fit.predict(rows) for fitted in quantile_fits]
 
     @cached_property
     def deltas(self) -> list[PredictionDeltas]:
-        pairs = zip(self._quantile_fits, self.means, strict=True)
-        return [fitted.fits.deltas(self._rows, mean) for fitted, mean in pairs if fitted.fits]
+        """The prediction deltas of the two fits. The list is empty without held-out fits."""
+        pairs = zip(self._quantile_fits, self.quantiles, strict=True)
+        return [
+            fitted.fits.deltas(self._rows, quantile) for fitted, quantile in pairs if fitted.fits
+        ]
 
 
 class _BandSide(Fit):
@@ -137,24 +164,32 @@ class _BandSide(Fit):
         self._pick = pick
 
     def predictions(self, rows: Rows) -> HeldOutPredictions:
-        return HeldOutPredictions(FitWithHeldOut(self, cast(HeldOutFits, self)), KnownScale(), rows)
+        # Of the methods of HeldOutFits, HeldOutPredictions calls only `deltas`.
+        fitted = FitWithHeldOut(self, cast(HeldOutFits, self))
+        return HeldOutPredictions(fitted, KnownScale(), rows)
 
     def predict(self, rows: Rows) -> Array:
-        return np.asarray(self._pick(*self._pair.means))
+        return np.asarray(self._pick(*self._pair.quantiles))
 
     def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
         """Return how far each held-out fit moves this side of the band.
 
-        The lesser or greater of two values moves no further than the one that moves most. So the
-        larger of the two fits' bounds is a bound for the side.
+        `mean` is this side's prediction from the fits to all rows. Each quantile has a gap, which
+        is its prediction minus `mean`. The side's delta is the `pick` of the two sums gap + delta.
+
+        `PredictionDeltas` also needs a bound: |delta| ≤ reach[j] * size[k], for new row j and
+        held-out fit k. The lesser or greater of two values moves no further than the one that moves
+        most, so a bound that holds for both quantiles holds for the side.
         """
         both = self._pair.deltas
-        gaps = [own - mean for own in self._pair.means]
-        furthest = sum(deltas.reach * deltas.size.max() for deltas in both)
-        for own, others_gap in zip(both, gaps[::-1], strict=True):
-            # If the other fit is too far away for any held-out fits to cross, this one is the side.
-            if (np.abs(others_gap) > furthest).all():
-                return own
+        gaps = [quantile - mean for quantile in self._pair.quantiles]
+        # At each row, holding out a fold changes the distance between the two by at most this.
+        largest_change = sum(deltas.reach * deltas.size.max() for deltas in both)
+        for candidate, gap_of_other in zip(both, gaps[::-1], strict=True):
+            # If the other quantile is further than that from the side at every row, the held-out
+            # fits never cross, and the side has the deltas of this quantile alone.
+            if (np.abs(gap_of_other) > largest_change).all():
+                return candidate
 
         def values(j: Index, k: Index) -> Array:
             one, other = (deltas.values(j, k) for deltas in both)
@@ -162,9 +197,9 @@ class _BandSide(Fit):
             other += gaps[1][j, None]
             return np.asarray(self._pick(one, other, out=one))
 
-        # The two fits may measure size in different units, so give both a mean size of 1.
+        # Only the product of reach and size matters, and the two fits may split it differently.
+        # Rescale both to a mean size of 1, or the maxima would give a needlessly loose bound.
         units = [float(deltas.size.mean()) or 1.0 for deltas in both]
         reach = np.maximum(both[0].reach * units[0], both[1].reach * units[1])
-        return PredictionDeltas(
-            values, reach, np.maximum(both[0].size / units[0], both[1].size / units[1])
-        )
+        size = np.maximum(both[0].size / units[0], both[1].size / units[1])
+        return PredictionDeltas(values, reach, size)

@@ -1,10 +1,15 @@
-"""The building blocks of the schema, which are called specs.
+"""Specs, the building blocks with which `schema/` describes the contents of a saved model.
 
-A spec describes one kind of value. It writes such a value as a node of the JSON tree, and it reads
-the node back and checks it. Specs nest, as in `Maybe(ListOf(TEXT))`.
+A file holds a JSON tree and a list of arrays, which the tree refers to by number (docs/storage.md).
+A spec describes one kind of value. It writes such a value as a node of the tree, and it reads the
+node back and checks it. Specs nest, as in `Maybe(ListOf(TEXT))`.
 
-The dimensions of arrays have names, such as "n" and "p". The first part that is read with a name
-fixes that size, and all later parts must agree with it.
+A size is a dimension of an array or the length of a list. Sizes have names, such as "n" for the
+number of rows. The first value that is read with a named size fixes it, and all later values must
+agree with it.
+
+A node that does not fit its spec raises a built-in error, such as KeyError. `_storage/__init__.py`
+turns that into the message that the file is damaged.
 """
 
 from collections.abc import Callable, Hashable, Mapping
@@ -19,7 +24,7 @@ from predreg._storage.values import ArrayStore
 
 @dataclass
 class Reader:
-    """The arrays of a file, and the sizes that its parts have to agree on."""
+    """The arrays of the file that is being read, and the named sizes that are known so far."""
 
     arrays: list[Any]
     sizes: dict[str, int] = field(default_factory=dict)
@@ -27,10 +32,13 @@ class Reader:
     def agree(self, size: str, found: int) -> None:
         """Record that the named size is `found`, or raise if it is already known to differ.
 
-        `size` is a name, or a name plus a number, such as "p+2".
+        `size` is a name, or a name plus a number, such as "p+2". Finding 5 for "p+2" means that p
+        is 3.
         """
         name, _, extra = size.partition("+")
-        if self.sizes.setdefault(name, found - int(extra or 0)) != found - int(extra or 0):
+        implied = found - int(extra or 0)
+        known = self.sizes.setdefault(name, implied)
+        if known != implied:
             raise ValueError(f"a size of {found} does not fit the other parts")
 
 
@@ -46,7 +54,10 @@ class Spec(Protocol):
 
 @dataclass(frozen=True)
 class Value:
-    """A label or constant that is an instance of `kind` and passes `check`."""
+    """A value that `values.encode` can store, such as a number, a string, a list or an array.
+
+    When it is read, it must be an instance of the type `kind` and pass `check`.
+    """
 
     kind: Any
     check: Callable[[Any], bool] = lambda value: True
@@ -62,7 +73,10 @@ class Value:
 
 
 class Numbers:
-    """An array whose dimensions have these names. `kind` is NumPy's letter: "f", "i" or "b"."""
+    """An array with a named size for each dimension, as in `Numbers("n", "p")`.
+
+    `kind` is NumPy's `dtype.kind`: "f" for floats, "i" for integers or "b" for booleans.
+    """
 
     def __init__(self, *shape: str, kind: str = "f") -> None:
         self.shape = shape
@@ -80,7 +94,7 @@ class Numbers:
 
 @dataclass(frozen=True)
 class Translated:
-    """A value that is stored in another form."""
+    """A value that is converted to another form for storage. `spec` describes the stored form."""
 
     spec: Spec
     to_stored: Callable[[Any], Any]
@@ -94,7 +108,7 @@ class Translated:
 
 
 def by_name(known: Mapping[str, Any]) -> Translated:
-    """Return the spec of a value of `known`, which is stored as its key."""
+    """Return a spec that takes any of the values in `known`, and stores its key instead."""
     names = {value: name for name, value in known.items()}
     return Translated(Value(str), names.__getitem__, known.__getitem__)
 
@@ -135,18 +149,18 @@ class ListOf:
         return [self.spec.read(item, reader) for item in node]
 
 
-# The default of a key that has none, and so must be in every file.
+# As `Key.default`, this marks a key that has no default and so cannot be left out.
 REQUIRED = object()
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key of a `Record` that needs more than a spec.
+    """The spec of one key of a `Record`, with a default or an attribute of another name.
 
     Attributes
     ----------
     attribute : the attribute that holds the value, if its name differs from the key's
-    default : the value for which the key is left out of the file, and which a missing key means
+    default : the value that a missing key stands for. A key with this value is not written.
     """
 
     spec: Spec
@@ -156,15 +170,20 @@ class Key:
 
 @dataclass(frozen=True)
 class Record:
-    """An object of class `cls`, stored as a JSON object with the type `tag` and these keys.
+    """An object of class `cls`, stored as a JSON object whose "type" is `tag`.
 
     Reading sets the object's attributes directly, without calling its `__init__`.
 
     Attributes
     ----------
-    own_sizes : the names, separated by spaces, of sizes that hold only inside this record
-    sizes : a function that gives the sizes that follow from the object, beyond those of its arrays
-    check : a function of the object and the sizes so far, which says whether the object is sound
+    keys : the spec of each attribute that is stored, by its key in the JSON object. The keys are
+        read in this order.
+    own_sizes : the names, separated by spaces, of the sizes that are local to this record. They
+        need not agree with sizes of the same names outside it.
+    sizes : a function of the object that was read. It returns further named sizes that must agree,
+        such as {"n": history.nobs}.
+    check : a function of that object and the sizes known so far. The file is refused unless it
+        returns a true value.
     """
 
     tag: str
@@ -183,6 +202,7 @@ class Record:
         node = {"type": self.tag}
         for name, key in self._keys().items():
             part = getattr(value, key.attribute or name)
+            # Compare the types first, since 0 equals False and an array compares elementwise.
             if type(part) is not type(key.default) or part != key.default:
                 node[name] = key.spec.write(part, arrays)
         return node
@@ -199,11 +219,13 @@ class Record:
         for name, key in self._keys().items():
             is_left_out = name not in node and key.default is not REQUIRED
             part = key.default if is_left_out else key.spec.read(node[name], reader)
+            # A frozen dataclass would refuse setattr.
             vars(built)[key.attribute or name] = part
         for size, found in self.sizes(built).items():
             reader.agree(size, found)
         if not self.check(built, reader.sizes):
             raise ValueError(f"the parts of {self.tag} do not fit together")
+        # Forget the local sizes, and bring back the outer ones.
         reader.sizes = {name: size for name, size in reader.sizes.items() if name not in own}
         reader.sizes.update(outer)
         return built
@@ -221,12 +243,15 @@ class OneOf:
         return next(fitting, self.records[0]).write(value, arrays)
 
     def read(self, node: Any, reader: Reader) -> Any:
-        return {record.tag: record for record in self.records}[node["type"]].read(node, reader)
+        by_tag = {record.tag: record for record in self.records}
+        return by_tag[node["type"]].read(node, reader)
 
 
 TEXT = Value(str)
 FLAG = Value(bool)
 WHOLE = Value(int)
 NUMBER = Value(int | float)
+# A list of labels, such as the names of columns or the levels of a factor.
 LABELS = Value(list, lambda labels: all(isinstance(label, Hashable) for label in labels))
+# A dict from strings to strings.
 TEXTS = Value(dict, lambda pairs: all(isinstance(text, str) for text in [*pairs, *pairs.values()]))
