@@ -110,8 +110,10 @@ def _read_training(
     recipient = presentation.passes_on(
         [regressors.mean, *regressors.quantiles], data, needs_refits=bool(options.fit_params)
     )
-    # Full conformal refits with each new row, so it needs every level as a column.
-    may_absorb = method != "full" and presentation.can_absorb(regressors.all)
+    # Full conformal refits with each new row, and a band's bound on its prediction deltas does not
+    # allow for an absorbed factor. So both need every level as a column.
+    needs_columns = method == "full" or bool(regressors.quantiles)
+    may_absorb = not needs_columns and presentation.can_absorb(regressors.all)
     training = read_training(formula, data, per_row, options.missing, recipient, may_absorb)
     cautions.warn_of_response_in_options(training)
     if options.exchangeable == "groups":

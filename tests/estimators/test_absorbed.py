@@ -91,3 +91,11 @@ def test_an_identifier_still_warns():
     data = stores(0, 300, 400)[0].assign(store=lambda d: "no " + d.store.map("{:x}z".format))
     with pytest.warns(PredregWarning, match="If it is an identifier"):
         JackknifePlus("y ~ x + store", data.assign(store="store number " + data.store))
+
+
+def test_a_band_of_least_squares_fits():
+    data, new = stores(1, 250, 2000)
+    options = {"quantiles": (LeastSquares(), LeastSquares())}
+    found = JackknifePlus("y ~ x + C(store)", data, **options).fit()
+    expected = fitted(999, JackknifePlus, "y ~ x + C(store)", data, **options)
+    assert_close(*(ends(each.predict_interval(new, 0.1)) for each in (found, expected)))
