@@ -143,7 +143,7 @@ class Expressions:
         """
         if code in self.names:
             return self._column(code, table)
-        value = self._compute(code, table, self.state)
+        value = self._with_complete_rows_apart(code, table, self._compute(code, table, self.state))
         if by_row:
             self._refuse_mixing(code, table, value)
         value = self._checked(code, table, value)
@@ -264,7 +264,25 @@ class Expressions:
         value = self._compute(code, table, state)
         if len(state) != len(self.state):
             raise InputError(f"{self.title(code)} has lost what it learned. Fit the model again.")
-        return value
+        return self._with_complete_rows_apart(code, table, value)
+
+    def _with_complete_rows_apart(
+        self, code: str, table: Table, value: Categories | pd.DataFrame
+    ) -> Categories | pd.DataFrame:
+        """Return the value, with the numbers of the complete rows computed from those rows alone.
+
+        A gap must not change another row. It could: np.vectorize gives every result the type of
+        the first, so an integer that stands in for a gap would truncate all the others.
+        """
+        if isinstance(value, Categories) or not any(map(self._sees_gaps, syntax.aliases_in(code))):
+            return value
+        is_complete = ~self.rows_with_gaps(code, table)
+        if is_complete.all() or not is_complete.any():
+            return value
+        apart = self._recompute(code, table.keep(is_complete))
+        if isinstance(apart, Categories) or not apart.columns.equals(value.columns):
+            return value
+        return _interleaved([apart, value[~is_complete]], is_complete)
 
     def _compute(self, code: str, table: Table, state: dict[str, Any]) -> Categories | pd.DataFrame:
         """Return the value of the code for each row. It may still be missing or infinite."""

@@ -113,6 +113,18 @@ def test_columns_keep_their_types(term, column, plain, mixed):
     assert_close(found.predict(new), expected.predict(new))
 
 
+@pytest.mark.parametrize("position", [0, 7, 199])
+def test_an_integer_for_a_gap_does_not_truncate_the_other_rows(position, mixed):
+    capped = np.vectorize(lambda e: min(1, e / 100))  # noqa: F841
+    mixed.loc[position, "e"] = np.nan
+    found = JackknifePlus("y ~ capped(e)", mixed).fit()
+    expected = JackknifePlus("y ~ e", mixed.fillna({"e": 100})).fit()
+    for new in ([np.nan, 5.0], [5.0, np.nan]):
+        assert_close(
+            found.predict({"e": new}), expected.predict({"e": np.nan_to_num(new, nan=100)})
+        )
+
+
 def test_a_gap_that_is_spelt_out_is_still_missing(mixed):
     holed = mixed.assign(g=mixed.g.mask(mixed.index % 9 == 0))
     expected = JackknifePlus("y ~ g", holed).fit().predict(holed)
