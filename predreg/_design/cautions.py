@@ -62,7 +62,8 @@ def warn_if_untransformed(design: Design, y: Array, mean: Array, half_width: flo
         warn(
             compose(
                 "These results are for {response}, the modelled scale, but y looks untransformed. "
-                "Transform it, or predict with {option}.",
+                "If it is, transform it, or predict with {option}. If it is only far from its "
+                "prediction, the results are right.",
                 response=as_written("response", design.response),
                 option=keyword("original_scale", True),
             )

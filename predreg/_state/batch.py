@@ -24,6 +24,9 @@ from predreg._methods.calibration import Calibration
 from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine
 
+# More distinct values of y than this are observed responses, and not thresholds.
+_MOST_THRESHOLDS = 5
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -104,8 +107,11 @@ class Fitted:
         """
         if self.design.transform is None or not np.isfinite(y).any():
             return
-        # Responses in the range of the training ones are plausible, even far from the prediction.
-        if not self.y.min() <= np.median(y[np.isfinite(y)]) <= self.y.max():
+        # A few values in the range of the training responses may be thresholds, which are fair to
+        # ask about even far from the prediction. Many values are taken to be observed responses.
+        values = y[np.isfinite(y)]
+        is_in_range = self.y.min() <= np.median(values) <= self.y.max()
+        if not is_in_range or len(np.unique(values[:1000])) > _MOST_THRESHOLDS:
             mean = self.engine.fit.predict(rows)
             cautions.warn_if_untransformed(self.design, y, mean, half_width=0.0)
 

@@ -70,3 +70,15 @@ def test_untransformed_responses_without_their_column_warn(mixed):
     assert found.evaluate(np.log(mixed.y)).coverage.iloc[0] > 0.85
     with pytest.warns(PredregWarning, match="looks untransformed"):
         found.evaluate(mixed.y)
+
+
+def test_many_untransformed_responses_within_the_range_of_the_transformed_ones(rng):
+    rows = pd.DataFrame({"x": rng.normal(size=300)})
+    rows["y"] = np.exp(rows.x / 2 + 0.2 * rng.normal(size=300))
+    assert np.log(rows.y).min() < rows.y.median() < np.log(rows.y).max()
+    results = predreg.CrossConformal("log(y) ~ x", rows).fit()
+    new = rows[["x"]]
+    for call in (results.predict_distribution(new).crps, lambda y: results.p_value(new, y)):
+        with pytest.warns(PredregWarning, match="looks untransformed"):
+            call(rows.y.to_numpy())
+        call(np.log(rows.y.to_numpy()))
