@@ -41,8 +41,12 @@ predictors <- function(x, frame, rows, allow_na) {
   x
 }
 
-# Combinations of the columns that are 0 in every training row, one in each column; or NULL.
+# What is needed to tell whether a new row is estimable, or NULL if every row is. Usually that is
+# `combinations` of the columns that are 0 in every training row, one in each of its columns.
 aliases <- function(x) {
+  if (ncol(x) > nrow(x)) {
+    return(row_space(x))
+  }
   some <- unique(round(seq(1, nrow(x), length.out = min(nrow(x), 200 + 3 * ncol(x)))))
   if (qr(x[some, , drop = FALSE])$rank == ncol(x) || (whole <- qr(x))$rank %in% c(0, ncol(x))) {
     return(NULL)
@@ -54,9 +58,27 @@ aliases <- function(x) {
   list(combinations = combinations, size = c(sqrt(colMeans(x^2)) %*% abs(combinations)))
 }
 
-warn_if_not_estimable <- function(x, aliases) {
+# With more columns than rows, those combinations would take memory in the square of the columns.
+# So this gives an orthonormal `basis` of the rows, after each column is divided by its `size`.
+row_space <- function(x) {
+  size <- unname(sqrt(colMeans(x^2)))
+  size[size == 0] <- 1
+  factored <- qr(t(x) / size)
+  list(basis = qr.Q(factored)[, seq_len(factored$rank), drop = FALSE], size = size)
+}
+
+is_not_estimable <- function(x, aliases) {
+  if (!is.null(basis <- aliases[["basis"]])) {
+    scaled <- t(x) / aliases$size
+    outside <- scaled - basis %*% crossprod(basis, scaled)
+    return(colSums(outside^2) > 1e-12 * colSums(scaled^2))
+  }
   slack <- 1e-6 * sweep(abs(x) %*% abs(aliases$combinations), 2, aliases$size, "+")
-  rows <- which(rowSums(abs(x %*% aliases$combinations) > slack) > 0)
+  rowSums(abs(x %*% aliases$combinations) > slack) > 0
+}
+
+warn_if_not_estimable <- function(x, aliases) {
+  rows <- which(is_not_estimable(x, aliases))
   if (length(rows)) {
     warn(
       length(rows), " row(s) of `newdata` are not estimable, first row ", rows[1], ": columns ",

@@ -140,3 +140,13 @@ test_that("tidy and augment honour their arguments, or refuse them", {
   )
   expect_equal(tidy(online_stream(mpg ~ wt, mtcars))$nobs, 32)
 })
+
+test_that("with far more columns than rows, estimability takes little memory", {
+  set.seed(1)
+  rows <- as.data.frame(matrix(rnorm(20 * 13), 20, dimnames = list(NULL, c(letters[1:12], "y"))))
+  fit <- jackknife_plus(y ~ .^4, rows)
+  expect_lt(as.numeric(object.size(fit$design$aliases)), 8 * 800 * 25)
+  expect_silent(predict(fit, rows, 0.8))
+  new <- rbind(rows[1:2, ], transform(rows[3, ], a = a + 1))
+  expect_warned(predict(fit, new, 0.8), "1 row.*not estimable, first row 3")
+})
