@@ -35,7 +35,11 @@ def to_frame(data: Any) -> pd.DataFrame | None:
             single = all(np.ndim(value) == 0 for value in data.values())
             return pd.DataFrame([data] if single else declared)
         except ValueError as error:
-            raise InputError(f"The dict does not make a table: {error}.") from error
+            columns = {name: each for name, each in data.items() if _is_container(each)}
+            raise InputError(
+                f"The dict does not make a table: {error}. Its fields {listing(columns)} have "
+                f"{listing(map(len, columns.values()))} values."
+            ) from error
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names else None
     if isinstance(data, list | tuple):

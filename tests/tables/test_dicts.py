@@ -60,3 +60,8 @@ def test_the_columns_of_options_count_and_fields_that_fit_stay(table):
     assert found.evaluate("y").coverage.item() == 0.5
     with pytest.raises(PredregError, match="does not make a table"):
         results.predict_interval({"x": [1, 2, 3], "z": 1, "g": ["a", "b"]})
+
+
+def test_a_training_dict_that_is_no_table_names_its_fields():
+    with pytest.raises(predreg.PredregError, match="'x', 'y', 'tags' have 3, 3, 0 values"):
+        predreg.JackknifePlus("y ~ x", {"x": [1, 2, 3], "y": [1, 2, 4], "tags": []})
