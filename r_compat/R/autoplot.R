@@ -1,4 +1,7 @@
-# ggplot2 is only suggested, so lintr cannot see that these are its methods.
+# This file draws fits, protocols, comparisons and distributions with ggplot2. It draws the same
+# data as the base graphics methods, most of which plot-data.R prepares.
+
+# ggplot2 is only a suggested package, so lintr cannot tell that these names are S3 methods.
 # nolint start: object_name_linter.
 
 utils::globalVariables(".data")
@@ -28,6 +31,8 @@ autoplot.predreg_fit <- function(object, newdata = NULL, level = 0.95, along = N
   autoplot_intervals(drawn, is_band)
 }
 
+# Returns a ggplot of `drawn`, which comes from interval_rows() or protocol_rows(). The intervals
+# form a ribbon if `is_band` is true, and separate bars otherwise.
 autoplot_intervals <- function(drawn, is_band) {
   labels <- attr(drawn, "labels")
   view <- ggplot2::coord_cartesian(ylim = attr(drawn, "limits"))
@@ -35,6 +40,7 @@ autoplot_intervals <- function(drawn, is_band) {
   if (!is.null(categories)) drawn$at <- spread_out(drawn$at, drawn$fit)
   drawn <- drawn[!is.na(drawn$fit) & !is.na(drawn$at), ]
   drawn$outcome <- factor(drawn$missed, c(FALSE, TRUE), c("covered", "missed"))
+  # An empty interval has its lower bound above its upper bound, and is not drawn.
   real <- drawn[drawn$lwr <= drawn$upr, ]
   bounds <- ggplot2::aes(ymin = .data$lwr, ymax = .data$upr)
   centre <- ggplot2::aes(y = .data$fit)
@@ -54,7 +60,8 @@ autoplot_intervals <- function(drawn, is_band) {
   )
 }
 
-# Whether nothing but `along` varies among the columns that the bounds depend on.
+# Returns whether the bounds are a function of the column `along`, so that they can form a band.
+# That is so if every other column that they depend on is constant in the rows to be drawn.
 bounds_follow <- function(fit, newdata, along) {
   has_vectors <- any(vapply(fit[["expressions"]], is.null, NA))
   if (!is.character(along) || is.null(fit$design[["prototype"]]) || has_vectors) {
@@ -65,6 +72,7 @@ bounds_follow <- function(fit, newdata, along) {
   all(vapply(rows[intersect(others, names(rows))], function(values) NROW(unique(values)) == 1, NA))
 }
 
+# Returns a ggplot of observed against nominal coverage. `scores` is a result of coverage().
 autoplot_coverage <- function(scores) {
   ends <- ggplot2::aes(ymin = .data$coverage_lower, ymax = .data$coverage_upper)
   ggplot2::ggplot(scores, ggplot2::aes(.data$level, .data$coverage)) + list(
@@ -127,7 +135,7 @@ autoplot.predreg_distribution <- function(object, which = "cdf", row = 1, y = NU
   )
 }
 
-# What geom_smooth() asks of a model.
+# geom_smooth() calls this method to get its curve and ribbon at the points `xseq`.
 #' @exportS3Method ggplot2::predictdf
 predictdf.predreg_fit <- function(model, xseq, se, level) {
   newdata <- data.frame(x = xseq)

@@ -1,3 +1,7 @@
+# This file has the constructors of the batch methods, which are fitted once to a whole data set. A
+# call is read into a `problem` and then a `training` list (both are described in training.R).
+# Python then fits the method, and as_fit() turns its reply into the object that the user gets.
+
 #' Fit a regression with prediction intervals
 #'
 #' From a formula, or around a model that you have fitted. With `alpha = 1 - level`:
@@ -138,12 +142,15 @@ bootstrap_plus <- function(formula, data = NULL, estimator = NULL, ..., resample
   fit_batch("BootstrapPlus", match.call(), environment(), own, ...)
 }
 
+# Returns a seed for Python, drawn from R's generator so that results follow set.seed().
 draw_seed <- function() {
   sample.int(.Machine$integer.max, 1)
 }
 
-# `.frame` is the constructor's, and holds its formal arguments. `.own` has the options that belong
-# to this method alone. The names begin with a dot so that no option in `...` can match them.
+# Does the work of every constructor, and returns the fit. `.method` names the Python class, `.call`
+# is the constructor's matched call, and `.frame` is the environment that holds its arguments.
+# `.own` has the options that belong to this method alone. The names begin with a dot so that no
+# option in `...` can match them.
 fit_batch <- function(.method, .call, .frame, .own, ...) {
   problem <- read_problem(get("formula", .frame), get("data", .frame), parent.frame(2))
   given <- c(
@@ -156,6 +163,7 @@ fit_batch <- function(.method, .call, .frame, .own, ...) {
   fit
 }
 
+# Fits the method in Python and returns the fit. `given` is the named list of options.
 fit_problem <- function(method, problem, given) {
   training <- read_training(problem, given)
   if (!nrow(training$frame)) abort("No rows are left to fit to.")
@@ -179,6 +187,8 @@ fit_problem <- function(method, problem, given) {
   as_fit(reply, training, host)
 }
 
+# Returns a host (see host.R) for the training rows, unless the method or `n_jobs` rules out
+# refitting in R.
 host_for <- function(training, method) {
   if (method == "FullConformal") {
     abort(
@@ -192,6 +202,21 @@ host_for <- function(training, method) {
   new_host(used_rows(training), training = training)
 }
 
+# Returns a fit, made from Python's `reply`. A fit is a list with these fields:
+# - `call`, `terms`, `model`, `na.action`, `coefficients`, `fitted.values` and `residuals` play the
+#   same parts as in an lm object. The caller fills in `call`.
+# - `held_out` has each row's residual from the fit that left it out. `held_out_error` has their
+#   root mean square, their mean absolute value and their number.
+# - `title` and `facts` are the heading and the named lines of the summary.
+# - `design` says how to read new rows (see design.R).
+# - `expressions` has the formulas of the per-row options that new rows need.
+# - `groups` is the formula for the clusters, if it is the clusters that are exchangeable.
+# - `strata` has the labels of the strata of `by`.
+# - `python` holds the Python model (see keep_model()).
+# - `learners` holds the models that were fitted in R, if there are any (see kept_by()).
+# - `data` has the training rows: all their columns if there is a host, and otherwise those that new
+#   rows need and `model` lacks.
+# - `from_model`, which fit_batch() adds, says whether a fitted model took the formula's place.
 as_fit <- function(reply, training, host) {
   frame <- training$frame
   design <- training$design
@@ -215,7 +240,8 @@ as_fit <- function(reply, training, host) {
   structure(fit, class = c("predreg_fit", "predreg"))
 }
 
-# What messages and the summary need to know of the training rows, since Python gets only numbers.
+# Returns the `context` (see messages.R) for messages about the training rows. Python gets only
+# numbers, so it cannot know the user's row numbers or how the model was written.
 training_context <- function(training) {
   expressions <- without_null(training$expressions)
   written <- lapply(expressions, function(formula) deparse1(right_side(formula)))

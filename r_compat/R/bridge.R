@@ -1,5 +1,9 @@
-# Calling Python. Arrays cross as raw bytes, which works with every pairing of reticulate and NumPy.
+# This file calls Python, and converts values on their way there and back. Arrays cross as raw
+# bytes, which works with every pairing of reticulate and NumPy versions. The Python side is in
+# predreg/_bridge.
 
+# Returns a vector or a matrix as a list of its `bytes`, as doubles in column order, and its
+# `shape`. NULL stays NULL.
 pack <- function(values) {
   if (is.null(values)) {
     return(NULL)
@@ -10,6 +14,7 @@ pack <- function(values) {
   list(bytes = writeBin(as.double(values), raw()), shape = as.list(shape))
 }
 
+# Packs one column so that Python can tell whether it is logical, numeric or categorical.
 pack_column <- function(values) {
   if (is.logical(values)) {
     return(list(flags = pack(values)))
@@ -21,12 +26,15 @@ pack_column <- function(values) {
   list(codes = pack(values), levels = as.list(enc2utf8(levels(values))))
 }
 
+# Packs a data frame. List columns and matrices of several columns are left out.
 pack_frame <- function(rows) {
   flat <- Filter(function(column) is.atomic(column) && NCOL(column) == 1, as.list(rows))
   columns <- unname(lapply(flat, function(column) pack_column(drop(column))))
   list(names = as.list(enc2utf8(as.character(names(flat)))), columns = columns, nrow = nrow(rows))
 }
 
+# Returns Python's reply with each packed array turned into numbers, and each message into text. NaN
+# becomes NA. `context` is described in messages.R.
 unpack <- function(value, context = list()) {
   if (!is.list(value) || inherits(value, "python.builtin.object")) {
     return(value)
@@ -44,14 +52,16 @@ unpack <- function(value, context = list()) {
   numbers
 }
 
-# reticulate makes a dict only of a list that has names.
+# Drops the NULL elements of a named list, and returns what Python will receive as a dict. An empty
+# list needs special care, because reticulate makes a dict only of a list that has names.
 as_dict <- function(values) {
   values <- without_null(values)
   if (length(values)) values else reticulate::dict()
 }
 
-# `context` is for spelling messages, as messages.R describes. `host`, from new_host(), lets Python
-# call on R's own models.
+# Runs one of the actions in predreg/_bridge with the named arguments in `...`, and returns its
+# value. Python's warnings and errors are signalled as R conditions, worded with the help of
+# `context` (see messages.R). `host`, from new_host(), lets Python call R's own models.
 ask_python <- function(action, ..., context = list(), host = NULL) {
   reply <- unpack(bridge()$call(action, list(...), host$callbacks), context)
   if (!is.null(host)) signal_caught(host)
@@ -60,13 +70,16 @@ ask_python <- function(action, ..., context = list(), host = NULL) {
   reply$value
 }
 
-# A model lives in R as the bytes of the stored format, so that it survives saveRDS().
-# The Python object is only a cache.
+# Returns the `python` field of a fit or a stream. Its `stored` element is the model in predreg's
+# file format, which survives saveRDS(); it is NULL if the model cannot be saved. Its `cache` holds
+# the live Python object, which does not survive.
 keep_model <- function(reply) {
   cache <- list2env(list(handle = reply$handle), parent = emptyenv())
   list(stored = reply$stored, cache = cache)
 }
 
+# Returns the Python object of a fit or a stream, and first restores it from the stored bytes if it
+# is gone.
 python_model <- function(object) {
   cache <- object$python$cache
   if (reticulate::py_is_null_xptr(cache$handle)) {

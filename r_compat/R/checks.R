@@ -1,3 +1,5 @@
+# This file has the helpers that signal errors and warnings, and that check the user's arguments.
+
 abort <- function(...) {
   stop(errorCondition(paste0(...), class = "predreg_error"))
 }
@@ -6,11 +8,13 @@ warn <- function(...) {
   warning(warningCondition(paste0(...), class = "predreg_warning"))
 }
 
-# R's own errors, such as that for a new factor level, without a call that holds all the data.
+# Returns the value of `expr`. An error of R's own, such as that for a new factor level, becomes a
+# predreg error with the same message. Its call is dropped, since that may hold all the data.
 plainly <- function(expr) {
   tryCatch(expr, error = function(error) abort(conditionMessage(error)))
 }
 
+# Returns a value as R code, cut short enough to quote in a message.
 shown <- function(value) {
   strtrim(paste(deparse(value, nlines = 1), collapse = ""), 60)
 }
@@ -19,6 +23,7 @@ shown <- function(value) {
   if (is.null(value)) otherwise else value
 }
 
+# Returns the value of `expr`, or NULL if it fails. Warnings are suppressed.
 attempt <- function(expr) {
   tryCatch(suppressWarnings(expr), error = function(error) NULL)
 }
@@ -27,6 +32,8 @@ without_null <- function(values) {
   Filter(Negate(is.null), values)
 }
 
+# Returns `value` as doubles, after checking that each lies between 0 and 1. The ends themselves are
+# allowed only if `closed` is true. `name` is the argument's name, for the message.
 check_shares <- function(value, name, closed = FALSE) {
   are_all <- function(test) is.numeric(value) && length(value) > 0 && isTRUE(all(test))
   if (!are_all((value > 0 & value < 1) | (closed & value %in% 0:1))) {
@@ -40,7 +47,8 @@ check_shares <- function(value, name, closed = FALSE) {
   as.double(value)
 }
 
-# reticulate would turn a logical NA into TRUE.
+# Returns `value` without attributes, after checking that it is one value and not NA. The check is
+# made in R because reticulate would turn a logical NA into TRUE.
 check_single <- function(value, name) {
   if (!is.atomic(value) || length(value) != 1 || is.na(value)) {
     abort("`", name, "` must be a single value that is not NA; got ", shown(value), ".")
@@ -52,6 +60,7 @@ check_no_dots <- function(...) {
   if (...length()) refuse_argument(c(...names(), "")[1])
 }
 
+# Stops because of an unused argument, with a hint if the mistake is a common one.
 refuse_argument <- function(name) {
   habits <- c(
     alpha = "Use `level`, which is 1 - alpha.", conf.level = "Use `level`.",
@@ -66,13 +75,17 @@ refuse_argument <- function(name) {
   )
 }
 
-# Names each of some single values, leaving out those that are NULL.
+# Returns its named arguments as a list, without those that are NULL. Each of the others must pass
+# check_single().
 singles <- function(...) {
   values <- without_null(list(...))
   Map(check_single, values, names(values))
 }
 
+# Stops if the vector or matrix `values` has an infinite value, or a missing one unless `allow_na`
+# is true. `names` labels its columns and `rows` its rows, for the message.
 check_finite <- function(values, names, rows, allow_na) {
+  # A finite sum shows cheaply that every value is finite.
   if (is.finite(sum(values))) {
     return(invisible())
   }

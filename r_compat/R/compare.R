@@ -1,3 +1,7 @@
+# This file compares methods over repeated splits into training and test rows. Python draws the
+# splits and averages the results, and R fits each method through its ordinary constructor.
+# Throughout, `whole` is the `training` list (see training.R) for the data before it is split.
+
 #' Compare methods on held-out rows
 #'
 #' Coverage, width and time over repeated random splits, with the classical least-squares interval
@@ -35,13 +39,15 @@ compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0
   given <- given[names(given) != "subset"]
   if (!is.null(given[["offset"]])) given$offset <- one_sided(given$offset, emptyenv())
 
+  # For one split, this returns `lines`, with a row of results for each method, and the number of
+  # test rows that were `unanswered` by some method.
   judge <- function(split) {
     is_tested <- tested[, split] == 1
     train <- rows[!is_tested, , drop = FALSE]
     fits <- lapply(methods, function(method) {
       timed(do.call(method, c(list(source, train), taken_by(method, given))))
     })
-    # Every method is judged on the same rows, which are those that all of them answer.
+    # Every method is judged on the same rows: those for which all the methods give an interval.
     is_judged <- is_tested
     for (fit in fits) {
       is_answered <- is_known_to(fit$value, rows[is_tested, , drop = FALSE])
@@ -69,13 +75,15 @@ compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0
   structure(comparison, class = "predreg_comparison")
 }
 
+# Returns the `value` of `expr`, and the `seconds` that it took added to `earlier`.
 timed <- function(expr, earlier = 0) {
   start <- proc.time()[["elapsed"]]
   force(expr)
   list(value = expr, seconds = earlier + proc.time()[["elapsed"]] - start)
 }
 
-# For each row, whether the fit has seen its levels. That of split conformal may not have.
+# Returns, for each row, whether the fit has seen its factor levels; or one TRUE if the fit has no
+# rare levels. Split conformal fits only some of its rows, so it may have missed a level.
 is_known_to <- function(fit, rows) {
   if (!isTRUE(fit$design[["has_rare_levels"]])) {
     return(TRUE)
@@ -83,6 +91,8 @@ is_known_to <- function(fit, rows) {
   ask_about("unknown_to_fit", fit, read_new(fit, rows), list()) == 0
 }
 
+# Stops if there is a `shift`, or if something would not follow the rows when they are split.
+# `outside` names the arguments of a model's call that are vectors from outside the data.
 check_comparable <- function(whole, outside) {
   if (!is.null(whole$given[["shift"]])) {
     abort("compare_methods() tests on rows of the old population, so it cannot judge a `shift`.")
@@ -98,6 +108,8 @@ check_comparable <- function(whole, outside) {
   }
 }
 
+# Returns `methods` as a named list of functions. A constructor that was given no name takes its
+# own. If `methods` is NULL, Python chooses the default methods that suit the options in `given`.
 named_methods <- function(methods, given) {
   if (is.null(methods)) {
     defaults <- c(
@@ -119,7 +131,8 @@ named_methods <- function(methods, given) {
   stats::setNames(methods, labels)
 }
 
-# As in Python, the methods keep one seed, since the splits are random already.
+# Returns the options to pass to one method, without those that belong only to other methods. As in
+# Python, a random method gets a fixed seed, since the splits are random already.
 taken_by <- function(method, given) {
   arguments <- names(formals(method))
   is_random <- any(c("folds", "holdout", "resamples") %in% arguments)
@@ -129,12 +142,15 @@ taken_by <- function(method, given) {
   )
 }
 
+# Returns a number for each row, such that rows with the same number stay together in a split. That
+# is the number of the row's cluster, or of the row itself if there are no clusters.
 units_of <- function(whole) {
   groups <- whole$frame[["(groups)"]]
   if (is.null(groups)) seq_len(nrow(whole$frame)) else match(groups, unique(groups))
 }
 
-# The categories that every training part must have.
+# Returns packed codes for each categorical predictor and for the strata. Python needs them because
+# a row is tested only if the training part of its split has its categories.
 labels_of <- function(whole) {
   names <- if (!isTRUE(whole$design[["takes_any_level"]])) whole$design[["variables"]]
   variables <- used_rows(whole, as.character(names))
@@ -146,9 +162,12 @@ labels_of <- function(whole) {
   )
 }
 
+# Returns the coverage, width and interval score of the classical least-squares interval. `trained`
+# and `tested` are logical vectors over `rows`, which are the rows of the data that `whole` uses.
 classical_scores <- function(whole, trained, tested, rows, level, original_scale) {
   data <- sent_data(whole)
   y <- unpack(data$y)
+  # Around a learner, the first column is only a marker (see coded_columns()).
   x <- if (is_learner(whole$given$estimator)) whole$x[, -1, drop = FALSE] else whole$x
   data[c("X", "y")] <- list(pack(x[trained, , drop = FALSE]), pack(y[trained]))
   if (original_scale) y <- original_response(whole, y, rows)
@@ -164,6 +183,7 @@ classical_scores <- function(whole, trained, tested, rows, level, original_scale
   )
 }
 
+# Returns the value of `expr`, and lets each distinct warning through only once.
 warning_once <- function(expr) {
   seen <- character()
   withCallingHandlers(expr, warning = function(warning) {

@@ -1,3 +1,6 @@
+# This file calibrates a model that is trained already. The model is wrapped as a learner whose
+# refit returns it unchanged, so that it can go through the same code as the batch methods.
+
 #' Intervals around a model that is trained already
 #'
 #' Nothing is refitted: all of `data` calibrates, as in split conformal. Coverage is at least
@@ -54,7 +57,8 @@ conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, gr
   fit
 }
 
-# The left side of a formula, or the values.
+# Returns the response, either as the left side of a formula or as values. `written` is the argument
+# `y` before evaluation, and `own` is the model's formula, or NULL if it has none.
 read_response <- function(written, y, own, data) {
   if (is.name(written) && as.character(written) %in% names(data)) y <- as.character(written)
   if (is.null(y)) {
@@ -67,19 +71,24 @@ read_response <- function(written, y, own, data) {
   if (inherits(y, "formula")) right_side(y) else through_left_side(y, own[[2]], data)
 }
 
+# Returns the model's left side `left` if the values `y` equal a column that it uses, so that they
+# get the model's transform. Otherwise it returns `y`.
 through_left_side <- function(y, left, data) {
   columns <- as.list(data)[intersect(all.vars(left), names(data))]
   is_y <- function(x) isTRUE(all.equal(x, y, tolerance = 0, check.attributes = FALSE))
   if (any(vapply(columns, is_y, NA))) left else y
 }
 
-# The predictors of a model without a formula, as far as they are known.
+# Returns the right side of a formula for a model that has none. It has the only columns known to
+# matter: a column of predictions, and those that `data` shares with a data frame in `shift`.
 shared_columns <- function(model, data, shift, left) {
   known <- c(if (is.character(model)) model, if (is.data.frame(shift)) names(shift))
   names <- setdiff(intersect(names(data), known), all.vars(left))
   Reduce(function(a, b) call("+", a, b), lapply(names, as.name)) %||% 1
 }
 
+# Returns a learner (see new_learner()) that always gives this model, and that has its predictions
+# for the data already. `model` may also be a function or the name of a column.
 as_trained <- function(model, problem) {
   if (is.character(model)) {
     if (!check_single(model, "model") %in% names(problem$data)) {
@@ -106,18 +115,21 @@ as_trained <- function(model, problem) {
   )
 }
 
-# The rows are the model's own if their pairs of a prediction and a response are.
+# Stops if the calibration rows of `fit` appear to be those that the model was trained on. Rows are
+# recognised by their pairs of a fitted value and a residual.
 refuse_training_rows <- function(model, fit) {
   if (is.null(own <- own_record(model))) {
     return(invisible())
   }
+  # Each pair is rounded and held as one complex number, so that pairs can be matched.
   unit <- stats::sd(fit$fitted.values + fit$residuals) / 1e7
   key <- function(fitted, resid) {
     complex(real = round(fitted / unit), imaginary = round(resid / unit))
   }
   old <- key(own$fitted, own$resid)
   new <- key(fit$fitted.values, fit$residuals)
-  # Where pairs repeat, as with counts and factors, held-out rows have them too. Then names decide.
+  # If pairs often repeat, as with counts and factors, held-out rows share them too. A match then
+  # counts only if the row names agree as well.
   are_distinct <- mean(duplicated(old)) < 0.1
   matched <- old[match(names(fit$residuals), names(own$fitted) %||% seq_along(old))] == new
   by_name <- sum(matched, na.rm = TRUE) == min(length(old), length(new))

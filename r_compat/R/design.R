@@ -1,6 +1,17 @@
-# From a formula and data to numbers, exactly as lm() does it.
+# This file turns a formula and data into numbers, exactly as lm() does, and then does the same for
+# new rows. A `design` is the list of all that must be remembered for that purpose. Its `kind` is
+# absent for the design built here, "learner" for that of learner-design.R, and "python" for that of
+# load_predreg().
 
-# The frame, its columns `x`, and all that is needed to turn new data into the same columns.
+# Returns the `frame`, `design`, `x` and `codes` of a `training` list (see read_training()). The
+# design has these fields:
+# - `terms`, `xlevels` and `contrasts` are as in an lm object.
+# - `intercept` says whether there is one, and `columns` names the model matrix's other columns.
+# - `passes_missing` says whether missing predictors go on to the estimator.
+# - `aliases` is there if an unpenalised fit has collinear columns (see aliases()).
+#
+# Later, with_response() and with_columns() add fields to this design and to that of a learner. So
+# does as_fit(), whose `has_rare_levels` is explained in rare-levels.R.
 read_as_lm <- function(training, drop_levels) {
   if (any(vapply(summands(training$formula[[3]]), is_random_effect, NA))) {
     abort("For random effects, fit a mixed model and pass that; for subjects, use `groups`.")
@@ -23,16 +34,19 @@ read_as_lm <- function(training, drop_levels) {
   list(frame = frame, design = design, x = sent, codes = level_codes(design, frame))
 }
 
+# Returns a list of the parts of an expression that are joined by plus signs.
 summands <- function(expression) {
   is_sum <- operator(expression) == "+"
   if (is_sum) unlist(lapply(as.list(expression)[-1], summands)) else list(expression)
 }
 
+# Returns whether a term is a random intercept, such as `(1 | id)`.
 is_random_effect <- function(term) {
   operator(term) == "(" && operator(term[[2]]) == "|" && identical(term[[2]][[2]], 1)
 }
 
-# The columns without the intercept, followed by the offset if there is one.
+# Returns the model matrix `x` without its intercept, followed by the offset if there is one. `rows`
+# and `allow_na` are as for check_finite().
 predictors <- function(x, frame, rows, allow_na) {
   names <- colnames(x)[attr(x, "assign") > 0]
   if (length(names) < ncol(x)) x <- x[, -1, drop = FALSE]
@@ -41,12 +55,15 @@ predictors <- function(x, frame, rows, allow_na) {
   x
 }
 
-# What is needed to tell whether a new row is estimable, or NULL if every row is. Usually that is
-# `combinations` of the columns that are 0 in every training row, one in each of its columns.
+# Returns what is needed to tell whether a new row is estimable, or NULL if there is nothing to
+# check. Each column of `combinations` is a linear combination of the columns of `x` that is 0 in
+# every training row. `size` is the typical size of the terms in each, and sets the tolerance. A
+# matrix with more columns than rows gets the result of row_space() instead.
 aliases <- function(x) {
   if (ncol(x) > nrow(x)) {
     return(row_space(x))
   }
+  # If a sample of the rows has full rank then so has `x`, which saves factoring all of it.
   some <- unique(round(seq(1, nrow(x), length.out = min(nrow(x), 200 + 3 * ncol(x)))))
   if (qr(x[some, , drop = FALSE])$rank == ncol(x) || (whole <- qr(x))$rank %in% c(0, ncol(x))) {
     return(NULL)
@@ -58,8 +75,9 @@ aliases <- function(x) {
   list(combinations = combinations, size = c(sqrt(colMeans(x^2)) %*% abs(combinations)))
 }
 
-# With more columns than rows, those combinations would take memory in the square of the columns.
-# So this gives an orthonormal `basis` of the rows, after each column is divided by its `size`.
+# Returns an orthonormal `basis` of the span of the rows, after each column is divided by its
+# `size`. With more columns than rows, the combinations of aliases() would take memory in the square
+# of the number of columns.
 row_space <- function(x) {
   size <- unname(sqrt(colMeans(x^2)))
   size[size == 0] <- 1
@@ -67,6 +85,7 @@ row_space <- function(x) {
   list(basis = qr.Q(factored)[, seq_len(factored$rank), drop = FALSE], size = size)
 }
 
+# Returns, for each row of `x`, whether it lies outside the span of the training rows.
 is_not_estimable <- function(x, aliases) {
   if (!is.null(basis <- aliases[["basis"]])) {
     scaled <- t(x) / aliases$size
@@ -87,7 +106,13 @@ warn_if_not_estimable <- function(x, aliases) {
   }
 }
 
-# New rows for any design: `x` as Python wants it, the `rows` themselves, and `y` if asked for.
+# Reads new rows by any kind of design, and returns a list with these fields:
+# - `x` has the predictors, packed for Python, and `matrix` has them before packing.
+# - `rows` is `newdata` as a checked data frame.
+# - `y` has the responses, if `with_y` is true.
+# - `codes` has the level numbers of the factors, if they are needed (see rare-levels.R).
+#
+# A design from Python gives only `x` and `rows`.
 encode <- function(design, newdata, with_y = FALSE) {
   if (with_y && isTRUE(design[["response_uses_other_rows"]])) refuse_other_rows("The response")
   encoder <- switch(design[["kind"]] %||% "lm",
@@ -105,6 +130,8 @@ encode_as_lm <- function(design, newdata, with_y) {
   list(x = pack(x), y = y, rows = rows, matrix = x, codes = new_level_codes(design, frame))
 }
 
+# Returns the model frame of new rows, and keeps those with missing values. An unseen level is an
+# error, unless the design's `unseen` is "nan": then it becomes NA, with a warning.
 new_frame <- function(design, terms, rows) {
   masks <- identical(design[["unseen"]], "nan")
   frame <- plainly(stats::model.frame(
@@ -131,6 +158,7 @@ model_columns <- function(design, frame) {
   plainly(stats::model.matrix(stats::delete.response(design$terms), frame, design$contrasts))
 }
 
+# Returns the predictors for a model frame of new rows, and warns if any row is not estimable.
 new_predictors <- function(design, frame) {
   x <- model_columns(design, frame)
   sent <- predictors(x, frame, seq_len(nrow(frame)), allow_na = TRUE)

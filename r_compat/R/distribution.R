@@ -1,3 +1,6 @@
+# This file has the predictive distributions. The R object holds only the fit and the new rows, so
+# Python makes the distribution again for each question that is asked of it.
+
 #' Predictive distributions
 #'
 #' A distribution for the response of each new row, with a jump for each held-out residual. It is
@@ -35,11 +38,15 @@ predict_distribution <- function(object, newdata, original_scale = FALSE, scale 
   x
 }
 
+# Returns the result of the Python distribution's method `what`, called with `at`. For "curve", `at`
+# is a row's position counted from 0. "check" only raises any error in making the distribution.
 ask_distribution <- function(x, what, at) {
   if (!inherits(x, "predreg_distribution")) abort("`x` must come from predict_distribution().")
   ask_about("distribution", x$fit, x$new, x$options, what = what, at = at)
 }
 
+# Returns the result of the method `what` at `y`, with a named value for each row. `y` may be
+# numbers, the name of a column, or NULL for the rows' own responses.
 at_responses <- function(x, what, y) {
   if (inherits(x, "predreg_distribution") && !is.numeric(y)) {
     y <- read_with_responses(x$fit, x$newdata, NULL, y, x$options$original_scale)$y
@@ -84,7 +91,7 @@ distribution_name <- function(x) {
   axis_name(x$fit, x$options$original_scale)
 }
 
-# The points of either plot, and its labels.
+# Returns the `points` and axis `labels` for either plot, and whether to draw the `diagonal`.
 distribution_curve <- function(x, which, row, y) {
   is_cdf <- plainly(match.arg(which, c("cdf", "calibration"))) == "cdf"
   if (is_cdf) {

@@ -1,3 +1,7 @@
+# This file has replacements for the functions of the packages PredictiveRegression and
+# jackknifeplus. Each checks its arguments and calls the function of the same name in Python's
+# predreg.compat.
+
 #' The functions of PredictiveRegression
 #'
 #' These have the arguments and the results of the package PredictiveRegression. Unlike the
@@ -33,6 +37,8 @@ mvapred <- function(train, test, epsilons = c(0.05, 0.01), ridge = 0) {
   online_drop_in("mvapred", train, test, epsilons, singles(ridge = ridge))
 }
 
+# Calls the Python function `name`, and returns the lower bounds, the upper bounds and the flag as
+# an unnamed list. `more` has any further arguments, by name.
 online_drop_in <- function(name, train, test, epsilons, more = list()) {
   arguments <- list(
     train = pack_numbers(train, "train"),
@@ -93,6 +99,8 @@ jackknifeplusCV_c_wrapper <- function(Xtrain, Ytrain, Xtest, a, K) {
 
 # nolint end
 
+# Calls the Python function `name` and returns its bounds. `x` and `y` are the training data, `new`
+# has the new rows, `a` is the miscoverage, and `more` has any further arguments.
 batch_drop_in <- function(name, x, y, new, a, more = list()) {
   arguments <- list(
     Xtrain = pack_numbers(x, "Xtrain"),

@@ -1,3 +1,6 @@
+# This file describes the built-in estimators. In R each is only a list of settings, from which
+# Python makes the estimator itself.
+
 #' Estimators
 #'
 #' `least_squares()` minimises the residual sum of squares plus `ridge` times the sum of squared
@@ -28,6 +31,8 @@ penalized_glm <- function(loss = "squared", ridge = 0, lasso = 0, pseudo_huber =
   structure(c(list(loss = as_loss(loss)), settings), class = "predreg_estimator")
 }
 
+# Returns a loss in a form that Python can read. One of R's families becomes the names of a
+# statsmodels `family` and `link`. A string or a Python object is passed on as it is.
 as_loss <- function(loss) {
   if (inherits(loss, "python.builtin.object")) {
     return(loss)
@@ -50,7 +55,8 @@ as_loss <- function(loss) {
   list(family = families[[loss$family]], link = links[[loss$link]])
 }
 
-# For `family =`, as glm() takes it.
+# Returns the estimator for a `family`, given in any form that glm() takes or as the name of a loss.
+# The string "gamma" is not looked up as a function, since it names predreg's own loss.
 family_estimator <- function(family) {
   if (is.character(family) && !identical(family, "gamma")) {
     family <- get0(check_single(family, "family"), asNamespace("stats"), ifnotfound = family)
@@ -72,11 +78,14 @@ is_binomial_estimator <- function(estimator) {
   identical(loss, "logistic") || (is.list(loss) && identical(loss$family, "Binomial"))
 }
 
+# Returns whether this is a built-in estimator whose penalties are all 0.
 is_unpenalised <- function(estimator) {
   penalties <- c("ridge", "lasso", "pseudo_huber")
   inherits(estimator, "predreg_estimator") && all(unlist(estimator[penalties]) == 0)
 }
 
+# Returns an estimator in the form that Python receives. `name` is the option that it was given as.
+# A learner is also registered with the `host`.
 as_sent <- function(estimator, name, host) {
   if (!is_estimator(estimator)) {
     abort(

@@ -1,3 +1,6 @@
+# This file saves and opens predreg's own file format, which R and Python share. To save a fit that
+# was made in R, its formula and per-row options must be rewritten for Python.
+
 #' Files that R and Python both open
 #'
 #' `load_predreg()` opens what Python's `save()` wrote, and `save_predreg()` writes what
@@ -27,6 +30,8 @@ save_predreg <- function(object, path) {
     abort("Python cannot take up a stream from R, or R's own models. Use saveRDS().")
   }
   new <- read_new(object, NULL)
+  # This returns what Python needs to compute a per-row option itself: column names for `by`, and
+  # otherwise the code, with R's values to check it against.
   as_python_reader <- function(expression, name) {
     if (is.null(expression)) abort("For Python, `", name, "` must be in terms of the columns.")
     if (name == "by") {
@@ -46,13 +51,15 @@ save_predreg <- function(object, path) {
   ))
 }
 
+# Returns the names of the columns that make up the strata, and refuses any other expression.
 group_columns <- function(expression) {
   parts <- parts_of(expression)
   if (!all(vapply(parts, is.name, NA))) abort("For Python, `by` must be one or more columns.")
   vapply(parts, as.character, "")
 }
 
-# Only what both languages spell alike is let through, so that no other text is run as code.
+# Returns an expression as text for a Python formula. Only names, numbers and the functions that
+# both languages spell alike are let through, so that no other text is run as code.
 in_python <- function(expression) {
   shared <- c(
     "+", "-", "*", "/", "^", ":", "(", "I", "abs", "cbind", "exp", "factor", "log", "log10",
@@ -73,6 +80,8 @@ in_python <- function(expression) {
 #' @export
 load_predreg <- function(path) {
   reply <- ask_python("open", path = path.expand(check_single(path, "path")))
+  # Python keeps the real design. R needs only the name of the `response`, the `response_columns`
+  # that it uses, and `from_formula`, which says whether the model was fitted from a formula.
   design <- c(list(kind = "python"), reply[c("response", "response_columns", "from_formula")])
   if (!"fitted" %in% names(reply)) {
     return(advanced(empty_stream(design, FALSE), reply, reply$nobs, 0))
@@ -87,7 +96,8 @@ load_predreg <- function(path) {
   structure(fit, class = c("predreg_fit", "predreg"))
 }
 
-# Python reads the rows itself, and their responses when read_new() asks it to.
+# Does the work of encode() for a model from load_predreg(). The whole table is sent, since Python
+# applies the formula. `with_y` is ignored: read_new() asks Python for the responses.
 encode_for_python <- function(design, newdata, with_y) {
   rows <- conform(newdata, list(), NULL)
   list(x = pack_frame(rows), rows = rows)

@@ -1,9 +1,13 @@
-# A fitted R model in place of a formula.
+# This file reads a fitted R model that was given in place of a formula. A plain lm or glm is
+# restated as a formula and options, for Python's own estimators. Any other model is refitted in R,
+# as refits.R describes.
 
 is_fitted_model <- function(value) {
   is.object(value) && !inherits(value, c("formula", "data.frame", "python.builtin.object"))
 }
 
+# Returns the `problem` (see read_problem()) for a fitted model. If `data` is NULL, the model's own
+# data is looked for in its formula's environment and then in `caller`, and must be unchanged.
 problem_of_model <- function(model, data, caller) {
   formula <- attempt(stats::formula(model))
   call <- attempt(stats::getCall(model))
@@ -29,7 +33,9 @@ problem_of_model <- function(model, data, caller) {
   )
 }
 
-# Tries each place where the call's data may be, and gives the first reading that holds.
+# Looks for the data of `call` in each of the environments `places`, and returns the first problem
+# that `read` makes of it without an error. `read` is a function of the data and the environment. If
+# every reading fails, the first failure is signalled.
 with_own_data <- function(read, call, places) {
   failure <- NULL
   for (env in unique(places)) {
@@ -57,6 +63,8 @@ refuse_changed <- function(cause = NULL) {
   )
 }
 
+# Returns the options in `given` together with those that a fitted model brings. Giving one that the
+# model decides is an error, but an `estimator` may replace that of a plain lm or glm.
 with_model_options <- function(given, problem) {
   if (is.null(problem[["options"]])) {
     return(given)
@@ -74,6 +82,7 @@ with_model_options <- function(given, problem) {
   c(given, without_null(problem$options))
 }
 
+# Returns whether Python's own estimators can fit this model, so that R need not refit it.
 has_fast_path <- function(model) {
   if (identical(class(model), c("glm", "lm"))) {
     return(identical(model$method, "glm.fit") && !is.null(attempt(as_loss(model$family))))
@@ -81,6 +90,8 @@ has_fast_path <- function(model) {
   identical(class(model), "lm") || identical(class(model), c("aov", "lm"))
 }
 
+# Returns the `problem` for a plain lm or glm. `env` is where the model's `call` is evaluated. If
+# `verify` is true, it is an error for `data` to differ from what the model was fitted to.
 problem_of_lm <- function(model, formula, call, data, env, verify) {
   scope <- environment(formula)
   options <- list(
@@ -99,6 +110,8 @@ problem_of_lm <- function(model, formula, call, data, env, verify) {
   list(formula = formula, data = data, options = options)
 }
 
+# Returns whether `data` still gives the model frame that the model holds. If it holds none, the
+# model is fitted again, and the coefficients and residuals are compared.
 has_same_rows <- function(model, formula, call, data, env) {
   call$formula <- formula
   call$data <- if (!is.null(data)) quote(.data)

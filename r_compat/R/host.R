@@ -1,6 +1,20 @@
-# Fitting and predicting with R's own models, when Python asks.
+# This file fits and predicts with R's own models when Python asks. The data and the models stay in
+# R, in an environment called the host. Python refers to rows by their positions, and to learners
+# and models by their numbers. Its side is in predreg/_estimators/hosted.py.
 
-# `kept` has the `models` so far, the function that `predicts` for each, and their `packages`.
+# Returns a host, which serves one call to Python. To fit, give it `training`. To predict, give it
+# `kept`, which is what kept_by() saved of the host that fitted. A host has these fields:
+# - `rows` is the data frame that positions refer to: the training rows, or the new rows.
+# - `learners` has the learners that hosted() has registered.
+# - `models` has the fitted models, and `predicts` has the prediction function of each, or NULL for
+#   the default. `packages` names the packages that provide their predict() methods.
+# - `roles` has the option that each model serves, and `known` has its predictions if they were
+#   computed beforehand. `seen` has the numbers of the learners that have been fitted. All three are
+#   set only while fitting.
+# - `warnings` and `failure` hold the conditions caught so far, and `doing` names the current step
+#   for an error message.
+# - `positions` and `part` are the cache of host_rows().
+# - `callbacks` has the two functions that Python calls, to fit and to predict.
 new_host <- function(rows, kept = list(), training = NULL) {
   for (package in setdiff(kept[["packages"]], ".GlobalEnv")) plainly(loadNamespace(package))
   host <- list2env(list(
@@ -19,18 +33,21 @@ new_host <- function(rows, kept = list(), training = NULL) {
   host
 }
 
+# Returns what a fit must keep of its host in order to predict, or NULL if R fitted no model.
 kept_by <- function(host) {
   if (length(host$models)) mget(c("models", "predicts", "packages"), host)
 }
 
-# What Python is told of a learner. `role` is the option that it was given as.
+# Registers a learner with the host, and returns its number and label for Python. `role` is the
+# option that it was given as: "estimator", "scale" or "quantiles".
 hosted <- function(host, learner, role) {
   learner$role <- role
   host$learners <- c(host$learners, list(learner))
   list(learner = length(host$learners), label = learner$label)
 }
 
-# Conditions cannot pass through Python, so they are kept until it has returned.
+# Returns the value of `expr`, or NULL after an error or an interrupt. R's conditions cannot pass
+# through Python, so the host keeps them for signal_caught().
 guarded <- function(host, expr) {
   fail <- function(condition) {
     host$failure <- condition
@@ -43,6 +60,7 @@ guarded <- function(host, expr) {
   tryCatch(withCallingHandlers(expr, warning = note), error = fail, interrupt = fail)
 }
 
+# Signals the first ten warnings that guarded() kept, and then the failure if there was one.
 signal_caught <- function(host) {
   for (message in utils::head(host$warnings, 10)) warn("From the model: ", message)
   if (inherits(host$failure, "interrupt")) abort("Interrupted.")
@@ -58,6 +76,8 @@ signal_caught <- function(host) {
   }
 }
 
+# Returns the rows at these positions. The last result is cached, since several models are often
+# asked about the same rows.
 host_rows <- function(host, positions) {
   if (!identical(positions, host$positions)) {
     host$part <- host$rows[positions, , drop = FALSE]
@@ -66,6 +86,8 @@ host_rows <- function(host, positions) {
   host$part
 }
 
+# Fits the learner with this `number` to the rows at `positions`, and returns the new model's
+# number. Only a learner of the scale uses `y`, as its response; others find theirs in the data.
 host_fit <- function(host, number, positions, y) {
   host$doing <- "fit some of the rows"
   learner <- host$learners[[number]]
@@ -79,6 +101,7 @@ host_fit <- function(host, number, positions, y) {
     weights <- NULL
   }
   rows <- frame[["(row)"]][positions]
+  # If these are exactly the rows for which the learner has predictions, its model is used as it is.
   is_whole <- identical(rows, which(!is.na(learner[["values"]])))
   model <- if (is_whole) learner$whole else learner$refit(formula, data, rows, weights)
   if (!number %in% host$seen) host$packages <- union(host$packages, packages_of(model))
@@ -91,7 +114,9 @@ host_fit <- function(host, number, positions, y) {
   place
 }
 
-# The terms, with any offset as one more; or around a model of R's own, its variables.
+# Returns the formula for learning the scale, whose response is the column `.size`. Its right side
+# has the model's terms, with any offset as an ordinary term. Around one of R's own models, it has
+# that model's variables.
 scale_formula <- function(design, env) {
   variables <- vapply(lapply(design[["variables"]], as.name), deparse1, "", backtick = TRUE)
   offsets <- as.list(attr(design$terms, "variables"))[1 + attr(design$terms, "offset")]
@@ -100,6 +125,8 @@ scale_formula <- function(design, env) {
   stats::reformulate(if (length(terms)) terms else "1", ".size", env = env)
 }
 
+# Returns the predictions of the model with this `number` for the rows at `positions`. All must be
+# finite.
 host_predict <- function(host, number, positions) {
   host$doing <- "predict"
   rows <- host_rows(host, positions)
@@ -116,7 +143,9 @@ host_predict <- function(host, number, positions) {
   values
 }
 
-# Held-out rows are predicted a few at a time, so a prediction must not depend on its neighbours.
+# Stops if a model's prediction for a row depends on which other rows are predicted with it. That
+# matters because held-out rows are predicted a few at a time. The first model of each role is
+# tried, and `variables` names the predictors that help to choose the rows to try.
 check_row_by_row <- function(host, variables) {
   for (number in match(unique(host$roles), host$roles)) {
     compute <- function(columns) {

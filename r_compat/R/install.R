@@ -1,3 +1,5 @@
+# This file installs the Python package with pip. The code that finds it afterwards is in python.R.
+
 #' Install the Python package
 #'
 #' Makes a virtual environment, if need be, and installs predreg into it with pip. reticulate
@@ -33,13 +35,14 @@ install_predreg <- function(source, envname = "r-predreg", python = Sys.which("p
       "pip. Make a new environment, from Python 3.11 or later, by giving `envname`."
     )
   }
-  # Environments made by uv have no pip.
+  # An environment made by uv has no pip, so pip is installed first if it is missing.
   if (is.na(python_says(python, "import pip; print(1)"))) run_python(python, c("-m", "ensurepip"))
   run_python(python, c("-m", "pip", "install", "--upgrade", requirement))
   message("Installed predreg for ", python, ". Restart R if Python is already running.")
   invisible(unname(python))
 }
 
+# Returns `source` in the form that pip takes: a git URL with the prefix "git+", or a full path.
 as_requirement <- function(source) {
   if (grepl("^(git\\+)?[a-z]+://", source)) {
     return(sub("^(git\\+)?", "git+", source))

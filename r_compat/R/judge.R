@@ -1,3 +1,5 @@
+# This file assesses a fit: its coverage and stability on new rows, and tests of its assumptions.
+
 #' Judge a fit on new rows
 #'
 #' `coverage()` compares the intervals with the responses in `newdata`. `stability()` estimates

@@ -1,6 +1,10 @@
-# Labels for the rows: the strata of `by`, the clusters of `groups`, and `folds`.
+# This file reads the options that label the rows: the strata of `by`, the clusters of `groups`, and
+# `folds`.
 
-# In a formula for labels, `a + b`, `a / b` and `a:b` are the combinations, and `1 | id` is `id`.
+# Returns a list of the expressions whose combinations make up the labels. As in a model formula,
+# `a + b`, `a / b` and `a:b` stand for the combinations of two columns, and `1 | id` stands for
+# `id`. Arithmetic with a constant, and a logical "or" of two indicators, keep their ordinary
+# meaning.
 label_parts <- function(expression, data, env) {
   kind <- operator(expression)
   sides <- if (is.call(expression)) as.list(expression)[-1]
@@ -21,28 +25,33 @@ label_parts <- function(expression, data, env) {
   list(expression)
 }
 
+# Returns a one-sided formula that evaluates to the labels, or to a list of their parts.
 as_label_formula <- function(formula, data) {
   parts <- label_parts(right_side(formula), data, environment(formula))
   crossed <- if (length(parts) > 1) as.call(c(quote(list), parts)) else parts[[1]]
   one_sided(crossed, environment(formula))
 }
 
+# Returns the parts that as_label_formula() joined, or a list of the one expression.
 parts_of <- function(expression) {
   if (operator(expression) == "list") as.list(expression)[-1] else list(expression)
 }
 
-# The same text for 100000L and 100000.
+# Returns labels as text. A whole number gets the same text whether it is an integer or a double,
+# whereas as.character() writes the double 100000 as "1e+05".
 label_text <- function(values) {
   if (inherits(values, "integer64")) plainly(loadNamespace("bit64"))
   if (!is.double(values) || is.object(values)) {
     return(as.character(values))
   }
   known <- unique(values)
+  # Adding 0 turns a negative zero into an ordinary one.
   text <- sprintf(ifelse(known %% 1 %in% 0, "%.0f", "%.15g"), known + 0)
   replace(text, is.na(known), NA)[match(values, known)]
 }
 
-# One label for each combination, and NA where any part is missing.
+# Returns a label for each row that combines its `parts`, or NA where any part is missing. A slash
+# within a part is doubled, so that it cannot be mistaken for the separator.
 crossed <- function(parts) {
   text <- lapply(parts, function(part) gsub("/", "//", label_text(part), fixed = TRUE))
   if (length(unique(lengths(text))) > 1) abort("The parts of a label differ in length.")
@@ -53,16 +62,20 @@ distinct_labels <- function(labels) {
   unique(label_text(sort(unique(labels))))
 }
 
+# Returns the position of each label among the `strata` of the fit. A label that is not among them
+# is dealt with by flag_unseen().
 stratum_numbers <- function(labels, strata, unseen = "raise") {
   numbers <- match(label_text(labels), strata)
   if (is.numeric(labels) && anyNA(numbers)) {
-    # Release 0.1 wrote 100000 as "1e+05".
+    # A fit saved by release 0.1 has the label 100000 as "1e+05", so that spelling is tried too.
     numbers <- ifelse(is.na(numbers), match(as.character(as.double(labels)), strata), numbers)
   }
   flag_unseen(labels, is.na(numbers), strata, "by", unseen)
   numbers
 }
 
+# Returns the numbers of the rows whose label is unknown and not missing. Any such row is an error,
+# or only a warning if `unseen` is "nan". The message quotes `name` and the `known` labels.
 flag_unseen <- function(labels, is_unknown, known, name, unseen) {
   rows <- which(is_unknown & !is.na(labels))
   if (length(rows)) {

@@ -1,3 +1,6 @@
+# This file defines learners, which are regression algorithms that run in R, and gets predictions
+# from the models that they fit.
+
 #' Any R model as an estimator
 #'
 #' For models that [update()] cannot refit, such as those of glmnet. Every refit is kept: one for
@@ -24,15 +27,24 @@ r_estimator <- function(fit, predict = NULL) {
       return(fit(formula, data))
     }
     if (!"weights" %in% names(formals(fit))) abort("`fit` has no argument `weights`.")
-    # That is where lm() and its kin look for the argument.
+    # lm() and similar functions look for `weights` in the data and then in the formula's
+    # environment.
     environment(formula) <- list2env(list(weights = weights), parent = environment(formula))
     fit(formula, data, weights = weights)
   }
   new_learner("r_estimator(), refitted in R", refit, predict)
 }
 
-# `refit` also gets the numbers of the `rows` in the caller's data. A learner may have the model of
-# the `whole` data already, with its `values` there: NA in the rows that it has no use for.
+# Returns a learner, which is a list with these fields:
+# - `label` names it in summaries and messages.
+# - `refit` is a function of `formula`, `data`, `rows` and `weights` that returns a model. `rows`
+#   has the numbers that the rows of `data` have in the user's data.
+# - `predict` is a function of a model and rows, or NULL for predict_response().
+#
+# These further fields may come through `...`:
+# - `whole` is a model that is fitted already, and `values` has its prediction for each row of the
+#   user's data, or NA for a row that it cannot use.
+# - `is_mixed` is true if the model is allowed unseen levels, as a mixed model is.
 new_learner <- function(label, refit, predict = NULL, ...) {
   structure(list(label = label, refit = refit, predict = predict, ...), class = "predreg_learner")
 }
@@ -41,7 +53,8 @@ is_learner <- function(value) {
   inherits(value, "predreg_learner")
 }
 
-# A number for each row, on the scale of the response; NA where the model has none.
+# Returns the model's prediction for each row, on the scale of the response, or NA where it has
+# none. `predict` is the learner's own prediction function, if it has one.
 predicted <- function(model, rows, predict = NULL) {
   values <- (predict %||% predict_response)(model, rows)
   if (is.data.frame(values) && ncol(values) == 1) values <- values[[1]]
@@ -55,6 +68,8 @@ predicted <- function(model, rows, predict = NULL) {
   as.double(values)
 }
 
+# Predicts in the default way. `model` may also be a function of the rows, or a one-sided formula to
+# evaluate in them.
 predict_response <- function(model, rows) {
   if (is.function(model)) {
     return(model(rows))
@@ -66,11 +81,14 @@ predict_response <- function(model, rows) {
     stats::predict(model, newdata = rows, type = "response"),
     error = function(error) stats::predict(model, newdata = rows)
   )
-  # A held-out row may lie beyond the range of the others, or be of a new cluster.
+  # A held-out row may lie beyond the range of the others, where loess gives NA unless it computes
+  # its surface directly.
   if (inherits(model, "loess") && anyNA(values)) {
     model$pars$surface <- "direct"
     values[is.na(values)] <- stats::predict(model, rows[is.na(values), , drop = FALSE])
   }
+  # For a row of a new cluster, lme gives NA. Ever coarser groupings are then tried, down to the
+  # fixed effects alone.
   for (level in if (inherits(model, "lme")) rev(seq_len(model$dims$Q)) - 1) {
     if (!anyNA(values)) break
     lacking <- rows[is.na(values), , drop = FALSE]
@@ -85,7 +103,8 @@ warn_if_extrapolated <- function(model, rows) {
   }
 }
 
-# predict.lm() adds the `offset` argument of a call. Other methods, such as that of gam, do not.
+# Stops if the model's call has an `offset` argument that its predictions may ignore. predict.lm()
+# adds that offset, but other methods, such as that of gam, do not.
 check_offset <- function(model) {
   is_added <- inherits(model, "lm") && !inherits(model, "gam")
   if (!is_added && !is.null(attempt(stats::getCall(model)[["offset"]]))) {
@@ -93,7 +112,9 @@ check_offset <- function(model) {
   }
 }
 
-# The same where values are missing, for which some models stop or leave rows out.
+# Returns what predicted() does, for rows that may have missing values in `variables`. Some models
+# stop at such rows or leave them out. Then only the complete rows are predicted, and the rest get
+# NA.
 predicted_where_possible <- function(model, rows, variables, predict = NULL) {
   complete <- is_complete(as.list(rows)[intersect(variables, names(rows))], nrow(rows))
   values <- if (!all(complete)) attempt(predicted(model, rows, predict))
@@ -104,7 +125,8 @@ predicted_where_possible <- function(model, rows, variables, predict = NULL) {
   values
 }
 
-# Their predict() methods are not found in a new R process unless these are loaded.
+# Returns the names of the packages that provide the model's predict() methods or its S4 class. A
+# new R process must load them before a saved fit can predict.
 packages_of <- function(model) {
   methods <- lapply(class(model), utils::getS3method, f = "predict", optional = TRUE)
   homes <- Filter(isNamespace, lapply(without_null(methods), function(f) topenv(environment(f))))

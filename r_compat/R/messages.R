@@ -1,14 +1,15 @@
-# Python's messages in R's words.
+# This file rewords Python's messages so that they use R's names for functions and options.
 #
 # A message arrives in parts. Each part has a code, some fields, and Python's own text for it. Only
-# the coded parts are spelt anew, so the sentences around them can change without any change here.
-# predreg/_core/messages.py lists the codes.
+# the coded parts are reworded, so the sentences around them can change without any change here. The
+# codes are listed in predreg/_core/messages.py.
 #
-# `context` holds what only R knows. Each of its elements may be absent:
-#   rows     R's number for each row that was sent
-#   strata   the labels that the numbers of the strata stand for
-#   written  how the user wrote the model, its response and its options, by name
+# `context` is a list of what only R knows. Each of its elements may be absent:
+# - `rows` has R's number for each row that was sent.
+# - `strata` has the labels that the numbers of the strata stand for.
+# - `written` says, by name, how the user wrote the model, its response and its options.
 
+# Returns the text of a message, given its parts.
 spell <- function(parts, context) {
   spell_part <- function(part) {
     spelling <- spellings[[part$code]]
@@ -17,7 +18,8 @@ spell <- function(parts, context) {
   paste(vapply(parts, spell_part, ""), collapse = "")
 }
 
-# A function for each code. Where it returns NULL, Python's text stands.
+# For each code, this has a function that returns R's wording of a part. If there is no function, or
+# it returns NULL, Python's text is used.
 spellings <- list(
   alpha = function(part, context) "1 - level",
   argument = function(part, context) paste0("argument `", part$name, "`"),
@@ -50,6 +52,7 @@ spellings <- list(
   table = function(part, context) switch(part$argument, X = "the training rows", new = "newdata")
 )
 
+# These are the R functions that correspond to Python's classes.
 r_names <- list(
   BootstrapPlus = "bootstrap_plus", CrossConformal = "cross_conformal", CVPlus = "cv_plus",
   FullConformal = "full_conformal", Jackknife = "jackknife", JackknifeMinmax = "jackknife_minmax",
@@ -64,6 +67,7 @@ spell_function <- function(name) {
   paste0(r_names[[name]] %||% name, "()")
 }
 
+# Returns an argument as it would be written in R. A value of alpha is restated as a `level`.
 spell_keyword <- function(name, value) {
   if (is.null(value)) {
     return(paste0("`", name, "`"))
@@ -74,13 +78,15 @@ spell_keyword <- function(name, value) {
   paste(name, "=", spell_value(value))
 }
 
+# Returns a value as R code. Numbers are cut to 10 digits, which hides rounding error.
 spell_value <- function(value) {
   value <- unlist(value)
   if (is.numeric(value)) value[] <- signif(as.double(value), 10)
   deparse1(value)
 }
 
-# How the user wrote a formula and its response, for `context$written`.
+# Returns the text of the formula and of its response, for the `written` element of a context. The
+# list is empty for a design from Python.
 written_model <- function(design) {
   if (is.null(design[["terms"]])) {
     return(list())

@@ -1,3 +1,6 @@
+# This file has the standard S3 methods, such as print() and summary(), for fits, streams and
+# protocols.
+
 #' Methods for fits, streams and protocols
 #'
 #' [coef()] and [fitted()] also work on a fit, as they do for [lm()]. Only `update()` needs Python.
@@ -95,7 +98,8 @@ update.predreg_fit <- function(object, formula., ...) { # nolint: object_name_li
   if (!isTRUE(object[["from_model"]]) || missing(formula.)) {
     return(NextMethod())
   }
-  # The model is updated, since it would otherwise give way to least squares on its formula.
+  # The change is applied to the model itself. The default method would put a bare formula in the
+  # model's place, and so fit least squares.
   object$call$formula <- as.call(list(quote(stats::update), object$call$formula, formula.))
   changes <- match.call(expand.dots = FALSE)$...
   eval(as.call(c(quote(stats::update), list(object), changes)), parent.frame())

@@ -1,7 +1,12 @@
-# New rows as Python wants them.
+# This file reads the rows that a fit or a stream is asked about, and sends them to Python.
 
-# Returns what encode() does, with `options` for the per-row options and `places` for shaped().
-# `given` has the values that the caller passed for those options. If it is NULL, none is read.
+# Reads `newdata`, or the training rows if it is NULL. The result is that of encode() without
+# `matrix`, and with two more fields:
+# - `options` has the per-row options, packed for Python.
+# - `places` says which row of Python's answer goes in each row of the result, and names it.
+#
+# `given` names the per-row options to read. Each element has what the caller passed, or NULL to
+# compute the option as in the fit. If `given` itself is NULL, no option is read.
 read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
   design <- object$design
@@ -24,6 +29,7 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   new
 }
 
+# Does the work of encode() for the fit's own training rows.
 own_rows <- function(object, with_y) {
   frame <- object[["model"]]
   if (is.null(frame)) abort("`newdata` is needed.")
@@ -38,7 +44,9 @@ own_rows <- function(object, with_y) {
   list(x = x, y = y, rows = rows, codes = new_level_codes(design, frame))
 }
 
-# A model that was given rows with missing values may or may not have a prediction for them.
+# Returns the packed predictors for a learner, with NA in the marker column (see coded_columns()) of
+# each row that the model cannot predict. Whether it can predict a row with missing values is found
+# by trying. This also warns if a loess is extrapolated.
 where_predicted <- function(object, new) {
   host <- new_host(new$rows, object$learners)
   warn_if_extrapolated(host$models[[1]], new$rows[object$design$variables])
@@ -53,7 +61,9 @@ where_predicted <- function(object, new) {
   pack(x)
 }
 
-# As given now, or else by the expression that the fit was given. Training rows have no `rows`.
+# Returns the per-row option `name` for `n` rows, or NULL if neither the caller nor the fit has it.
+# The values come from `given`, or else from the expression that the fit was given. `rows` is NULL
+# for the training rows, whose values are in the model frame.
 new_row_values <- function(object, name, given, rows, n) {
   if (is.null(given)) {
     if (!name %in% names(object[["expressions"]])) {
@@ -76,6 +86,8 @@ new_row_values <- function(object, name, given, rows, n) {
   per_row(given, name, rows, n)
 }
 
+# Returns the strata of new rows, packed as the numbers that they had in training. A model from
+# load_predreg() gets the labels themselves.
 sent_strata <- function(object, labels) {
   if (is.null(labels) || identical(object$design[["kind"]], "python")) {
     return(if (!is.null(labels)) pack_column(labels))
@@ -86,6 +98,8 @@ sent_strata <- function(object, labels) {
   pack(stratum_numbers(labels, object$strata, object$design[["unseen"]]))
 }
 
+# Runs a Python action on a fit or a stream, and returns its value. `new` is from read_new().
+# `options` are added to its per-row options, and `...` has the action's other arguments.
 ask_about <- function(action, object, new, options, ...) {
   host <- if (!is.null(object[["learners"]])) new_host(new$rows, object$learners)
   context <- list(strata = object[["strata"]], written = written_model(object$design))
@@ -97,7 +111,7 @@ ask_about <- function(action, object, new, options, ...) {
   )
 }
 
-# Responses that the caller gives for the new rows: values, or a column's name.
+# Returns the responses that the caller gave for the new rows, as values or as a column's name.
 given_responses <- function(y, rows) {
   if (is.character(y) && length(y) == 1) {
     y <- rows[[y]] %||% abort("`newdata` has no column `", y, "`.")
@@ -106,7 +120,9 @@ given_responses <- function(y, rows) {
   y
 }
 
-# read_new() with `y` on the scale of the intervals: as given, or else that of the rows.
+# Returns what read_new() does, with the responses in `y`. If the caller gives none, or names the
+# response's own column, they are read from the rows and put on the scale of the intervals. Any
+# others are taken as they are.
 read_with_responses <- function(object, newdata, given, y = NULL, original_scale = FALSE) {
   is_own <- is.null(y) || identical(y, response_columns(object))
   new <- read_new(object, newdata, given, with_y = is_own)

@@ -1,3 +1,7 @@
+# This file has the on-line predictors, which learn rows in order, and Wilks's interval. A stream is
+# a predictor that can learn further rows. A protocol is the record of predicting each row from the
+# rows before it.
+
 #' On-line predictors
 #'
 #' The conformal predictors of Vovk, Nouretdinov and Gammerman (2009). `online_predict()` gives
@@ -46,6 +50,7 @@ online_predict <- function(formula, data = NULL, newdata = NULL, model = "iid", 
     "protocol", data = start$data, alpha = as_alpha(level), options = start$options
   )
   dropped <- attr(start$frame, "na.action")
+  # Dropped rows keep their places in the result, as they would under na.exclude().
   if (!is.null(dropped)) class(dropped) <- "exclude"
   used <- stats::naresid(dropped, stats::setNames(seq_along(found$fit), rownames(start$frame)))
   by_level <- function(values) {
@@ -114,18 +119,24 @@ update.predreg_stream <- function(object, newdata, ...) {
   advanced(object, reply, sum(whole), sum(!whole))
 }
 
+# Returns the updated stream, for one from load_predreg(), whose rows are read by Python.
 update_in_python <- function(stream, newdata) {
   if (!stream$design$from_formula) abort("A stream from arrays can be updated only in Python.")
   reply <- ask_python("update", model = python_model(stream), X = encode(stream$design, newdata)$x)
   advanced(stream, reply, reply$nobs - stream$used, 0)
 }
 
-# The options of each kind of stream, beside `subset`, `na.action` and `contrasts`.
+# These are the options of each kind of stream, besides `subset`, `na.action`, `contrasts` and
+# `missing`.
 stream_options <- list(
   adaptive = c("level", "rate", "window", "forget", "ridge", "horizon"),
   other = c("ridge", "n_features", "smoothed", "conventions", "random_state", "progress")
 )
 
+# Reads the arguments of an on-line predictor. It returns the model `frame`, the `design`, the
+# `data` and `options` for Python, and `strict` (see empty_stream()). `.drop_levels` is false if
+# more rows may follow, since they may have levels that these rows lack. The names begin with a dot
+# so that no option in `...` can match them.
 read_online <- function(.formula, .data, .model, .drop_levels, .level, ...) {
   if (is_fitted_model(.formula)) abort("The on-line predictors take a formula, and not a model.")
   problem <- read_problem(.formula, .data, parent.frame(2))
@@ -146,6 +157,8 @@ read_online <- function(.formula, .data, .model, .drop_levels, .level, ...) {
   )
 }
 
+# Stops if the formula or the rows do not suit an on-line predictor. If `needs_every_row` is true, a
+# row that was dropped for a missing value is an error.
 check_online <- function(training, needs_every_row, is_adaptive) {
   design <- training$design
   if (needs_every_row && length(dropped <- attr(training$frame, "na.action"))) {
@@ -164,6 +177,8 @@ check_online <- function(training, needs_every_row, is_adaptive) {
   }
 }
 
+# Returns a stream's options for Python. `n_features` goes as a matrix, each row of which has a step
+# and the number of columns to use from that step on.
 sent_stream_options <- function(given, model, level) {
   options <- do.call(
     singles, c(list(model = model), given[!names(given) %in% c("level", "n_features")])
@@ -177,7 +192,8 @@ sent_stream_options <- function(given, model, level) {
   options
 }
 
-# An adaptive stream has its levels from the start.
+# Returns the packed values of alpha for `level`. An adaptive stream's coverage is fixed from the
+# start, so for such a stream this only checks `level` and returns NULL.
 stream_alpha <- function(stream, level) {
   if (is.null(stream[["level"]])) {
     return(as_alpha(level))
@@ -190,17 +206,23 @@ stream_alpha <- function(stream, level) {
   }
 }
 
+# Returns a stream that has learned no rows. `strict` says whether update() refuses a row with a
+# missing value, rather than dropping it. `used` and `dropped` count the rows so far.
 empty_stream <- function(design, strict) {
   empty <- list(design = design, strict = strict, used = 0, dropped = 0)
   structure(empty, class = c("predreg_stream", "predreg"))
 }
 
+# Returns a stream that has learned the rows in `start`, which is from read_online().
 as_stream <- function(start) {
   reply <- ask_python("stream", data = start$data, options = start$options)
   dropped <- length(attr(start$frame, "na.action"))
   advanced(empty_stream(start$design, start$strict), reply, nrow(start$frame), dropped)
 }
 
+# Returns the stream brought up to date with Python's `reply`, after `used` more rows were learned
+# and `dropped` more were left out. It sets `title`, `facts` and `python`, as in a fit. An adaptive
+# stream also gets its `level`, and a `table` of its error rates so far.
 advanced <- function(stream, reply, used, dropped) {
   stream$used <- stream$used + used
   stream$dropped <- stream$dropped + dropped
@@ -233,7 +255,8 @@ wilks_interval <- function(y, level = 0.95) {
   matrix(unlist(found), ncol = 2, dimnames = list(level, c("lwr", "upr")))
 }
 
-# Python never sees a stream's formula, or the rows that na.action dropped.
+# Returns the lines of a summary, with R's own account of the model and the rows. Python sees
+# neither an R formula nor the rows that `na.action` dropped.
 in_own_words <- function(facts, design, used, dropped) {
   facts <- unlist(facts)
   if (!identical(design[["kind"]], "python")) {

@@ -1,24 +1,30 @@
-# The options of the batch methods: one table says how each is read and how it is sent.
-# Which method takes which is for Python to say.
+# This file reads the options of the batch methods and prepares them for Python. It is Python that
+# decides which method takes which option. Throughout the package, `given` is a named list of the
+# options that the user gave.
 
+# An option's kind decides how it is read and sent. The kinds "numbers" and "labels" are the per-row
+# options, which have a value for each row.
 option_kinds <- c(
   estimator = "estimator", quantiles = "pair", fit_params = "keywords", limits = "limits",
   scale = "numbers", weights = "numbers", shift = "numbers", holdout = "numbers",
   by = "labels", groups = "labels", folds = "labels", grid = "vector", resamples = "resamples",
   exchangeable = "single", conventions = "single", n_jobs = "single", progress = "single",
   random_state = "single", smoothed = "single", missing = "single", unseen = "single",
-  # These are dealt with in R.
+  # These options are applied in R and are not sent.
   family = "r", offset = "r", subset = "r", na.action = "r", contrasts = "r"
 )
-# Those that only some constructors have, as arguments of their own.
+# Only some constructors have these options, and they have them as formal arguments.
 own_arguments <- c("folds", "holdout", "grid", "smoothed", "resamples")
-# The per-row options that new rows need too.
+# New rows need values of these per-row options too.
 needed_by_new_rows <- c("scale", "by", "shift")
 
+# Returns whether `scale` asks for the scale that a GLM's variance function gives.
 is_variance_scale <- function(scale) {
   identical(scale, "family") || identical(scale, "pearson")
 }
 
+# Returns the kind of an option, which may depend on its value. For example, `folds` is "single" as
+# a count and "labels" as a vector.
 kind_of <- function(value, name) {
   is_count <- length(value) == 1 && (is.numeric(value) || is.logical(value))
   special <- switch(name,
@@ -29,7 +35,8 @@ kind_of <- function(value, name) {
   special %||% option_kinds[[name]]
 }
 
-# The options by name. One that is written in terms of the columns becomes a formula.
+# Returns the options in `...` as a named list, each read by read_option(). `.also` names those of
+# `own_arguments`, or any others, that are allowed besides the common options.
 read_options <- function(.problem, .also, ...) {
   written <- eval(substitute(alist(...)))
   names <- ...names() %||% rep("", ...length())
@@ -43,8 +50,8 @@ read_options <- function(.problem, .also, ...) {
   given
 }
 
-# The same for the options that a constructor has as formal arguments. `frame` is the constructor's,
-# and `matched` is its call, which says which of them were given.
+# Does what read_options() does, for a constructor's formal arguments. `frame` is the constructor's
+# environment, and `matched` is its call, which says which of them were given.
 read_formal_options <- function(problem, matched, frame) {
   given <- list()
   names <- setdiff(intersect(names(matched), names(option_kinds)), c(own_arguments, "estimator"))
@@ -55,7 +62,9 @@ read_formal_options <- function(problem, matched, frame) {
   given
 }
 
-# `value` is not evaluated unless that is called for.
+# Returns one option, given the expression that was `written` and its `value`. A per-row option that
+# is written in terms of the columns generally becomes a formula, and an offset stays an expression.
+# `value` is evaluated only if needed, since a bare column name would fail outside the data.
 read_option <- function(name, written, value, problem) {
   data <- problem$data
   env <- environment(problem$formula)
@@ -71,6 +80,7 @@ read_option <- function(name, written, value, problem) {
   switch(name, offset = written, weights = one_sided(written, env), plainly(value))
 }
 
+# Returns an offset as an expression to add to the formula, or NULL if there is none.
 as_offset <- function(written, value) {
   if (inherits(value, "formula")) {
     return(right_side(value))
@@ -83,7 +93,9 @@ refuse_outside_offset <- function() {
   abort("`offset` must be written in terms of the columns, so that new rows can bring theirs.")
 }
 
-# For `by = cyl`. A variable of the caller's comes before a column of the same name.
+# Decides what an option such as `by = cyl` means when it mentions a column. It returns the caller's
+# `value` if that is usable, and otherwise a formula in the columns. So a variable of the caller's
+# takes precedence over a column of the same name, unless the two are identical.
 column_or_value <- function(name, written, value, data, env) {
   column <- attempt(eval(written, data, env))
   size <- if (is.atomic(value)) length(value) else 0
@@ -104,7 +116,8 @@ column_or_value <- function(name, written, value, data, env) {
   value
 }
 
-# An option for each row as a formula in the columns; NULL if it was given as values.
+# Returns a per-row option as a formula in the columns, or NULL if it was given as values. It may
+# have been given as a formula, as column names, or as a string of code.
 as_column_formula <- function(given, name, data, env) {
   is_labels <- option_kinds[[name]] == "labels"
   are_columns <- is.character(given) && length(given) && all(given %in% names(data))
@@ -116,6 +129,7 @@ as_column_formula <- function(given, name, data, env) {
   if (inherits(given, "formula")) if (is_labels) as_label_formula(given, data) else given
 }
 
+# Returns a per-row option as a checked vector of `n` values. A formula is evaluated in `data`.
 per_row <- function(given, name, data, n) {
   if (inherits(given, "formula")) {
     given <- plainly(eval(right_side(given), data, environment(given)))
@@ -136,7 +150,8 @@ per_row <- function(given, name, data, n) {
   if (is.array(given)) as.vector(given) else given
 }
 
-# R's ways of saying what other options say.
+# Returns the options with alternative spellings resolved: `family` sets `estimator`, and `missing`
+# sets `na.action`. The estimator defaults to least squares.
 with_habits <- function(given) {
   if (!is.null(given[["family"]])) {
     if (!is.null(given[["estimator"]])) abort("Give `family` or `estimator`, and not both.")
@@ -151,7 +166,8 @@ with_habits <- function(given) {
   given
 }
 
-# What Python gets. `training` is from read_training().
+# Returns the options of a `training` list as Python receives them. Per-row options are taken from
+# the model frame, so that they match the rows that are used.
 sent_options <- function(training, host) {
   given <- training$given
   frame <- training$frame
@@ -175,6 +191,8 @@ sent_options <- function(training, host) {
   as_dict(options)
 }
 
+# Returns the labels of the option `name` as numbers. In `folds`, the label -1 is kept, since it
+# marks a row that is never held out.
 label_numbers <- function(labels, name, strata) {
   if (name == "by") {
     return(stratum_numbers(labels, strata))
@@ -183,6 +201,7 @@ label_numbers <- function(labels, name, strata) {
   if (name == "folds") ifelse(label_text(labels) == "-1", -1, numbers) else numbers
 }
 
+# Returns the two elements of `quantiles` for Python. Each is a probability or an estimator.
 sent_pair <- function(pair, host) {
   if (length(pair) != 2 || is_estimator(pair)) {
     abort("`quantiles` must be c(0.05, 0.95) or a list of two estimators; got ", shown(pair), ".")
@@ -193,10 +212,13 @@ sent_pair <- function(pair, host) {
   unname(lapply(pair, send))
 }
 
+# Returns one element of `fit_params`. If it has a number for each of the `n` rows of the data, it
+# is cut to the `rows` that are used.
 sent_keyword <- function(value, rows, n) {
   if (is.numeric(value) && length(value) == n) pack(value[rows]) else value
 }
 
+# Returns `limits` as a list of two, with NULL for an end that is not finite.
 sent_limits <- function(limits) {
   if (!is.numeric(limits) || length(limits) != 2) {
     abort("`limits` must be a pair such as c(0, Inf); got ", shown(limits), ".")
@@ -204,6 +226,8 @@ sent_limits <- function(limits) {
   unname(lapply(limits, function(end) if (is.finite(end)) end))
 }
 
+# Returns one bootstrap sample as packed positions among the `rows` that are used, counted from 0.
+# `drawn` has numbers among the `n` rows of the data, and any that are not used are left out.
 sent_resample <- function(drawn, rows, n) {
   if (!is.numeric(drawn) || length(drawn) < 2 || !all(drawn %in% seq_len(n))) {
     abort("`resamples` must be a count, or a list of vectors of row numbers from 1 to ", n, ".")

@@ -1,4 +1,4 @@
-# What the plots draw, for base graphics and for ggplot2 alike.
+# This file prepares the data that the plots draw, for base graphics and for ggplot2 alike.
 
 axis_name <- function(fit, original_scale) {
   if (isTRUE(original_scale)) toString(response_columns(fit)) else response_name(fit)
@@ -8,7 +8,9 @@ percent <- function(level) {
   paste0(signif(100 * level, 6), "%")
 }
 
-# A line for each row: its bounds, where it is drawn, its response if known, and whether missed.
+# Returns a data frame with a line for each row to draw. It has the columns `fit`, `lwr` and `upr`,
+# the horizontal position `at`, the response `y` if known, and whether the interval `missed` it. Its
+# attribute "labels" has the text for the axes and the legend. `options` go to predict().
 interval_rows <- function(fit, newdata, level, along, options) {
   fit <- unpadded(fit)
   level <- check_single(level, "level")
@@ -30,8 +32,12 @@ interval_rows <- function(fit, newdata, level, along, options) {
   structure(drawn, labels = labels)
 }
 
+# With more rows than this, a plot orders them by prediction unless `along` is given, and base
+# graphics uses smaller points.
 many_rows <- 200
 
+# Returns the horizontal position of each row. `along` is a column's name, a formula or NULL, and
+# `fit` has the predictions.
 position_along <- function(along, rows, fit) {
   if (is.null(along)) {
     return(if (length(fit) > many_rows) rank(fit, ties.method = "first") else seq_along(fit))
@@ -48,7 +54,8 @@ position_along <- function(along, rows, fit) {
   if (typeof(values) %in% c("character", "logical")) factor(values) else drop(values)
 }
 
-# Rows of one category side by side, in order of prediction, around the category's number.
+# Returns numeric positions for the factor `at`. The rows of each category are set side by side
+# around its number, in the order of their predictions `fit`.
 spread_out <- function(at, fit) {
   places <- stats::ave(
     fit, at, FUN = function(x) (rank(x, ties.method = "first") - 0.5) / length(x)
@@ -56,7 +63,8 @@ spread_out <- function(at, fit) {
   as.integer(at) + 0.8 * (places - 0.5)
 }
 
-# The same for a protocol, at its first level. `along` has a value for each step.
+# Returns what interval_rows() does, for the first `level` of a protocol. `along` has a value for
+# each step. The attribute "limits" has the range of the vertical axis.
 protocol_rows <- function(x, along) {
   steps <- tidy.predreg_protocol(x)
   steps <- steps[steps$level == x$level[1], ]
@@ -69,12 +77,13 @@ protocol_rows <- function(x, along) {
     x = if (is.null(along)) "step" else "", y = x[["response"]],
     interval = paste(percent(x$level[1]), "interval")
   )
-  # The first steps know little, and their bounds would flatten the rest.
+  # The earliest intervals can be very wide, so the first tenth of them do not count in that range.
   later <- drawn[steps$step > nrow(steps) / 10, c("fit", "lwr", "upr")]
   structure(drawn, labels = labels, limits = range(later, drawn$y, finite = TRUE))
 }
 
-# A column's name may also be written bare.
+# Returns the argument `along`, with a bare column name turned into a string. `written` is that
+# argument before evaluation.
 read_along <- function(written, along) {
   if (!is.name(written)) {
     return(along)
@@ -84,7 +93,11 @@ read_along <- function(written, along) {
   if (is_given) value else as.character(written)
 }
 
-# One of the protocol's series, as a matrix with a column for each level, and its reference lines.
+# Returns the series of a protocol that `which` names, as a list with these fields:
+# - `values` is a matrix with a row for each step that was used. It has a column for each `level`,
+#   or a single one for the martingale.
+# - `names` labels those columns, and `label` labels the vertical axis.
+# - `lines` has the `intercept` and `slope` of each column's reference line, or is NULL.
 protocol_series <- function(x, which, window) {
   kinds <- c("errors", "accuracy", "rolling_coverage", "martingale")
   which <- plainly(match.arg(which[1], kinds))

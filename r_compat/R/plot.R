@@ -1,3 +1,6 @@
+# This file draws fits, protocols and comparisons with base graphics, from the data that plot-data.R
+# prepares.
+
 #' Plot intervals, the course of the on-line protocol, or a comparison
 #'
 #' For a fit, each row's interval is drawn with its response, and misses are marked. An unbounded
@@ -34,6 +37,7 @@ plot.predreg_fit <- function(x, newdata = NULL, level = 0.95, along = NULL, ...,
   do.call(plot_intervals, c(list(drawn), given[!is_option]), quote = TRUE)
 }
 
+# Draws `drawn`, which comes from interval_rows() or protocol_rows(), and returns it invisibly.
 plot_intervals <- function(drawn, ...) {
   labels <- attr(drawn, "labels")
   at <- if (is.factor(drawn$at)) spread_out(drawn$at, drawn$fit) else drawn$at
@@ -44,6 +48,7 @@ plot_intervals <- function(drawn, ...) {
   ), ...)
   if (is.factor(drawn$at)) graphics::axis(1, seq_len(nlevels(drawn$at)), levels(drawn$at))
   edge <- graphics::grconvertY(0:1, "npc")
+  # Multiplying by this hides an empty interval, whose lower bound is above its upper bound.
   real <- ifelse(drawn$lwr <= drawn$upr, 1, NA)
   colour <- "lightsteelblue"
   graphics::segments(
@@ -64,6 +69,8 @@ plot_intervals <- function(drawn, ...) {
   invisible(structure(drawn, labels = NULL))
 }
 
+# Draws observed against nominal coverage. `scores` is a result of coverage(), and is returned
+# invisibly.
 plot_coverage <- function(scores, ...) {
   ends <- c(min(scores$level, scores$coverage_lower), 1)
   draw(graphics::plot, list(
@@ -106,6 +113,8 @@ plot.predreg_comparison <- function(x, ...) {
     mfrow = 1:2, mar = c(4.5, 0.5, 1, 1), oma = c(0, 1 + 0.55 * max(nchar(table$method)), 0, 0)
   )
   on.exit(graphics::par(before))
+  # This draws each `value` with a bar of one `error` on each side, on an axis that reaches
+  # `include`.
   panel <- function(value, error, label, include) {
     error[!is.finite(error)] <- 0
     draw(graphics::plot, list(
@@ -123,6 +132,7 @@ plot.predreg_comparison <- function(x, ...) {
   invisible(x)
 }
 
+# Calls `plotter` with the arguments in `defaults`, which the user's arguments in `...` override.
 draw <- function(plotter, defaults, ...) {
   do.call(plotter, utils::modifyList(defaults, list(...)), quote = TRUE)
 }

@@ -1,3 +1,6 @@
+# This file has the predict() methods. It turns their arguments into a request for Python, and the
+# reply into R's usual forms.
+
 #' Prediction intervals for new rows
 #'
 #' Each row of `newdata` gives one row of the result, with `NA` where a value is missing.
@@ -75,7 +78,8 @@ wants_bounds <- function(interval) {
   kind == 2
 }
 
-# The `options` for Python, and the `level` that they come to.
+# Returns the checked `options` for Python, and the `level` that they amount to. That differs from
+# the argument if `tails` is given.
 interval_request <- function(level, tails = NULL, inflate = 0, original_scale = FALSE,
                              delta = NULL) {
   if (!is.null(tails)) level <- 1 - sum(check_tails(tails))
@@ -95,17 +99,21 @@ check_tails <- function(tails) {
   tails
 }
 
-# 1 - 0.9 is not the double 0.1, and the ranks of conventions = "r" can tell them apart.
+# Returns one minus `share`, without the rounding error of subtracting a short decimal. In floating
+# point 1 - 0.9 is not 0.1, and under `conventions = "r"` the difference can change a rank.
 complement <- function(share) {
   short <- round(1 - share, 12)
   ifelse(abs(short - (1 - share)) < 2 * .Machine$double.eps, short, 1 - share)
 }
 
+# Returns the miscoverage for each `level`, packed for Python.
 as_alpha <- function(level) {
   pack(complement(check_shares(level, "level")))
 }
 
-# `places` says which row of `found` each row of the result takes, and names it.
+# Returns Python's bounds `found` as the matrix, array or tibble that predict() documents. `places`
+# says which row of `found` goes in each row of the result, and names it. An NA in it gives a row of
+# NA.
 shaped <- function(found, places, level, type) {
   n <- length(places)
   found <- lapply(found[c("fit", "lwr", "upr")], function(x) as.matrix(x)[places, , drop = FALSE])

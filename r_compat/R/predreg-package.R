@@ -1,3 +1,5 @@
+# This file holds only the package's own help page.
+
 #' Prediction intervals for regression, with guarantees
 #'
 #' Start with [jackknife_plus()] for a formula or a fitted model, [conformalize()] for a model that

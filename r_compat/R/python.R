@@ -1,20 +1,25 @@
-# Finding the Python package, and saying what to do when that fails.
+# This file finds the Python package, and tells the user what to do when that fails.
 
+# This environment caches the Python module once bridge() has imported it.
 python <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   if (!reticulate::py_available()) {
-    # This starts nothing. It has reticulate prefer our environment, whatever is imported first.
+    # This does not start Python. It makes reticulate prefer the environment r-predreg, whichever
+    # module is imported first.
     reticulate::import("predreg", delay_load = list(environment = "r-predreg"))
-    # Only the version is declared: by name, predreg would be looked up on PyPI, where it is not.
+    # Only the Python version is declared. If predreg were declared too, reticulate would look for
+    # it on PyPI, where it is not published.
     if (has_managed_python()) declare_python(python_version = ">=3.11")
   }
 }
 
+# Returns whether reticulate is recent enough to set up a Python of its own.
 has_managed_python <- function() {
   "py_require" %in% getNamespaceExports("reticulate")
 }
 
+# Calls reticulate's py_require(), which is looked up by name because older versions lack it.
 declare_python <- function(...) {
   getExportedValue("reticulate", "py_require")(...)
 }
@@ -25,6 +30,8 @@ predreg_available <- function() {
   !is.null(attempt(bridge()))
 }
 
+# Returns the Python module predreg._bridge. On first use it starts Python and checks the version of
+# the package.
 bridge <- function() {
   if (is.null(python$bridge)) {
     if (would_build_python_in_vain()) abort_python("is not installed")
@@ -34,7 +41,7 @@ bridge <- function() {
       cause <- c(lines[1], grep("Error", lines, value = TRUE))
       abort_python("cannot be imported", utils::tail(cause, 1))
     }
-    # Any folder named predreg in the working directory imports, as an empty package.
+    # Any folder named predreg in the working directory can be imported, but as an empty package.
     if (!reticulate::py_has_attr(module, "__version__")) abort_python("is not installed")
     found <- module$`__version__`
     wanted <- wanted_version()
@@ -46,11 +53,14 @@ bridge <- function() {
   python$bridge
 }
 
+# Returns the text that the Python package's version must start with: this package's major and minor
+# version, and a dot.
 wanted_version <- function() {
   paste0(utils::packageVersion("predreg")[, 1:2], ".")
 }
 
-# When no Python is chosen, a recent reticulate downloads one with the declared packages.
+# Returns whether starting Python would make reticulate download one that lacks predreg. A recent
+# reticulate does that when no Python is chosen or found, and installs only the declared packages.
 would_build_python_in_vain <- function() {
   if (!has_managed_python() || reticulate::py_available() || nzchar(chosen_python())) {
     return(FALSE)
@@ -59,10 +69,13 @@ would_build_python_in_vain <- function() {
   is.null(found) && !any(grepl("predreg", declare_python()$packages))
 }
 
+# Returns the Python that RETICULATE_PYTHON names, or an empty string if it names none.
 chosen_python <- function() {
   sub("^managed$", "", Sys.getenv("RETICULATE_PYTHON"))
 }
 
+# Stops with a message that gives the `problem`, the Python that was tried and a remedy. `cause` is
+# a line from Python's own error, if there was one.
 abort_python <- function(problem, cause = character()) {
   config <- if (reticulate::py_available()) reticulate::py_config()
   tried <- config$python %||% chosen_python()
@@ -76,8 +89,11 @@ abort_python <- function(problem, cause = character()) {
   )
 }
 
-# Whatever made reticulate choose this Python will do so again. So the package has to go there, or
-# RETICULATE_PYTHON, which outranks all else, has to name another.
+# Returns advice for when the Python at the path `tried` lacks the right package. `is_temporary`
+# says whether that is a throwaway environment of reticulate's.
+#
+# Whatever made reticulate choose this Python will do so again. So either the package must be
+# installed there, or RETICULATE_PYTHON, which outranks every other setting, must name another.
 remedy <- function(tried, is_temporary) {
   own <- environment_python("r-predreg")
   install <- "  predreg::install_predreg(\"<path or git URL of predreg>\""
@@ -107,13 +123,15 @@ remedy <- function(tried, is_temporary) {
   paste0("That Python cannot take the package. Run this:\n", install, ")\n", choose)
 }
 
+# Returns the path of the Python in a virtual environment, which is given by its name or its path.
 environment_python <- function(envname) {
   named <- basename(envname) == envname
   folder <- path.expand(if (named) file.path(reticulate::virtualenv_root(), envname) else envname)
   file.path(folder, if (.Platform$OS.type == "unix") "bin/python" else "Scripts/python.exe")
 }
 
-# Not if it is missing or too old, or belongs to the system, as Debian's does, which refuses pip.
+# Returns whether pip can install predreg for this Python. It cannot if the Python is missing or too
+# old, or is managed by the operating system, as Debian's is.
 takes_packages <- function(python) {
   code <- paste(
     "import os, sys, sysconfig",
@@ -125,15 +143,18 @@ takes_packages <- function(python) {
   identical(python_says(python, code), "True")
 }
 
-# The last line that some code prints; NA if it fails.
+# Runs `code` in a separate Python process, and returns the last line that it prints, or NA if it
+# fails.
 python_says <- function(python, code) {
   printed <- attempt(call_python(python, c("-I", "-c", code), stdout = TRUE, stderr = FALSE))
   utils::tail(c(NA_character_, if (is.null(attr(printed, "status"))) printed), 1)
 }
 
+# Runs a Python as a separate process, and returns what system2() does.
 call_python <- function(python, arguments, ...) {
   if (.Platform$OS.type == "unix") {
-    # R puts the system's libraries first, where this Python might find another's libpython.
+    # R puts the system's libraries first on the search path, where this Python might load another's
+    # libpython. So its own folder is put in front for this call.
     code <- "import sysconfig; print(sysconfig.get_config_var('LIBDIR'))"
     own <- system2(python, c("-c", shQuote(code)), stdout = TRUE, stderr = FALSE)
     before <- Sys.getenv("LD_LIBRARY_PATH")

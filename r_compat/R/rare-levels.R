@@ -1,7 +1,9 @@
-# Python decides which rows of rare levels calibrate, but it sees only columns of numbers. So each
-# row's level of each factor is sent along.
+# This file tells Python each row's level of each factor. A row's level is rare if no fit that
+# leaves out the row, or its cluster, has seen that level. Python decides which rows of rare levels
+# calibrate, but it cannot tell the levels from the columns of numbers that it gets. A design's
+# `has_rare_levels` records whether Python found any.
 
-# The levels of those factors for which a new level gets no interval.
+# Returns a named list of the levels of each factor for which a new level gets no interval.
 closed_levels <- function(design) {
   if (!identical(design[["kind"]], "learner")) {
     return(design[["xlevels"]])
@@ -9,18 +11,19 @@ closed_levels <- function(design) {
   if (!isTRUE(design[["takes_any_level"]])) without_null(lapply(design$codings, `[[`, "levels"))
 }
 
-# A matrix with a column of level numbers for each such factor, or NULL if there is none.
+# Returns a matrix with a column of level numbers for each such factor, or NULL if there is none.
 level_codes <- function(design, columns) {
   known <- closed_levels(design)
   codes <- Map(function(name, levels) match(columns[[name]], levels), names(known), known)
   do.call(cbind, unname(codes))
 }
 
-# New rows need their levels only if some training rows were left unscored.
+# Returns level_codes() for new rows, which need them only if the fit has rare levels.
 new_level_codes <- function(design, columns) {
   if (isTRUE(design[["has_rare_levels"]])) level_codes(design, columns)
 }
 
+# Returns the packed predictors `x` together with their level codes, if there are any.
 with_levels <- function(x, codes) {
   if (is.null(codes)) x else list(matrix = x, level_codes = pack(codes))
 }

@@ -1,5 +1,9 @@
-# Repeating a model of R's on some of its rows.
+# This file turns a fitted R model into a learner, which repeats the model's call on some of its
+# rows. It also checks that the call still gives the same model.
 
+# Returns the `problem` (see read_problem()) for a model that R must refit. `env` is where the
+# model's `call` is evaluated. `verify` is true if `data` was found from the call rather than given
+# by the user, and so must be what the model was fitted to.
 problem_of_refits <- function(model, formula, call, data, env, verify) {
   check_offset(model)
   scope <- environment(formula)
@@ -46,6 +50,8 @@ problem_of_refits <- function(model, formula, call, data, env, verify) {
   )
 }
 
+# Returns a data frame of `n` rows, with the columns of `data` and any variables with a value for
+# each row that the formula takes from the workspace. All of them can then be split by row.
 with_workspace_columns <- function(data, formula, n) {
   names <- union(if (!is.environment(data)) names(data), variables_in(formula))
   columns <- row_variables(names, data, environment(formula), n)
@@ -56,7 +62,9 @@ with_workspace_columns <- function(data, formula, n) {
   structure(columns, class = "data.frame", row.names = labels)
 }
 
-# The model's fitted values and residuals, on the scale of the response; NULL if it has none.
+# Returns the model's `fitted` values and its residuals `resid`, on the scale of the response where
+# the model allows. Rows without a fitted value are left out. It returns NULL if the model has no
+# such record.
 own_record <- function(model) {
   fitted <- attempt(stats::fitted(model)) %||% attempt(stats::predict(model))
   resid <- attempt(stats::residuals(model, type = "response")) %||% attempt(stats::residuals(model))
@@ -66,7 +74,8 @@ own_record <- function(model) {
   }
 }
 
-# Whether rows with these predictions and responses are those it was fitted to; NA if unknown.
+# Returns whether rows with the predictions `values` and the responses `y` are those that the model
+# was fitted to, or NA if that cannot be told.
 are_own_rows <- function(model, values, y) {
   own <- own_record(model)
   if (is.null(own) || is.null(values) || !is.numeric(y) || NCOL(y) != 1) {
@@ -76,7 +85,9 @@ are_own_rows <- function(model, values, y) {
   same_value(values[used], own$fitted) && same_value((y - values)[used], own$resid)
 }
 
-# A gam is slow to fit, so it is taken on trust if its call has no variable that could have changed.
+# Returns whether the trial refit of repeated() can be skipped. A gam is slow to fit, so it is
+# trusted if its call has no variable, apart from the data and the formulas, that could have
+# changed.
 needs_no_trial <- function(model, call, data, env) {
   others <- as.list(call)[-1]
   others <- others[names(others) != "data" & vapply(others, operator, "") != "~"]
@@ -84,11 +95,15 @@ needs_no_trial <- function(model, call, data, env) {
   inherits(model, "gam") && all(vapply(unlist(lapply(others, variables_in)), is_function, NA))
 }
 
-# The fit to all rows, and its predictions. On the model's own rows it must be the same model.
+# Refits to all the rows, and returns that `model` and its predictions `values`. On the model's own
+# rows the refit must agree with the original, unless fitting is random: then the original is
+# returned. `own` has the original's predictions, and `are_own` is from are_own_rows(). `fit_all`
+# makes a refit, and `predict_all` predicts the rows from one.
 repeated <- function(model, own, fit_all, predict_all, are_own, verify) {
   again <- list(model = fit_all())
   again$values <- predict_all(again$model)
-  # Some calls, such as that of glm.nb(), start from their own estimate, and so stop elsewhere.
+  # The tolerance is loose because some calls, such as that of glm.nb(), start from their own
+  # estimate, and so converge to a slightly different point.
   is_same <- same_value(again$values, own, 1e-4) && same_residuals(again$model, model)
   if (is_same || !(verify || isTRUE(are_own))) {
     return(again)
@@ -110,7 +125,9 @@ is_binomial_model <- function(model) {
   isTRUE(family %in% c("binomial", "quasibinomial"))
 }
 
-# What update(model, data = ) does, but vectors from outside the data follow the rows too.
+# Returns the learner's `refit` function (see new_learner()). It does what update() does with new
+# data, except that arguments which are vectors from outside the data are cut to the same rows. Its
+# attribute "outside" names those. `grouped_by` is the formula of nlme's groupedData, or NULL.
 refitter <- function(model, formula, call, data, env, grouped_by) {
   if (is.null(call)) {
     return(function(formula, part, rows, weights = NULL) stats::update(model, data = part))
@@ -130,14 +147,16 @@ refitter <- function(model, formula, call, data, env, grouped_by) {
   structure(refit, outside = names(outside))
 }
 
-# The call, for the rows in `.data`, and with no need of the names that it was written with.
+# Returns the model's call, rewritten to take its rows from `.data` and to have no `subset`. A
+# variable that held the formula is replaced by the formula, since it may have changed or gone.
 standing_call <- function(model, formula, call, env) {
   call$subset <- NULL
   call$data <- quote(.data)
   first <- attempt(eval(call[[2]], env))
   is_formula <- isTRUE(names(call)[2] == "formula") || inherits(first, "formula")
   if (is_formula && operator(call[[2]]) != "~") call[[2]] <- formula
-  # Some functions record their bare name, or that of a method, though they are not attached.
+  # Some functions record their bare name, or that of a method, which cannot be found unless the
+  # name of their package is added.
   if (is.name(call[[1]]) && is.null(get0(as.character(call[[1]]), env, mode = "function"))) {
     call[[1]] <- call(":::", as.name(packages_of(model)[1]), call[[1]])
   }

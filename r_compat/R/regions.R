@@ -1,3 +1,5 @@
+# This file gives conformal p-values, and the prediction regions that they define.
+
 #' P-values and regions
 #'
 #' For [cross_conformal()], [full_conformal()] and [online_stream()]. The region holds the
@@ -33,6 +35,8 @@ predict_region <- function(object, newdata, level = 0.95, scale = NULL, by = NUL
   stats::setNames(lapply(found, labelled)[new$places], names(new$places))
 }
 
+# Stops unless the object's Python model has the method `name`. `kind` chooses which constructors
+# the message suggests.
 check_method <- function(object, name, kind) {
   if (!inherits(object, "predreg") || !reticulate::py_has_attr(python_model(object), name)) {
     makers <- c(

@@ -1,12 +1,15 @@
-# The left side of a formula.
+# This file reads the response, which is the left side of a formula, and recognises the transforms
+# of it that can be undone.
 
+# Returns the design with `is_binomial`, and with `ylevels` if a binomial response is a factor.
 with_response <- function(design, frame, is_binomial) {
   design$is_binomial <- is_binomial
   if (is_binomial && is.factor(frame[[1]])) design$ylevels <- levels(frame[[1]])
   design
 }
 
-# As in glm(), a binomial response may be a factor, whose first level is failure, or two counts.
+# Returns a binomial response as the share of successes. As in glm(), it may be a factor whose first
+# level is failure, or two columns that count successes and failures.
 as_share <- function(y, design, name) {
   if (!is.null(design[["ylevels"]]) && !is.numeric(y)) {
     flag_unseen(y, !y %in% design$ylevels, design$ylevels, name, "raise")
@@ -19,6 +22,8 @@ as_share <- function(y, design, name) {
   y[, 1] / rowSums(y)
 }
 
+# Returns the response in a model frame as a checked vector of doubles. `rows` and `allow_na` are as
+# for check_finite().
 response <- function(design, frame, rows, allow_na) {
   y <- frame[[1]]
   if (isTRUE(design[["is_binomial"]])) y <- as_share(y, design, names(frame)[1])
@@ -32,7 +37,9 @@ response <- function(design, frame, rows, allow_na) {
   y
 }
 
-# In Python's notation: "log", or "log(1 * y + 0.5)". NULL for any that cannot be undone.
+# Returns the transform in the left side `left` as Python writes it, such as "log" or "log(1 * y +
+# 0.5)". It returns NULL if there is none that can be undone. The transform's argument must be a
+# column, or an increasing linear function of one.
 response_transform <- function(left) {
   name <- operator(left)
   if (!name %in% c("log", "log1p", "log2", "log10", "sqrt") || length(left) != 2) {
@@ -53,13 +60,15 @@ response_name <- function(object) {
   object$design[["response"]] %||% deparse1(object$design$terms[[2]])
 }
 
+# Returns the names of the columns from which the response is computed.
 response_columns <- function(object) {
   design <- object$design
   used <- design[["response_columns"]] %||% variables_in(design$terms[[2]])
   if (is.null(design[["prototype"]])) used else intersect(used, names(design$prototype))
 }
 
-# The responses before their transform. Undoing it would round, so the column is preferred.
+# Returns the responses `y` as they were before their transform. They are taken from the column in
+# `rows` if possible, since undoing the transform would add rounding error.
 original_response <- function(object, y, rows) {
   column <- response_columns(object)
   if (length(column) == 1 && is.numeric(rows[[column]])) {

@@ -1,6 +1,9 @@
-# Tables, and the variables in them.
+# This file has helpers for tables and for the variables in formulas. They also check that new rows
+# are like the training rows, and that a row's values do not depend on the other rows.
 
-# Whatever lm() takes as `data`, with columns that R can compute with.
+# Returns anything that lm() takes as `data` in a form that R can compute with. A matrix or any kind
+# of data frame becomes a plain data frame; a list, an environment or NULL stays one. The formula of
+# nlme's groupedData is kept in the attribute "grouped_by".
 as_rows <- function(data) {
   if (is.null(data) || is.environment(data)) {
     return(data)
@@ -11,7 +14,8 @@ as_rows <- function(data) {
   grouped_by <- if (inherits(data, "groupedData")) attr(data, "formula")
   if (!is.list(data) || is.data.frame(data)) data <- plainly(as.data.frame(data))
   if (!is.null(grouped_by)) data <- structure(data, grouped_by = grouped_by)
-  # Larger ones would lose digits, which matters in labels. They are converted where they are used.
+  # An integer64 column is converted only if doubles hold it exactly, since labels must not lose
+  # digits. Larger ones are converted where they are used.
   is_small <- function(column) {
     inherits(column, "integer64") && !any(abs(from_integer64(column)) >= 2^53, na.rm = TRUE)
   }
@@ -20,13 +24,15 @@ as_rows <- function(data) {
   data
 }
 
-# To base R, such numbers look like doubles of about 1e-320.
+# Returns integer64 values as doubles. The package bit64 must be loaded for that, or else base R
+# misreads them as numbers of about 1e-320.
 from_integer64 <- function(values) {
   plainly(loadNamespace("bit64"))
   suppressWarnings(as.double(values))
 }
 
-# As all.vars(), but `d$x` uses only `d`, and `pkg::f` nothing.
+# Returns the names of the variables in an expression. Unlike all.vars(), it finds only `d` in
+# `d$x`, and nothing in `pkg::f`.
 variables_in <- function(expression) {
   if (!is.call(expression)) {
     return(if (is.name(expression)) setdiff(as.character(expression), "") else character())
@@ -37,6 +43,7 @@ variables_in <- function(expression) {
   as.character(unique(unlist(lapply(parts, variables_in))))
 }
 
+# Returns the name of the function that an expression calls, or an empty string if there is none.
 operator <- function(expression) {
   if (is.call(expression) && is.name(expression[[1]])) as.character(expression[[1]]) else ""
 }
@@ -49,7 +56,9 @@ right_side <- function(formula) {
   formula[[length(formula)]]
 }
 
-# Those of the variables that have a value for each row, from `data` or from the workspace.
+# Returns a list of those variables in `names` that have a value for each of the `n` rows. They are
+# looked for in `data` and then in `env`. With only one row, a value from `env` counts as a
+# constant.
 row_variables <- function(names, data, env, n) {
   values <- lapply(stats::setNames(nm = names), function(name) {
     attempt(eval(as.name(name), data, env))
@@ -59,7 +68,8 @@ row_variables <- function(names, data, env, n) {
   values[by_row & (is_own | n > 1)]
 }
 
-# With copies of what it takes from the workspace, which may change before the fit predicts.
+# Returns the formula with its own copies of the variables that it takes from the workspace, since
+# those may change before the fit predicts.
 with_constants <- function(formula, data) {
   names <- setdiff(variables_in(formula), names(data))
   values <- mget(names, environment(formula), inherits = TRUE, ifnotfound = list(NULL))
@@ -72,7 +82,9 @@ take_rows <- function(values, rows) {
   if (length(dim(values)) == 2) values[rows, , drop = FALSE] else values[rows]
 }
 
-# R would look for a missing column in the workspace, and might find something.
+# Returns `newdata` as a data frame, after checking its `needed` columns against the design's
+# `prototype`. A missing column must be caught here, or R would look for it in the workspace and
+# might find something.
 conform <- function(newdata, prototype, needed) {
   if (!is.list(newdata) && is.null(dim(newdata))) {
     abort("`newdata` must be a data frame; got ", class(newdata)[1], ".")
@@ -94,6 +106,9 @@ refuse_absent <- function(name, newdata, old) {
   )
 }
 
+# Returns a column of new rows, made to agree with the training column `old`. A column of plain NA
+# takes the type of `old`, and a time difference takes its units. One kind of date or time in place
+# of another is an error.
 like_training <- function(column, old, name) {
   if (is.logical(column) && is.null(dim(column)) && all(is.na(column))) {
     return(old[rep(NA_integer_, length(column))])
@@ -110,8 +125,12 @@ like_training <- function(column, old, name) {
   column
 }
 
-# A value such as `x - mean(x)` depends on the other rows, so it would mean something else in
-# `newdata`. It is tried alone on the rows where that shows best. Errors prove nothing.
+# Returns whether `compute`, a function of a list of columns, gives a row the same value alone as it
+# does in `whole`, the result for all the rows. An expression such as `x - mean(x)` does not, and so
+# would mean something else in new data.
+#
+# At most 40 rows are tried: those with extreme or missing values, where a difference shows best,
+# and the last. A row for which `compute` fails is passed over, since that proves nothing.
 is_row_by_row <- function(compute, columns, whole = compute(columns)) {
   first <- function(values) if (length(dim(values)) == 2) values[, 1] else values
   telling <- function(values) {
@@ -129,11 +148,15 @@ is_row_by_row <- function(compute, columns, whole = compute(columns)) {
   TRUE
 }
 
+# Returns whether two values agree within `tolerance`, ignoring attributes. Factors are compared by
+# their labels.
 same_value <- function(one, other, tolerance = 1e-6) {
   plain <- function(values) if (is.factor(values)) as.character(values) else as.vector(values)
   isTRUE(all.equal(plain(one), plain(other), tolerance = tolerance, check.attributes = FALSE))
 }
 
+# Returns whether an expression's value for a row depends on that row of `columns` alone. It also
+# returns TRUE if the expression does not give a value for each row, and so cannot be tried.
 stands_alone <- function(expression, columns, env) {
   compute <- function(rows) eval(expression, rows, env)
   if (is.name(expression) || !length(columns) || !is.atomic(whole <- attempt(compute(columns)))) {

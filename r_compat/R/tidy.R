@@ -1,3 +1,5 @@
+# This file has the tidy(), glance() and augment() methods, which return results as tibbles.
+
 #' @importFrom generics tidy
 #' @export
 generics::tidy
@@ -107,11 +109,15 @@ augment.predreg_fit <- function(x, newdata = NULL, level = 0.95, ..., data = NUL
   result
 }
 
+# Returns the fit without the record of dropped rows in its model frame, so that predictions for the
+# training rows are not padded under na.exclude().
 unpadded <- function(fit) {
   if (!is.null(fit[["model"]])) attr(fit$model, "na.action") <- NULL # nolint: object_name_linter.
   fit
 }
 
+# Returns the training rows for augment(). If the user gives `data`, they are taken from it, after a
+# check that its responses are those of the fit.
 fitted_rows <- function(fit, data) {
   if (is.null(data)) {
     is_own <- identical(fit$design[["kind"]], "learner")

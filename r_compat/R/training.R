@@ -1,6 +1,13 @@
-# From a formula or a model, and options, to the rows that train.
+# This file goes from the user's arguments to the rows that a method is fitted to. It builds the two
+# lists that the rest of the package passes around: a `problem`, and from that a `training`.
 
-# `options` are those that a fitted model brings with it.
+# Returns a `problem`, which says what is to be modelled. `caller` is the user's environment. A
+# problem always has a two-sided `formula`, and its `data`, which may be NULL. It may also have
+# these fields:
+# - `options` has the options that a fitted model brings, such as its family or its subset.
+# - `weights` has the weights of a model that R refits, so that rows of weight 0 can be left out.
+# - `outside` names the arguments of such a model that are vectors from outside the data.
+# - `is_binomial` says whether the model is binomial, and `ylevels` has the levels of its response.
 read_problem <- function(formula, data, caller) {
   if (is.character(formula)) formula <- plainly(stats::as.formula(formula, caller))
   if (is_fitted_model(formula)) {
@@ -15,11 +22,28 @@ read_problem <- function(formula, data, caller) {
   list(formula = formula, data = as_rows(data))
 }
 
+# Returns a `training` list, which is the problem evaluated with the options in `given`.
+# `drop_levels` says whether unused factor levels are dropped. The list has these fields:
+# - `formula` is the problem's, with any `offset` option added. `data` is the problem's too, and `n`
+#   is its number of rows.
+# - `rows` has the numbers of the rows in `subset`, without those of weight 0. `weightless` counts
+#   the latter.
+# - `given` has the options, with those of a fitted model added. `from_model` says whether there was
+#   such a model.
+# - `extras` has the values of the per-row options for all `n` rows. `expressions` has the formula
+#   of each, or NULL if it was given as values.
+# - `variance` is set for a Pearson scale with weights, and holds the result of variance_weights().
+# - `frame` is the model frame of the rows that remain after `na.action`. Its column "(row)" has
+#   their numbers in `data`, and each per-row option has a column such as "(by)".
+# - `x` has the predictors of those rows as a matrix, and `codes` has their factor levels (see
+#   rare-levels.R).
+# - `design` says how to read new rows (see design.R).
+# - `strata` has the sorted labels of `by`, if it was given.
 read_training <- function(problem, given, drop_levels = TRUE) {
   given <- with_habits(with_model_options(without_null(given), problem))
   data <- problem$data
   is_pearson <- identical(given[["scale"]], "pearson")
-  if (is_pearson && "pearson" %in% names(data)) { # A column of that name wins.
+  if (is_pearson && "pearson" %in% names(data)) { # A column named "pearson" takes precedence.
     given$scale <- one_sided(quote(pearson), environment(problem$formula))
     is_pearson <- FALSE
   }
@@ -67,14 +91,17 @@ with_offset <- function(formula, offset) {
   formula
 }
 
-# The given weights, times the trials of a binomial cbind(). NULL if all are 1.
+# Returns the weights of the fit, or NULL if there are none or all are 1. If `left` is a binomial
+# response of two columns, they are multiplied by the numbers of trials.
 fit_weights <- function(weights, left) {
   if (NCOL(left) == 2 && is.numeric(left)) weights <- (weights %||% 1) * unname(rowSums(left))
   if (!isTRUE(all(weights == 1))) weights
 }
 
-# For `scale = "pearson"`: the weights times the trials, as a formula that new rows can evaluate.
-# NULL if the weights were given as a vector.
+# Returns the weights times the trials as a formula, which new rows evaluate for
+# `scale = "pearson"`. `left` has the values of a binomial response, and is otherwise NULL. Weights
+# that were given as a vector have no formula, so the result is NULL, or an error if there are
+# trials too. The attribute "is_product" marks a formula that has both.
 variance_weights <- function(expressions, formula, left, data) {
   weights <- expressions[["weights"]]
   if (NCOL(left) != 2) {
@@ -94,7 +121,8 @@ variance_weights <- function(expressions, formula, left, data) {
   structure(one_sided(product, environment(weights)), is_product = TRUE)
 }
 
-# Columns that cancel are left out, so that after cbind(s, n - s) new rows need only n.
+# Returns an expression for the number of trials in the binomial left side `left`. Columns that
+# cancel are replaced by 0, so that after `cbind(s, n - s)` new rows need only `n`.
 trials_of <- function(left, columns) {
   if (operator(left) != "cbind" || length(left) != 3) {
     return(call("rowSums", left))
@@ -108,12 +136,15 @@ trials_of <- function(left, columns) {
   do.call(substitute, list(trials, stats::setNames(as.list(numeric(length(cancelled))), cancelled)))
 }
 
+# Returns the numbers of the rows that `subset` selects, by position, by name or as a logical
+# vector.
 chosen_rows <- function(subset, data, n) {
   if (is.character(subset)) subset <- pmatch(subset, rownames(data), duplicates.ok = TRUE)
   if (is.null(subset)) seq_len(n) else plainly(seq_len(n)[subset])
 }
 
-# The extras go through `subset` and `na.action` with the variables of the formula.
+# Returns the model frame of `formula`. The vectors in `extras` and the row numbers become columns
+# of it, so that `subset` and `na.action` apply to them too.
 training_frame <- function(training, formula, extras, drop_levels) {
   data <- training$data # nolint: object_usage_linter.
   arguments <- list(
@@ -130,17 +161,22 @@ without_integer64 <- function(frame) {
   frame
 }
 
-# na.omit() would copy a frame that has nothing missing.
+# Applies R's default `na.action`, but only if something is missing, since na.omit() would copy the
+# frame regardless.
 default_na_action <- function(frame) {
   if (anyNA(frame, recursive = TRUE)) match.fun(getOption("na.action", "na.omit"))(frame) else frame
 }
 
+# This is the `na.action` for `missing = "pass"`. It drops the rows that lack the response or a
+# per-row option, and keeps those that lack only predictors.
 drop_without_response <- function(frame) {
   needed <- stats::na.omit(frame[seq_along(frame) == 1 | startsWith(names(frame), "(")])
   dropped <- attr(needed, "na.action")
   if (is.null(dropped)) frame else structure(frame[-dropped, , drop = FALSE], na.action = dropped)
 }
 
+# Returns whether missing predictors go on to the estimator. They do if `missing` is "pass", or if
+# `na.action` is na.pass() and the estimator is not a built-in one.
 passes_missing <- function(given) {
   action <- given[["na.action"]]
   identical(given[["missing"]], "pass") || (
@@ -149,15 +185,24 @@ passes_missing <- function(given) {
   )
 }
 
-# Adds the kinds of the columns that new rows must bring, and refuses what they cannot.
+# Returns the design with three more fields, and refuses any term, or option that new rows need,
+# whose value for a row depends on other rows.
+# - `prototype` has an empty copy of each column that the formula or those options use, which shows
+#   its type.
+# - `response_uses_other_rows` is true if the response depends on other rows. That is an error only
+#   when the responses of new rows are needed.
+# - `unseen` is the option of that name.
 with_columns <- function(training) {
   design <- training$design
   env <- environment(training$formula)
   computed <- as.list(attr(design$terms, "predvars"))[-1]
+  # This returns the columns that an expression uses. If it depends on other rows, that is an error
+  # about `name`; without a `name`, the result is only marked.
   read <- function(expression, env, name = NULL) {
     columns <- row_variables(variables_in(expression), training$data, env, training$n)
     own <- columns[names(columns) %in% names(training$data)]
-    # The workspace may give a constant, as in `x - mean(old$x)`, or a value for each row.
+    # A workspace vector may be a constant, as in `x - mean(old$x)`, or have a value for each row.
+    # Both readings are tried.
     for (tried in unique(list(if (length(own)) own else columns, columns))) {
       if (stands_alone(expression, tried, env)) return(tried)
     }
@@ -182,18 +227,21 @@ with_columns <- function(training) {
   design
 }
 
-# For each option that new rows need, its formula, or NULL if it was given as a vector.
+# Returns the formula of each per-row option that new rows need, or NULL for one given as a vector.
 expressions_for_new_rows <- function(training) {
   needed <- intersect(needed_by_new_rows, names(training$expressions))
   c(training$expressions[needed], training[["variance"]])
 }
 
+# Returns the variables in `expressions` that have a value for each row, for all the rows of the
+# data.
 training_columns <- function(training, expressions) {
   names <- unique(unlist(lapply(expressions, variables_in)))
   row_variables(names, training$data, environment(training$formula), training$n)
 }
 
-# The data of the rows that were used: these columns, or all that there are.
+# Returns a data frame of the rows that are in the model frame, with the columns in `names`. By
+# default it has every column of the data, and any that new rows need from the workspace.
 used_rows <- function(training, names = NULL) {
   data <- training$data
   if (is.null(names)) {
@@ -205,7 +253,7 @@ used_rows <- function(training, names = NULL) {
   structure(columns, class = "data.frame", row.names = attr(training$frame, "row.names"))
 }
 
-# The training rows as Python wants them.
+# Returns the training rows for Python, as arguments for its class Arrays.
 sent_data <- function(training) {
   design <- training$design
   as_dict(list(
