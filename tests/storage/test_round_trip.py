@@ -105,6 +105,10 @@ def test_the_callers_constants_are_stored(table, path):
     assert_close(predreg.load(path).predict(table), results.fittedvalues)
 
 
+def bend(values):
+    return values**2
+
+
 class OwnFamily(sm.families.Gamma):
     pass
 
