@@ -153,9 +153,9 @@ draw_seed <- function() {
 # option in `...` can match them.
 fit_batch <- function(.method, .call, .frame, .own, ...) {
   problem <- read_problem(get("formula", .frame), get("data", .frame), parent.frame(2))
+  constructor <- sys.parent()
   given <- c(
-    list(estimator = get("estimator", .frame)), read_formal_options(problem, .call, .frame),
-    read_options(problem, NULL, ...)
+    list(estimator = get("estimator", .frame)), read_constructor_options(problem, constructor, ...)
   )
   fit <- fit_problem(.method, problem, c(given, .own[setdiff(names(.own), names(given))]))
   fit$call <- .call

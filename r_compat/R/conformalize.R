@@ -40,9 +40,8 @@ conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, gr
     formula = stats::as.formula(call("~", left, own[[3]] %||% 1), env), data = data,
     is_binomial = is_binomial_model(model), ylevels = attempt(levels(model[["model"]][[1]]))
   )
-  given <- c(
-    read_formal_options(problem, match.call(), environment()), read_options(problem, NULL, ...)
-  )
+  constructor <- sys.nframe()
+  given <- read_constructor_options(problem, constructor, ...)
   if (length(unused <- intersect(names(given), c("estimator", "family", "offset", "contrasts")))) {
     abort("conformalize() fits nothing, so it has no `", unused[1], "`.")
   }

@@ -40,9 +40,7 @@ kind_of <- function(value, name) {
 read_options <- function(.problem, .also, ...) {
   written <- eval(substitute(alist(...)))
   names <- ...names() %||% rep("", ...length())
-  unknown <- setdiff(names, c(setdiff(names(option_kinds), own_arguments), .also))
-  if (length(unknown)) refuse_argument(unknown[1])
-  if (anyDuplicated(names)) abort("`", names[anyDuplicated(names)], "` is given twice.")
+  check_option_names(names, .also)
   given <- list()
   for (i in seq_along(written)) {
     given[[names[i]]] <- read_option(names[i], written[[i]], ...elt(i), .problem)
@@ -50,16 +48,39 @@ read_options <- function(.problem, .also, ...) {
   given
 }
 
-# Does what read_options() does, for a constructor's formal arguments. `frame` is the constructor's
-# environment, and `matched` is its call, which says which of them were given.
-read_formal_options <- function(problem, matched, frame) {
+check_option_names <- function(names, also = NULL) {
+  unknown <- setdiff(names, c(setdiff(names(option_kinds), own_arguments), also))
+  if (length(unknown)) refuse_argument(unknown[1])
+  if (anyDuplicated(names)) abort("`", names[anyDuplicated(names)], "` is given twice.")
+}
+
+# Does what read_options() does, for a constructor that has some options as formal arguments and
+# the others in `...`. `.number` is the number of the constructor's frame. The options are evaluated
+# in the order in which they were written, because that decides which random numbers each one gets.
+read_constructor_options <- function(.problem, .number, ...) {
+  in_dots <- ...names() %||% rep("", ...length())
+  check_option_names(in_dots)
+  frame <- sys.frame(.number)
+  formal <- intersect(names(formals(sys.function(.number))), names(option_kinds))
+  formal <- setdiff(formal, c(own_arguments, "estimator"))
   given <- list()
-  names <- setdiff(intersect(names(matched), names(option_kinds)), c(own_arguments, "estimator"))
-  for (name in intersect(names, ls(frame))) {
-    written <- eval(call("substitute", as.name(name)), frame)
-    given[[name]] <- read_option(name, written, get(name, frame), problem)
+  for (name in intersect(names_as_written(.number), c(formal, in_dots))) {
+    given[[name]] <- if (name %in% formal) {
+      written <- eval(call("substitute", as.name(name)), frame)
+      read_option(name, written, get(name, frame), .problem)
+    } else {
+      i <- match(name, in_dots)
+      read_option(name, eval(substitute(alist(...)))[[i]], ...elt(i), .problem)
+    }
   }
   given
+}
+
+# Returns the names of the arguments in the call of frame `number`, in the order in which they were
+# written. If the call passes on `...`, the names in it take its place.
+names_as_written <- function(number) {
+  caller <- do.call(parent.frame, list(), envir = sys.frame(number))
+  names(match.call(function(...) NULL, sys.call(number), envir = caller))
 }
 
 # Returns one option, given the expression that was `written` and its `value`. A per-row option that

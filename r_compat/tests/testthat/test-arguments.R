@@ -39,3 +39,22 @@ test_that("a fit with a shift says why it has no predictive distribution", {
   expect_match(message, "distribution.*shift|shift.*distribution")
   expect_false(grepl("no keyword", message))
 })
+
+test_that("options draw their random numbers in the order in which they are written", {
+  set.seed(1)
+  kept <- sample(32, 28)
+  heavy <- runif(32)
+  clusters <- sample(10, 32, TRUE)
+  expected <- jackknife_plus(mpg ~ wt, mtcars, subset = kept, weights = heavy, groups = clusters)
+  through_dots <- function(...) jackknife_plus(mpg ~ wt, mtcars, subset = sample(32, 28), ...)
+  set.seed(1)
+  found <- through_dots(weights = runif(32), groups = sample(10, 32, TRUE))
+  expect_close(predict(found, mtcars, 0.7), predict(expected, mtcars, 0.7))
+})
+
+test_that("advice names R's estimators and arguments", {
+  expect_refused(
+    jackknife_plus(mpg ~ wt, mtcars, fit_params = list(a = 1)), "least_squares.*use `weights`"
+  )
+  expect_refused(jackknife_plus(mpg ~ wt, mtcars, scale = "family"), 'penalized_glm\\("poisson"\\)')
+})
