@@ -75,20 +75,24 @@ aliases <- function(x) {
   list(combinations = combinations, size = c(sqrt(colMeans(x^2)) %*% abs(combinations)))
 }
 
-# Returns an orthonormal `basis` of the span of the rows, after each column is divided by its
-# `size`. With more columns than rows, the combinations of aliases() would take memory in the square
-# of the number of columns.
+# Returns an orthonormal `basis` of the span of the rows, after each column has had its `centre`
+# subtracted and has been divided by its `size`. With more columns than rows, the combinations of
+# aliases() would take memory in the square of the number of columns.
 row_space <- function(x) {
-  size <- unname(sqrt(colMeans(x^2)))
-  size[size == 0] <- 1
-  factored <- qr(t(x) / size)
-  list(basis = qr.Q(factored)[, seq_len(factored$rank), drop = FALSE], size = size)
+  # With an intercept, centring changes no answer, and keeps a column's origin from hiding a change.
+  is_intercept <- attr(x, "assign") == 0
+  centre <- unname(colMeans(x)) * (any(is_intercept) & !is_intercept)
+  centred <- t(x) - centre
+  # In a constant column, any change beyond rounding error counts.
+  size <- pmax(unname(sqrt(rowMeans(centred^2))), 1e-7 * abs(centre), 1e-100)
+  factored <- qr(centred / size)
+  list(basis = qr.Q(factored)[, seq_len(factored$rank), drop = FALSE], centre = centre, size = size)
 }
 
 # Returns, for each row of `x`, whether it lies outside the span of the training rows.
 is_not_estimable <- function(x, aliases) {
   if (!is.null(basis <- aliases[["basis"]])) {
-    scaled <- t(x) / aliases$size
+    scaled <- (t(x) - aliases$centre) / aliases$size
     outside <- scaled - basis %*% crossprod(basis, scaled)
     return(colSums(outside^2) > 1e-12 * colSums(scaled^2))
   }

@@ -150,3 +150,14 @@ test_that("with far more columns than rows, estimability takes little memory", {
   new <- rbind(rows[1:2, ], transform(rows[3, ], a = a + 1))
   expect_warned(predict(fit, new, 0.8), "1 row.*not estimable, first row 3")
 })
+
+test_that("in a wide matrix, a column's origin and units do not hide a row that is not estimable", {
+  set.seed(1)
+  rows <- data.frame(matrix(rnorm(15 * 40), 15), y = rnorm(15), zero = 0, tenth = 0.1)
+  rows$X1 <- 1.7e9 + 3600 * rows$X1
+  fit <- jackknife_plus(y ~ ., rows)
+  expect_silent(predict(fit, rbind(rows, colMeans(rows)), 0.8))
+  for (new in list(transform(rows[1, ], X1 = X1 + 60), transform(rows[1, ], zero = 1e-9))) {
+    expect_warned(predict(fit, new, 0.8), "not estimable")
+  }
+})
