@@ -18,7 +18,7 @@ from predreg._state.stream import AdaptiveStream, Stream
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
-def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
+def load(path: str | os.PathLike[str]) -> Any:
     """Load the results of a fit, or an on-line predictor, from a file that ``save`` wrote.
 
     The file holds no pickle, but a stored formula is code, which runs when the model predicts. Open
@@ -32,7 +32,8 @@ def load(path: str | os.PathLike[str]) -> Results | OnlinePredictiveRegression |
     Returns
     -------
     Results, OnlinePredictiveRegression or AdaptiveConformal
-        An object of the class that was saved. Use ``isinstance`` to tell a type checker which.
+        An object of the class that was saved. A type checker cannot know which that is, so annotate
+        the variable that receives it.
 
     Examples
     --------

@@ -64,7 +64,7 @@ class Results:
         return len(self._fitted.y)
 
     @property
-    def params(self) -> ByRow | None:
+    def params(self) -> ByRow | Any:
         """The coefficients of the fit, with the intercept first.
 
         They are None for `BootstrapPlus`, and for another library's model that is refitted or

@@ -18,8 +18,9 @@ from predreg._online.models import MODELS
 BATCH_CLASSES = [
     name for name in predreg.__all__ if getattr(getattr(predreg, name), "_method", None)
 ]
-# Public parameters whose annotation may mention Any, as "function.parameter".
-MAY_BE_ANY = set()
+# Annotations that may mention Any, as "function.parameter". What load returns depends on the file.
+# Whether params is None depends on the estimator, and users should not have to check at each use.
+MAY_BE_ANY = {"load.return", "Results.params.return"}
 
 
 @cache
