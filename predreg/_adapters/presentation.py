@@ -20,6 +20,7 @@ from predreg._adapters.scikit_learn.parts import (
     weight_keyword,
 )
 from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._core.messages import compose, keyword
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.passing import Recipient
 from predreg._design.training import Training
@@ -63,8 +64,12 @@ def prepare_mean_estimator(
     if not isinstance(estimator, ScikitEstimator):
         if fit_params:
             raise InputError(
-                f"fit_params go to the fit of a scikit-learn estimator, but this is {estimator!r}. "
-                "For weights, use weights=."
+                compose(
+                    "fit_params go to the fit of a scikit-learn estimator, but this is "
+                    "{estimator!r}. For weights, use {weights}.",
+                    estimator=estimator,
+                    weights=keyword("weights"),
+                )
             )
         return _suited_to(estimator, training), training
     cautions.warn_of_intercept(estimator.template, design)
@@ -99,7 +104,8 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
             value = encoded.source.per_row(value, f"fit_params[{name!r}]")
         by_row[name] = np.asarray(value)[encoded.complete]
     if encoded.rows.weight is not None and weight_keyword(estimator.template) in by_row:
-        raise InputError("Weights are given twice, as weights= and in fit_params. Give one.")
+        template = "Weights are given twice, as {weights} and in fit_params. Give one."
+        raise InputError(compose(template, weights=keyword("weights")))
     return replace(estimator, fixed=fixed, by_row=by_row)
 
 
@@ -127,8 +133,12 @@ def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = Fa
     if not isinstance(estimator, ScikitEstimator):
         if design.passes_missing:
             raise InputError(
-                f'missing="pass" needs regressors that take missing values, and {estimator!r} does '
-                "not. Use HistGradientBoostingRegressor, or a pipeline with an imputer."
+                compose(
+                    "{option} needs regressors that take missing values, and {estimator!r} does "
+                    "not. Use HistGradientBoostingRegressor, or a pipeline with an imputer.",
+                    option=keyword("missing", "pass"),
+                    estimator=estimator,
+                )
             )
         if training.encoded.rows.level is not None:
             terms = cast(FormulaDesign, design).terms

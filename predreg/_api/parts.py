@@ -11,7 +11,7 @@ from predreg._adapters.scikit_learn.estimator import is_regressor, parse_estimat
 from predreg._api.options import Options
 from predreg._core import checks
 from predreg._core.errors import InputError
-from predreg._core.messages import compose, function, keyword, literal
+from predreg._core.messages import compose, glm, keyword, literal
 from predreg._core.types import Mask
 from predreg._design import variance
 from predreg._design.training import Training
@@ -127,11 +127,11 @@ def _variance_rule(
         return KnownScale(), "1 over the root of the weight"
     raise InputError(
         compose(
-            "{option} needs {other_remedy}an estimator with a family, such as {glm} with "
-            '"poisson"; got {estimator!r}.',
+            "{option} needs {other_remedy}an estimator with a family, such as {glm}; "
+            "got {estimator!r}.",
             option=keyword("scale", "pearson" if scale.is_pearson else "family"),
             other_remedy="weights, or " if scale.is_pearson else "",
-            glm=function("PenalizedGLM"),
+            glm=glm("poisson"),
             estimator=mean,
         )
     )

@@ -121,6 +121,11 @@ def estimator(name: str, arguments: str) -> Message:
     )
 
 
+def glm(loss: str) -> Message:
+    """Show the call that makes a GLM with this loss, such as PenalizedGLM("poisson")."""
+    return estimator("PenalizedGLM", literal(loss))
+
+
 def alpha() -> Message:
     """Refer to alpha, the probability of a miss. R's functions take the coverage instead."""
     return _coded("alpha", "alpha")

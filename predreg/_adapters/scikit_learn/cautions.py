@@ -4,6 +4,7 @@ from typing import Any
 
 from predreg._adapters.scikit_learn.parts import parts_of
 from predreg._core.errors import warn
+from predreg._core.messages import compose, glm
 from predreg._design.encoded import Design
 
 _LOG_LINKS = ("poisson", "gamma", "tweedie")
@@ -47,9 +48,12 @@ def warn_of_offset(model: Any, design: Design) -> None:
     logged = "offset(log(" in design.description.replace(" ", "").replace("np.", "")
     if (logged and "log" not in design.response) or any(map(_has_log_link, parts_of(model))):
         warn(
-            "A scikit-learn estimator has no offset, so this one is subtracted from the response "
-            "and added to the prediction, whatever the link. For an exposure, use "
-            'estimator=PenalizedGLM("poisson"), which adds it to the linear predictor.'
+            compose(
+                "A scikit-learn estimator has no offset, so this one is subtracted from the "
+                "response and added to the prediction, whatever the link. For an exposure, use "
+                "the estimator {glm}, which adds it to the linear predictor.",
+                glm=glm("poisson"),
+            )
         )
 
 

@@ -13,6 +13,7 @@ from predreg._adapters.scikit_learn.parts import presented, weight_keyword
 from predreg._adapters.scikit_learn.splitters import seeded
 from predreg._core import workers
 from predreg._core.errors import FitError, InputTypeError, import_extra
+from predreg._core.messages import compose, glm
 from predreg._core.types import Array, Index
 from predreg._estimators.base import Estimator, Fit
 from predreg._estimators.least_squares import LeastSquares
@@ -172,7 +173,7 @@ def parse_estimator(name: str, given: Any, seed: int) -> Estimator:
     if isinstance(given, base.BaseEstimator) and base.is_classifier(given):
         raise InputTypeError(
             f"{name} must be a regressor; got the classifier {type(given).__name__}. "
-            'For a 0/1 response use PenalizedGLM("logistic").'
+            + compose("For a 0/1 response use {glm}.", glm=glm("logistic"))
         )
     template = base.clone(given)
     fixed = {}
