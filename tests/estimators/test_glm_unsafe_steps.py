@@ -78,7 +78,7 @@ def test_the_check_finds_the_worst_row_though_its_leverage_is_low(rng):
     oracle = oracles.HeldOut(statsmodels_glm(families.Poisson()), X, y, X[:1])
     results = JackknifePlus.from_arrays(X[:, :1], y, estimator=PenalizedGLM("poisson")).fit()
     worst = np.abs(results.held_out_resid - oracle.resid).max()
-    assert f"error of at most {worst:.3g}," in " ".join(str(results.summary()).split())
+    assert f"error of at most {worst:.3g};" in " ".join(str(results.summary()).split())
 
 
 def test_a_refit_that_does_not_exist_warns_and_keeps_the_step(rng):

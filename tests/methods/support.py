@@ -20,12 +20,12 @@ METHODS = {
 each_method = pytest.mark.parametrize("cls", METHODS)
 
 
-def check(cls, data, new, scale=None, among=None, **options):
+def check(cls, data, new, oracle_scale=None, among=None, **options):
     n = len(data)
     fold = {predreg.SplitConformal: np.arange(n) % 2 - 1, CVPlus: np.arange(n) % 4}.get(cls)
     own = {} if fold is None else {"folds": fold} if cls is CVPlus else {"holdout": fold == 0}
     X, y, rows = data[["x", "z"]].to_numpy(), data.y.to_numpy(), new[["x", "z"]].to_numpy()
-    oracle = oracles.HeldOut(oracles.least_squares(), X, y, rows, fold, scale)
+    oracle = oracles.HeldOut(oracles.least_squares(), X, y, rows, fold, oracle_scale)
     results = cls("y ~ x + z", data, **own, **options).fit()
     for request in ({"alpha": 0.2}, {"tails": (0.1, 0.15)}):
         expected = oracle.bounds(METHODS[cls], **request)

@@ -174,7 +174,7 @@ def test_with_other_options(mixed, tmp_path):
         ({"quantiles": (0.95, 0.05)}, "the lower first"),
         ({"quantiles": (5, 95)}, "between 0 and 1"),
         ({"quantiles": ("a", "b")}, "scikit-learn regressor"),
-        ({"quantiles": BAND, "scale": "x"}, "follows the noise by itself"),
+        ({"quantiles": BAND, "scale": "x"}, "already follows the noise"),
     ],
 )
 def test_bad_input(mixed, options, message):

@@ -112,8 +112,8 @@ def test_pictures(mixed):
     ("cls", "options", "message"),
     [
         (predreg.JackknifeMinmax, {}, "These do: Jackknife"),
-        (CVPlus, {"quantiles": (0.1, 0.9)}, "only its two edges"),
-        (CVPlus, {"shift": "x"}, "count alike"),
+        (CVPlus, {"quantiles": (0.1, 0.9)}, "only two quantiles"),
+        (CVPlus, {"shift": "x"}, "the same weight"),
         (FullConformal, {"estimator": predreg.PenalizedGLM("huber")}, "only for least squares"),
     ],
 )

@@ -89,7 +89,7 @@ def test_an_outlier_in_a_column_is_forgotten(spike, rng):
 
 
 def test_a_window_that_is_too_short_and_a_bound_before_any_step():
-    with pytest.warns(predreg.PredregWarning, match="Raise it to 19"):
+    with pytest.warns(predreg.PredregWarning, match="Raise it to at least 19"):
         AdaptiveConformal(0.05, window=18)
     summary = AdaptiveConformal(0.05, window=19).summary()
     assert "over T steps is within 96/T of alpha" in " ".join(str(summary).split())
