@@ -65,25 +65,31 @@ where_predicted <- function(object, new) {
 # The values come from `given`, or else from the expression that the fit was given. `rows` is NULL
 # for the training rows, whose values are in the model frame.
 new_row_values <- function(object, name, given, rows, n) {
-  if (is.null(given)) {
-    if (!name %in% names(object[["expressions"]])) {
-      return(NULL)
-    }
-    if (is.null(rows)) {
-      return(object$model[[paste0("(", name, ")")]])
-    }
+  if (!is.null(given)) {
+    given <- given_for_new_rows(object, name, given, rows, n)
+  } else if (!name %in% names(object[["expressions"]])) {
+    return(NULL)
+  } else if (is.null(rows)) {
+    return(object$model[[paste0("(", name, ")")]])
+  } else {
     given <- object$expressions[[name]]
     if (is.null(given)) abort("The fit was given `", name, "` as a vector, so pass it here too.")
-  } else if (isTRUE(attr(object$expressions[[name]], "is_product"))) {
-    abort("The fit has both weights and trials, so `newdata` must bring them as columns.")
-  } else if (n > 1 || !is.character(given) || given[1] %in% names(rows)) {
-    given <- as_column_formula(given, name, rows, globalenv()) %||% given
   }
   if (!is.null(rows)) rows <- conform(rows, object$design[["prototype"]], variables_in(given))
   if (inherits(given, "formula") && !length(variables_in(given))) {
     given <- rep(eval(right_side(given), baseenv()), n)
   }
   per_row(given, name, rows, n)
+}
+
+# Returns what the caller passed along with the new rows, as a formula if it names columns. For one
+# row, a string that is not the name of a column is that row's own label.
+given_for_new_rows <- function(object, name, given, rows, n) {
+  if (isTRUE(attr(object$expressions[[name]], "is_product"))) {
+    abort("The fit has both weights and trials, so `newdata` must bring them as columns.")
+  }
+  may_name_columns <- n > 1 || !is.character(given) || given[1] %in% names(rows)
+  if (may_name_columns) as_column_formula(given, name, rows, globalenv()) %||% given else given
 }
 
 # Returns the strata of new rows, packed as the numbers that they had in training. A model from
