@@ -93,8 +93,8 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     encoded = training.encoded
     fixed = {}
     by_row = {}
-    if training.rows.cluster is not None and (keyword := groups_keyword(estimator.template)):
-        by_row[keyword] = training.rows.cluster
+    if training.rows.cluster is not None and (key := groups_keyword(estimator.template)):
+        by_row[key] = training.rows.cluster
     for name, value in (given or {}).items():
         is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
         if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):

@@ -52,3 +52,9 @@ def test_groups_reach_an_inner_search(mixed):
 
     results = CVPlus("y ~ x", mixed, estimator=search, groups="id", folds=FOLD).fit()
     assert_close(ends(results.predict_interval(mixed[:40], 0.2)), by_folds(algorithm, mixed))
+
+
+def test_weights_that_are_given_twice_are_refused(mixed):
+    options = {"weights": "e", "fit_params": {"sample_weight": mixed.e}}
+    with pytest.raises(ValueError, match="twice, as weights= and in fit_params"):
+        CVPlus("y ~ x", mixed, estimator=Ridge(), **options)
