@@ -59,6 +59,11 @@ class SquaredLoss:
         """Newton's method stops once a step moves no η further than this distance."""
         return 0.0
 
+    @property
+    def extra_curvature(self) -> float:
+        """A tiny part of ℓ'' that `derivatives` leaves out, so that flat rows can be told apart."""
+        return 0.0
+
     def impossible(self, y: Array) -> Mask:
         """Return a mask of the responses that this loss cannot take."""
         return np.zeros(len(y), dtype=bool)
@@ -138,6 +143,10 @@ class FamilyLoss:
     @property
     def precision(self) -> float:
         return 1e-9 * (self.bend_length or 0.0)
+
+    @property
+    def extra_curvature(self) -> float:
+        return 0.0
 
     @cached_property
     def restricted(self) -> bool:

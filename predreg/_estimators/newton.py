@@ -100,7 +100,7 @@ def _descend(objective: Objective, start: Point, value: float) -> Point:
     for _ in range(_MOST_STEPS):
         slope, curvature, fallback = objective.derivatives(predictor)
         # Rows whose loss is flat or concave get a small positive weight, so the step goes downhill.
-        weights = np.where(curvature > 0, curvature, damping * fallback)
+        weights = np.where(curvature > 0, curvature, damping * fallback) + loss.extra_curvature
         step = _newton_step(objective, point.b, slope, weights)
         move = objective.X @ step.b + step.level
         longest = np.abs(move).max()

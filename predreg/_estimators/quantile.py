@@ -26,6 +26,9 @@ from predreg._estimators.sample import Sample
 # One Newton step is not enough if the tail beyond the quantile has fewer rows than this for each
 # coefficient. Every row is then refitted.
 _TAIL_ROWS = 2
+# The weight ε of the squared residual in the loss. It is far above rounding error, and far too
+# small to matter wherever the pinball loss has a clear minimum.
+_TIE_BREAK = 1e-8
 
 
 def _density(t: Array) -> Array:
@@ -37,7 +40,9 @@ def _density(t: Array) -> Array:
 class SmoothedPinball(SquaredLoss):
     """The pinball loss for the quantile τ = `level`, smoothed with the bandwidth h = `width`.
 
-    With t = (y - η)/h, the loss is h·φ(t) + (y - η)(τ - Φ(-t)).
+    With t = (y - η)/h, the loss is h·φ(t) + (y - η)(τ - Φ(-t)) + εht²/2. The last term breaks
+    ties. Without it, the 0.8 quantile of five rows could lie anywhere between the two largest, and
+    rounding error would choose.
     """
 
     level: float
@@ -51,19 +56,25 @@ class SmoothedPinball(SquaredLoss):
     def precision(self) -> float:
         return 1e-6 * self.width
 
+    @property
+    def extra_curvature(self) -> float:
+        return _TIE_BREAK / self.width
+
     def values(self, y: Array, predictor: Array) -> Array:
         from scipy.special import ndtr
 
         t = (y - predictor) / self.width
-        return np.asarray(self.width * (_density(t) + t * (self.level - ndtr(-t))))
+        pinball = _density(t) + t * (self.level - ndtr(-t))
+        return np.asarray(self.width * (pinball + _TIE_BREAK * t * t / 2))
 
     def derivatives(self, y: Array, predictor: Array) -> Derivatives:
         from scipy.special import ndtr
 
         t = (y - predictor) / self.width
-        # Beyond 7 bandwidths the curvature is negligible, and the loss counts as exactly linear.
+        slope = ndtr(-t) - self.level - _TIE_BREAK * t
+        # Beyond 7 bandwidths the kernel's curvature is negligible, and the row counts as flat.
         curvature = np.where(np.abs(t) < 7, _density(t) / self.width, 0.0)
-        return Derivatives(ndtr(-t) - self.level, curvature, 0.4 / self.width / (1 + np.abs(t)))
+        return Derivatives(slope, curvature, 0.4 / self.width / (1 + np.abs(t)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,8 +87,8 @@ class SmoothedQuantile(Estimator):
         return f"the linear {self.level:g} quantile"
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> LinearFit:
-        # `start` is ignored. A loss with linear parts can have many minimisers, and a start that
-        # has seen other rows would let those rows choose among them.
+        # `start` is ignored. The loss can be nearly flat around its minimum, and a start that has
+        # seen other rows would let those rows decide where the search stops.
         smoothed, guess = self._smoothed(sample, *LeastSquares()._fit_and_rank(sample))
         return guess if smoothed is None else smoothed._fit(sample, guess)
 

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import predreg
@@ -93,6 +93,7 @@ def test_labels(case, seed, change, absorbs):
 
 
 @given(cases, seeds, POWERS, POWERS, st.sampled_from([0, 1e3, 1.7e9]), st.booleans())
+@example("band", 900568, 1, 0, 0, False)  # A quantile of five rows has many equally good values.
 def test_units_and_origins(case, seed, x_power, t_power, origin, absorbs):
     rows = stores(seed)
     t_unit = 2.0 ** round(t_power * np.log2(10))  # After an origin, another unit would round t.
