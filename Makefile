@@ -45,7 +45,7 @@ $(VENV)/.installed: pyproject.toml
 
 # rpy2 is compiled against R. Where that fails, its tests skip and say so.
 $(VENV)/.installed-test: $(VENV)/.installed
-	$(INSTALL) ".[test]"
+	$(INSTALL) ".[test-adapters]"
 	$(if $(HAVE_R),-$(INSTALL) ".[r]")
 	@touch $@
 
