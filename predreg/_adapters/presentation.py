@@ -11,14 +11,12 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.base import adapter_for
 from predreg._adapters.scikit_learn import cautions
 from predreg._adapters.scikit_learn.estimator import ScikitEstimator, closed_form
-from predreg._adapters.scikit_learn.parts import (
-    groups_keyword,
-    names_picked,
-    takes_unseen,
-    weight_keyword,
-)
+from predreg._adapters.scikit_learn.refit_check import warn_if_refit_differs
+from predreg._adapters.scikit_learn.selectors import names_picked, takes_unseen
+from predreg._adapters.scikit_learn.splitters import goes_by_groups
 from predreg._core.errors import InputError, InputTypeError, listing
 from predreg._core.messages import compose, keyword
 from predreg._design.from_formula import FormulaDesign
@@ -39,7 +37,7 @@ def passes_on(estimators: list[Estimator], data: Any, needs_refits: bool) -> Rec
     needs_refits |= hasattr(getattr(data, "X", None), "tocsr")
     for estimator in estimators:
         if isinstance(estimator, ScikitEstimator) and (needs_refits or not closed_form(estimator)):
-            return Recipient(takes_unseen(estimator.template))
+            return Recipient(takes_unseen(adapter_for(estimator.template)))
     return None
 
 
@@ -51,7 +49,7 @@ def can_absorb(regressors: list[Any]) -> bool:
 def has_frozen_parts(name: str, estimator: Estimator) -> bool:
     """Return whether part of the estimator is never refitted. If so, warn about option `name`."""
     return isinstance(estimator, ScikitEstimator) and cautions.warn_if_frozen(
-        name, estimator.template
+        name, adapter_for(estimator.template)
     )
 
 
@@ -72,10 +70,14 @@ def prepare_mean_estimator(
                 )
             )
         return _suited_to(estimator, training), training
-    cautions.warn_of_intercept(estimator.template, design)
+    adapter = adapter_for(estimator.template)
+    cautions.warn_of_intercept(adapter, design)
     if rows.offset is not None:
-        cautions.warn_of_offset(estimator.template, design)
+        cautions.warn_of_offset(adapter, design)
     estimator = _with_keywords(estimator, training, fit_params)
+    warn_if_refit_differs(estimator, training)
+    # The user's own object has served its purpose, and need not travel to the workers.
+    estimator = replace(estimator, given=None)
     if isinstance(rows.X, np.ndarray) and (shortcut := closed_form(estimator)):
         design = replace(design, intercept=shortcut[1])  # type: ignore[type-var]
         return _suited_to(shortcut[0], training), replace(training, design=design)
@@ -91,10 +93,12 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
     if not isinstance(given, Mapping | None):
         raise InputTypeError(f"fit_params must be a dict of keywords for fit; got {given!r:.60}.")
     encoded = training.encoded
+    adapter = adapter_for(estimator.template)
+    cautions.refuse_offsets(
+        adapter, [name for name, value in (given or {}).items() if value is not None]
+    )
     fixed = {}
     by_row = {}
-    if training.rows.cluster is not None and (key := groups_keyword(estimator.template)):
-        by_row[key] = training.rows.cluster
     for name, value in (given or {}).items():
         is_sequence = hasattr(value, "__array__") or isinstance(value, list | tuple)
         if not is_sequence or np.isscalar(value) or len(value) != len(encoded.complete):
@@ -103,10 +107,15 @@ def _with_keywords(estimator: ScikitEstimator, training: Training, given: Any) -
         if isinstance(value, pd.Series):
             value = encoded.source.per_row(value, f"fit_params[{name!r}]")
         by_row[name] = np.asarray(value)[encoded.complete]
-    if encoded.rows.weight is not None and weight_keyword(estimator.template) in by_row:
+    if encoded.rows.weight is not None and adapter.weight_keyword() in by_row:
         template = "Weights are given twice, as {weights} and in fit_params. Give one."
         raise InputError(compose(template, weights=keyword("weights")))
-    return replace(estimator, fixed=fixed, by_row=by_row)
+    estimator = replace(estimator, fixed=fixed, by_row=by_row)
+    has_own_groups = any(name.rpartition("__")[2] == "groups" for name in by_row)
+    splitters = [part.settings().get("cv") for part in adapter.parts_given_all_rows()]
+    if training.rows.cluster is None or has_own_groups or not any(map(goes_by_groups, splitters)):
+        return estimator
+    return replace(estimator, cluster=training.rows.cluster)
 
 
 def prepare_score_estimator(name: str, estimator: Estimator, training: Training) -> Estimator:
@@ -146,8 +155,11 @@ def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = Fa
             count = 1 + len(terms.blocks[terms.absorbed][0].labels)
             return AbsorbingLeastSquares(count, terms.slices[terms.absorbed].start)
         return estimator if is_matrix else Converted(estimator, as_matrix)
-    (picked, by_rule), labels = names_picked(estimator.template), design.labels
-    if not is_matrix or not (picked or by_rule) or labels is None:
+    labels = design.labels
+    if not is_matrix or labels is None:
+        return estimator
+    picked, by_rule = names_picked(adapter_for(estimator.template), training.rows.X)
+    if not picked and not by_rule:
         return estimator
     coded = design.coded_columns()
     if unknown := sorted(picked - {*labels, *coded}):

@@ -57,8 +57,10 @@ def of_training(problem: Problem, is_scored: Mask) -> dict[str, str]:
     facts["Rows"] = f"{len(rows)} used, {training.incomplete} dropped for missing values"
     if training.weightless:
         facts["Rows"] += f", {training.weightless} for a weight of 0"
+    if training.unknown_levels:
+        facts["Rows"] += f", {training.unknown_levels} for a level that the model lacks"
     facts["Scale"] = response_scale(training.design)
-    if training.weighted_by is not None:
+    if training.weighted_by is not None and problem.method != "trained":
         facts["Weights"] = training.weighted_by + "; they weight the fit, and not the calibration"
     if "scale" in written:
         facts["Scaled by"] = written["scale"]

@@ -59,7 +59,7 @@ def read_problem(method: str, formula: Any, data: Any, options: Options) -> Prob
         scale=parts.parse_scale(options, data, seed),
     )
     training = _read_training(method, formula, data, options, regressors)
-    if training.incomplete or training.weightless:
+    if training.incomplete or training.weightless or training.unknown_levels:
         conditions.add(Condition.DROPPED_ROWS)
     if regressors.have_frozen_parts():
         conditions.add(Condition.FROZEN)

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from predreg._adapters.predictions import calibration_rows
 from predreg._adapters.scikit_learn.estimator import is_regressor
+from predreg._adapters.trained.calibration import calibration_rows
 from predreg._api import fitting, keywords, plans
 from predreg._api.options import Options
 from predreg._api.parts import pair_of

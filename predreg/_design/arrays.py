@@ -50,6 +50,7 @@ class Arrays:
     numbers_rows : whether the front end's own models need the position of each row
     incomplete : how many rows the front end has dropped for missing values
     weightless : how many rows it has dropped for a weight of 0
+    ones : the position of a column of ones in X, which new rows may leave out
     """
 
     X: Any
@@ -60,6 +61,7 @@ class Arrays:
     numbers_rows: bool = False
     incomplete: int = 0
     weightless: int = 0
+    ones: int | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class ArrayDesign:
     container : "dense", or for scikit-learn "frame" or "sparse"
     passed : the type of each column if the container is "frame", and otherwise empty
     passes_missing : whether a row with missing predictors counts as complete
-    intercept, has_offset, transform, numbers_rows : as in `Arrays`
+    intercept, has_offset, transform, numbers_rows, ones : as in `Arrays`
     """
 
     width: int
@@ -96,6 +98,7 @@ class ArrayDesign:
     transform: str | None
     passes_missing: bool
     numbers_rows: bool
+    ones: int | None = None
 
     @property
     def description(self) -> str:
@@ -167,6 +170,8 @@ class ArrayDesign:
         """
         if isinstance(given, pd.Series):
             given = self._series_as_frame(given)
+        if self.ones is not None and not _is_sparse(given):
+            given = self._with_ones(given, self.ones, argument)
         if _is_sparse(given):
             self._check_width(given.shape[1], argument)
             source = Source(pd.RangeIndex(given.shape[0]), False, None)
@@ -201,6 +206,22 @@ class ArrayDesign:
                 has_unseen = has_unseen | found
         X, gaps = self._from_columns(picked, len(source.index))
         return source, X, {**gaps, _UNSEEN: has_unseen}
+
+    def _with_ones(self, given: Any, place: int, argument: str) -> Any:
+        """Return the rows with the column of ones that training had, if they lack just that."""
+        if (frame := frames.to_frame(given)) is None:
+            array = columns.as_array(given, argument)
+            is_short = array.shape[-1:] == (self.width - 1,)
+            return np.insert(array, place, 1, axis=-1) if is_short else given
+        if self.names is None:
+            is_short = frame.shape[1] == self.width - 1
+        else:
+            is_short = self.names[place] not in frame.columns
+        if is_short:
+            frame = frame.copy(deep=False)
+            name = "const" if self.names is None else self.names[place]
+            frame.insert(min(place, frame.shape[1]), name, 1.0, allow_duplicates=True)
+        return frame
 
     def _from_columns(self, picked: list[pd.Series], n: int) -> tuple[Any, dict[str, Mask]]:
         """Return X built from these columns of n rows, and a mask of each one's missing values."""
@@ -245,7 +266,8 @@ class ArrayDesign:
             raise InputError(
                 table(argument)
                 + f" has {found} column(s), but the training rows had {self.width}. "
-                "Give the same columns in the same order, without a column of ones."
+                "Give the same columns in the same order"
+                + (", without a column of ones." if self.intercept else ".")
             )
 
 
@@ -292,6 +314,7 @@ def design_for(
         transform=given.transform,
         passes_missing=passes_missing,
         numbers_rows=given.numbers_rows,
+        ones=given.ones,
     )
 
 

@@ -30,11 +30,13 @@ class Prepared:
 
     The columns of the design need not be the predictors, as when they are the predictions of a
     trained model. `predictors` then names the predictors among the columns of the data.
+    `unknown_levels` counts the rows that were left out for a level that such a model lacks.
     """
 
     design: Design
     encoded: Encoded
     predictors: list[Any] | None = None
+    unknown_levels: int = 0
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Training:
     weighted_by : what the fit is weighted by, in words; None if it is not weighted
     incomplete : how many rows were dropped for missing values
     weightless : how many rows were dropped for a weight of 0
+    unknown_levels : how many rows were dropped for a level that a trained model lacks
     """
 
     design: Design
@@ -55,6 +58,7 @@ class Training:
     weighted_by: str | None
     incomplete: int
     weightless: int
+    unknown_levels: int
 
     @property
     def rows(self) -> Rows:
@@ -113,7 +117,9 @@ def read_training(
             may_absorb=may_absorb,
         )
     dropped_for_weight = int(np.count_nonzero(~values.has_weight)) + encoded.without_trials
-    incomplete += int(np.count_nonzero(~encoded.complete)) - dropped_for_weight
+    unknown_levels = data.unknown_levels if isinstance(data, Prepared) else 0
+    dropped = int(np.count_nonzero(~encoded.complete))
+    incomplete += max(dropped - dropped_for_weight - unknown_levels, 0)
 
     weighted_by = values.weighted_by(has_trials=encoded.rows.weight is not None)
     encoded, per_row_options = values.attach(encoded)
@@ -123,7 +129,13 @@ def read_training(
         encoded = encoded.along_with(ratio=ratio)
         per_row_options = per_row_options.with_reader("shift", learned)
     return Training(
-        design, encoded, per_row_options, weighted_by, incomplete, weightless + dropped_for_weight
+        design=design,
+        encoded=encoded,
+        per_row_options=per_row_options,
+        weighted_by=weighted_by,
+        incomplete=incomplete,
+        weightless=weightless + dropped_for_weight,
+        unknown_levels=unknown_levels,
     )
 
 

@@ -1,6 +1,6 @@
 """The estimator for models that were trained elsewhere.
 
-Their predictions arrive as columns of X (see _adapters/predictions.py), so to predict is only to
+Their predictions arrive as columns of X (see _adapters/trained/), so to predict is only to
 read a column.
 """
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from predreg._core.types import Array
 from predreg._estimators.base import Estimator, Fit
+from predreg._estimators.losses import FamilyLoss, Loss
 from predreg._estimators.sample import Rows, Sample
 
 
@@ -25,9 +26,17 @@ class ColumnFit(Fit):
 
 @dataclass(frozen=True, repr=False)
 class Trained(Estimator):
-    """An estimator that learns nothing from the rows, and always predicts one column of X."""
+    """An estimator that learns nothing from the rows, and always predicts one column of X.
+
+    `family` gives the range and the variance of the response, if they are known.
+    """
 
     column: int
+    family: FamilyLoss | None = None
+
+    @property
+    def _loss(self) -> Loss:
+        return super()._loss if self.family is None else self.family
 
     def __repr__(self) -> str:
         return "trained already, and not refitted"

@@ -101,6 +101,10 @@ class Unseen:
     def note(self, finding: str) -> None:
         self._found.append(finding)
 
+    @property
+    def findings(self) -> str:
+        return "; ".join(self._found)
+
     def warn(self) -> None:
         if self._found:
-            warn(f"Categories not seen in training get NaN: {'; '.join(self._found)}.")
+            warn(f"Categories not seen in training get NaN: {self.findings}.")

@@ -80,6 +80,7 @@ CASES = {
     "gam": (gam, lambda d: {"exog_smooth": d[["x"]]}),
 }
 
+RANGES = {"exposure": (0, None), "negative binomial": (0, None), "trials": (0, 1)}
 
 with_frequencies = pytest.mark.filterwarnings("ignore:freq_weights weigh")
 
@@ -97,8 +98,7 @@ def test_intervals_equal_a_refit_loop(name):
     oracle = oracles.HeldOut(algorithm, TRAIN, fitted.model.endog, NEW, fold)
     results = CVPlus.from_model(fitted, folds=fold).fit()
     assert_close(results.predict(NEW), fitted.predict(NEW, **keywords(NEW)), 1e-6)
-    limits = {"exposure": (0, None), "trials": (0, 1)}.get(name, (-np.inf, None))
-    expected = np.clip(oracle.bounds("plus", 0.2), *limits)
+    expected = np.clip(oracle.bounds("plus", 0.2), *RANGES.get(name, (-np.inf, None)))
     assert_close(ends(results.predict_interval(NEW, 0.2)), expected, 1e-5)
 
 

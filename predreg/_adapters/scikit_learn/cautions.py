@@ -1,22 +1,19 @@
-"""Warnings about a scikit-learn model whose settings conflict with the rest of the call."""
+"""Warnings and errors for a refitted model whose settings conflict with the rest of the call."""
 
-from typing import Any
+from collections.abc import Iterable
 
-from predreg._adapters.scikit_learn.parts import parts_of
-from predreg._core.errors import warn
+from predreg._adapters.base import Adapter, adapter_for
+from predreg._core.errors import InputError, warn
 from predreg._core.messages import compose, glm
 from predreg._design.encoded import Design
 
-_LOG_LINKS = ("poisson", "gamma", "tweedie")
 
-
-def warn_if_frozen(name: str, model: Any) -> bool:
-    """Warn of parts that cloning does not reset, and return whether there are any."""
-    from sklearn.base import clone
-
-    # A part that is the same object in the clone keeps whatever it has learned.
-    fresh = {id(part) for part in parts_of(clone(model))}
-    if frozen := [type(part).__name__ for part in parts_of(model) if id(part) in fresh]:
+def warn_if_frozen(name: str, adapter: Adapter) -> bool:
+    """Warn of parts that copying does not reset, and return whether there are any."""
+    # A part that is the same object in the copy keeps whatever it has learned.
+    copied = adapter_for(adapter.unfitted())
+    fresh = {id(part.model) for part in copied.parts()}
+    if frozen := [part.name for part in adapter.parts() if id(part.model) in fresh]:
         warn(
             f"{name} holds a {frozen[0]}, which is never refitted, so nothing is held out from it. "
             "The guarantee is void if it was trained on any of these rows. For a trained model, "
@@ -25,28 +22,28 @@ def warn_if_frozen(name: str, model: Any) -> bool:
     return bool(frozen)
 
 
-def warn_of_intercept(model: Any, design: Design) -> None:
+def warn_of_intercept(adapter: Adapter, design: Design) -> None:
     """Warn if the model's `fit_intercept` disagrees with the design."""
-    final = model.steps[-1][1] if hasattr(model, "steps") else model
-    fits_one = getattr(final, "fit_intercept", None)
-    name = type(final).__name__
+    final = adapter.final()
+    fits_one = final.settings().get("fit_intercept")
     if fits_one and not design.spans_constant:
         warn(
-            f"The model is to have no intercept, but {name} fits one of its own. Give it "
+            f"The model is to have no intercept, but {final.name} fits one of its own. Give it "
             "fit_intercept=False."
         )
     # An earlier step of a pipeline may add the column of ones.
-    if fits_one is False and design.intercept and "~" in design.description and final is model:
+    if fits_one is False and design.intercept and "~" in design.description and final is adapter:
         warn(
-            f"The formula has an intercept, but {name} has fit_intercept=False and is given no "
-            "column of ones. Let it fit one, or end the formula with - 1."
+            f"The formula has an intercept, but {final.name} has fit_intercept=False and is given "
+            "no column of ones. Let it fit one, or end the formula with - 1."
         )
 
 
-def warn_of_offset(model: Any, design: Design) -> None:
+def warn_of_offset(adapter: Adapter, design: Design) -> None:
     """Warn if the offset seems to be meant for a log link, since it is added to the prediction."""
     logged = "offset(log(" in design.description.replace(" ", "").replace("np.", "")
-    if (logged and "log" not in design.response) or any(map(_has_log_link, parts_of(model))):
+    has_family = any(part.family() is not None for part in adapter.parts())
+    if (logged and "log" not in design.response) or has_family:
         warn(
             compose(
                 "A scikit-learn estimator has no offset, so this one is subtracted from the "
@@ -57,8 +54,14 @@ def warn_of_offset(model: Any, design: Design) -> None:
         )
 
 
-def _has_log_link(model: Any) -> bool:
-    """Return whether the model's class name or loss suggests a log link."""
-    settings = (getattr(model, name, "") for name in ("loss", "objective", "criterion"))
-    described = " ".join([type(model).__name__, *map(str, settings)]).lower()
-    return any(word in described for word in _LOG_LINKS)
+def refuse_offsets(adapter: Adapter, fit_params: Iterable[str]) -> None:
+    """Refuse a keyword that gives the fit an offset, since new rows would be predicted without."""
+    offsets = {keyword for part in adapter.parts() for keyword in part.offset_keywords}
+    for name in fit_params:
+        if name.rpartition("__")[2] in offsets:
+            raise InputError(
+                f"fit_params[{name!r}] would be used to fit but not to predict, so every "
+                "prediction would lack it. Model the rate, and weight it by the exposure, as in "
+                '"I(claims / exposure) ~ x" with weights="exposure". Or train the model on other '
+                "rows, and give conformalize a function that predicts with the offset."
+            )

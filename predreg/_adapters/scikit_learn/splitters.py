@@ -3,10 +3,19 @@
 import copy
 from typing import Any
 
+from predreg._adapters.base import Adapter, is_wholly_known
 from predreg._core.errors import InputError
-from predreg._core.types import Index
+from predreg._core.types import Array, Index
 from predreg._design import folds
 from predreg._design.encoded import Encoded
+
+_BY_GROUPS = (
+    "GroupKFold",
+    "GroupShuffleSplit",
+    "LeaveOneGroupOut",
+    "LeavePGroupsOut",
+    "StratifiedGroupKFold",
+)
 
 
 def is_splitter(given: Any) -> bool:
@@ -37,3 +46,27 @@ def seeded(splitter: Any, seed: int) -> Any:
     if state is None:
         splitter.random_state = seed % 2**32
     return splitter
+
+
+def goes_by_groups(splitter: Any) -> bool:
+    """Return whether a model's setting `cv` is a splitter that can use the clusters.
+
+    A splitter of the user's own is taken to use them.
+    """
+    if not is_splitter(splitter):
+        return False
+    from sklearn import model_selection
+
+    known = tuple(getattr(model_selection, name) for name in _BY_GROUPS)
+    return isinstance(splitter, known) or not is_wholly_known(splitter)
+
+
+def split_inner_searches(adapter: Adapter, X: Any, y: Array, cluster: Index) -> None:
+    """Replace each splitter that goes by groups, inside an unfitted model, by its splits of X.
+
+    Not every model passes groups on to its splitter, but every one takes a list of splits.
+    """
+    for part in adapter.parts_given_all_rows():
+        splitter: Any = part.settings().get("cv")
+        if goes_by_groups(splitter):
+            part.model.set_params(cv=list(splitter.split(X, y, cluster)))

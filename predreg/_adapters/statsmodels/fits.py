@@ -5,22 +5,31 @@ new rows, we must find the columns that they came from. In this module, `model` 
 fit, except in `is_fit`.
 """
 
+import copy
 import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from predreg._adapters import families
+from predreg._adapters.base import library_of
 from predreg._core.errors import InputError, listing
 from predreg._core.types import Array, Mask
+from predreg._estimators.losses import FamilyLoss
 from predreg._formula import syntax
-from predreg._tables import frames
+from predreg._tables import columns, frames
 
 INSTEAD = "Use conformalize(fitted, rows that it has not seen), which refits nothing."
 _NO_COLUMN = (
     "The model's {} is not a column of its data, nor the log of one, so new rows cannot supply "
     "it. Make it a column and fit again; or pass conformalize a function that predicts."
+)
+_NO_FORMULA = (
+    "The model has no formula, so predreg cannot tell which column of new rows gives its {}. Fit "
+    "it with a formula and a data frame that has that column; or pass conformalize a function that "
+    "predicts."
 )
 # This matches the column names in a formula: in Q("..."), in backticks, or bare. Other quoted
 # strings are matched only so that they are skipped. The names of functions, attributes and keyword
@@ -34,7 +43,33 @@ _NAME = re.compile(
 
 def is_fit(model: Any) -> bool:
     """Return whether the object is the result of fitting a statsmodels model."""
-    return type(getattr(model, "model", None)).__module__.startswith("statsmodels")
+    # Its classes of results have no common base. They differ from its models in having a `model`.
+    return library_of(model) == "statsmodels" and hasattr(model, "model")
+
+
+def refuse_time_series(model: Any) -> None:
+    if any(each.__module__.startswith("statsmodels.tsa") for each in type(model).__mro__):
+        raise InputError(
+            f"{type(model).__name__} models a time series, whose rows are not exchangeable. Put "
+            'its one-step forecasts in a column, and use AdaptiveConformal with "y ~ 0 + '
+            'offset(forecast)".'
+        )
+
+
+def family_of(model: Any) -> FamilyLoss | None:
+    """Return the family that gives the range and the variance of the response, if there is one.
+
+    A model of counts that is not a GLM gets Poisson's, and a model of shares the binomial's.
+    """
+    from statsmodels.discrete.discrete_model import BinaryModel, CountModel
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.othermod.betareg import BetaModel
+
+    if isinstance(model, GLM):
+        return FamilyLoss(copy.deepcopy(model.family))
+    if isinstance(model, BinaryModel | BetaModel):
+        return families.named("Binomial")
+    return families.named("Poisson") if isinstance(model, CountModel) else None
 
 
 def formula_of(model: Any) -> tuple[str, str] | None:
@@ -64,10 +99,19 @@ def frame_of(model: Any) -> pd.DataFrame | None:
     return frames.to_frame(getattr(model.data, "frame", None))
 
 
+def column_of_ones(model: Any) -> int | None:
+    """Return the position of the column of ones in the matrix of a model without a formula."""
+    place = model.data.const_idx
+    if place is None or formula_of(model) is not None or model.exog is None:
+        return None
+    return int(place) if (model.exog[:, place] == 1).all() else None
+
+
 def rows_used(model: Any, frame: pd.DataFrame) -> Mask:
     """Return a mask of the rows of `frame` that the model kept after dropping incomplete ones."""
     used = np.ones(len(frame), dtype=bool)
-    count = len(model.endog)
+    # remove_data() deletes the response, but keeps the labels of the rows.
+    count = len(model.data.row_labels if model.endog is None else model.endog)
     if len(frame) > count and frame.index.is_unique and model.data.row_labels is not None:
         used = frame.index.isin(model.data.row_labels)
     elif len(frame) > count:
@@ -112,7 +156,7 @@ def offset_columns(model: Any, frame: pd.DataFrame | None) -> list[tuple[Hashabl
     for role in ("offset", "exposure"):
         if np.ndim(values := getattr(model, role, 0.0)):
             if frame is None:
-                raise InputError(_NO_COLUMN.format(role))
+                raise InputError(_NO_FORMULA.format(role))
             found.append(column_with(np.asarray(values), frame[rows_used(model, frame)], role))
     return found
 
@@ -122,11 +166,76 @@ def smooth_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable]:
     if (smoother := getattr(model, "smoother", None)) is None:
         return []
     role = "smoothed variable"
-    rows = None if frame is None else frame[rows_used(model, frame)]
-    found = [] if rows is None else [column_with(x, rows, role) for x in np.asarray(smoother.x).T]
-    if not found or any(logged for _, logged in found):
+    if frame is None:
+        raise InputError(_NO_FORMULA.format(role))
+    rows = frame[rows_used(model, frame)]
+    found = [column_with(x, rows, role) for x in np.asarray(smoother.x).T]
+    if any(logged for _, logged in found):
         raise InputError(_NO_COLUMN.format(role))
     return [name for name, _ in found]
+
+
+def refuse_beyond_knots(smoother: Any, x: Array, names: Sequence[Hashable], index: Any) -> None:
+    """Refuse rows that a GAM's B-splines do not reach. `x` has a column for each of `names`."""
+    from statsmodels.gam.smooth_basis import UnivariateBSplines
+
+    for spline, values, name in zip(smoother.smoothers, x.T, names, strict=True):
+        if not isinstance(spline, UnivariateBSplines):
+            continue
+        low = spline.knots.min()
+        high = spline.knots.max()
+        if (is_beyond := (values < low) | (values > high)).any():
+            row = "a new row" if index is None else columns.row_at(index, is_beyond.argmax())
+            raise InputError(
+                f"Column {name!r} is {values[is_beyond][0]:g} in {row}, but the GAM's spline "
+                f"reaches only from {low:g} to {high:g}. Fit it with wider bounds, as by BSplines("
+                '..., knot_kwds=[{"lower_bound": ..., "upper_bound": ...}]), or drop such rows.'
+            )
+
+
+def inflation_columns(model: Any, frame: pd.DataFrame | None) -> list[Hashable | float]:
+    """Return what gives each column of a zero-inflated model's `exog_infl`: a name or a constant.
+
+    The list is empty if the model has no such columns, or only the default column of ones.
+    """
+    from statsmodels.discrete.count_model import GenericZeroInflated
+
+    if not isinstance(model, GenericZeroInflated):
+        return []
+    exog = np.asarray(model.exog_infl).reshape(len(model.exog_infl), -1)
+    if exog.shape[1] == 1 and (exog == 1).all():
+        return []
+    role = "exog_infl"
+    if frame is None:
+        raise InputError(_NO_FORMULA.format(role))
+    rows = frame[rows_used(model, frame)]
+    found = [column_with(x, rows, role) if np.ptp(x) else (float(x[0]), False) for x in exog.T]
+    if any(logged for _, logged in found):
+        raise InputError(_NO_COLUMN.format(role))
+    return [name for name, _ in found]
+
+
+def variance_weights(model: Any, data: Any, used: Mask) -> Any:
+    """Return the weights that divide the model's variance, other than the trials of cbind().
+
+    The result is None if all are 1. It is a column's name if exactly one column holds them, so that
+    new rows can supply theirs. Otherwise it is an array of the values.
+    """
+    weights = model.weights if type(model).__name__ == "WLS" else getattr(model, "var_weights", 1)
+    if weights is None:  # remove_data() has deleted them.
+        return None
+    if "cbind(" not in (formula_of(model) or [""])[0]:
+        weights = weights * getattr(model, "n_trials", 1)
+    if np.all(weights == 1):
+        return None
+    values = np.full(len(used), np.nan)
+    values[used] = weights
+    if isinstance(data, pd.DataFrame):
+        numbers = data[used].select_dtypes("number").astype(np.float64)
+        equal = [name for name, column in numbers.items() if np.array_equal(column, values[used])]
+        if len(equal) == 1 and isinstance(equal[0], str):
+            return equal[0]
+    return values
 
 
 def columns_in(text: str, names: Iterable[Hashable]) -> list[Hashable]:
@@ -135,15 +244,38 @@ def columns_in(text: str, names: Iterable[Hashable]) -> list[Hashable]:
     return [name for name in names if str(name) in used]
 
 
-def categories_in(text: str) -> set[str]:
-    """Return the names that `text`, one side of a formula, wraps in C()."""
-    return {name for name, is_wrapped in _mentions(text) if is_wrapped}
+def factors_in(text: str, frame: pd.DataFrame) -> list[Hashable]:
+    """Return the columns that `text`, one side of a formula, uses as factors."""
+    uses = set(_mentions(text))
+    return [
+        name
+        for name in columns_in(text, frame)
+        if (str(name), "C()") in uses
+        or (
+            (str(name), "term") in uses and columns.kind_of(frame[name], "") in ("text", "category")
+        )
+    ]
 
 
-def _mentions(text: str) -> Iterator[tuple[str, bool]]:
-    """Yield each name in the text, with whether it is the first argument of C()."""
+def _mentions(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each name in the text with its use: as a "term", in "C()", or in an "expression"."""
     for found in _NAME.finditer(text):
         if name := found["quoted"] or found["ticked"] or found["plain"]:
             before = text[: found.start()]
             after = text[found.end() :]
-            yield name, bool(re.search(r"\bC\(\s*$", before) and re.match(r"\s*[,)]", after))
+            if re.search(r"\bC\(\s*$", before) and re.match(r"\s*[,)]", after):
+                yield name, "C()"
+            else:
+                is_inside = _is_in_call(before) or re.match(r"\s*[.\[]", after)
+                yield name, "expression" if is_inside else "term"
+
+
+def _is_in_call(before: str) -> bool:
+    """Return whether the text leaves open a parenthesis that belongs to a function."""
+    are_calls = []
+    for found in re.finditer(r"\w?\(|\)", before):
+        if found[0] != ")":
+            are_calls.append(len(found[0]) > 1)
+        elif are_calls:
+            are_calls.pop()
+    return any(are_calls)

@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from predreg._adapters.base import library_of
 from predreg._adapters.statsmodels import fits
+from predreg._adapters.statsmodels.adapter import Statsmodels
 from predreg._adapters.statsmodels.refits import Columns, StatsmodelsEstimator
-from predreg._adapters.statsmodels.trained import for_statsmodels
 from predreg._core.affine import Affine
 from predreg._core.errors import InputError, InputTypeError, PredregError, warn
 from predreg._design.arrays import Arrays
@@ -25,7 +25,6 @@ from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
 from predreg._estimators.sample import Sample
 from predreg._tables import frames
-from predreg._tables.source import Source
 
 # Two runs of an optimiser should agree to this share of the standard deviation of the response.
 _TOLERANCE = 1e-4
@@ -46,16 +45,19 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     """
     if not fits.is_fit(fitted):
         hint = "For scikit-learn, pass estimator=, or use conformalize."
-        if hasattr(fitted, "endog"):
+        if library_of(fitted) == "statsmodels":
             hint = "This one is not fitted: call its fit() first."
         raise InputTypeError(f"from_model needs a statsmodels fit; got {fitted!r:.60}. {hint}")
     if clash := [name for name in ("estimator", "weights") if options.get(name) is not None]:
         raise InputTypeError(f"from_model takes {clash[0]} from the model, so leave it out.")
     model = fitted.model
+    fits.refuse_time_series(model)
     if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
         raise _refusal(model, "it has variance components, or has had its data removed")
-    if getattr(model, "sigma", None) is not None or hasattr(model, "rho"):
+    if np.ndim(getattr(model, "sigma", 0.0)) > 1 or hasattr(model, "rho"):
         raise _refusal(model, "its errors are correlated across rows")
+    if fits.inflation_columns(model, fits.frame_of(model)):
+        raise _refusal(model, "its zero inflation has predictors of its own")
     formula, data, used, smooths = _formula_and_data(model, data)
     estimator, weights = _fast_path(model)
     if weights is not None:
@@ -74,29 +76,8 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
         own["weights"] = weights
     scale = parse_scale(options.get("scale"), None, data)
     if isinstance(scale, VarianceScale):
-        own["scale"] = replace(scale, weights=_variance_weights(model, data, used))
+        own["scale"] = replace(scale, weights=fits.variance_weights(model, data, used))
     return Arguments(formula, data, options | own)
-
-
-def _variance_weights(model: Any, data: Any, used: Any) -> Any:
-    """Return the weights that divide the model's variance, other than the trials of cbind().
-
-    The result is None if all are 1. It is a column's name if exactly one column holds them, so that
-    new rows can supply theirs. Otherwise it is an array of the values.
-    """
-    weights = model.weights if type(model).__name__ == "WLS" else getattr(model, "var_weights", 1)
-    if "cbind(" not in (fits.formula_of(model) or [""])[0]:
-        weights = weights * getattr(model, "n_trials", 1)
-    if np.all(weights == 1):
-        return None
-    values = np.full(len(used), np.nan)
-    values[used] = weights
-    if isinstance(data, pd.DataFrame):
-        numbers = data[used].select_dtypes("number").astype(np.float64)
-        equal = [name for name, column in numbers.items() if np.array_equal(column, values[used])]
-        if len(equal) == 1 and isinstance(equal[0], str):
-            return equal[0]
-    return values
 
 
 def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:
@@ -116,7 +97,8 @@ def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list
         fits.offset_columns(model, None)
         fits.smooth_columns(model, None)
         X = model.data.orig_exog if len(model.data.orig_exog) == len(model.exog) else model.exog
-        return None, Arrays(X, model.endog, intercept=False), np.ones(len(X), dtype=bool), []
+        arrays = Arrays(X, model.endog, intercept=False, ones=fits.column_of_ones(model))
+        return None, arrays, np.ones(len(X), dtype=bool), []
     used = fits.rows_used(model, frame)
     terms = [
         f"offset(log(`{name}`))" if logged else f"offset(`{name}`)"
@@ -137,6 +119,8 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
     if kind in ("OLS", "WLS"):
         weights = np.broadcast_to(model.weights, model.endog.shape)
         return LeastSquares(), None if (weights == 1).all() else weights
+    if kind == "GLS":  # Its errors are uncorrelated, so `sigma` holds their variances, if anything.
+        return LeastSquares(), None if model.sigma is None else 1 / model.sigma
     if kind != "GLM":
         return None, None
     if (model.freq_weights != 1).any():
@@ -172,7 +156,8 @@ def _own_columns(model: Any, training: Training, smooths: list[str]) -> Columns:
     solved = np.linalg.lstsq(design / norms, exog, rcond=None)[0] / norms[:, None]
     matrix = np.zeros((X.shape[1], exog.shape[1]))
     matrix[linear] = solved[:-1]
-    return Columns(Affine(origin, matrix, solved[-1] * intercept), smooth)
+    names = [label.removeprefix("I(+").removesuffix(")") for label in smooths]
+    return Columns(Affine(origin, matrix, solved[-1] * intercept), smooth, names)
 
 
 def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: Any) -> None:
@@ -216,7 +201,7 @@ def _predicted_now(fitted: Any, training: Training) -> Any:
     if source.frame is None or fits.formula_of(fitted.model) is None:
         return np.asarray(fitted.predict())[complete]
     rows = source.frame[complete]
-    return for_statsmodels(fitted, source.frame).predict(rows, Source(rows.index, True, rows))[0]
+    return Statsmodels(fitted, source.frame).predict(rows)
 
 
 def _refusal(model: Any, cause: str) -> InputError:

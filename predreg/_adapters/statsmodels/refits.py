@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from predreg._adapters.statsmodels import fits
 from predreg._core.affine import Affine
-from predreg._core.errors import FitError
+from predreg._core.errors import FitError, InputError
 from predreg._core.types import Array, Index, Mask
 from predreg._estimators.base import Estimator, Fit
-from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
+from predreg._estimators.losses import Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
 
 # A model reports these among its constructor's keywords, but a refit must not reuse them. They are
 # either internal bookkeeping or values that arrive with the rows.
 _NOT_SETTINGS = {"formula", "design_info", "model_spec", "missing_idx", "offset", "exposure"}
-_NOT_SETTINGS |= {"penal", "pen_weight", "exog_vc", "n_trials"}
+_NOT_SETTINGS |= {"penal", "pen_weight", "exog_vc", "n_trials", "exog_infl"}
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,12 @@ class Columns:
     ----------
     linear : the map from X to the model's linear columns
     smooth : the indices of the columns of X that a GAM turns into splines
+    smooth_names : their names in the data
     """
 
     linear: Affine
     smooth: Index
+    smooth_names: list[str]
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,14 @@ class StatsmodelsFit(Fit):
             return np.empty(0)
         keywords: dict[str, Any] = {} if rows.offset is None else {"offset": rows.offset}
         if len(self.columns.smooth):
-            keywords["exog_smooth"] = rows.X[:, self.columns.smooth]
-        try:
-            exog = self.columns.linear(rows.X)[:, self.kept]
-            return np.asarray(self.results.predict(exog, **keywords))
-        except NotImplementedError as error:  # A spline cannot predict beyond its knots.
-            raise FitError(f"The model cannot predict these rows: {error}.") from error
+            smoothed = keywords["exog_smooth"] = rows.X[:, self.columns.smooth]
+            smoother = self.results.model.smoother
+            try:
+                fits.refuse_beyond_knots(smoother, smoothed, self.columns.smooth_names, None)
+            except InputError as error:
+                raise FitError(str(error)) from None
+        exog = self.columns.linear(rows.X)[:, self.kept]
+        return np.asarray(self.results.predict(exog, **keywords))
 
 
 class StatsmodelsEstimator(Estimator):
@@ -65,6 +70,7 @@ class StatsmodelsEstimator(Estimator):
         model = fitted.model
         self._class = type(model)
         self._columns = columns
+        self._family = fits.family_of(model)
         self._smoother = getattr(model, "smoother", None)
         exog = getattr(model, "exog_linear", model.exog)
         self._norms = np.linalg.norm(exog, axis=0) + ~exog.any(axis=0)
@@ -85,9 +91,8 @@ class StatsmodelsEstimator(Estimator):
 
     @property
     def _loss(self) -> Loss:
-        family = self._fixed.get("family")
-        is_gaussian = family is None or type(family).__name__ == "Gaussian"
-        return SquaredLoss() if is_gaussian else FamilyLoss(family)
+        loss = self._family
+        return SquaredLoss() if loss is None or type(loss.family).__name__ == "Gaussian" else loss
 
     @property
     def _link(self) -> str:

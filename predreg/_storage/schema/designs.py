@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from predreg._adapters.predictions import PredictionsDesign
-from predreg._adapters.predictors import ReadyColumn
+from predreg._adapters.trained.design import PredictionsDesign
+from predreg._adapters.trained.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption, PerRowOptions
@@ -122,6 +122,7 @@ ARRAY_DESIGN = Record(
         "transform": TRANSFORM,
         "passes_missing": Key(FLAG, default=False),
         "numbers_rows": Key(FLAG, default=False),
+        "ones": Key(WHOLE, default=None),
     },
     sizes=lambda design: {"p": design.width - design.has_offset},
     check=lambda design, sizes: design.names is None or len(design.names) == design.width,

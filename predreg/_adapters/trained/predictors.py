@@ -1,15 +1,12 @@
-"""The interface to a trained model, and its two forms that belong to no library.
+"""The interface to a trained model, and its simplest form: a column of ready predictions."""
 
-Those are a column of ready-made predictions, and a plain function of the rows.
-"""
-
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import pandas as pd
 
-from predreg._core.types import Array, Mask
+from predreg._core.types import Array
 from predreg._tables import columns
 from predreg._tables.source import Source
 
@@ -32,14 +29,13 @@ class Predictor(Protocol):
 
     @property
     def levels(self) -> dict[Hashable, list[Any]]:
-        """The categories that the model accepts, for each column in which it refuses any other."""
+        """The levels that the model was trained on, for each factor in which they are known."""
         return {}
 
-    def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
-        """Return the predictions, and which rows are allowed to have a missing prediction.
+    def predict(self, rows: Any, source: Source) -> Array:
+        """Return a prediction for each row, with NaN where a missing value prevents one.
 
-        `rows` is the user's own object, and `source` describes it. The second result is a mask of
-        the rows that lack an input, or one boolean for all rows.
+        `rows` is the user's own object, and `source` describes it.
         """
 
 
@@ -57,28 +53,12 @@ class ReadyColumn(Predictor):
     def description(self) -> str:
         return f"the predictions in column {self.name!r}"
 
-    def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
-        return source.per_row(self.name, "model"), True
+    def predict(self, rows: Any, source: Source) -> Array:
+        name = f"The output of {self.description}"
+        return columns.as_numbers(source.per_row(self.name, "model"), name, _MUST_BE_NUMBERS)
 
 
-@dataclass(frozen=True)
-class Function(Predictor):
-    """A function of the rows. `offered` names the columns that it was given in calibration."""
-
-    function: Callable[[Any], Any]
-    offered: tuple[Hashable, ...]
-
-    @property
-    def input_columns(self) -> list[Hashable]:
-        return list(self.offered)
-
-    @property
-    def description(self) -> str:
-        return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
-
-    def predict(self, rows: Any, source: Source) -> tuple[Any, Mask | bool]:
-        is_row = isinstance(rows, dict | pd.Series) and source.frame is not None
-        return self.function(source.frame if is_row else rows), False
+_MUST_BE_NUMBERS = "It must predict a number for each row."
 
 
 def as_predictions(given: Any, index: pd.Index, description: str) -> Array:
@@ -91,4 +71,4 @@ def as_predictions(given: Any, index: pd.Index, description: str) -> Array:
     # another order.
     is_counted = isinstance(getattr(given, "index", None), pd.RangeIndex)
     values = columns.per_row(given, name, index, isinstance(index, pd.RangeIndex) or not is_counted)
-    return columns.as_numbers(values, name, "It must predict a number for each row.")
+    return columns.as_numbers(values, name, _MUST_BE_NUMBERS)

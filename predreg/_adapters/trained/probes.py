@@ -1,0 +1,137 @@
+"""A few calibration rows that are kept with their predictions, to tell if the model has changed."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from predreg._adapters.trained.containers import copied, taken
+from predreg._core.errors import InputError
+from predreg._core.types import Array, Index
+
+Predict = Callable[[Any], Array]
+
+_ROWS = 16
+# Predictions count as equal within these shares of their size and of their range. They are loose,
+# because many models compute in single precision and in an order that depends on the batch.
+_OF_SIZE = 1e-5
+_OF_RANGE = 1e-4
+# Two calls with the very same rows must agree this many times more closely, or the model is random.
+_MARGIN = 20
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Some rows in the form in which the model gets them.
+
+    Attributes
+    ----------
+    predictions : what the model predicted for them. It is None if the model gave no two equal
+        answers, because it is random or takes only whole batches.
+    spread : the range of the predictions for all calibration rows
+    """
+
+    rows: Any
+    predictions: Array | None
+    spread: float
+
+    @classmethod
+    def of(cls, predict: Predict, rows: Any, whole: Array, description: str) -> "Probe":
+        """Choose the probe among `rows`, whose predictions as one batch are `whole`.
+
+        A model is refused if its prediction for a row depends on the other rows.
+        """
+        answered = np.flatnonzero(~np.isnan(whole))
+        spread = float(np.ptp(whole[answered]))
+        if _mixes_rows(predict, rows, whole, answered, spread):
+            raise InputError(
+                f"The output of {description} for a row depends on the other rows, so it would "
+                "mean something else on new data. Work out a mean or a maximum beforehand, or use "
+                "a transform that remembers the training rows, such as center()."
+            )
+        places = _chosen(rows, answered)
+        some = taken(rows, places)
+        first = attempt(predict, some)
+        is_steady = _agree(first, whole[places], spread) and _agree(
+            attempt(predict, some), first, spread, _MARGIN
+        )
+        return cls(some, first if is_steady else None, spread)
+
+    def agrees_with(self, found: Array | None) -> bool:
+        return _agree(found, self.predictions, self.spread)
+
+    def shows_change(self, predict: Predict) -> bool:
+        """Return whether the model now fails on the rows, or predicts them otherwise.
+
+        A difference is confirmed by a second call, in case the model is random only now and then.
+        """
+        return self.predictions is not None and not any(
+            self.agrees_with(attempt(predict, self.rows)) for _ in range(2)
+        )
+
+    def difference(self, predict: Predict) -> str:
+        """Return a sentence that says how the model has changed."""
+        assert self.predictions is not None
+        try:
+            found = predict(copied(self.rows))
+        except Exception as error:
+            return f"It fails on some calibration rows, with {type(error).__name__}: {error}"
+        worst = np.nan_to_num(np.abs(found - self.predictions), nan=np.inf).argmax()
+        return (
+            f"It predicts {found[worst]:.6g} for a calibration row that had "
+            f"{self.predictions[worst]:.6g}."
+        )
+
+
+def attempt(predict: Predict, rows: Any) -> Array | None:
+    """Return the predictions for rows that the user did not ask about, or None if that fails."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.array(predict(copied(rows)))
+    except Exception:
+        return None
+
+
+def _agree(one: Array | None, other: Array | None, spread: float, margin: int = 1) -> bool:
+    if one is None or other is None:
+        return False
+    return np.allclose(one, other, _OF_SIZE / margin, _OF_RANGE * spread / margin, equal_nan=True)
+
+
+def _chosen(rows: Any, answered: Index) -> Index:
+    """Return the positions of evenly spaced rows, with enough to give each column a value.
+
+    The type of a column can then be told from the probe alone.
+    """
+    places = answered[np.linspace(0, len(answered) - 1, _ROWS).astype(np.intp)]
+    if isinstance(rows, pd.DataFrame):
+        for column in np.flatnonzero(rows.take(places).isna().all()):
+            has_value = rows.iloc[:, column].notna().to_numpy()[answered]
+            places = np.append(places, answered[has_value.argmax()])
+    return np.unique(places)
+
+
+def _mixes_rows(predict: Predict, rows: Any, whole: Array, answered: Index, spread: float) -> bool:
+    """Return whether the prediction for a row depends on the other rows that are passed with it.
+
+    The rows with the least, the middle and the greatest prediction are predicted again, alone or
+    in pairs.
+    """
+    if len(answered) < 3:
+        return False
+    ranks = [0, len(answered) // 2, len(answered) - 1]
+    low, middle, high = answered[np.argpartition(whole[answered], ranks)[ranks]].tolist()
+    for some in [low], [high], [low, middle], [middle, high]:
+        try:
+            found = attempt(predict, taken(rows, some))
+        except (TypeError, LookupError):  # The container cannot give single rows.
+            return False
+        # A model that cannot take so few rows will say so itself if the user passes them.
+        if found is not None and not _agree(found, whole[some], spread):
+            # A random model differs on every call. The other rows are to blame only if a second
+            # call with all rows gives the same predictions as the first.
+            return _agree(attempt(predict, rows), whole, spread, _MARGIN)
+    return False
