@@ -5,23 +5,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from predreg._api import facts
-from predreg._api.plans import Plan
+from predreg._api.plans import Plan, ScoreOnce
 from predreg._api.problem import Problem
 from predreg._core.types import Mask
+from predreg._design import cautions
+from predreg._design.per_row import PER_ROW_OPTIONS
+from predreg._design.predicted import PredictionReader
 from predreg._design.rare_levels import RareLevels, rare_entries, varies_within_clusters
 from predreg._estimators.sample import Sample
 from predreg._methods.calibration import Calibration
 from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine
+from predreg._methods.holdouts import OneFit
 from predreg._state.batch import Fitted, guarantee_of, reference_sample
 
 
 def fit(problem: Problem, plan: Plan) -> Fitted:
+    rare = _find_rare_levels(problem, plan)
+    if problem.training.awaiting_fit:
+        problem, plan = _with_predictions(problem, plan, rare.unscored)
     options = problem.options
     training = problem.training
     encoded = training.encoded
     sample = _sample_of(problem)
-    rare = _find_rare_levels(problem, plan)
     engine = plan.engine(problem, sample, rare.unscored)
     conditions = problem.conditions | plan.conditions | rare.conditions
     lines = {
@@ -54,6 +60,28 @@ def fit(problem: Problem, plan: Plan) -> Fitted:
         reference_sample=reference_sample(sample, engine, cluster, rare.unscored),
         rare_levels=_for_new_rows(problem, rare, engine) if rare.unscored.any() else None,
     )
+
+
+def _with_predictions(problem: Problem, plan: Plan, unscored: Mask) -> tuple[Problem, Plan]:
+    """Make the method's one fit, and evaluate the options that use its predictions."""
+    assert isinstance(plan, ScoreOnce)
+    assert isinstance(plan.hold_out, OneFit)
+    training = problem.training
+    sample = _sample_of(problem)
+    made = plan.hold_out.fit(problem.estimator, sample)
+    encoded = replace(training.encoded, prediction=made.predict(sample.rows))
+    is_scored = (plan.fold == 0) & ~unscored
+    readers = training.per_row_options
+    for name, given in training.awaiting_fit.items():
+        option = PER_ROW_OPTIONS[name]
+        values = np.ones(len(sample))  # The other rows get no score, so any value will do.
+        reader, values[is_scored] = PredictionReader.learn_on(option, given, encoded, is_scored)
+        encoded = encoded.along_with(**{option.field: values})
+        readers = readers.with_reader(name, reader)
+    training = replace(training, encoded=encoded, per_row_options=readers, awaiting_fit={})
+    cautions.warn_of_response_in_options(training, only=problem.training.awaiting_fit)
+    hold_out = replace(plan.hold_out, made=made)
+    return replace(problem, training=training), replace(plan, hold_out=hold_out)
 
 
 def _sample_of(problem: Problem) -> Sample:

@@ -9,7 +9,7 @@ from predreg._api import parts
 from predreg._api.options import Options
 from predreg._core import checks
 from predreg._core.workers import Workers
-from predreg._design import cautions, variance
+from predreg._design import cautions, predicted, variance
 from predreg._design.shift import is_population
 from predreg._design.training import Training, check_response, read_training
 from predreg._estimators.base import Estimator
@@ -115,6 +115,8 @@ def _read_training(
     needs_columns = method == "full" or bool(regressors.quantiles)
     may_absorb = not needs_columns and presentation.can_absorb(regressors.all)
     training = read_training(formula, data, per_row, options.missing, recipient, may_absorb)
+    if training.awaiting_fit and method not in ("split", "trained"):
+        raise predicted.needs_one_fit(next(iter(training.awaiting_fit)))
     cautions.warn_of_response_in_options(training)
     if options.exchangeable == "groups":
         cautions.warn_of_groups_as_predictor(training.design, options.groups)

@@ -6,7 +6,7 @@ new rows, ask the engine, and put the answers into the form that users get.
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast, overload
 
 import numpy as np
@@ -173,6 +173,8 @@ class Results:
             new = frames.without_misfits(new, fitted.columns_in_use(named))
         encoded = fitted.design.encode(new, unseen=unseen)
         if per_row_options is not None:
+            if fitted.options_use_prediction:
+                encoded = replace(encoded, prediction=fitted.engine.fit.predict(encoded.rows))
             encoded = fitted.per_row_options.attach(encoded, per_row_options, unseen)
         if unseen is None:
             return encoded

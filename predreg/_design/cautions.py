@@ -1,5 +1,6 @@
 """Warnings for calls whose arguments are each valid, but together are probably a mistake."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from predreg._core.messages import as_written, compose, keyword
 from predreg._core.types import Array
 from predreg._design.encoded import Design
 from predreg._design.from_formula import FormulaDesign
+from predreg._design.per_row import PER_ROW_OPTIONS
 from predreg._design.readers import NumberReader
 from predreg._design.training import Training
 from predreg._formula import transforms
@@ -26,7 +28,7 @@ def warn_of_groups_as_predictor(design: Design, groups: Any) -> None:
         )
 
 
-def warn_of_response_in_options(training: Training) -> None:
+def warn_of_response_in_options(training: Training, only: Container[str] = PER_ROW_OPTIONS) -> None:
     """Warn if a per-row option, such as `scale=`, is computed from the response.
 
     A response made of several columns, such as y / area or cbind(s, f), is not checked, because a
@@ -35,7 +37,11 @@ def warn_of_response_in_options(training: Training) -> None:
     if len(response := training.design.response_columns) != 1:
         return
     for name, reader in training.per_row_options.readers.items():
-        if isinstance(reader, NumberReader) and response[0] in reader.input_columns:
+        if (
+            name in only
+            and isinstance(reader, NumberReader)
+            and response[0] in reader.input_columns
+        ):
             warn(
                 f"{name} uses the response {response[0]!r}, which a new row does not have yet. On "
                 "held-out rows the intervals will look better than they are. Use the predictors."

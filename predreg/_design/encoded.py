@@ -28,6 +28,7 @@ class Encoded:
     complete : a mask over them, which marks the rows that are used
     rows, y : the arrays and the responses of the complete rows only. `y` is None for new rows.
     without_trials : how many rows were left out only because their binomial response has no trials
+    prediction : the fit's prediction for each complete row, if an option needs it; else None
     """
 
     source: Source
@@ -35,6 +36,7 @@ class Encoded:
     rows: Rows
     y: Array | None = None
     without_trials: int = 0
+    prediction: Array | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -66,7 +68,9 @@ class Encoded:
             return self
         which = np.flatnonzero(keep[self.complete])
         y = None if self.y is None else self.y[which]
-        return Encoded(self.source, self.complete & keep, self.rows.take(which), y)
+        prediction = None if self.prediction is None else self.prediction[which]
+        complete = self.complete & keep
+        return Encoded(self.source, complete, self.rows.take(which), y, prediction=prediction)
 
     def along_with(self, **parts: Any) -> "Encoded":
         """Return these rows with further fields of `Rows`, given for the complete rows only."""

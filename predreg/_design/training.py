@@ -10,7 +10,7 @@ import pandas as pd
 from predreg._core.errors import InputError
 from predreg._core.messages import as_written, compose
 from predreg._core.types import Array, Mask
-from predreg._design import arrays
+from predreg._design import arrays, predicted
 from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import learn_formula
 from predreg._design.passing import Recipient
@@ -50,6 +50,8 @@ class Training:
     incomplete : how many rows were dropped for missing values
     weightless : how many rows were dropped for a weight of 0
     unknown_levels : how many rows were dropped for a level that a trained model lacks
+    awaiting_fit : the expressions that use the prediction, by the name of their option. They have
+        no values and no readers yet.
     """
 
     design: Design
@@ -59,6 +61,7 @@ class Training:
     incomplete: int
     weightless: int
     unknown_levels: int
+    awaiting_fit: dict[str, str]
 
     @property
     def rows(self) -> Rows:
@@ -136,6 +139,7 @@ def read_training(
         incomplete=incomplete,
         weightless=weightless + dropped_for_weight,
         unknown_levels=unknown_levels,
+        awaiting_fit=values.awaiting_fit,
     )
 
 
@@ -154,17 +158,23 @@ class _OptionValues:
     ----------
     gaps : for each option, the rows that lack it
     has_weight : the rows whose weight is not 0
+    awaiting_fit : as in `Training`
     """
 
     def __init__(self, given: Mapping[str, Any], source: Source) -> None:
-        self._given = given
+        self._given = dict(given)
         self._source = source
         self._readers: dict[str, Reader] = {}
         self._values: dict[str, Any] = {}
         self.gaps: dict[str, Mask] = {}
+        self.awaiting_fit: dict[str, str] = {}
         for name, value in given.items():
             option = PER_ROW_OPTIONS[name]
-            if option.holds_labels:
+            others = predicted.columns_beside_prediction(value, source) if name == "scale" else None
+            if others is not None:
+                self.awaiting_fit[name] = self._given.pop(name)
+                self.gaps[name] = predicted.gaps_beside_prediction(others, source)
+            elif option.holds_labels:
                 self._values[name] = source.labels(value, name)
                 self.gaps[name] = text.blank(self._values[name])
             else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from predreg._core.types import Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, HeldOut
+from predreg._estimators.base import Estimator, Fit, HeldOut
 from predreg._estimators.sample import Sample
 
 
@@ -31,14 +31,20 @@ class OneFit:
     """The hold-out with a single fit, which scores the rows of fold 0.
 
     The fit is made on the other rows, as in split conformal. If there are no other rows, it is made
-    on fold 0 itself.
+    on fold 0 itself. `made` is that fit, if it was needed earlier.
     """
 
     fold: Index
     is_honest: bool = True
+    made: Fit | None = None
+
+    def fit(self, estimator: Estimator, sample: Sample) -> Fit:
+        if self.made is not None:
+            return self.made
+        return estimator._fit(sample.without(self.fold, 0) if self.fold.any() else sample)
 
     def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:
-        fit = estimator._fit(sample.without(self.fold, 0) if self.fold.any() else sample)
+        fit = self.fit(estimator, sample)
         resid = sample.y - fit.predict(sample.rows)
         return HeldOut(fit, None, np.where(self.fold == 0, resid, np.nan))
 
