@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import predreg
 
 few_rows_are_fine = pytest.mark.filterwarnings("ignore:Too few rows")
+any_predictions_will_do = pytest.mark.filterwarnings("ignore:These may not be predictions")
 
 BATCH = [
     predreg.Naive,

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
+from predreg._adapters.base import adapter_for
 from predreg._adapters.scikit_learn.estimator import is_regressor
+from predreg._adapters.trained import variance
 from predreg._adapters.trained.calibration import calibration_rows
+from predreg._adapters.trained.design import PredictionsDesign
+from predreg._adapters.trained.outcome import warn_unless_predictions_of_y
 from predreg._api import fitting, keywords, plans
 from predreg._api.options import Options
 from predreg._api.parts import pair_of
@@ -26,7 +30,11 @@ from predreg._design.inputs import (
     TrainedModel,
     UnseenPolicy,
 )
+from predreg._design.training import Prepared
+from predreg._design.variance import VarianceScale, parse_scale, warn_of_weights_left_out
 from predreg._estimators.given import Trained
+from predreg._methods import catalogue
+from predreg._methods.catalogue import Condition
 
 ModelLike: TypeAlias = TrainedModel | Callable[[Any], ArrayLike] | str
 
@@ -37,7 +45,7 @@ def conformalize(
     data: MatrixLike,
     y: RowValues | None = None,
     *,
-    scale: RowValues | None = None,
+    scale: RowValues | ModelLike | None = None,
     by: RowLabels | None = None,
     groups: RowLabels | None = None,
     quantiles: Sequence[ModelLike] | None = None,
@@ -60,11 +68,15 @@ def conformalize(
     data : table or array_like
         The calibration rows.
     y : str or array_like, optional
-        The response, as the name of a column or as a value for each row. For a statsmodels fit,
-        the default is the left side of its formula.
-    scale : str or array_like, optional
+        The response, on the scale that the model predicts. Give the name of a column, an expression
+        such as ``"log(price)"``, or a value for each row. For a statsmodels fit, the default is the
+        left side of its formula.
+    scale : str, array_like, model or function, optional
         What the residuals are divided by, so that widths follow heteroscedastic noise. Give an
-        expression such as ``"sqrt(area)"``, or a positive value for each row.
+        expression such as ``"sqrt(area)"`` or ``"sqrt(prediction)"``, a positive value for each
+        row, or a model of the absolute residuals that was trained on other rows. For a model with
+        a family, ``"family"`` is the root of its variance function, and ``"pearson"`` also divides
+        the variance by the weight or the trials.
     by : str, list of str or array_like, optional
         The strata, as one or more columns or as a label for each row. A new row is calibrated by
         its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
@@ -109,7 +121,7 @@ def conformalize(
     # Each model's predictions become a column, which a `Trained` estimator then picks out.
     options = Options(
         estimator=Trained(0),
-        scale=scale,
+        scale=scale,  # type: ignore[arg-type]  # A trained model is taken out below.
         by=by,
         groups=groups,
         shift=shift,
@@ -118,7 +130,7 @@ def conformalize(
         missing=missing,
         unseen=unseen,
     )
-    models = [model]
+    models: list[Any] = [model]
     if quantiles is not None:
         models += pair_of(quantiles)
         if any(isinstance(each, Real) for each in models):
@@ -127,7 +139,38 @@ def conformalize(
                 "or columns of predictions."
             )
         options = replace(options, quantiles=(Trained(1), Trained(2)))
-    return calibrate(calibration_rows(models, data, y, missing), options)
+    if _is_trained_model(scale):
+        if quantiles is not None:
+            catalogue.check("trained", {Condition.QUANTILES, Condition.SCALE})
+        models.append(scale)
+        options = replace(options, scale=None)
+    rows = calibration_rows(models, data, y, missing)
+    return calibrate(rows, _with_family(options, rows))
+
+
+def _is_trained_model(scale: Any) -> bool:
+    if isinstance(scale, type) or not hasattr(scale, "predict"):
+        return callable(scale) and not is_regressor(scale)
+    return adapter_for(scale).is_trained() is not False
+
+
+def _with_family(options: Options, rows: Prepared) -> Options:
+    """Return the options with the model's family, and any weights that its variance needs."""
+    design = cast(PredictionsDesign, rows.design)
+    scale = parse_scale(options.scale, None, rows)
+    if not isinstance(scale, VarianceScale):
+        assert rows.encoded.y is not None
+        family = variance.family_for_range(design, rows.encoded.y)
+        return replace(options, estimator=Trained(0, family))
+    family = variance.family_of(design)
+    weights = variance.weights_of(design, is_needed=scale.is_pearson)
+    if family is None and not (scale.is_pearson and weights):
+        raise variance.no_family(design, cast(str, options.scale))
+    if scale.is_pearson:
+        return replace(options, estimator=Trained(0, family), weights=weights)
+    if weights is not None:
+        warn_of_weights_left_out()
+    return replace(options, estimator=Trained(0, family))
 
 
 def calibrate(rows: Any, options: Options) -> Results:
@@ -135,7 +178,18 @@ def calibrate(rows: Any, options: Options) -> Results:
     if is_regressor(options.scale):
         raise InputError(
             "A scale that is learned from the calibration rows would void the guarantee. Learn it "
-            "from other rows, and give its predictions as " + keyword("scale") + "."
+            "from other rows, and give the trained model or its predictions as "
+            + keyword("scale")
+            + "."
         )
     problem = read_problem("trained", None, rows, options)
-    return Results(fitting.fit(problem, plans.trained(problem)))
+    design = problem.training.design
+    if isinstance(design, PredictionsDesign) and design.scale_predictor is not None:
+        problem = replace(
+            problem,
+            conditions=problem.conditions | {Condition.SCALE},
+            facts={**problem.facts, "Scaled by": design.scale_predictor.description},
+        )
+    fitted = fitting.fit(problem, plans.trained(problem))
+    warn_unless_predictions_of_y(fitted.y, fitted.fitted, problem.training.rows.cluster)
+    return Results(fitted)

@@ -87,18 +87,10 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     For "family" the rows are unchanged, and there is a warning if their weights vary.
     """
     encoded = training.encoded
-    trials = _trials(training.design)
+    trials = trials_of(training.design)
     if not scale.is_pearson:
         if _weights_vary(training, scale.weights):
-            warn(
-                compose(
-                    "{family} leaves out the weights or trials, so rows with few are covered too "
-                    "seldom, and rows with many too often. Use {pearson}, which divides the "
-                    "variance by them.",
-                    family=keyword("scale", "family"),
-                    pearson=_PEARSON,
-                )
-            )
+            warn_of_weights_left_out()
         return training
     weights = scale.weights
     if trials is not None and weights is not None:
@@ -122,6 +114,17 @@ def with_variance_weights(training: Training, scale: VarianceScale) -> Training:
     )
 
 
+def warn_of_weights_left_out() -> None:
+    warn(
+        compose(
+            "{family} leaves out the weights or trials, so rows with few are covered too seldom, "
+            "and rows with many too often. Use {pearson}, which divides the variance by them.",
+            family=keyword("scale", "family"),
+            pearson=_PEARSON,
+        )
+    )
+
+
 def _weights_vary(training: Training, weights: Any) -> bool:
     """Return whether the trials or the weights differ among the training rows."""
     encoded = training.encoded
@@ -134,7 +137,7 @@ def _weights_vary(training: Training, weights: Any) -> bool:
     return values is not None and bool(np.ptp(values))
 
 
-def _trials(design: Design) -> str | None:
+def trials_of(design: Design) -> str | None:
     """Return the number of trials as an expression in the data's columns.
 
     Terms that cancel are left out, so that after cbind(s, n - s) new rows need only n. The result

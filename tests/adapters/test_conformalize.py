@@ -20,7 +20,7 @@ from predreg import (
     conformalize,
 )
 from tests import oracles
-from tests.support import assert_close, ends
+from tests.support import any_predictions_will_do, assert_close, ends
 
 COLUMNS = ["holed", "e", "g"]
 
@@ -167,6 +167,7 @@ def test_predictions_that_depend_on_other_rows_are_refused(parts, term):
             conformalize(model, rows, held.y.to_numpy())
 
 
+@any_predictions_will_do
 def test_models_that_are_random_or_take_only_whole_batches(parts, rng):
     held = parts[1]
     for model in lambda d: d.x + rng.normal(size=len(d)), lambda d: d.x.to_numpy().reshape(80):
@@ -204,6 +205,7 @@ def test_training_the_model_again_changes_nothing(parts):
     assert_close(results.predict(new), before)
 
 
+@any_predictions_will_do
 def test_rows_whose_labels_are_a_shuffled_range(mixed):
     rows = mixed.sample(frac=1, random_state=0)
     assert_close(conformalize(lambda d: pd.Series(d.x.values), rows, "y").predict(rows), rows.x)
@@ -217,6 +219,7 @@ def test_training_rows_among_many_others(mixed):
         conformalize(fitted, mixed[::-1].reset_index(drop=True))
 
 
+@any_predictions_will_do
 def test_a_function_takes_a_series_and_groups_keep_their_caveat(table):
     results = predreg.conformalize(lambda x: 2 * x, table.x, table.y, groups=np.arange(60) // 2)
     assert np.allclose(results.fittedvalues, 2 * table.x)

@@ -8,6 +8,7 @@ import predreg
 from predreg import JackknifeMinmax, JackknifePlus, OnlinePredictiveRegression
 from predreg._methods import catalogue
 from tests.guarantees.tables import frame
+from tests.support import any_predictions_will_do
 
 
 def said(results):
@@ -15,6 +16,7 @@ def said(results):
 
 
 @pytest.mark.parametrize("exchangeable", ["rows", "groups"])
+@any_predictions_will_do
 def test_a_trained_model_must_not_have_seen_the_groups(exchangeable, table):
     summary = said(predreg.conformalize("x", table, "y", groups="z", exchangeable=exchangeable))
     assert "needs the model to have seen none of these groups" in summary

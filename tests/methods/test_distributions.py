@@ -17,7 +17,7 @@ from predreg import (
     SplitConformal,
 )
 from tests import oracles
-from tests.support import assert_close, ends, linear
+from tests.support import any_predictions_will_do, assert_close, ends, linear
 
 LEVELS = [0.05, 0.3, 0.5, 0.9]
 
@@ -125,6 +125,7 @@ def test_who_has_no_distribution(mixed, cls, options, message):
 @pytest.mark.parametrize(
     ("n", "alpha", "delta"), [(29, 0.1, 0.05), (200, 0.1, 0.05), (77, 0.3, 0.5)]
 )
+@any_predictions_will_do
 def test_the_rank_of_a_tolerance_interval(n, alpha, delta):
     results = predreg.conformalize("p", {"p": np.zeros(n), "y": np.arange(1.0, n + 1)}, "y")
     least = next(k for k in range(1, n + 1) if stats.binom.cdf(k - 1, n, 1 - alpha) >= 1 - delta)

@@ -6,7 +6,7 @@ import pytest
 
 import predreg
 from predreg import JackknifePlus, PredregError
-from tests.support import assert_close, ends
+from tests.support import any_predictions_will_do, assert_close, ends
 
 UNUSED = [
     [],
@@ -31,6 +31,7 @@ MODELS = {
 
 @pytest.mark.parametrize("x", [2.0, [2.0], pd.Series([2.0, 3.0])], ids=["number", "list", "series"])
 @pytest.mark.parametrize("model", MODELS)
+@any_predictions_will_do
 def test_unused_fields_are_ignored(model, x, table):
     results = MODELS[model](table)
     expected = ends(results.predict_interval({"x": x}))
