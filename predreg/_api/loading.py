@@ -5,12 +5,18 @@ puts that state back inside an object of the public class.
 """
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from predreg import _storage
+from predreg._adapters.trained import detached
+from predreg._adapters.trained.design import PredictionsDesign
 from predreg._api.adaptive import AdaptiveConformal
+from predreg._api.parts import pair_of
 from predreg._api.results import Results, results_for
 from predreg._api.stream import OnlinePredictiveRegression
+from predreg._api.trained import ModelLike
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
 
@@ -18,7 +24,13 @@ from predreg._state.stream import AdaptiveStream, Stream
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(
+    path: str | os.PathLike[str],
+    *,
+    model: ModelLike | None = None,
+    quantiles: Sequence[ModelLike] | None = None,
+    scale: ModelLike | None = None,
+) -> Any:
     """Load the results of a fit, or an on-line predictor, from a file that ``save`` wrote.
 
     The file holds no pickle, but a stored formula is code, which runs when the model predicts. Open
@@ -28,6 +40,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     ----------
     path : str or path
         A file that was written by this release of predreg or an earlier one.
+    model : model or function, optional
+        For the results of `conformalize`, the trained model, which the file does not hold. It is
+        refused unless it predicts a few calibration rows just as it did then.
+    quantiles : pair of models, optional
+        Likewise, the trained models that were given to `conformalize` as its quantiles.
+    scale : model or function, optional
+        Likewise, the trained model that was given to `conformalize` as its scale.
 
     Returns
     -------
@@ -45,7 +64,14 @@ def load(path: str | os.PathLike[str]) -> Any:
     ...     load(f"{folder}/fit.predreg").nobs
     4
     """
-    return wrapped(_storage.read(path))
+    state = _storage.read(path)
+    quantiles = None if quantiles is None else pair_of(quantiles)
+    given = {"model": model, "quantiles": quantiles, "scale": scale}
+    if isinstance(state, Fitted) and isinstance(state.design, PredictionsDesign):
+        state = replace(state, design=detached.with_models(state.design, given))
+    elif needless := [name for name, value in given.items() if value is not None]:
+        raise detached.takes_no_model(needless[0])
+    return wrapped(state)
 
 
 def wrapped(state: Any) -> Results | OnlinePredictiveRegression | AdaptiveConformal:

@@ -439,7 +439,8 @@ class Results:
         """Write the fit to one file, which `predreg.load` opens in this and every later release.
 
         The file reveals the training data. A fit is refused if it holds code that cannot be stored,
-        such as most scikit-learn estimators or a function of your own.
+        such as most scikit-learn estimators or a function of your own. The results of
+        `conformalize` are saved without their model, which `predreg.load` must be given again.
 
         Parameters
         ----------

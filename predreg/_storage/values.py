@@ -90,8 +90,8 @@ def _refuse_long_ranges(parts: dict[str, Any], arrays: list[Any]) -> None:
 def refusal(value: Any) -> InputTypeError:
     """Return the error that says why a value cannot be saved, and what to do instead."""
     if type(value).__module__.startswith("predreg."):
-        what = "a scikit-learn estimator, a trained model or a statsmodels fit,"
-        instead = "Use LeastSquares or PenalizedGLM, or give conformalize a column of predictions"
+        what = "a scikit-learn estimator or a statsmodels fit that is refitted,"
+        instead = "Use LeastSquares or PenalizedGLM, or train the model apart and use conformalize"
     elif callable(value):
         what = f"the function {getattr(value, '__name__', value)!r}"
         instead = "Put its result in a column of the data and use that in the formula"

@@ -37,6 +37,14 @@ AWKWARD_LABELS = {
 }
 
 
+def forecast(rows):
+    return 3 * rows.x + (rows.g == "é")
+
+
+def opened(file):
+    return predreg.load(file, model=forecast if Path(file).stem == "without_model" else None)
+
+
 def models():
     arrays, poisson = (DATA[["x", "a b"]], DATA.y), PenalizedGLM("poisson", ridge=1)
     tweedie = sm.families.Tweedie(sm.families.links.Power(0.5), 1.5, check_link=False)
@@ -80,6 +88,7 @@ def models():
     return {
         **{name: model.fit() for name, model in batch.items()},
         "ready": predreg.conformalize("x", DATA, "y", by="g"),
+        "without_model": predreg.conformalize(forecast, DATA, "y", scale="sqrt(prediction)"),
         "learned_shift": predreg.conformalize("x", DATA, "y", shift=DATA[5:]),
         "adaptive": predreg.AdaptiveConformal([0.2, 0.45], window=9, horizon=2).fit("y ~ x", DATA),
         "forgetful": predreg.AdaptiveConformal([0.2, 0.45], forget=0.9).fit("y ~ x", DATA),

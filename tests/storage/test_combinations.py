@@ -10,7 +10,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import PoissonRegressor, Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 import predreg
@@ -29,6 +29,7 @@ ROWS["g"] = np.where(ROWS.id == 3, "rare", np.where(ROWS.id < 9, "a", "b"))
 ROWS.loc[0, "g"] = "single"
 TREE = DecisionTreeRegressor(max_depth=2)
 TRAINED = Ridge().fit(ROWS[["x"]] + 1, ROWS.y)
+COUNTS = PoissonRegressor().fit(ROWS[["x"]] + 1, ROWS.y)
 MANUAL = (Path(__file__).parents[2] / "docs" / "storage.md").read_text(encoding="utf-8")
 
 
@@ -46,7 +47,7 @@ class Refused:
         return f"Refused({self.value!r})"
 
 
-SCIKIT, OWN, MODEL = "a scikit-learn estimator", "a function of your own", "a trained model"
+SCIKIT, OWN, MODEL = "a scikit-learn estimator", "a function of your own", "a statsmodels fit"
 CHOICES = {
     "formula": [
         *["y ~ x + g", "log(y) ~ bs(x, df=4)", "y ~ x + offset(log(w))", "y ~ 0 + x"],
@@ -58,6 +59,7 @@ CHOICES = {
     ],
     "scale": [
         *["w", "sqrt(x)", ROWS.w.to_numpy(), "family", "pearson", LeastSquares()],
+        "sqrt(abs(prediction) + w)",
         *[PenalizedGLM("gamma", ridge=1), Refused(TREE, SCIKIT), Refused("halved(x)", OWN)],
     ],
     "by": ["part", ["part", "part"], ROWS.part.to_numpy()],
@@ -81,8 +83,13 @@ CHOICES = {
     "fit_params": [{}],
 }
 FOR_CONFORMALIZE = {
-    "model": ["x", Refused(TRAINED, MODEL), Refused(lambda rows: rows.x, MODEL)],
-    "quantiles": [("lo", "hi"), Refused(("lo", TRAINED), MODEL)],
+    "model": ["x", TRAINED, COUNTS, lambda rows: rows.x],
+    "y": ["log(y)"],
+    "quantiles": [("lo", "hi"), ("lo", TRAINED)],
+    "scale": [
+        *["w", "sqrt(x)", ROWS.w.to_numpy(), "sqrt(prediction)", TRAINED, lambda rows: rows.w],
+        *["family", Refused("halved(x)", OWN)],
+    ],
 }
 METHODS = [*BATCH, predreg.BootstrapPlus, predreg.conformalize]
 # Without these, an option would be refused before there is anything to save.
@@ -103,11 +110,11 @@ def fitted(method, options):
     }
     for name in NEEDS.keys() & options.keys():
         options = NEEDS[name] | options
-    if str(options.get("scale")) in ("family", "pearson") and method is not predreg.conformalize:
-        options = BY_FAMILY | options
+    if str(options.get("scale")) in ("family", "pearson"):
+        options = ({"model": COUNTS} if method is predreg.conformalize else BY_FAMILY) | options
     try:
         if method is predreg.conformalize:
-            return method(options.pop("model", "x"), ROWS, "y", **options)
+            return method(options.pop("model", "x"), ROWS, options.pop("y", "y"), **options)
         few = {"resamples": 9} if method is predreg.BootstrapPlus else {}
         return method(options.pop("formula", "y ~ x"), ROWS, **few | options).fit()
     except PredregError:
@@ -121,6 +128,17 @@ def answers(results, options):
     return frame.to_numpy().tobytes(), results.held_out_resid.to_csv(), str(results.summary())
 
 
+def trained_models(results, options):
+    """The arguments that `load` needs again."""
+    if "Conformalized" not in repr(results):
+        return {}
+    given = {name: options.get(name) for name in ("model", "quantiles", "scale")}
+    if isinstance(given["scale"], str | np.ndarray):
+        given["model"] = options.get("model", COUNTS if str(given["scale"]) == "family" else None)
+        given["scale"] = None
+    return given
+
+
 def check(results, options, path):
     reasons = [each.reason for each in options.values() if isinstance(each, Refused)]
     if reasons:
@@ -130,7 +148,8 @@ def check(results, options, path):
         assert any(reason.split()[1] in str(refusal.value) for reason in reasons)
     else:
         results.save(path)
-        assert answers(predreg.load(path), options) == answers(results, options)
+        loaded = predreg.load(path, **trained_models(results, options))
+        assert answers(loaded, options) == answers(results, options)
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.__name__)

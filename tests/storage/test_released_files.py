@@ -45,7 +45,7 @@ def test_a_stored_fit_keeps_its_answers_where_a_new_fit_gives_others(file):
 @pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.stem}")
 def test_files_of_every_format_version_open(file):
     expected = json.loads((file.parent / "answers.json").read_text())[file.stem]
-    model = predreg.load(file)
+    model = examples.opened(file)
     assert "30 used" in str(model.summary())
     assert_close(examples.answers(model), expected, 1e-9)
 

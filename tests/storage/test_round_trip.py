@@ -31,11 +31,11 @@ def test_a_new_process_gives_the_same_answers(tmp_path):
     models = examples.models()
     for name, model in models.items():
         model.save(tmp_path / name)
-        assert str(predreg.load(tmp_path / name).summary()) == str(model.summary())
+        assert str(examples.opened(tmp_path / name).summary()) == str(model.summary())
     code = (
-        "import json, pathlib, sys, predreg; from tests.storage.examples import answers; "
+        "import json, pathlib, sys; from tests.storage.examples import answers, opened; "
         "files = pathlib.Path(sys.argv[1]).iterdir(); "
-        "print(json.dumps({file.name: answers(predreg.load(file)) for file in files}))"
+        "print(json.dumps({file.name: answers(opened(file)) for file in files}))"
     )
     found = json.loads(
         subprocess.check_output([sys.executable, "-c", code, tmp_path], cwd=HERE.parents[1])

@@ -52,6 +52,10 @@ class Function(LivePredictor):
         return cls(function, list(frame.columns), passed)
 
     @property
+    def model(self) -> Any:
+        return self.function
+
+    @property
     def input_columns(self) -> list[Hashable]:
         return self.offered
 

@@ -29,6 +29,11 @@ class LivePredictor(Predictor):
     probe: Probe | None = None
     seen: dict[Hashable, list[Any]] = field(default_factory=dict)
 
+    @property
+    @abstractmethod
+    def model(self) -> Any:
+        """The model or the function."""
+
     @abstractmethod
     def presented(self, rows: Any, source: Source) -> Any:
         """Return the rows in the form in which the model is to get them."""

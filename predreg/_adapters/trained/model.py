@@ -60,6 +60,10 @@ class ModelPredictor(LivePredictor):
         return cls(adapter, inputs, passed)
 
     @property
+    def model(self) -> Any:
+        return self.adapter.model
+
+    @property
     def description(self) -> str:
         return self.adapter.description
 

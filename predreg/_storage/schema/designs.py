@@ -1,12 +1,15 @@
 """The records of designs and per-row options, which say how new rows are read."""
 
+from dataclasses import replace
 from typing import Any
 
 from predreg._adapters.trained.design import PredictionsDesign
+from predreg._adapters.trained.detached import CONTAINERS, AbsentModel, PlainRows, detached
 from predreg._adapters.trained.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption, PerRowOptions
+from predreg._design.predicted import PredictionReader
 from predreg._design.readers import NumberReader, Strata
 from predreg._design.shift import LearnedRatio
 from predreg._design.variance import PearsonWeights
@@ -18,6 +21,7 @@ from predreg._storage.schema.estimators import LINE
 from predreg._storage.specs import (
     FLAG,
     LABELS,
+    NUMBER,
     TEXT,
     TEXTS,
     WHOLE,
@@ -127,13 +131,38 @@ ARRAY_DESIGN = Record(
     sizes=lambda design: {"p": design.width - design.has_offset},
     check=lambda design, sizes: design.names is None or len(design.names) == design.width,
 )
+ABSENT_MODEL = Record(
+    "absent_model",
+    AbsentModel,
+    {
+        "title": TEXT,
+        "rows": Record(
+            "plain_rows",
+            PlainRows,
+            {"container": one_of(*CONTAINERS), "parts": Value(list)},
+            # The rows must be whole. Polars need not be installed just to check that.
+            check=lambda rows, sizes: (
+                rows.container in ("polars", "pyarrow") or rows.rebuilt() is not None
+            ),
+        ),
+        "predictions": Maybe(Numbers("probed")),
+        "spread": NUMBER,
+        "seen": Value(dict, lambda seen: all(isinstance(each, list) for each in seen.values())),
+    },
+    own_sizes="probed",
+)
+PREDICTOR = Translated(
+    OneOf(Record("ready_column", ReadyColumn, {"name": TEXT}), ABSENT_MODEL),
+    detached,
+    lambda stored: stored,
+)
 PREDICTIONS_DESIGN = Record(
     "predictions_design",
     PredictionsDesign,
     {
-        "predictors": ListOf(Record("ready_column", ReadyColumn, {"name": TEXT}), "p"),
+        "predictors": ListOf(PREDICTOR, "p"),
         "response": TEXT,
-        "left": Key(FORMULA_DESIGN, default=None),
+        "left": Key(replace(FORMULA_DESIGN, own_sizes="p"), default=None),
     },
     sizes=lambda design: {"predictions": len(design.predictors)},
 )
@@ -185,6 +214,7 @@ class _FlatOptions:
 def _key_for(option: PerRowOption) -> Key:
     """Return the key that stores the reader of an option, and is left out if it has none."""
     special: dict[str, Spec] = {
+        "scale": OneOf(NUMBER_READER, Record("predicted_scale", PredictionReader, _NUMBER_KEYS)),
         "weights": PEARSON_WEIGHTS,
         "shift": OneOf(NUMBER_READER, LEARNED_RATIO),
     }
