@@ -31,12 +31,15 @@ def strange_sets(resid: Array, slopes: Array, noise: float) -> Sets:
 
     Changing the signs of both e and c makes c ≥ 0, and the ends are then e/(c + 1) and e/(c - 1).
     The set is the interval between them if c < 1, a ray if c = 1, and the two rays outside them if
-    c > 1. If e = 0 and c > 1, it is the whole line. A residual within `noise` of 0 counts as 0.
+    c > 1. If e = 0 and c > 1, it is the whole line.
+
+    For c ≥ 1, a residual within `noise` of 0 counts as 0, which can only enlarge the set. For c < 1
+    that would shrink the set to a point, although its far end may be many times the noise.
     """
     e = np.where(slopes < 0, -resid, resid)
     c = np.abs(slopes)
-    e = np.where(np.abs(e) <= noise, 0.0, e)
     equal = np.abs(c - 1) <= SAME_SLOPE
+    e = np.where((np.abs(e) <= noise) & (equal | (c > 1)), 0.0, e)
     near = e / (c + 1)
     # Equal slopes give a ray: an interval whose far end has gone to infinity.
     far = np.where(equal, np.copysign(np.inf, -e), e / np.where(equal, 1.0, c - 1))

@@ -92,6 +92,12 @@ def test_scales_that_follow_the_fit(cls, data, learned, request_):
     {"alpha": ALPHAS},
     {},
 )
+@example(
+    table("mixed", "mostly zeros", 11, seed=205, x_offset=1.7e9, y_offset=1e-12),
+    LeastSquares(1e-3),
+    {"alpha": ALPHAS},
+    {"intercept": False},
+)
 def test_full_conformal(data, estimator, request_, options):
     check_leave_one_out(FullConformal, data, request_, estimator=estimator, **options)
 
