@@ -1,4 +1,4 @@
-"""Weights, ready predictions and forests."""
+"""Weights, ready predictions, boosters and forests."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from crepes import ConformalRegressor
+from lightgbm import LGBMRegressor
 from sklearn.ensemble import RandomForestRegressor
 
 from benchmarks.harness import (
@@ -48,6 +49,18 @@ def ready_predictions():
     within("`conformalize` on ready predictions, n = m = 10⁶", mine, "crepes", peer, 1)
 
 
+def trained_booster():
+    X, y, _ = gaussian(12 * 10**4, 1)
+    rows = pd.DataFrame(X).add_prefix("x").assign(g=pd.Categorical(np.arange(len(y)) % 7))
+    booster = LGBMRegressor(verbose=-1).fit(rows[10**5 :], y[10**5 :])
+    held = rows[: 10**5]
+    ours, theirs = in_turn(
+        partial(conformalize, booster, held.assign(y=y[: 10**5]), "y"),
+        partial(booster.predict, held),
+    )
+    within("`conformalize` around a booster, n = 10⁵", ours, "its own `predict`", theirs, 1.3)
+
+
 def forest():
     (X, y, new), model = gaussian(10**4, 10**4), RandomForestRegressor(100, random_state=0)
     name = "`BootstrapPlus` around a forest of 100 trees, n = m = 10⁴"
@@ -58,4 +71,4 @@ def forest():
     within("Its memory to predict", memory, "an m × n matrix", 8e8, 0.1, megabytes)
 
 
-CASES = [weighted, ready_predictions, forest]
+CASES = [weighted, ready_predictions, trained_booster, forest]
