@@ -14,6 +14,7 @@ GROUPS = [
     "online",
     "any_model",
     "own_model",
+    "false_alarms",
     "shapes",
     "drift",
     "from_r",

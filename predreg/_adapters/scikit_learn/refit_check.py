@@ -1,7 +1,7 @@
 """The check that predreg's refit of an estimator is the model that the user means.
 
 A refit starts from a copy that is made from the model's settings. It can differ from the user's own
-fit if some setting is lost in the copy, or if the user's fit had keywords such as weights.
+fit if some setting is lost in the copy, or if the user's fit had keywords, as for early stopping.
 """
 
 import contextlib
@@ -39,9 +39,7 @@ def warn_if_refit_differs(estimator: ScikitEstimator, training: Training) -> Non
     found = None
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
         if (own := _own_fit(estimator, training)) is not None:
-            cause = (
-                "it was fitted with weights or other keywords, give them as weights= or fit_params="
-            )
+            cause = "it stopped early or had other keywords in its fit, give them as fit_params="
             found = _excess(own, estimator, sample), cause
         elif _copy_may_lose_settings(estimator):
             fit = estimator.fit_model(copy.deepcopy(estimator.given), sample)

@@ -105,17 +105,21 @@ class Function(LivePredictor):
         # Under made-up names, further columns can matter only if columns are read by position.
         repeated = taken(further, np.arange(len(known)) % len(table)).set_axis(known.index)
         renamed = repeated.set_axis([f"(further {i})" for i in range(further.shape[1])], axis=1)
-        found = attempt(self.output, pd.concat([known, renamed], axis=1))
-        if probe.agrees_with(found):
+        disguised = pd.concat([known, renamed], axis=1)
+        if probe.is_matched_by(self.output, disguised):
             return table
-        if further.shape[1] and probe.agrees_with(attempt(self.output, known)):
+        if further.shape[1] and probe.is_matched_by(self.output, known):
             return table[present]
         self.refuse_if_changed()
         absent = [name for name in self.offered if name not in table.columns]
         if not absent:
             return table
         # The function may look for a further column by name, in place of an absent one.
-        if found is None and attempt(self.output, pd.concat([known, repeated], axis=1)) is not None:
+        undisguised = pd.concat([known, repeated], axis=1)
+        if (
+            attempt(self.output, disguised) is None
+            and attempt(self.output, undisguised) is not None
+        ):
             return table
         needed = (name for name in absent if self._needs(name))
         raise frames.missing_column(next(needed, absent[0]), table.columns, "The data")
@@ -123,7 +127,7 @@ class Function(LivePredictor):
     def _needs(self, name: Hashable) -> bool:
         assert self.probe is not None
         without = self.probe.rows.drop(columns=[name])
-        return not self.probe.agrees_with(attempt(self.output, without))
+        return not self.probe.is_matched_by(self.output, without)
 
     def output(self, presented: Any) -> Array:
         index = source_of(presented).index

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.trained.containers import source_of
 from predreg._adapters.trained.predictors import Predictor
-from predreg._adapters.trained.probes import Probe, attempt
+from predreg._adapters.trained.probes import Probe
 from predreg._core.errors import InputError, listing, warn
 from predreg._core.types import Array
 from predreg._tables import categories, columns
@@ -106,9 +107,9 @@ class LivePredictor(Predictor):
             return True
         rows = self.probe.rows.copy()
         rows[name] = np.array([level] * len(rows), dtype=object)
-        source = Source(rows.index, True, rows)
-        found = attempt(lambda _: self.output(self.typed(source)), rows)
-        return not self.probe.agrees_with(found)
+        return not self.probe.is_matched_by(
+            lambda each: self.output(self.typed(source_of(each))), rows
+        )
 
     @abstractmethod
     def typed(self, source: Source) -> pd.DataFrame:

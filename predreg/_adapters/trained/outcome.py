@@ -54,7 +54,7 @@ def _are_one_sided(errors: Array, y: Array, balance: float) -> bool:
     errors = errors if np.median(errors) > 0 else -errors
     contrary = np.count_nonzero(errors <= tie)
     n = len(errors)
-    if contrary > n * balance / 4 or special.bdtr(contrary, n, balance**2) > 1e-3:
+    if contrary > n * balance / 4 or special.bdtr(contrary, n, balance**2) > 0.02:
         return False
     # A sound model of the mean balances many small errors by a few large ones on the other side.
     capped = np.minimum(errors, np.quantile(errors, 0.75))

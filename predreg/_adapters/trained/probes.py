@@ -15,6 +15,7 @@ from predreg._core.types import Array, Index
 Predict = Callable[[Any], Array]
 
 _ROWS = 16
+_CALLS = 5
 # Predictions count as equal within these shares of their size and of their range. They are loose,
 # because many models compute in single precision and in an order that depends on the batch.
 _OF_SIZE = 1e-5
@@ -60,17 +61,21 @@ class Probe:
         )
         return cls(some, first if is_steady else None, spread)
 
-    def agrees_with(self, found: Array | None) -> bool:
-        return _agree(found, self.predictions, self.spread)
+    def is_matched_by(self, predict: Predict, rows: Any) -> bool:
+        """Return whether the model gives the probe's predictions for these rows.
+
+        A difference must persist over several calls, in case the model is random only now and then.
+        """
+        for _ in range(_CALLS):
+            if (found := attempt(predict, rows)) is None:
+                return False
+            if _agree(found, self.predictions, self.spread):
+                return True
+        return False
 
     def shows_change(self, predict: Predict) -> bool:
-        """Return whether the model now fails on the rows, or predicts them otherwise.
-
-        A difference is confirmed by a second call, in case the model is random only now and then.
-        """
-        return self.predictions is not None and not any(
-            self.agrees_with(attempt(predict, self.rows)) for _ in range(2)
-        )
+        """Return whether the model now fails on the rows, or predicts them otherwise."""
+        return self.predictions is not None and not self.is_matched_by(predict, self.rows)
 
     def difference(self, predict: Predict) -> str:
         """Return a sentence that says how the model has changed."""
@@ -131,7 +136,10 @@ def _mixes_rows(predict: Predict, rows: Any, whole: Array, answered: Index, spre
             return False
         # A model that cannot take so few rows will say so itself if the user passes them.
         if found is not None and not _agree(found, whole[some], spread):
-            # A random model differs on every call. The other rows are to blame only if a second
-            # call with all rows gives the same predictions as the first.
-            return _agree(attempt(predict, rows), whole, spread, _MARGIN)
+            # A random model differs from call to call. The other rows are to blame only if both
+            # calls give the same predictions when they are repeated.
+            repeats = (taken(rows, some), found), (rows, whole)
+            return all(
+                _agree(attempt(predict, each), was, spread, _MARGIN) for each, was in repeats
+            )
     return False
