@@ -1,6 +1,5 @@
 """The checks of the outcome, which need no adapter, and how seldom they give a false alarm."""
 
-
 import lightgbm
 import numpy as np
 import pytest
