@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_extension_array_dtype
 
 from predreg._tables import categories, columns
 
@@ -53,7 +54,11 @@ class PassedColumn:
             values = values.astype(object).where(values.notna(), np.nan)
         if self.kind == "number":
             numbers = columns.as_numbers(values, title, "")
-            if values.dtype == object and values.isna().any():
+            # A model that was trained on a NumPy dtype has never seen pd.NA.
+            is_newly_nullable = isinstance(self.dtype, np.dtype) and is_extension_array_dtype(
+                values
+            )
+            if (values.dtype == object or is_newly_nullable) and values.isna().any():
                 values = pd.Series(numbers, index=values.index, name=values.name)
         values = values.astype(object) if categories.is_declared(values) else values
         return _cast_without_loss(values.infer_objects(), self.dtype)
