@@ -9,12 +9,12 @@ import copy
 import importlib
 import inspect
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from predreg._core.errors import InputError, InputTypeError, import_extra
+from predreg._core.errors import InputError, InputTypeError, import_extra, listing
 from predreg._core.types import Array
 from predreg._estimators.losses import FamilyLoss
 
@@ -74,6 +74,10 @@ class Adapter:
 
     # The keywords of `fit` that give an offset, which `predict` would then need too.
     offset_keywords: ClassVar[tuple[str, ...]] = ()
+    # The keywords of `fit` that give a trained model to continue from.
+    start_keywords: ClassVar[tuple[str, ...]] = ()
+    # Whether the settings or the keywords of `fit` may refer to columns by name.
+    refers_to_columns: ClassVar[bool] = False
     # Whether scikit-learn's `clone` makes a faithful copy of the model.
     survives_clone: ClassVar[bool] = True
 
@@ -103,6 +107,15 @@ class Adapter:
         if (names := getattr(self.model, "feature_names_in_", None)) is not None:
             return Inputs(list(names))
         return Inputs(width=getattr(self.model, "n_features_in_", None))
+
+    def trusted_inputs(self, table: pd.DataFrame) -> Inputs:
+        """Return the `inputs`, allowing that a subclass may read any column and take any level."""
+        inputs = self.inputs(table)
+        return (
+            inputs
+            if is_wholly_known(self.model)
+            else replace(inputs, unread=frozenset(), levels={})
+        )
 
     def predict(self, X: Any) -> Any:
         return self.model.predict(X)
@@ -222,8 +235,16 @@ def spelt_as_in(table: pd.DataFrame, names: list[str], space: str = " ") -> list
 
     `space` is what the library puts in the place of a space.
     """
-    spellings = {str(name).replace(" ", space): name for name in table.columns}
-    return [name if name in table.columns else spellings.get(name, name) for name in names]
+    spellings: dict[str, list[Hashable]] = {}
+    for column in table.columns.unique():
+        spellings.setdefault(str(column).replace(" ", space), []).append(column)
+    for name in names:
+        if len(spellings.get(name, ())) > 1:
+            raise InputError(
+                f"The model's column {name!r} could be any of {listing(spellings[name])}, since "
+                "its library does not tell those names apart. Keep only one of them in the data."
+            )
+    return [spellings.get(name, [name])[0] for name in names]
 
 
 def categorical_inputs(names: list[Hashable], levels: dict[Hashable, list[Any]]) -> Inputs:

@@ -19,6 +19,8 @@ class CatBoost(Adapter):
     """CatBoost keeps only hashes of its levels, so there is no telling which ones it has seen."""
 
     offset_keywords = ("baseline",)
+    start_keywords = ("init_model",)
+    refers_to_columns = True
     # Its get_params returns copies, so `clone` rejects a list such as cat_features.
     survives_clone = False
 

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import combinations, islice
 from typing import Any
 
 import lightgbm
@@ -11,9 +12,9 @@ import pandas as pd
 
 from predreg._adapters import families, leakage
 from predreg._adapters.base import Adapter, Inputs, Predicted, categorical_inputs, spelt_as_in
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, listing
 from predreg._estimators.losses import FamilyLoss
-from predreg._tables import columns
+from predreg._tables import columns, text
 
 
 def adapt(model: Any) -> Adapter:
@@ -28,6 +29,8 @@ class LightGBM(Adapter):
     """LightGBM matches columns by position, and gives an unseen level the path of a gap."""
 
     offset_keywords = ("init_score",)
+    start_keywords = ("init_model",)
+    refers_to_columns = True
 
     @property
     def _is_native(self) -> bool:
@@ -65,28 +68,49 @@ class LightGBM(Adapter):
             return Inputs(width=len(own)) if is_made_up else Inputs(names)
         if not (levels := self._booster.pandas_categorical):
             return Inputs(names)
-        categorical = self._categorical(table, dict(zip(names, own, strict=True)), len(levels))
+        categorical = self._categorical(table, dict(zip(names, own, strict=True)), levels)
         return categorical_inputs(names, dict(zip(categorical, levels, strict=True)))
 
     def _categorical(
-        self, table: pd.DataFrame, own: dict[Hashable, str], count: int
+        self, table: pd.DataFrame, own: dict[Hashable, str], levels: list[list[Any]]
     ) -> list[Hashable]:
-        """Return the `count` columns that were pandas Categoricals in training.
+        """Return the columns that were pandas Categoricals in training.
 
-        LightGBM keeps their levels in order, but not their names. It marks a column as categorical
-        unless that was ordered or constant. `own` has its name for each column.
+        LightGBM keeps their `levels` in order, but not their names. A column of text or categories
+        must be one of them. Any further ones are now plain numbers, and are accepted only if their
+        values leave no doubt. `own` has LightGBM's name for each column.
         """
-        found = self._dump["feature_infos"]
-        marked = {name for name in own if found.get(own[name], {}).get("values")}
         kinds = {name: columns.kind_of(table[name], f"Column {name!r}") for name in own}
-        text = {name for name in own if kinds[name] == "text"}
-        declared = {name for name in own if kinds[name] == "category"}
-        for chosen in (text | declared | marked, text | marked, text | declared):
-            if len(chosen) == count:
-                return [name for name in own if name in chosen]
+        certain = [name for name in own if kinds[name] in ("text", "category")]
+        if len(certain) == len(levels):
+            return certain
+        for name in certain:
+            if kinds[name] == "text" and len(certain) > len(levels):
+                text.refuse_disguised(table[name], f"Column {name!r}", can_wrap=False)
+
+        @cache
+        def may_have(name: Hashable, place: int) -> bool:
+            # LightGBM saw the positions of the levels, and has recorded the range of what it saw.
+            seen = self._dump["feature_infos"].get(own[name], {})
+            are_codes = seen.get("min_value", 0) >= -1 and seen.get("max_value", 0) < len(
+                levels[place]
+            )
+            return are_codes and bool(table[name].dropna().isin(levels[place]).mean() > 0.5)
+
+        places = range(len(levels))
+        others = [n for n in own if n not in certain and any(may_have(n, k) for k in places)]
+        choices = combinations(others, max(len(levels) - len(certain), 0))
+        tried = [[n for n in own if n in certain or n in more] for more in islice(choices, 1000)]
+        possible = [
+            names
+            for names in tried
+            if len(names) == len(levels) and all(map(may_have, names, places))
+        ]
+        if len(possible) == 1 and len(tried) < 1000:
+            return possible[0]
         raise InputError(
-            f"{self.name} was trained with {count} categorical column(s), but the data has "
-            f'{len(text | declared)}. Give those columns the dtype "category", as in training.'
+            f"{self.name} was trained with {len(levels)} categorical column(s), but the data has "
+            f'{listing(certain) or "none"}. Give just those of training the dtype "category".'
         )
 
     def snapshot(self) -> Any:

@@ -53,6 +53,14 @@ def has_frozen_parts(name: str, estimator: Estimator) -> bool:
     )
 
 
+def has_trained_start(estimator: Estimator, fit_params: Any) -> bool:
+    """Return whether each fit continues from a trained model. If so, warn."""
+    if not isinstance(estimator, ScikitEstimator) or not isinstance(fit_params, Mapping):
+        return False
+    given = [name for name, value in fit_params.items() if value is not None]
+    return cautions.warn_of_trained_start(adapter_for(estimator.template), given)
+
+
 def prepare_mean_estimator(
     estimator: Estimator, training: Training, fit_params: Any
 ) -> tuple[Estimator, Training]:
@@ -77,7 +85,7 @@ def prepare_mean_estimator(
     estimator = _with_keywords(estimator, training, fit_params)
     warn_if_refit_differs(estimator, training)
     # The user's own object has served its purpose, and need not travel to the workers.
-    estimator = replace(estimator, given=None)
+    estimator = replace(estimator, given=None, has_formula=isinstance(design, FormulaDesign))
     if isinstance(rows.X, np.ndarray) and (shortcut := closed_form(estimator)):
         design = replace(design, intercept=shortcut[1])  # type: ignore[type-var]
         return _suited_to(shortcut[0], training), replace(training, design=design)

@@ -21,6 +21,8 @@ def adapt(model: Any) -> Adapter:
 
 class XGBoost(Adapter):
     offset_keywords = ("base_margin",)
+    start_keywords = ("xgb_model",)
+    refers_to_columns = True
 
     @property
     def _is_native(self) -> bool:

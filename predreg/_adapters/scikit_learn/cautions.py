@@ -65,3 +65,14 @@ def refuse_offsets(adapter: Adapter, fit_params: Iterable[str]) -> None:
                 '"I(claims / exposure) ~ x" with weights="exposure". Or train the model on other '
                 "rows, and give conformalize a function that predicts with the offset."
             )
+
+
+def warn_of_trained_start(adapter: Adapter, fit_params: Iterable[str]) -> bool:
+    """Warn of a keyword that continues from a trained model, and return whether there is one."""
+    starts = {keyword for part in adapter.parts() for keyword in part.start_keywords}
+    if names := [name for name in fit_params if name.rpartition("__")[2] in starts]:
+        warn(
+            f"Every refit continues from the model in fit_params[{names[0]!r}], so nothing is held "
+            "out from that model. The guarantee is void if it was trained on any of these rows."
+        )
+    return bool(names)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.base import adapter_for, library_of
+from predreg._adapters.base import Adapter, adapter_for, library_of
 from predreg._adapters.scikit_learn.splitters import seeded, split_inner_searches
 from predreg._core import workers
-from predreg._core.errors import FitError, InputTypeError
+from predreg._core.errors import FitError, InputTypeError, PredregError
 from predreg._core.messages import compose, glm
 from predreg._core.types import Array, Index
 from predreg._estimators.base import Estimator, Fit
@@ -80,6 +80,7 @@ class ScikitEstimator(Estimator):
     by_row : keywords with a value for each training row; a fit gets the values of its own rows
     cluster : the cluster of each training row, if a splitter inside the model goes by groups
     given : the user's own object, from which `template` was copied
+    has_formula : whether its rows are the matrix of a formula
     """
 
     template: Any
@@ -87,6 +88,7 @@ class ScikitEstimator(Estimator):
     by_row: dict[str, Any] = field(default_factory=dict)
     cluster: Index | None = None
     given: Any = None
+    has_formula: bool = False
 
     def __repr__(self) -> str:
         return " ".join(repr(self.template).split())
@@ -109,7 +111,8 @@ class ScikitEstimator(Estimator):
             split_inner_searches(adapter, rows.X, sample.net_y, self.cluster[rows.position])
         reads_documents = isinstance(rows.X, pd.DataFrame) and adapter.reads_documents()
         X = _presented(rows.X, reads_documents)
-        with _gaps_explained(model, rows.X):
+        lacks_names = self.has_formula and isinstance(X, np.ndarray)
+        with _names_explained(adapter, lacks_names), _gaps_explained(model, rows.X):
             model.fit(X, sample.net_y.copy(), **self.fixed, **keywords)
         return ScikitFit(model, reads_documents)
 
@@ -155,6 +158,23 @@ def _gaps_explained(model: Any, X: Any) -> Iterator[None]:
             f"{type(model).__name__} failed on rows that have missing values. If it does not take "
             'missing values, put an imputer before it in a pipeline, or leave out missing="pass". '
             f"It said: {error}"
+        ) from error
+
+
+@contextmanager
+def _names_explained(adapter: Adapter, lacks_names: bool) -> Iterator[None]:
+    """If a model that may refer to columns by name fails on a plain matrix, add the remedy."""
+    try:
+        yield
+    except PredregError:
+        raise
+    except Exception as error:
+        if not lacks_names or not any(part.refers_to_columns for part in adapter.parts()):
+            raise
+        raise FitError(
+            f"{adapter.name} failed on the formula's matrix, which has neither names nor "
+            "categories. If its settings or fit_params need those, give it a data frame through "
+            f"from_arrays(X, y). It said: {error}"
         ) from error
 
 

@@ -12,6 +12,7 @@ from sklearn.model_selection._search import BaseSearchCV
 
 from predreg._adapters.base import Adapter, Inputs, Predicted, adapter_for
 from predreg._adapters.scikit_learn.adapter import Encoder, Scikit
+from predreg._core.errors import InputError, listing, warn
 from predreg._estimators.losses import FamilyLoss
 
 
@@ -48,7 +49,10 @@ class Pipeline(Scikit):
         return self._steps[-1].family() if self._steps else None
 
     def inputs(self, table: pd.DataFrame) -> Inputs:
-        return _inputs_of_steps(self._steps, table)
+        inputs = _inputs_of_steps(self._steps, table)
+        if inputs.names is None and len(self._steps) > 1:
+            _warn_of_other_order(self._steps, table)
+        return inputs
 
     def was_trained_on(self, rows: Predicted) -> bool:
         return self._steps[-1].was_trained_on(rows)
@@ -67,7 +71,7 @@ def _inputs_of_steps(steps: list[Adapter], table: pd.DataFrame) -> Inputs:
     """Return the inputs of the first step. After an imputer, the next step knows the levels."""
     if not steps:
         return Inputs()
-    inputs = steps[0].inputs(table)
+    inputs = steps[0].trusted_inputs(table)
     first = steps[0].model
     names = list(table.columns) if inputs.names is None else inputs.names
     if not isinstance(first, impute.SimpleImputer) or not set(names) <= set(table.columns):
@@ -75,7 +79,27 @@ def _inputs_of_steps(steps: list[Adapter], table: pd.DataFrame) -> Inputs:
     if not len(first.get_feature_names_out()) == first.n_features_in_ == len(names):
         return inputs
     later = _inputs_of_steps(steps[1:], table[names])
-    return replace(inputs, levels=later.levels, any_level=later.any_level)
+    # The imputer replaces its own mark of a gap, such as "?", before the encoder sees it.
+    levels = {name: [*known, first.missing_values] for name, known in later.levels.items()}
+    return replace(inputs, levels=levels, any_level=later.any_level)
+
+
+def _warn_of_other_order(steps: list[Adapter], table: pd.DataFrame) -> None:
+    """Warn if a later step knows the table's columns in another order.
+
+    The first step keeps no names, so the columns go to it as they are.
+    """
+    try:
+        names = steps[-1].inputs(table).names or []
+    except InputError:  # The last step gets other columns than those of the table.
+        return
+    trained = [name for name in names if name in table.columns]
+    if trained != [name for name in table.columns if name in trained]:
+        warn(
+            f"The pipeline's first step, {steps[0].name}, does not name its columns, so it gets "
+            f"them in the order of the data. But its {steps[-1].name} was trained on them in the "
+            f"order {listing(trained)}. Put the columns in the order of training."
+        )
 
 
 class ColumnTransformer(Scikit):
@@ -92,7 +116,7 @@ class ColumnTransformer(Scikit):
                 continue
             read.update(picked)
             if set(picked) <= set(table.columns):
-                found += [each.inputs(table[picked]) for each in _adapters([transformer])]
+                found += [each.trusted_inputs(table[picked]) for each in _adapters([transformer])]
         unread = frozenset() if inputs.names is None else frozenset(names) - read
         return replace(_with_levels_of(found, inputs), unread=unread)
 
@@ -159,7 +183,7 @@ def _shared_inputs(members: list[Adapter], table: pd.DataFrame, own: Inputs) -> 
 
     `own` has what the wrapper itself reports, which it has only copied from its first member.
     """
-    found = [member.inputs(table) for member in members]
+    found = [member.trusted_inputs(table) for member in members]
     if not found:
         return own
     named = next((each for each in found if each.names is not None), found[0])
@@ -182,7 +206,7 @@ class Search(Scikit):
         return self._inner.family()
 
     def inputs(self, table: pd.DataFrame) -> Inputs:
-        return self._inner.inputs(table)
+        return self._inner.trusted_inputs(table)
 
     def was_trained_on(self, rows: Predicted) -> bool:
         return self._inner.was_trained_on(rows)
@@ -204,7 +228,7 @@ class TargetTransform(Scikit):
     """Its regressor models a transformed response, so that regressor's family is not its own."""
 
     def inputs(self, table: pd.DataFrame) -> Inputs:
-        return adapter_for(self.model.regressor_).inputs(table)
+        return adapter_for(self.model.regressor_).trusted_inputs(table)
 
     def was_trained_on(self, rows: Predicted) -> bool:
         try:

@@ -13,11 +13,16 @@ from predreg._adapters.trained.containers import copied, source_of
 from predreg._adapters.trained.gaps import gaps_in, predict_around_gaps
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
-from predreg._core.errors import InputError, PredregError
+from predreg._core.errors import InputError, PredregError, listing
 from predreg._core.types import Array, Mask
 from predreg._design.passing import PassedColumn
 from predreg._tables import categories, columns, frames
 from predreg._tables.source import Source
+
+_OTHER_FORM = (
+    " It gets a table as a pandas frame. If it needs another form, give conformalize a function, "
+    "such as lambda rows: model.predict(rows)."
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class ModelPredictor(LivePredictor):
         if source.frame is None:
             return cls(adapter, Inputs(), {})
         offered = source.frame.loc[:, [name != response for name in source.frame.columns]]
-        inputs = adapter.inputs(offered)
+        inputs = adapter.trusted_inputs(offered)
         names = list(offered.columns) if inputs.names is None else inputs.names
         if inputs.names is None and inputs.width not in (None, len(names)):
             raise InputError(
@@ -86,7 +91,20 @@ class ModelPredictor(LivePredictor):
         """Return the predictor for new rows, which may have names although calibration had none."""
         if self.passed or source.frame is None or self.adapter.inputs(source.frame).names is None:
             return self
-        return self.of(self.adapter, source, None)
+        predictor = self.of(self.adapter, source, None)
+        predictor._refuse_matrix()  # That is what calibration had.
+        return predictor
+
+    def _refuse_matrix(self) -> None:
+        """Refuse a matrix if its numbers could be either the levels of a factor or their codes."""
+        for name, dtype in self.inputs.dtypes.items():
+            levels = dtype.categories
+            if pd.api.types.is_numeric_dtype(levels) and list(levels) != list(range(len(levels))):
+                raise InputError(
+                    f"The model takes {name!r} as a category with the levels {listing(levels, 4)}. "
+                    "In a matrix it would read those numbers as positions among the levels. Give "
+                    "both the calibration rows and the new rows as data frames."
+                )
 
     def predict(self, rows: Any, source: Source) -> Array:
         if self.adapter.may_change():
@@ -94,6 +112,8 @@ class ModelPredictor(LivePredictor):
         return super().predict(rows, source)
 
     def presented(self, rows: Any, source: Source) -> Any:
+        if source.frame is None:
+            self._refuse_matrix()
         return self.typed(source) if source.frame is not None and self.passed else rows
 
     def typed(self, source: Source) -> pd.DataFrame:
@@ -140,8 +160,10 @@ class ModelPredictor(LivePredictor):
         except PredregError:
             raise
         except Exception as error:
+            advice = _OTHER_FORM if is_table and self.probe is None else ""
             raise InputError(
-                f"The model ({self.adapter.name}) cannot predict these rows. It said: {error}"
+                f"The model ({self.adapter.name}) cannot predict these rows.{advice} "
+                f"It said: {error}"
             ) from error
         return as_predictions(output, source_of(presented).index, self.description)
 
