@@ -191,7 +191,12 @@ def _no_formula(X):
 
 def _bound_method(X):
     booster, predict, _ = _lightgbm_booster(X)
-    return booster.predict, predict, Kind(None, knows_names=False, knows_levels=False)
+    return booster.predict, predict, Kind(None)
+
+
+def _function(X):
+    _, predict, _ = _lightgbm_booster(X)
+    return lambda rows: predict(rows), predict, Kind(None, knows_names=False, knows_levels=False)
 
 
 NATIVE = {
@@ -201,7 +206,8 @@ NATIVE = {
     "statsmodels-formula": _formula,
     "statsmodels-offset": _offset,
     "statsmodels-columns": _no_formula,
-    "function-predict": _bound_method,
+    "lightgbm-predict": _bound_method,
+    "function-by-position": _function,
 }
 
 

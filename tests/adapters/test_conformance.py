@@ -131,6 +131,7 @@ def test_gaps_that_the_model_takes_and_gaps_that_it_does_not(case):
     results = calibrated(case, held)
     assert results.nobs == np.isfinite(own_one_by_one(case, held)).sum()
     assert_close(bounds(results, new), expected, SINGLE)
+    assert_close(bounds(results, new.astype({"x": "Float64"})), expected, SINGLE)
     for place in range(4):
         assert_close(bounds(results, new[place : place + 1]), expected[[place]], SINGLE)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import (
     BaggingRegressor,
@@ -12,15 +13,17 @@ from sklearn.ensemble import (
     StackingRegressor,
     VotingRegressor,
 )
+from sklearn.feature_extraction import DictVectorizer
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LassoCV, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.tsa.arima.model import ARIMA
 
-from predreg import BootstrapPlus, CVPlus, JackknifePlus, PredregError, conformalize
-from tests.adapters.models import HELD, NEW, OLD, library
+from predreg import BootstrapPlus, CVPlus, JackknifePlus, PredregError, PredregWarning, conformalize
+from tests.adapters.models import HELD, KINDS, NEW, OLD, library
 from tests.support import assert_close, ends
 
 XZ = ["x", "e"]
@@ -170,3 +173,51 @@ def test_a_gam_beyond_its_knots():
         conformalize(gam().fit(), held)
     wider = gam(knot_kwds=[{"lower_bound": 0, "upper_bound": 6}]).fit()
     assert conformalize(wider, held).nobs == len(held)
+
+
+def test_a_subclass_may_read_a_column_that_its_steps_drop():
+    class WithExposure(Pipeline):
+        def predict(self, X):
+            return super().predict(X) * X["e"]
+
+    steps = [("pick", make_column_transformer(("passthrough", ["x"]))), ("ridge", Ridge())]
+    model = WithExposure(steps).fit(OLD[XZ], OLD.y / OLD.e)
+    assert_close(conformalize(model, HELD, "y").predict(NEW), model.predict(NEW[XZ]))
+
+
+def test_an_imputers_own_mark_of_a_gap_is_no_new_level():
+    old, held = (rows.assign(g=np.where(rows.id % 4, rows.g, "?")) for rows in (OLD, HELD))
+    imputer = SimpleImputer(missing_values="?", strategy="most_frequent")
+    model = make_pipeline(imputer, OneHotEncoder(), Ridge()).fit(old[["g"]].astype(object), old.y)
+    assert_close(conformalize(model, held, "y").fittedvalues, model.predict(held[["g"]]))
+
+
+def test_columns_in_another_order_behind_a_step_without_names():
+    class Unchanged(TransformerMixin, BaseEstimator):
+        def fit(self, X, y=None):
+            return self
+
+        def transform(self, X):
+            return X
+
+    model = make_pipeline(Unchanged(), KINDS["lightgbm"].make()).fit(OLD[XZ], OLD.y)
+    assert_close(conformalize(model, HELD[XZ], HELD.y).fittedvalues, model.predict(HELD[XZ]))
+    with pytest.warns(PredregWarning, match="trained on them in the order 'x', 'e'"):
+        conformalize(model, HELD[XZ[::-1]], HELD.y)
+
+
+def test_a_model_that_needs_another_form_of_rows():
+    old, held = (rows[["x", "g"]].to_dict("records") for rows in (OLD, HELD))
+    model = make_pipeline(DictVectorizer(), Ridge()).fit(old, OLD.y)
+    with pytest.raises(PredregError, match=r"lambda rows: model.predict\(rows\)"):
+        conformalize(model, held, HELD.y.to_numpy())
+    for function in model.predict, lambda rows: model.predict(rows):
+        results = conformalize(function, held, HELD.y.to_numpy())
+        assert_close(results.predict(held[:3]), model.predict(held[:3]))
+
+
+def test_the_predict_of_a_statsmodels_fit_lacks_its_exposure():
+    fitted = smf.poisson("n ~ x", OLD, exposure=OLD.e).fit(disp=0)
+    with pytest.warns(PredregWarning, match="leaves out its offset or exposure"):
+        results = conformalize(fitted.predict, HELD, "n / e")
+    assert_close(results.fittedvalues, fitted.predict(HELD))

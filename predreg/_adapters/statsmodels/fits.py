@@ -147,6 +147,10 @@ def column_with(values: Array, rows: pd.DataFrame, role: str) -> tuple[Hashable,
     raise InputError(_NO_COLUMN.format(role))
 
 
+def has_offset(model: Any) -> bool:
+    return any(np.ndim(getattr(model, role, 0.0)) for role in ("offset", "exposure"))
+
+
 def offset_columns(model: Any, frame: pd.DataFrame | None) -> list[tuple[Hashable, bool]]:
     """Return the columns that add up to the model's offset, each as a pair from `column_with`.
 

@@ -1,5 +1,6 @@
 """From the arguments of `conformalize` to calibration rows whose X holds the predictions."""
 
+import inspect
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.base import Predicted, adapter_for, library_of, not_fitted
-from predreg._adapters.trained.containers import source_of
+from predreg._adapters.base import Predicted, adapter_for, is_wholly_known, library_of, not_fitted
+from predreg._adapters.statsmodels import fits
+from predreg._adapters.trained.containers import becomes_pandas, source_of
 from predreg._adapters.trained.design import PredictionsDesign, has_known_levels, only
 from predreg._adapters.trained.function import Function
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.model import ModelPredictor
 from predreg._adapters.trained.predictors import Predictor, ReadyColumn
 from predreg._adapters.trained.response import on_models_scale, read_response
-from predreg._core.errors import InputError, InputTypeError, warn
+from predreg._core.errors import InputError, InputTypeError, PredregError, warn
 from predreg._core.types import Array, Mask
 from predreg._design.encoded import Encoded
 from predreg._design.training import Prepared
@@ -35,7 +37,7 @@ def predictor_for(model: Any, rows: Any, source: Source, response: Hashable | No
         raise not_fitted(model.__name__)
     if not hasattr(model, "predict"):
         if callable(model):
-            return Function.of(model, rows, source)
+            return _owner_of(model, rows, source, response) or Function.of(model, rows, source)
         if hasattr(model, "fit") and library_of(model) != "sklearn":
             raise not_fitted(type(model).__name__)
         raise InputTypeError(
@@ -48,6 +50,31 @@ def predictor_for(model: Any, rows: Any, source: Source, response: Hashable | No
     if adapter.is_trained() is False:
         raise not_fitted(adapter.name)
     return ModelPredictor.of(adapter_for(adapter.snapshot()), source, response)
+
+
+def _owner_of(
+    method: Any, rows: Any, source: Source, response: Hashable | None
+) -> Predictor | None:
+    """Return the predictor of the model, if the user has given a known model's own `predict`.
+
+    That of a statsmodels fit stays a function, since without an exposure it predicts the rate.
+    """
+    if not inspect.ismethod(method) or method.__name__ != "predict":
+        return None
+    owner: Any = method.__self__
+    if fits.is_fit(owner):
+        if fits.has_offset(owner.model):
+            warn(
+                "The fit's own predict leaves out its offset or exposure. Unless y does too, give "
+                "conformalize the fit itself."
+            )
+        return None
+    if not is_wholly_known(owner) or (source.frame is not None and not becomes_pandas(rows)):
+        return None
+    try:
+        return predictor_for(owner, rows, source, response)
+    except PredregError:  # It may be a classifier, or be given its columns under other names.
+        return None
 
 
 def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prepared:

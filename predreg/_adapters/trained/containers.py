@@ -44,3 +44,8 @@ def taken(rows: Any, places: Index | list[int]) -> Any:
 def copied(rows: Any) -> Any:
     """Return rows that a model may overwrite without harm."""
     return rows.copy() if library_of_table(rows) in ("pandas", "numpy", "scipy") else rows
+
+
+def becomes_pandas(rows: Any) -> bool:
+    """Return whether a function gets this table as a pandas frame, and not in its own form."""
+    return isinstance(rows, pd.DataFrame | pd.Series | dict)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.trained.containers import library_of_table, source_of, taken
+from predreg._adapters.trained.containers import becomes_pandas, library_of_table, source_of, taken
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
 from predreg._adapters.trained.probes import attempt
@@ -43,7 +43,7 @@ class Function(LivePredictor):
         frame = source.frame
         if frame is None:
             return cls(function, [], None)
-        if not _becomes_pandas(rows) or not frame.columns.is_unique:
+        if not becomes_pandas(rows) or not frame.columns.is_unique:
             return cls(function, list(frame.columns), None)
         passed = {}
         for name in frame.columns:
@@ -70,7 +70,7 @@ class Function(LivePredictor):
         self.refuse_if_changed()
         if frame is None:
             return rows
-        if _becomes_pandas(rows):
+        if becomes_pandas(rows):
             return frame[self._in_order(frame)] if frame.columns.is_unique else frame
         if library_of_table(rows) in ("polars", "pyarrow"):
             return rows.select(self._in_order(frame))
@@ -136,11 +136,6 @@ class Function(LivePredictor):
         name = f"The output of {self.description}"
         columns.refuse_missing(np.isnan(predictions), name, index, "Drop or fill in such rows.")
         return predictions
-
-
-def _becomes_pandas(rows: Any) -> bool:
-    """Return whether the function gets this table as a pandas frame, and not in its own form."""
-    return isinstance(rows, pd.DataFrame | pd.Series | dict)
 
 
 def _has_dtype(values: pd.Series, dtype: Any) -> bool:
