@@ -125,7 +125,8 @@ def test_conformalize_takes_the_same_models(name):
     y = held.n if fitted.model.endog_names == "n" else y
     radius = oracles.q_plus(np.abs(y - fitted.predict(held, **keywords(held))).to_numpy(), 0.2)
     found = predreg.conformalize(fitted, held).predict_interval(NEW, 0.2)
-    assert_close(found.upper, fitted.predict(NEW, **keywords(NEW)) + radius)
+    upper = fitted.predict(NEW, **keywords(NEW)) + radius
+    assert_close(found.upper, np.clip(upper, *RANGES.get(name, (-np.inf, None))))
     with pytest.raises(PredregError, match="trained on these rows"):
         predreg.conformalize(fitted, TRAIN.sample(frac=1, random_state=0).reset_index())
     with pytest.raises(PredregError, match="trained on these rows"):
