@@ -7,6 +7,8 @@ HAVE_R := $(shell command -v Rscript)
 # The R package is installed inside the virtual environment, and uses its Python.
 R_LIBRARY := $(abspath $(VENV))/r-library
 WITH_R := RETICULATE_PYTHON="$(abspath $(VENV))/bin/python" R_LIBS="$(R_LIBRARY)$(if $(R_LIBS),:$(R_LIBS))"
+# rpy2 3.6 needs R 4.5.
+RPY2_FOR_R = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2<3.6"))')
 
 .PHONY: demo test lint bench vignettes r-package
 
@@ -46,7 +48,7 @@ $(VENV)/.installed: pyproject.toml
 # rpy2 is compiled against R. Where that fails, its tests skip and say so.
 $(VENV)/.installed-test: $(VENV)/.installed
 	$(INSTALL) ".[test-adapters]"
-	$(if $(HAVE_R),-$(INSTALL) ".[r]")
+	$(if $(HAVE_R),-$(INSTALL) ".[r]" $(RPY2_FOR_R))
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
