@@ -5,27 +5,30 @@
 \alias{predreg_available}
 \title{Install the Python package}
 \usage{
-install_predreg(source, envname = "r-predreg", python = Sys.which("python3"))
+install_predreg(source, envname = "r-predreg", python = NULL)
 
 predreg_available()
 }
 \arguments{
-\item{source}{The folder of a predreg checkout, a wheel, or a git URL. predreg is not on PyPI,
-so a bare name is refused.}
+\item{source}{The folder of a predreg checkout, a wheel or its URL, or a git URL. predreg is not
+on PyPI, so a bare name is refused.}
 
 \item{envname}{The name or path of the virtual environment, or \code{NULL} to install straight
 into \code{python}.}
 
-\item{python}{Python 3.11 or later.}
+\item{python}{Python 3.11 or later, with its shared library, which R needs in order to start it.
+By default, the Pythons on the \code{PATH} are tried in turn. If the environment exists already and
+was made from another Python, an error says how to replace it.}
 }
 \value{
 The path of the Python that has the package, invisibly. \code{predreg_available()} starts
 Python, and says whether the package can be used.
 }
 \description{
-Makes a virtual environment, if need be, and installs predreg into it with pip. reticulate
-finds the environment \code{"r-predreg"} by itself, unless another Python outranks it: one that was
-chosen, activated, or kept in the project's folder. The error on first use then says what to do.
+Makes a virtual environment, if need be, and installs predreg into it with pip. It succeeds only
+if a new R process can then start that Python and import the package. reticulate finds the
+environment \code{"r-predreg"} by itself, unless another Python outranks it: one that was chosen,
+activated, or kept in the project's folder. The error on first use then says what to do.
 }
 \examples{
 try(install_predreg("predreg on PyPI"))

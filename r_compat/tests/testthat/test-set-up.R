@@ -4,6 +4,10 @@ test_that("install_predreg takes a path or a git URL, and never a bare name", {
   expect_refused(install_predreg("predreg"), "not on PyPI")
   expect_equal(predreg:::as_requirement("file:///a/b"), "git+file:///a/b")
   expect_equal(predreg:::as_requirement("git+file:///a/b@main"), "git+file:///a/b@main")
+  for (ending in c("-py3-none-any.whl#sha256=0", ".tar.gz")) {
+    url <- paste0("https://example.invalid/predreg-0.3.0", ending)
+    expect_equal(predreg:::as_requirement(url), url)
+  }
 })
 
 skip_without_python()
@@ -98,4 +102,81 @@ test_that("a broken or wrong Python package names the Python and the remedy", {
     output <- first_use(PYTHONPATH = folder, RETICULATE_PYTHON = python)
     expect_says(output, problem, paste("Python tried:", python), "predreg::install_predreg(")
   }
+})
+
+test_that("a setting that is in the way is named, and the advice gets past it", {
+  settings <- list(c(RETICULATE_PYTHON_ENV = "/no/such/environment"))
+  if (has_new_reticulate) {
+    settings[2:3] <- list(c(RETICULATE_USE_MANAGED_VENV = "yes"), c(RETICULATE_PYTHON = "managed"))
+  }
+  for (setting in settings) {
+    named <- paste0(names(setting), "=", setting, " is in the way")
+    expect_says(first_use(NULL, setting), named, choose_own)
+    expect_says(first_use(choose_own, setting), "upper 95")
+  }
+  output <- first_use(NULL, settings[[1]], environments = tempfile())
+  expect_says(output, "is in the way", "install_predreg(", "Sys.setenv(RETICULATE_PYTHON")
+})
+
+test_that("a folder that py_require() declares is left for reticulate to install", {
+  skip_if_not(has_new_reticulate, "this reticulate has no py_require()")
+  output <- in_new_process(c(
+    "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'PYTHON_SESSION_INITIALIZED'))",
+    sprintf("Sys.setenv(WORKON_HOME = %s)", deparse(tempfile())),
+    "reticulate::py_require('pandas'); cat(predreg:::would_build_python_in_vain(), '')",
+    "reticulate::py_require('a/folder'); cat(predreg:::would_build_python_in_vain())"
+  ))
+  expect_equal(output, "TRUE FALSE")
+})
+
+test_that("an environment that exists is not passed off as one from another Python", {
+  file.create(wheel <- tempfile(fileext = ".whl"))
+  base <- function(path) predreg:::python_says(path, "import sys; print(sys.base_prefix)")
+  others <- Filter(function(path) !base(path) %in% c(NA, base(python)), predreg:::pythons_on_path())
+  skip_if_not(length(others) > 0, "there is only one Python")
+  dir.create(folder <- tempfile())
+  inside <- new_environment(folder, ready = FALSE)
+  message <- tryCatch(install_predreg(wheel, folder, others[1]), predreg_error = conditionMessage)
+  expect_match(message, "made from another Python")
+  eval(str2lang(sub(".*\n", "", message)))
+  expect_false(file.exists(inside))
+})
+
+test_that("a folder of other things is never removed", {
+  file.create(wheel <- tempfile(fileext = ".whl"))
+  dir.create(folder <- tempfile())
+  file.create(file.path(folder, "thesis.txt"))
+  expect_refused(install_predreg(wheel, folder), "Choose another `envname`")
+  expect_equal(list.files(folder), "thesis.txt")
+})
+
+test_that("an installation that cannot be imported is no success", {
+  expect_refused(predreg:::check_installed(bare, "something"), "cannot import predreg")
+  expect_null(predreg:::check_installed(own, "predreg"))
+})
+
+test_that("a Python without its shared library is refused, passed over, and not advised", {
+  static <- Sys.getenv("PREDREG_STATIC_PYTHON")
+  skip_if_not(nzchar(static), "PREDREG_STATIC_PYTHON does not name such a Python")
+  file.create(wheel <- tempfile(fileext = ".whl"))
+  folder <- tempfile()
+  expect_refused(install_predreg(wheel, folder, static), "shared library not found.*libpython")
+  expect_false(file.exists(folder))
+  expect_refused(install_predreg(wheel, NULL, static), "R cannot start")
+  output <- first_use(RETICULATE_PYTHON = static)
+  expect_says(output, "shared library not found", choose_own)
+  expect_no_match(output, "envname = NULL")
+
+  before <- Sys.getenv("PATH")
+  on.exit(Sys.setenv(PATH = before))
+  Sys.setenv(PATH = paste(dirname(static), dirname(python), before, sep = ":"))
+  inside <- file.path(folder, "bin", "python")
+  predreg:::make_environment(inside, NULL)
+  expect_null(predreg:::why_unusable(inside))
+
+  # An earlier version could leave such an environment behind.
+  dir.create(broken <- tempfile())
+  predreg:::run_python(static, c("-m", "venv", "--without-pip", file.path(broken, "r-predreg")))
+  expect_says(first_use(environments = broken), "unlink(", "install_predreg(")
+  expect_refused(install_predreg(wheel, file.path(broken, "r-predreg")), "R cannot start its")
 })
