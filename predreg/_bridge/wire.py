@@ -82,6 +82,7 @@ class RHost:
 
     fit_in_r: Callable[..., Any]
     predict_in_r: Callable[..., Any]
+    predict_table_in_r: Callable[..., Any]
 
     def fit(self, learner: int, positions: Index, y: Array) -> int:
         return int(_answer(self.fit_in_r(learner, _raw(positions + 1), _raw(y))))
@@ -90,6 +91,25 @@ class RHost:
         if not len(positions):
             return np.empty(0)
         return np.frombuffer(_answer(self.predict_in_r(model, _raw(positions + 1)))).copy()
+
+    def predict_table(self, model: int, table: pd.DataFrame) -> Array:
+        """Return a model's predictions for rows that Python holds, as those from a file."""
+        columns = [_column_for_r(table.iloc[:, i]) for i in range(table.shape[1])]
+        rows = {"names": [str(name) for name in table], "columns": columns, "nrow": len(table)}
+        return np.frombuffer(_answer(self.predict_table_in_r(model, for_r(rows)))).copy()
+
+
+def _column_for_r(column: pd.Series) -> dict[str, Any]:
+    """Return a column as "numbers", as "flags", or as "codes" from 1 with their "levels"."""
+    if column.dtype.kind in "fiub":
+        kind = "flags" if column.dtype.kind == "b" else "numbers"
+        return {kind: column.to_numpy(dtype=np.float64, na_value=np.nan)}
+    factor = pd.Categorical(column)
+    return {
+        "codes": np.where(factor.codes < 0, np.nan, factor.codes + 1.0),
+        "levels": [str(level) for level in factor.categories],
+        "is_text": not isinstance(column.dtype, pd.CategoricalDtype),
+    }
 
 
 def _raw(values: Array | Index) -> bytearray:

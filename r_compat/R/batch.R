@@ -20,8 +20,8 @@
 #' [set.seed()]. A fit survives [saveRDS()], unless it holds a scikit-learn estimator.
 #'
 #' @param formula A formula, as for [lm()]; or a fitted model. An `lm` or `glm` takes the fast
-#'   paths, with its weights, offset, subset and contrasts. Any other model with [update()] and
-#'   [predict()] is refitted in R, once for each row or fold, by all but `full_conformal()`.
+#'   paths, with its weights, offset, subset and contrasts. Any other model (see
+#'   [predreg_models]) is refitted in R, once for each row or fold, by all but `full_conformal()`.
 #' @param data A data frame. A model's own is found if it is unchanged; otherwise give it here, and
 #'   the model is fitted to it anew.
 #' @param estimator The regression algorithm: [least_squares()] (the default), [penalized_glm()],
@@ -29,7 +29,7 @@
 #' @param scale What the residuals are divided by, so that widths follow heteroscedastic noise. Give
 #'   a positive value for each row, or an estimator that learns it. For a GLM, `"family"` is the
 #'   root of the variance function, and `"pearson"` first divides the variance by the row's weight
-#'   or trials.
+#'   or trials. In `split_conformal()`, an expression may use the model's `prediction`.
 #' @param by The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
 #'   within each. `~ a + b` stands for the combinations of two columns.
 #' @param groups The clusters, such as subjects. The rows of a cluster are held out together.
@@ -50,7 +50,8 @@
 #'   * `n_jobs` says how many Python refits run at once, and `progress` whether a bar shows.
 #'   * `random_state` is a seed that gives the folds that Python would draw.
 #' @param resamples How many bootstrap samples to draw on average, or a list of them.
-#' @param folds A number of shuffled folds, or a label for each row; -1 is never held out.
+#' @param folds A number of shuffled folds, or a label for each row; -1 is never held out. It may
+#'   also be the result of `rsample::vfold_cv()`, or a list of the test rows of each fold.
 #' @param holdout The share of rows that calibrate, or `TRUE` or `FALSE` for each row.
 #' @param smoothed Whether ties in the p-value are broken at random.
 #' @param grid The responses to try, or how many to spread around each prediction. Least squares
@@ -142,11 +143,6 @@ bootstrap_plus <- function(formula, data = NULL, estimator = NULL, ..., resample
   fit_batch("BootstrapPlus", match.call(), environment(), own, ...)
 }
 
-# Returns a seed for Python, drawn from R's generator so that results follow set.seed().
-draw_seed <- function() {
-  sample.int(.Machine$integer.max, 1)
-}
-
 # Does the work of every constructor, and returns the fit. `.method` names the Python class, `.call`
 # is the constructor's matched call, and `.frame` is the environment that holds its arguments.
 # `.own` has the options that belong to this method alone. The names begin with a dot so that no
@@ -157,7 +153,15 @@ fit_batch <- function(.method, .call, .frame, .own, ...) {
   given <- c(
     list(estimator = get("estimator", .frame)), read_constructor_options(problem, constructor, ...)
   )
-  fit <- fit_problem(.method, problem, c(given, .own[setdiff(names(.own), names(given))]))
+  given <- c(given, .own[setdiff(names(.own), names(given))])
+  rule <- if (.method == "SplitConformal") {
+    prediction_rule(given[["scale"]], problem$data, environment(problem$formula))
+  }
+  fit <- if (is.null(rule)) {
+    fit_problem(.method, problem, given)
+  } else {
+    fit_split_by_rule(problem, given, rule)
+  }
   fit$call <- .call
   fit$from_model <- !is.null(problem[["options"]])
   fit
@@ -171,6 +175,8 @@ fit_problem <- function(method, problem, given) {
   learners <- Filter(is_learner, c(given, if (is.list(given[["quantiles"]])) given$quantiles))
   host <- if (length(learners)) host_for(training, method)
   options <- sent_options(training, host)
+  # The trials of a binomial response are weights of the fit, and conformalize() fits nothing.
+  if (method == "conformalize") options$weights <- NULL
   data <- c(
     sent_data(training),
     numbers_rows = !is.null(host), incomplete = length(attr(training$frame, "na.action")),
@@ -183,7 +189,10 @@ fit_problem <- function(method, problem, given) {
     method = method, data = data, options = options, context = training_context(training),
     host = host
   )
-  if (!is.null(host)) check_row_by_row(host, training$design[["variables"]])
+  if (!is.null(host)) {
+    take_references(host)
+    check_row_by_row(host, training$design[["variables"]])
+  }
   as_fit(reply, training, host)
 }
 
@@ -214,6 +223,7 @@ host_for <- function(training, method) {
 # - `strata` has the labels of the strata of `by`.
 # - `python` holds the Python model (see keep_model()).
 # - `learners` holds the models that were fitted in R, if there are any (see kept_by()).
+# - `scale_rule` says how the scale of new rows is computed, if R does that (see computed-scale.R).
 # - `data` has the training rows: all their columns if there is a host, and otherwise those that new
 #   rows need and `model` lacks.
 # - `from_model`, which fit_batch() adds, says whether a fitted model took the formula's place.

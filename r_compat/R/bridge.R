@@ -33,6 +33,20 @@ pack_frame <- function(rows) {
   list(names = as.list(enc2utf8(as.character(names(flat)))), columns = columns, nrow = nrow(rows))
 }
 
+# Returns a table that Python has sent as a data frame.
+unpack_frame <- function(table) {
+  table <- unpack(table)
+  unpack_column <- function(column) {
+    if (!is.null(column[["codes"]])) {
+      levels <- as.character(unlist(column$levels))
+      return(if (column$is_text) levels[column$codes] else factor(levels[column$codes], levels))
+    }
+    column[["numbers"]] %||% as.logical(column$flags)
+  }
+  columns <- stats::setNames(lapply(table$columns, unpack_column), unlist(table$names))
+  structure(columns, class = "data.frame", row.names = seq_len(table$nrow))
+}
+
 # Returns Python's reply with each packed array turned into numbers, and each message into text. NaN
 # becomes NA. `context` is described in messages.R.
 unpack <- function(value, context = list()) {
@@ -64,7 +78,7 @@ as_dict <- function(values) {
 # `context` (see messages.R). `host`, from new_host(), lets Python call R's own models.
 ask_python <- function(action, ..., context = list(), host = NULL) {
   reply <- unpack(bridge()$call(action, list(...), host$callbacks), context)
-  if (!is.null(host)) signal_caught(host)
+  if (!is.null(host)) signal_caught(host, has_failed = !is.null(reply$error))
   for (message in Filter(nzchar, reply$warnings)) warn(message)
   if (!is.null(reply$error)) abort(reply$error)
   reply$value
@@ -89,7 +103,11 @@ python_model <- function(object) {
         "survive saveRDS(). Fit it again, or use least_squares() or penalized_glm()."
       )
     }
-    cache$handle <- ask_python("restore", stored = object$python$stored)
+    cache$handle <- ask_python(
+      "restore",
+      stored = object$python$stored, models = as_dict(object$learners[["sent"]]),
+      host = host_of(object)
+    )
   }
   cache$handle
 }

@@ -25,7 +25,8 @@
 #' @export
 compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0.9, n_splits = 20,
                             test_size = 0.25, original_scale = FALSE, random_state = draw_seed()) {
-  problem <- read_problem(formula, data, parent.frame())
+  caller <- parent.frame()
+  problem <- read_problem(formula, data, caller)
   given <- read_options(problem, own_arguments, ...)
   whole <- read_training(problem, given[!names(given) %in% own_arguments])
   check_comparable(whole, problem[["outside"]])
@@ -45,7 +46,7 @@ compare_methods <- function(formula, data = NULL, methods = NULL, ..., level = 0
     is_tested <- tested[, split] == 1
     train <- rows[!is_tested, , drop = FALSE]
     fits <- lapply(methods, function(method) {
-      timed(do.call(method, c(list(source, train), taken_by(method, given))))
+      timed(do.call(method, c(list(source, train), taken_by(method, given)), envir = caller))
     })
     # Every method is judged on the same rows: those for which all the methods give an interval.
     is_judged <- is_tested
@@ -152,7 +153,9 @@ units_of <- function(whole) {
 # Returns packed codes for each categorical predictor and for the strata. Python needs them because
 # a row is tested only if the training part of its split has its categories.
 labels_of <- function(whole) {
-  names <- if (!isTRUE(whole$design[["takes_any_level"]])) whole$design[["variables"]]
+  design <- whole$design
+  clusters <- intersect(grouping_columns(design[["groupings"]]), design[["variables"]])
+  names <- intersect(design[["variables"]], c(names(design[["levels"]]), clusters))
   variables <- used_rows(whole, as.character(names))
   frame <- whole$frame[-1]
   columns <- c(frame[!startsWith(names(frame), "(")], variables)

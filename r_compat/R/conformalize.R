@@ -1,5 +1,4 @@
-# This file calibrates a model that is trained already. The model is wrapped as a learner whose
-# refit returns it unchanged, so that it can go through the same code as the batch methods.
+# This file has conformalize(), and reads its response. trained.R prepares its models.
 
 #' Intervals around a model that is trained already
 #'
@@ -7,12 +6,19 @@
 #' `level`, **if the model has seen none of these rows**, and with `groups`, no other row of their
 #' clusters. Where it can be seen that it was trained on these rows, that is an error.
 #'
-#' @param model Anything with a [predict()] method, a function of the rows, or the name of a column
-#'   of predictions.
+#' Bounds are cut to the range of the model's family. New rows are given to the model in the order
+#' of columns of `data`, with factors on the training levels. A few calibration rows are predicted
+#' again whenever the fit is used, and it is an error if the model no longer gives the same answers.
+#'
+#' @param model A model of one of the packages listed in [predreg_models], any other with a
+#'   [predict()] method, a function of the rows, or the name of a column of predictions.
 #' @param data Rows that the model has not seen.
-#' @param y The response: a column's name, a formula such as `~ log(price)`, or the values. By
+#' @param y The response: a column's name, an expression such as `log(price)`, or the values. By
 #'   default, the left side of the model's formula. A column of that side goes through it.
-#' @param scale What the residuals are divided by: a positive value for each row.
+#' @param scale What the residuals are divided by. Give a positive value for each row, an expression
+#'   in the columns and `prediction`, a function of the rows, or a model that was trained on other
+#'   rows. `"family"` is the root of the model's variance function, and `"pearson"` first divides
+#'   the variance by the row's weight or trials.
 #' @param groups The clusters, such as subjects. The model must have seen no row of them.
 #' @param quantiles A list of two more such models, which predict a lower and an upper quantile.
 #' @param ... `unseen`, `subset` and `na.action`, as for [jackknife_plus()].
@@ -21,53 +27,108 @@
 #' @examplesIf predreg_available()
 #' model <- lm(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
 #' predict(conformalize(model, iris[c(FALSE, TRUE), ]), iris[1, ], level = 0.9)
+#'
+#' counts <- glm(stations ~ mag, poisson, quakes[1:500, ])
+#' fit <- conformalize(counts, quakes[501:1000, ], scale = sqrt(prediction))
+#' predict(fit, data.frame(mag = c(4, 6)), level = 0.9)
 #' @export
 conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, groups = NULL,
                          exchangeable = "rows", quantiles = NULL, shift = NULL, limits = NULL) {
   if (missing(data) || !is.data.frame(data <- as_rows(data))) {
     abort("`data` must be a data frame of rows that the model has not seen.")
   }
-  own <- if (is_fitted_model(model)) attempt(stats::formula(model))
-  if (length(own) != 3) own <- NULL
-  env <- environment(own %||% identity)
-  if (is.null(own) || is.null(env)) env <- parent.frame()
-  left <- read_response(substitute(y), y, own, data)
-  if (!is.language(left)) {
-    data$.y <- if (length(left) == nrow(data)) left else abort("`y` needs one value for each row.")
-    left <- quote(.y)
-  }
-  problem <- list(
-    formula = stats::as.formula(call("~", left, own[[3]] %||% 1), env), data = data,
-    is_binomial = is_binomial_model(model), ylevels = attempt(levels(model[["model"]][[1]]))
-  )
+  caller <- parent.frame()
+  learner <- as_trained(model, data, caller)
+  own <- if (is_fitted_model(model)) model_formula(model, caller)
+  left <- read_response(substitute(y), y, own, data, caller)
+  problem <- problem_of_trained(learner$whole, own, left, data, caller)
+  data <- problem$data
   constructor <- sys.nframe()
   given <- read_constructor_options(problem, constructor, ...)
-  if (length(unused <- intersect(names(given), c("estimator", "family", "offset", "contrasts")))) {
-    abort("conformalize() fits nothing, so it has no `", unused[1], "`.")
+  unused <- intersect(names(given), c("estimator", "family", "offset", "contrasts", "weights"))
+  if (length(unused)) abort("conformalize() fits nothing, so it has no argument `", unused[1], "`.")
+  if (is.null(own)) {
+    problem$formula[[3]] <- shared_columns(model, data, given[["shift"]], problem$formula[[2]])
   }
-  if (is.null(own)) problem$formula[[3]] <- shared_columns(model, data, given[["shift"]], left)
-  given$estimator <- as_trained(model, problem)
+  given$estimator <- learner
   if (!is.null(given[["quantiles"]])) {
-    given$quantiles <- lapply(given$quantiles, as_trained, problem)
+    given$quantiles <- lapply(given$quantiles, as_trained, data, caller)
+  }
+  if (!is.null(rule <- trained_scale_rule(given[["scale"]], model, problem, caller))) {
+    rule <- with_scale_columns(rule, data, learner$values)
+    given$scale <- scale_by_rule(rule, data, learner$values)
   }
   fit <- fit_problem("conformalize", problem, given)
-  if (!is.null(own)) refuse_training_rows(model, fit)
+  for (each in c(list(learner), given[["quantiles"]])) refuse_seen_rows(each, fit)
   fit$call <- match.call()
-  fit
+  if (is.null(rule)) fit else with_scale_rule(fit, rule)
+}
+
+# Returns the `problem` (see read_problem()) for a model from new_trained(). `own` is its formula or
+# NULL, and `left` is from read_response().
+problem_of_trained <- function(trained, own, left, data, caller) {
+  if (!is.language(left)) {
+    data$.y <- if (NROW(left) == nrow(data)) left else abort("`y` needs one value for each row.")
+    left <- quote(.y)
+  }
+  env <- (if (!is.null(own)) environment(own)) %||% caller
+  family <- if (is_fitted_model(trained$model)) model_family(trained$model)
+  list(
+    formula = stats::as.formula(call("~", left, own[[3]] %||% 1), env), data = data,
+    family = family, is_binomial = is_binomial_family(family),
+    ylevels = trained$coding[["response"]]
+  )
+}
+
+# Stops if the model of a `learner` was trained on the rows that the fit has calibrated on.
+refuse_seen_rows <- function(learner, fit) {
+  if (is_fitted_model(model <- unwrapped(learner$whole))) {
+    y <- fit$fitted.values + fit$residuals
+    refuse_training_rows(model, y, learner$values[fit$model[["(row)"]]], names(y), learner$training)
+  }
 }
 
 # Returns the response, either as the left side of a formula or as values. `written` is the argument
-# `y` before evaluation, and `own` is the model's formula, or NULL if it has none.
-read_response <- function(written, y, own, data) {
-  if (is.name(written) && as.character(written) %in% names(data)) y <- as.character(written)
+# `y` before evaluation in `env`, and `own` is the model's formula, or NULL if it has none.
+read_response <- function(written, y, own, data, env) {
+  if (is_in_columns(written, data, env)) {
+    y <- if (is.name(written)) as.character(written) else one_sided(written, env)
+  }
   if (is.null(y)) {
-    return(own[[2]] %||% abort("`y` is missing. Give the response's column name, or its values."))
+    if (!any(variables_in(own[[2]]) %in% names(data))) {
+      abort("`y` is missing. Give the response's column name, or its values.")
+    }
+    return(own[[2]])
   }
   if (is.character(y) && length(y) == 1) {
-    if (!y %in% names(data)) abort("`data` has no column `", y, "`.")
-    return(if (y %in% all.vars(own[[2]])) own[[2]] else as.name(y))
+    return(response_of_text(y, own[[2]], data))
   }
   if (inherits(y, "formula")) right_side(y) else through_left_side(y, own[[2]], data)
+}
+
+# Returns the left side for a column's name or a string of code. `left` is the model's own.
+response_of_text <- function(text, left, data) {
+  if (text %in% names(data)) {
+    return(if (text %in% all.vars(left)) left else as.name(text))
+  }
+  code <- attempt(str2lang(text))
+  if (!any(variables_in(code) %in% names(data))) abort("`data` has no column `", text, "`.")
+  code
+}
+
+# Returns whether the argument `y` was written bare in terms of the columns, as in `log(price)`. If
+# the same words give other values for these rows in the workspace, they keep that meaning.
+is_in_columns <- function(written, data, env) {
+  names <- variables_in(written)
+  if (!all(length(names) > 0, names %in% names(data), operator(written) != "~")) {
+    return(FALSE)
+  }
+  outside <- attempt(eval(written, env))
+  if (is.name(written)) {
+    # The variable may hold the name of another column, as in a loop over responses.
+    return(!(is.character(outside) && isTRUE(outside %in% names(data))))
+  }
+  NROW(outside) != nrow(data) || same_value(outside, attempt(eval(written, data, env)), 0)
 }
 
 # Returns the model's left side `left` if the values `y` equal a column that it uses, so that they
@@ -83,60 +144,5 @@ through_left_side <- function(y, left, data) {
 shared_columns <- function(model, data, shift, left) {
   known <- c(if (is.character(model)) model, if (is.data.frame(shift)) names(shift))
   names <- setdiff(intersect(names(data), known), all.vars(left))
-  Reduce(function(a, b) call("+", a, b), lapply(names, as.name)) %||% 1
-}
-
-# Returns a learner (see new_learner()) that always gives this model, and that has its predictions
-# for the data already. `model` may also be a function or the name of a column.
-as_trained <- function(model, problem) {
-  if (is.character(model)) {
-    if (!check_single(model, "model") %in% names(problem$data)) {
-      abort("`data` has no column `", model, "`.")
-    }
-    model <- one_sided(as.name(model), emptyenv())
-  }
-  if (!is.object(model) && !is.function(model)) {
-    abort("conformalize() needs trained models, functions or column names; got ", shown(model), ".")
-  }
-  check_offset(model)
-  variables <- predictor_names(problem$formula, problem$data)
-  absent <- setdiff(names(attempt(model[["model"]])), names(problem$data))
-  if (length(absent <- intersect(variables, absent))) {
-    abort("`data` has no column `", absent[1], "`.")
-  }
-  values <- plainly(predicted_where_possible(model, problem$data, variables))
-  if (any(lacking <- is.na(values) & is_complete(problem$data, nrow(problem$data)))) {
-    abort("The model predicts NA for row ", which(lacking)[1], ", in which nothing is missing.")
-  }
-  new_learner(
-    "trained already, and not refitted", function(...) model,
-    whole = model, values = values, is_mixed = TRUE
-  )
-}
-
-# Stops if the calibration rows of `fit` appear to be those that the model was trained on. Rows are
-# recognised by their pairs of a fitted value and a residual.
-refuse_training_rows <- function(model, fit) {
-  if (is.null(own <- own_record(model))) {
-    return(invisible())
-  }
-  # Each pair is rounded and held as one complex number, so that pairs can be matched.
-  unit <- stats::sd(fit$fitted.values + fit$residuals) / 1e7
-  key <- function(fitted, resid) {
-    complex(real = round(fitted / unit), imaginary = round(resid / unit))
-  }
-  old <- key(own$fitted, own$resid)
-  new <- key(fit$fitted.values, fit$residuals)
-  # If pairs often repeat, as with counts and factors, held-out rows share them too. A match then
-  # counts only if the row names agree as well.
-  are_distinct <- mean(duplicated(old)) < 0.1
-  matched <- old[match(names(fit$residuals), names(own$fitted) %||% seq_along(old))] == new
-  by_name <- sum(matched, na.rm = TRUE) == min(length(old), length(new))
-  by_value <- are_distinct && max(mean(new %in% old), mean(old %in% new)) > 0.5
-  if (isTRUE(unit > 0) && length(new) >= 5 && (by_name || by_value)) {
-    abort(
-      "The model was trained on these rows, so its errors here are too small and the intervals ",
-      "would not cover. Give rows that it has not seen, or have it refitted by cv_plus(model)."
-    )
-  }
+  sum_of(names)
 }

@@ -9,58 +9,71 @@ is_fitted_model <- function(value) {
 # Returns the `problem` (see read_problem()) for a fitted model. If `data` is NULL, the model's own
 # data is looked for in its formula's environment and then in `caller`, and must be unchanged.
 problem_of_model <- function(model, data, caller) {
-  formula <- attempt(stats::formula(model))
-  call <- attempt(stats::getCall(model))
-  if (inherits(model, "predreg") || !inherits(formula, "formula") || length(formula) != 3) {
+  admit_model(model)
+  formula <- model_formula(model, caller)
+  if (inherits(model, "predreg") || is.null(formula)) {
     abort(
       "A model of class ", class(model)[1], " cannot be refitted, since it has no formula. Use ",
       "r_estimator() to say how, or conformalize() with rows that it has not seen."
     )
   }
-  frame <- if (is.list(model)) model[["model"]]
-  if (is.data.frame(frame) && any(vapply(frame, inherits, NA, "integer64"))) {
+  if (any(vapply(model_frame(model), inherits, NA, "integer64"))) {
     abort("The model was fitted to integer64 columns, which R misreads. Use as.double() on them.")
   }
   home <- environment(formula) %||% caller
   environment(formula) <- home
-  read <- if (has_fast_path(model)) problem_of_lm else problem_of_refits
+  places <- unique(c(home, caller))
+  if (!has_fast_path(model)) {
+    return(problem_of_refits(model, formula, data, places))
+  }
+  call <- stats::getCall(model)
   if (!is.null(data)) {
-    return(read(model, formula, call, data, home, verify = FALSE))
+    return(problem_of_lm(model, formula, call, data, home, verify = FALSE))
   }
   if (is.null(call)) ask_for_data("does not say what it was fitted to")
-  with_own_data(
-    function(data, env) read(model, formula, call, data, env, verify = TRUE), call, c(home, caller)
-  )
-}
-
-# Looks for the data of `call` in each of the environments `places`, and returns the first problem
-# that `read` makes of it without an error. `read` is a function of the data and the environment. If
-# every reading fails, the first failure is signalled.
-with_own_data <- function(read, call, places) {
-  failure <- NULL
-  for (env in unique(places)) {
+  readers <- without_null(lapply(places, function(env) {
     data <- attempt(as_rows(eval(call[["data"]], env)))
     if (!is.null(data) || is.null(call[["data"]])) {
-      problem <- tryCatch(read(data, env), predreg_error = identity)
-      if (!inherits(problem, "error")) return(problem)
-      failure <- failure %||% problem
+      function() problem_of_lm(model, formula, call, data, env, verify = TRUE)
     }
-  }
-  if (is.null(failure)) {
+  }))
+  if (!length(readers)) {
     ask_for_data("was fitted to `", shown(call[["data"]]), "`, which cannot be found")
   }
-  stop(failure)
+  first_problem(readers)
+}
+
+# Calls each of the functions `readers`, and returns the first problem that one of them reads
+# without an error. If all fail, the first failure is signalled, or the first that had the model's
+# own rows.
+first_problem <- function(readers) {
+  failures <- list()
+  for (read in readers) {
+    problem <- tryCatch(read(), predreg_error = identity)
+    if (!inherits(problem, "error")) return(problem)
+    failures <- c(failures, list(problem))
+  }
+  had_own_rows <- function(failure) inherits(failure, "predreg_changed_call")
+  stop(Find(had_own_rows, failures) %||% failures[[1]])
 }
 
 ask_for_data <- function(...) {
   abort("The model ", ..., ". Give its rows as `data`.")
 }
 
-refuse_changed <- function(cause = NULL) {
+# Stops because the rows that were found do not give the model again. `origin` has the expressions
+# that they were found by, and `variables` names any others that the call uses.
+refuse_changed <- function(origin, variables = NULL) {
+  names <- c(vapply(without_null(origin), shown, ""), variables)
   ask_for_data(
-    "cannot be repeated: its data, or something else in its call, has changed since",
-    if (!is.null(cause)) paste0(" (", conditionMessage(cause), ")")
+    "cannot be repeated: ", if (length(names)) either(names) else "one of its variables",
+    ", or something else in its call, has changed since it was fitted, or meant something else in ",
+    "the function or pipe where that was done"
   )
+}
+
+warn_of_changed_terms <- function() {
+  warn("`data` has the model's responses, but its terms have changed. It is fitted anew.")
 }
 
 # Returns the options in `given` together with those that a fitted model brings. Giving one that the
@@ -101,10 +114,10 @@ problem_of_lm <- function(model, formula, call, data, env, verify) {
     na.action = plainly(eval(call[["na.action"]], env))
   )
   if (!isTRUE(attempt(has_same_rows(model, formula, call, data, env)))) {
-    if (verify) refuse_changed()
+    if (verify) refuse_changed(list(call[["data"]]))
     y <- attempt(eval(formula[[2]], data, scope))
     if (!is.null(y) && identical(as.vector(y), as.vector(model[["model"]][[1]]))) {
-      warn("`data` has the model's responses, but its terms have changed. It is fitted anew.")
+      warn_of_changed_terms()
     }
   }
   list(formula = formula, data = data, options = options)

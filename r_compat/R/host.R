@@ -8,15 +8,16 @@
 # - `learners` has the learners that hosted() has registered.
 # - `models` has the fitted models, and `predicts` has the prediction function of each, or NULL for
 #   the default. `packages` names the packages that provide their predict() methods.
-# - `roles` has the option that each model serves, and `known` has its predictions if they were
-#   computed beforehand. `seen` has the numbers of the learners that have been fitted. All three are
-#   set only while fitting.
-# - `warnings` and `failure` hold the conditions caught so far, and `doing` names the current step
-#   for an error message.
+# - `known` has each model's predictions if they were computed beforehand. `seen` has the numbers of
+#   the learners that have been fitted, and `firsts` has the number of the first model of each. All
+#   three are set only while fitting.
+# - `references` has a reference sample for each of those first models (see same-model.R).
+# - `warnings`, `messages` and `failure` hold the conditions caught so far, and `doing` names the
+#   current step for an error message.
 # - `positions` and `part` are the cache of host_rows().
-# - `callbacks` has the two functions that Python calls, to fit and to predict.
+# - `callbacks` has the functions that Python calls: to fit, to predict, and to predict a table.
 new_host <- function(rows, kept = list(), training = NULL) {
-  for (package in setdiff(kept[["packages"]], ".GlobalEnv")) plainly(loadNamespace(package))
+  for (package in setdiff(kept[["packages"]], ".GlobalEnv")) need_package(package)
   host <- list2env(list(
     rows = rows, training = training, learners = list(), models = as.list(kept[["models"]]),
     predicts = as.list(kept[["predicts"]]), packages = kept[["packages"]], warnings = character()
@@ -28,14 +29,38 @@ new_host <- function(rows, kept = list(), training = NULL) {
     },
     function(model, positions) {
       guarded(host, writeBin(host_predict(host, model, numbers(positions)), raw()))
+    },
+    function(model, table) {
+      guarded(host, writeBin(host_predict_table(host, model, table), raw()))
     }
   )
   host
 }
 
+# Returns a host for asking a fit about some `rows`, or NULL if it has no models in R.
+host_of <- function(object, rows = NULL) {
+  if (!is.null(object[["learners"]])) new_host(rows, object$learners)
+}
+
 # Returns what a fit must keep of its host in order to predict, or NULL if R fitted no model.
 kept_by <- function(host) {
-  if (length(host$models)) mget(c("models", "predicts", "packages"), host)
+  if (length(host$models)) mget(c("models", "predicts", "packages", "references"), host)
+}
+
+# Gives the host its `references`, once it has fitted its models.
+take_references <- function(host) {
+  host$references <- lapply(host$firsts, function(number) {
+    sample <- reference_sample(host$models[[number]], host$rows, host$predicts[[number]])
+    c(list(number = number), sample)
+  })
+}
+
+# Stops if the models that a fit has `kept` (see kept_by()) no longer predict as they did.
+check_kept_models <- function(kept) {
+  for (package in setdiff(kept[["packages"]], ".GlobalEnv")) need_package(package)
+  for (reference in kept[["references"]]) {
+    check_same_model(kept$models[[reference$number]], reference, kept$predicts[[reference$number]])
+  }
 }
 
 # Registers a learner with the host, and returns its number and label for Python. `role` is the
@@ -57,13 +82,25 @@ guarded <- function(host, expr) {
     host$warnings <- union(host$warnings, conditionMessage(warning))
     invokeRestart("muffleWarning")
   }
-  tryCatch(withCallingHandlers(expr, warning = note), error = fail, interrupt = fail)
+  # Each refit may say the same thing, as lme4 does of a singular fit. Once is enough.
+  tell_once <- function(message) {
+    if (conditionMessage(message) %in% host$messages) tryInvokeRestart("muffleMessage")
+    host$messages <- c(host$messages, conditionMessage(message))
+  }
+  tryCatch(
+    withCallingHandlers(expr, warning = note, message = tell_once),
+    error = fail, interrupt = fail
+  )
 }
 
 # Signals the first ten warnings that guarded() kept, and then the failure if there was one.
-signal_caught <- function(host) {
+# `has_failed` says whether Python gave up. It may instead have been trying out some rows.
+signal_caught <- function(host, has_failed) {
   for (message in utils::head(host$warnings, 10)) warn("From the model: ", message)
   if (inherits(host$failure, "interrupt")) abort("Interrupted.")
+  if (!has_failed) {
+    return(invisible())
+  }
   if (inherits(host$failure, "predreg_error")) stop(host$failure)
   if (!is.null(host$failure)) {
     cause <- conditionMessage(host$failure)
@@ -104,21 +141,25 @@ host_fit <- function(host, number, positions, y) {
   # If these are exactly the rows for which the learner has predictions, its model is used as it is.
   is_whole <- identical(rows, which(!is.na(learner[["values"]])))
   model <- if (is_whole) learner$whole else learner$refit(formula, data, rows, weights)
-  if (!number %in% host$seen) host$packages <- union(host$packages, packages_of(model))
-  host$seen <- union(host$seen, number)
   place <- length(host$models) + 1L
+  if (!number %in% host$seen) {
+    host$packages <- union(host$packages, packages_of(model))
+    host$seen <- c(host$seen, number)
+    host$firsts <- c(host$firsts, place)
+  }
   host$models[[place]] <- model
   host$predicts[place] <- list(learner[["predict"]])
-  host$roles[place] <- learner$role
   host$known[place] <- list(if (is_whole) learner$values[rows])
   place
 }
 
 # Returns the formula for learning the scale, whose response is the column `.size`. Its right side
 # has the model's terms, with any offset as an ordinary term. Around one of R's own models, it has
-# that model's variables.
+# that model's variables, without the columns of clusters that are held out whole.
 scale_formula <- function(design, env) {
-  variables <- vapply(lapply(design[["variables"]], as.name), deparse1, "", backtick = TRUE)
+  held_out <- setdiff(design[["cluster_columns"]], grouping_columns(design[["groupings"]]))
+  variables <- lapply(setdiff(design[["variables"]], held_out), as.name)
+  variables <- vapply(variables, deparse1, "", backtick = TRUE)
   offsets <- as.list(attr(design$terms, "variables"))[1 + attr(design$terms, "offset")]
   total <- Reduce(function(a, b) call("+", a, b), lapply(offsets, `[[`, 2))
   terms <- c(variables, labels(design$terms), if (!is.null(total)) deparse1(call("I", total)))
@@ -143,11 +184,24 @@ host_predict <- function(host, number, positions) {
   values
 }
 
+# Returns the predictions of the model with this `number` for a table that Python has sent. Python
+# also tries tables that the model may refuse, so only the last outcome is kept.
+host_predict_table <- function(host, number, table) {
+  host$doing <- "predict"
+  host$failure <- NULL
+  rows <- unpack_frame(table)
+  model <- host$models[[number]]
+  model$coding <- with_levels_of(model$coding, Filter(is.factor, rows), names(rows))
+  predicted(model, rows)
+}
+
 # Stops if a model's prediction for a row depends on which other rows are predicted with it. That
-# matters because held-out rows are predicted a few at a time. The first model of each role is
-# tried, and `variables` names the predictors that help to choose the rows to try.
+# matters because held-out rows are predicted a few at a time. The first model of each learner is
+# tried, unless it predicts at random. `variables` names the predictors that help to choose the
+# rows.
 check_row_by_row <- function(host, variables) {
-  for (number in match(unique(host$roles), host$roles)) {
+  for (reference in Filter(function(each) !isTRUE(each[["is_random"]]), host$references)) {
+    number <- reference$number
     compute <- function(columns) {
       rows <- host$rows[columns$.position, , drop = FALSE]
       predicted(host$models[[number]], rows, host$predicts[[number]])

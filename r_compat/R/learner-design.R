@@ -11,7 +11,11 @@
 # - `codings` says how each of those becomes numbers (see learn_coding()).
 # - `takes_missing` says whether rows with missing predictors are offered to the model.
 #   `passes_missing` is always false, since coded_columns() fills in what Python gets.
-# - `takes_any_level` says whether the model is allowed levels that were not seen in training.
+# - `takes_any_level` is true if the model was trained on other rows, so that any row can calibrate.
+# - `levels` has the known levels of each column in which a new level gets no interval.
+# - `groupings` has those for which a new cluster gets a warning (see random-effects.R).
+# - `cluster_columns` names the columns of all the model's groupings.
+# - `layout` says how new rows are made like the training rows (see like_table()).
 read_for_learner <- function(training, drop_levels) {
   learner <- training$given$estimator
   formula <- training$formula
@@ -28,10 +32,49 @@ read_for_learner <- function(training, drop_levels) {
   design <- list(
     kind = "learner", terms = attr(frame, "terms"), formula = training$formula, intercept = TRUE,
     variables = names(columns), codings = lapply(columns, learn_coding), passes_missing = FALSE,
-    takes_missing = passes || !is.null(values), takes_any_level = learner[["is_mixed"]]
+    takes_missing = passes || !is.null(values), takes_any_level = learner[["is_trained"]]
   )
+  training$frame <- frame
+  offered <- if (!is.environment(training$data)) names(training$data)
+  rows <- used_rows(training, union(offered, names))
+  layout <- table_layout(rows)
+  # A binary response may come as a factor in training, and as 0 and 1 in new rows.
+  layout$categorical[setdiff(variables_in(formula[[2]]), names)] <- NULL
+  design <- c(design, list(layout = layout), learn_levels(training, rows, design))
   x <- coded_columns(design, columns, nrow(frame))
-  list(frame = frame, design = design, x = x, codes = level_codes(design, columns))
+  list(frame = frame, design = design, x = x, codes = level_codes(design, rows))
+}
+
+# Returns the `levels`, `groupings` and `cluster_columns` of a design. `rows` are the training rows.
+learn_levels <- function(training, rows, design) {
+  learner <- training$given$estimator
+  is_trained <- isTRUE(learner[["is_trained"]])
+  groupings <- learner[["groupings"]] %||% formula_groupings(training$formula, rows)
+  unguarded <- unguarded_groupings(
+    groupings, rows, training$frame[["(groups)"]], is_trained, training$given[["exchangeable"]]
+  )
+  levels <- if (is_trained) {
+    # The model has predicted the calibration rows, so their levels are no obstacle.
+    Map(union, learner$levels, lapply(rows[names(learner$levels)], label_text))
+  } else {
+    without_null(lapply(design$codings, `[[`, "levels"))
+  }
+  clusters <- intersect(grouping_columns(groupings), names(rows))
+  # The rows of a cluster are held out together, so the model has to predict new labels there.
+  open <- c(clusters, learner[["open"]], variables_in(training$expressions[["groups"]]))
+  levels <- levels[setdiff(names(levels), open)]
+  if (identical(training$given[["unseen"]], "nan")) {
+    for (grouping in Filter(function(each) length(each$columns) == 1, unguarded)) {
+      levels[[grouping$columns]] <- grouping$known
+    }
+  }
+  list(levels = as.list(levels), groupings = unguarded, cluster_columns = clusters)
+}
+
+# Returns the `levels` of a design. One from release 0.2 has only its `codings`.
+known_levels <- function(design) {
+  design[["levels"]] %||%
+    if (!isTRUE(design[["takes_any_level"]])) without_null(lapply(design$codings, `[[`, "levels"))
 }
 
 # Returns the names of the variables on the right side of a formula, with a dot expanded.
@@ -72,7 +115,7 @@ coded_columns <- function(design, columns, n) {
       return(outer(match(columns[[name]], levels, 0), seq_along(levels), "=="))
     }
     numbers <- as_numbers(columns[[name]])
-    if (ncol(numbers) != length(coding$means) || is.character(columns[[name]])) {
+    if (ncol(numbers) != length(coding$means) || is_categorical(columns[[name]])) {
       abort("`", name, "` is of another type than in training.")
     }
     replace(numbers, is.na(numbers), rep(coding$means, each = n)[is.na(numbers)])
@@ -82,14 +125,13 @@ coded_columns <- function(design, columns, n) {
 
 # Does the work of encode() for a learner, and marks the rows that the model cannot be given.
 encode_for_learner <- function(design, newdata, with_y) {
-  needed <- c(design$variables, if (with_y) variables_in(design$terms))
-  rows <- conform(newdata, design$prototype, needed)
+  needed <- c(design$variables, design[["cluster_columns"]], if (with_y) variables_in(design$terms))
+  rows <- like_table(conform(newdata, design$prototype, needed), design[["layout"]])
   usable <- design$takes_missing | is_complete(as.list(rows)[design$variables], nrow(rows))
-  for (name in if (!isTRUE(design[["takes_any_level"]])) design$variables) {
-    if (!is.null(known <- design$codings[[name]][["levels"]])) {
-      labels <- rows[[name]]
-      usable[flag_unseen(labels, !labels %in% known, known, name, design[["unseen"]])] <- FALSE
-    }
+  levels <- known_levels(design)
+  for (name in names(levels)) {
+    is_unknown <- !rows[[name]] %in% levels[[name]]
+    usable[flag_unseen(rows[[name]], is_unknown, levels[[name]], name, design[["unseen"]])] <- FALSE
   }
   x <- coded_columns(design, rows, nrow(rows))
   x[!usable, 1] <- NA

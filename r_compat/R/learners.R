@@ -3,13 +3,13 @@
 
 #' Any R model as an estimator
 #'
-#' For models that [update()] cannot refit, such as those of glmnet. Every refit is kept: one for
+#' For models that predreg cannot refit from their call. Every refit is kept: one for
 #' each row with the jackknife, so prefer [cv_plus()] when they are slow or large.
 #'
 #' @param fit A function of `formula` and `data` that returns a model. To take the `weights` of
 #'   [jackknife_plus()], it needs an argument of that name.
 #' @param predict A function of `model` and `newdata` that returns a number for each row, on the
-#'   scale of the formula's left side. By default, [predict()] with `type = "response"`.
+#'   scale of the formula's left side. By default, the model's own [predict()] is used.
 #' @return An estimator, for `estimator`, `scale` or `quantiles` in [jackknife_plus()].
 #' @examplesIf predreg_available()
 #' smoother <- r_estimator(
@@ -39,12 +39,14 @@ r_estimator <- function(fit, predict = NULL) {
 # - `label` names it in summaries and messages.
 # - `refit` is a function of `formula`, `data`, `rows` and `weights` that returns a model. `rows`
 #   has the numbers that the rows of `data` have in the user's data.
-# - `predict` is a function of a model and rows, or NULL for predict_response().
+# - `predict` is a function of a model and rows, or NULL for model_predict().
 #
 # These further fields may come through `...`:
 # - `whole` is a model that is fitted already, and `values` has its prediction for each row of the
 #   user's data, or NA for a row that it cannot use.
-# - `is_mixed` is true if the model is allowed unseen levels, as a mixed model is.
+# - `groupings` is from model_groupings(), and `open` is from open_columns().
+# - `is_trained` is true if the model is never refitted. `levels` then has the only levels that it
+#   can predict, for the columns where those are known.
 new_learner <- function(label, refit, predict = NULL, ...) {
   structure(list(label = label, refit = refit, predict = predict, ...), class = "predreg_learner")
 }
@@ -56,7 +58,7 @@ is_learner <- function(value) {
 # Returns the model's prediction for each row, on the scale of the response, or NA where it has
 # none. `predict` is the learner's own prediction function, if it has one.
 predicted <- function(model, rows, predict = NULL) {
-  values <- (predict %||% predict_response)(model, rows)
+  values <- (predict %||% model_predict)(model, rows)
   if (is.data.frame(values) && ncol(values) == 1) values <- values[[1]]
   if (inherits(values, "integer64")) values <- from_integer64(values)
   if (!(is.numeric(values) || is.logical(values)) || length(values) != nrow(rows)) {
@@ -68,47 +70,10 @@ predicted <- function(model, rows, predict = NULL) {
   as.double(values)
 }
 
-# Predicts in the default way. `model` may also be a function of the rows, or a one-sided formula to
-# evaluate in them.
-predict_response <- function(model, rows) {
-  if (is.function(model)) {
-    return(model(rows))
-  }
-  if (inherits(model, "formula")) {
-    return(eval(right_side(model), rows, environment(model)))
-  }
-  values <- tryCatch(
-    stats::predict(model, newdata = rows, type = "response"),
-    error = function(error) stats::predict(model, newdata = rows)
-  )
-  # A held-out row may lie beyond the range of the others, where loess gives NA unless it computes
-  # its surface directly.
-  if (inherits(model, "loess") && anyNA(values)) {
-    model$pars$surface <- "direct"
-    values[is.na(values)] <- stats::predict(model, rows[is.na(values), , drop = FALSE])
-  }
-  # For a row of a new cluster, lme gives NA. Ever coarser groupings are then tried, down to the
-  # fixed effects alone.
-  for (level in if (inherits(model, "lme")) rev(seq_len(model$dims$Q)) - 1) {
-    if (!anyNA(values)) break
-    lacking <- rows[is.na(values), , drop = FALSE]
-    values[is.na(values)] <- stats::predict(model, lacking, type = "response", level = level)
-  }
-  values
-}
-
 warn_if_extrapolated <- function(model, rows) {
+  model <- unwrapped(model)
   if (inherits(model, "loess") && anyNA(attempt(stats::predict(model, stats::na.omit(rows))))) {
     warn("Some new rows lie beyond the range of the loess, so it is extrapolated to them.")
-  }
-}
-
-# Stops if the model's call has an `offset` argument that its predictions may ignore. predict.lm()
-# adds that offset, but other methods, such as that of gam, do not.
-check_offset <- function(model) {
-  is_added <- inherits(model, "lm") && !inherits(model, "gam")
-  if (!is_added && !is.null(attempt(stats::getCall(model)[["offset"]]))) {
-    abort("The model's predict() ignores its `offset` argument. Write offset() in its formula.")
   }
 }
 
@@ -125,10 +90,12 @@ predicted_where_possible <- function(model, rows, variables, predict = NULL) {
   values
 }
 
-# Returns the names of the packages that provide the model's predict() methods or its S4 class. A
-# new R process must load them before a saved fit can predict.
+# Returns the names of the packages that provide the model's predict() methods or its S4 class, and
+# those that its adapter names. A new R process must load them before a saved fit can predict.
 packages_of <- function(model) {
+  model <- unwrapped(model)
   methods <- lapply(class(model), utils::getS3method, f = "predict", optional = TRUE)
   homes <- Filter(isNamespace, lapply(without_null(methods), function(f) topenv(environment(f))))
-  c(unname(vapply(homes, getNamespaceName, "")), attr(class(model), "package"))
+  found <- unname(vapply(homes, getNamespaceName, ""))
+  setdiff(c(found, attr(class(model), "package"), model_package(model)), ".GlobalEnv")
 }

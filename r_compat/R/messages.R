@@ -57,7 +57,8 @@ r_names <- list(
   BootstrapPlus = "bootstrap_plus", CrossConformal = "cross_conformal", CVPlus = "cv_plus",
   FullConformal = "full_conformal", Jackknife = "jackknife", JackknifeMinmax = "jackknife_minmax",
   JackknifePlus = "jackknife_plus", LeastSquares = "least_squares", Naive = "naive_interval",
-  PenalizedGLM = "penalized_glm", SplitConformal = "split_conformal"
+  PenalizedGLM = "penalized_glm", SplitConformal = "split_conformal",
+  conformalize = "conformalize"
 )
 
 spell_function <- function(name) {

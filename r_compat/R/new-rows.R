@@ -10,9 +10,15 @@
 read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
   design <- object$design
+  check_kept_models(object[["learners"]])
   new <- if (is.null(newdata)) own_rows(object, with_y) else encode(design, newdata, with_y)
   if (with_y && is.null(new[["y"]])) {
     new$y <- ask_python("responses", model = python_model(object), X = new$x)
+  }
+  if (identical(design[["kind"]], "learner")) new <- where_predicted(object, new)
+  if (!any(is.null(given), is.null(newdata))) {
+    warn_of_new_clusters(design[["groupings"]], new$rows[!is.na(new$matrix[, 1]), , drop = FALSE])
+    given <- with_computed_scale(object, new, given)
   }
   for (name in names(given)) {
     values <- new_row_values(
@@ -24,7 +30,6 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
   # Under na.exclude, results for the training rows are padded, as predict.lm() pads them.
   dropped <- if (is.null(newdata)) attr(object$model, "na.action")
   new$places <- stats::napredict(dropped, places)
-  if (identical(design[["kind"]], "learner")) new$x <- where_predicted(object, new)
   new$matrix <- NULL
   new
 }
@@ -44,21 +49,22 @@ own_rows <- function(object, with_y) {
   list(x = x, y = y, rows = rows, codes = new_level_codes(design, frame))
 }
 
-# Returns the packed predictors for a learner, with NA in the marker column (see coded_columns()) of
+# Returns the new rows for a learner, with NA in the marker column (see coded_columns()) of
 # each row that the model cannot predict. Whether it can predict a row with missing values is found
 # by trying. This also warns if a loess is extrapolated.
 where_predicted <- function(object, new) {
   host <- new_host(new$rows, object$learners)
   warn_if_extrapolated(host$models[[1]], new$rows[object$design$variables])
   if (!object$design$takes_missing || !anyNA(new$rows)) {
-    return(new$x)
+    return(new)
   }
   x <- new$matrix
   usable <- !is.na(x[, 1])
   x[usable, 1] <- 0 * plainly(predicted_where_possible(
     host$models[[1]], new$rows[usable, , drop = FALSE], object$design$variables, host$predicts[[1]]
   ))
-  pack(x)
+  new[c("x", "matrix")] <- list(pack(x), x)
+  new
 }
 
 # Returns the per-row option `name` for `n` rows, or NULL if neither the caller nor the fit has it.
@@ -107,7 +113,7 @@ sent_strata <- function(object, labels) {
 # Runs a Python action on a fit or a stream, and returns its value. `new` is from read_new().
 # `options` are added to its per-row options, and `...` has the action's other arguments.
 ask_about <- function(action, object, new, options, ...) {
-  host <- if (!is.null(object[["learners"]])) new_host(new$rows, object$learners)
+  host <- host_of(object, new$rows)
   context <- list(strata = object[["strata"]], written = written_model(object$design))
   ask_python(
     action,

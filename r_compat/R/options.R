@@ -92,6 +92,9 @@ read_option <- function(name, written, value, problem) {
   if (name == "subset") {
     return(tryCatch(eval(written, data, env), error = function(error) plainly(value)))
   }
+  if (is_bare_prediction(name, written, value, data, env)) {
+    return(one_sided(written, env))
+  }
   if (operator(written) == "~" || !any(variables_in(written) %in% names(data))) {
     return(if (name == "offset") as_offset(written, plainly(value)) else plainly(value))
   }
@@ -121,8 +124,10 @@ column_or_value <- function(name, written, value, data, env) {
   column <- attempt(eval(written, data, env))
   size <- if (is.atomic(value)) length(value) else 0
   is_by_row <- size > 0 && size == NROW(column)
+  is_model <- is.function(value) | (is_fitted_model(value) & !is.atomic(value))
   is_usable <- any(
-    is_by_row, is_estimator(value), inherits(value, c("formula", "data.frame")), is.character(value)
+    is_by_row, is_estimator(value), inherits(value, c("formula", "data.frame")),
+    is.character(value), is.call(written) & is_model
   )
   is_column <- identical(value, column)
   if (!is_usable || (is.name(written) && is_column)) {

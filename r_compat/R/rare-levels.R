@@ -8,7 +8,7 @@ closed_levels <- function(design) {
   if (!identical(design[["kind"]], "learner")) {
     return(design[["xlevels"]])
   }
-  if (!isTRUE(design[["takes_any_level"]])) without_null(lapply(design$codings, `[[`, "levels"))
+  if (!isTRUE(design[["takes_any_level"]])) known_levels(design)
 }
 
 # Returns a matrix with a column of level numbers for each such factor, or NULL if there is none.

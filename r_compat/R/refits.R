@@ -1,58 +1,156 @@
 # This file turns a fitted R model into a learner, which repeats the model's call on some of its
-# rows. It also checks that the call still gives the same model.
+# rows. refit-check.R checks that the call still gives the same model.
 
-# Returns the `problem` (see read_problem()) for a model that R must refit. `env` is where the
-# model's `call` is evaluated. `verify` is true if `data` was found from the call rather than given
-# by the user, and so must be what the model was fitted to.
-problem_of_refits <- function(model, formula, call, data, env, verify) {
-  check_offset(model)
+# Returns the `problem` (see read_problem()) for a model that R must refit. `places` are the
+# environments in which its call may have been made. If `data` is NULL, the model's own is looked
+# for.
+problem_of_refits <- function(model, formula, data, places) {
+  again <- model_call(model, formula)
+  if (is.null(data)) {
+    return(problem_of_own_rows(model, formula, again, places))
+  }
+  read <- function(env) read_refits(model, formula, again, data, env, verify = FALSE)
+  problem <- first_problem(lapply(places, function(env) function() read(env)))
+  if (!length(problem[["unchecked"]])) {
+    return(problem)
+  }
+  # These rows cannot show whether the variables in the call have changed, but the model's own can.
+  own <- tryCatch(problem_of_own_rows(model, formula, again, places), predreg_error = identity)
+  if (inherits(own, "predreg_changed_call")) stop(own)
+  if (inherits(own, "error")) {
+    warn(
+      "The model is refitted with the present value of ", either(problem$unchecked), ". Without ",
+      "the rows that it was fitted to, predreg cannot check that this is the value it had then. ",
+      "To be sure, write the value in the model's call."
+    )
+    return(problem)
+  }
+  if (identical(own$env, problem$env)) problem else read(own$env)
+}
+
+# Does the work of problem_of_refits() with the model's own rows. They are looked for by its call,
+# and then in the model.
+problem_of_own_rows <- function(model, formula, again, places) {
+  if (is.null(again)) refuse_without_call(model)
+  origin <- again[["origin"]]
+  reader <- function(env, data) {
+    force(data)
+    function() read_refits(model, formula, again, data, env, verify = TRUE)
+  }
+  found <- lapply(if (!is.null(origin)) places, function(env) {
+    data <- rows_from(origin, formula, env)
+    if (!is.null(data) || !length(without_null(origin))) reader(env, data)
+  })
+  # A model's copy of its rows may have been through `subset` already.
+  kept <- if (is.null(again$call[["subset"]])) model_rows(model)
+  readers <- c(without_null(found), if (NROW(kept)) lapply(places, reader, kept))
+  if (!length(readers)) {
+    if (is.null(origin)) ask_for_data("does not keep the rows that it was fitted to")
+    ask_for_data("was fitted to ", origin_name(origin), ", which cannot be found")
+  }
+  first_problem(readers)
+}
+
+refuse_without_call <- function(model) {
+  abort(
+    "This model of class ", class(model)[1], " does not say how it was fitted, or to what. Use ",
+    "r_estimator() to say how, or conformalize() with rows that it has not seen."
+  )
+}
+
+origin_name <- function(origin) {
+  paste0("`", vapply(without_null(origin), shown, ""), "`", collapse = " and ")
+}
+
+# Returns the `problem` for the model's call, `again`, on `data`. `env` is where the call is
+# evaluated. `verify` is true if `data` was found rather than given by the user, and so must be what
+# the model was fitted to. The problem has two further fields: that `env`, and the variables of the
+# call that are still `unchecked`.
+read_refits <- function(model, formula, again, data, env, verify) {
+  # gam() and the models without a formula forget where they were called.
+  if (identical(environment(formula), globalenv())) environment(formula) <- env
   scope <- environment(formula)
   failing <- function(expr) {
     fail <- function(error) {
-      if (verify && !inherits(error, "predreg_error")) refuse_changed(error)
-      abort(conditionMessage(error))
+      if (inherits(error, "predreg_error")) stop(error)
+      refuse_failed_call(model, again, error, verify)
     }
     tryCatch(expr, error = fail)
   }
+  if (".response" %in% setdiff(variables_in(formula[[2]]), names(data))) refuse_without_call(model)
   y <- failing(eval(formula[[2]], data, scope))
   if (inherits(y, "Surv")) abort("The response is censored, which the intervals cannot allow for.")
   grouped_by <- attr(data, "grouped_by")
   data <- with_workspace_columns(data, formula, NROW(y))
-  subset <- failing(eval(call[["subset"]], data, scope))
+  variables <- predictor_names(formula, data)
+  coding <- model_coding(model)
+  if (isTRUE(coding[["by_position"]])) {
+    data <- with_coding(data, with_levels_of(coding, data, variables))
+  }
+  call <- if (!is.null(again)) standing_call(model, formula, again, env)
+  subset <- failing(eval(again$call[["subset"]], data, scope))
   rows <- stats::na.omit(chosen_rows(subset, data, nrow(data)))
   part <- data[rows, , drop = FALSE]
-  refit <- refitter(model, formula, call, data, env, grouped_by)
-  fit_all <- function() failing(suppressWarnings(refit(formula, part, rows)))
-  predict_all <- function(fit) {
-    failing(predicted_where_possible(fit, part, predictor_names(formula, data)))
+  refit <- refitter(model, call, names(again$inputs), data, env, grouped_by)
+  predict_all <- function(fit) failing(predicted_where_possible(fit, part, variables))
+  fit_all <- function() {
+    fit <- failing(suppressMessages(suppressWarnings(refit(formula, part, rows))))
+    list(model = fit, values = predict_all(fit))
   }
-  own <- if (verify) predict_all(model) else attempt(predict_all(model))
-  are_own <- are_own_rows(model, own, take_rows(y, rows))
-  found <- if (isTRUE(are_own) && needs_no_trial(model, call, data, env)) {
-    list(model = model, values = own)
-  } else {
-    repeated(model, own, fit_all, predict_all, are_own, verify)
-  }
+  own <- list(model = model, values = attempt(predict_all(model)))
+  found <- checked_refit(
+    own, fit_all, take_rows(y, rows), workspace_variables(again, call, data, env),
+    refuse = if (verify) function(variables) refuse_other_rows_found(again$origin, variables)
+  )
 
   weights <- attempt(eval(call[["weights"]], data, scope))
   weights <- if (is.numeric(weights) && length(weights) == nrow(data)) weights
   values <- replace(rep(NA_real_, nrow(data)), rows, found$values)
+  label <- paste(c(paste0(model_name(model), ", refitted in R"), again[["remark"]]), collapse = " ")
   learner <- new_learner(
-    paste0(class(model)[1], ", refitted in R"), refit,
+    label, refit,
     whole = found$model, values = replace(values, is.na(weights), NA),
-    is_mixed = inherits(model, "lme")
+    groupings = model_groupings(model),
+    open = open_columns(found$model, part[!is.na(found$values), , drop = FALSE])
   )
   pads <- inherits(attempt(stats::na.action(model)), "exclude")
   options <- list(estimator = learner, subset = subset, na.action = if (pads) stats::na.exclude)
+  family <- model_family(model)
   list(
-    formula = formula, data = data, options = options, weights = weights,
-    is_binomial = is_binomial_model(model), outside = attr(refit, "outside")
+    formula = formula, data = data, options = options, weights = weights, family = family,
+    is_binomial = is_binomial_family(family), outside = attr(refit, "outside"), env = env,
+    unchecked = found[["unchecked"]]
+  )
+}
+
+# parsnip names the first class of a fit after its engine, with an underscore in front.
+model_name <- function(model) {
+  sub("^_", "parsnip's ", class(model)[1])
+}
+
+refuse_other_rows_found <- function(origin, variables) {
+  if (is.null(origin)) {
+    ask_for_data("keeps rows that do not give it again, as when a recipe was declared on others")
+  }
+  refuse_changed(origin, variables)
+}
+
+refuse_failed_call <- function(model, again, error, verify) {
+  cause <- conditionMessage(error)
+  if (is.null(again)) refuse_without_call(model)
+  if (!verify) abort(cause)
+  abort(
+    "The model's call fails when it is repeated: ", cause, "\nIts data may have changed since. ",
+    "Give its rows as `data`, or use r_estimator() to say how it is made."
   )
 }
 
 # Returns a data frame of `n` rows, with the columns of `data` and any variables with a value for
 # each row that the formula takes from the workspace. All of them can then be split by row.
 with_workspace_columns <- function(data, formula, n) {
+  if (is.data.frame(data) && nrow(data) != n) {
+    abort("`data` has no column `", setdiff(variables_in(formula[[2]]), names(data))[1], "`.")
+  }
   names <- union(if (!is.environment(data)) names(data), variables_in(formula))
   columns <- row_variables(names, data, environment(formula), n)
   for (name in setdiff(names(Filter(is.data.frame, columns)), names(data))) {
@@ -62,80 +160,28 @@ with_workspace_columns <- function(data, formula, n) {
   structure(columns, class = "data.frame", row.names = labels)
 }
 
-# Returns the model's `fitted` values and its residuals `resid`, on the scale of the response where
-# the model allows. Rows without a fitted value are left out. It returns NULL if the model has no
-# such record.
-own_record <- function(model) {
-  fitted <- attempt(stats::fitted(model)) %||% attempt(stats::predict(model))
-  resid <- attempt(stats::residuals(model, type = "response")) %||% attempt(stats::residuals(model))
-  if (is.numeric(fitted) && is.numeric(resid) && length(fitted) == length(resid)) {
-    kept <- !is.na(fitted)
-    list(fitted = c(fitted)[kept], resid = c(resid)[kept])
-  }
+# Returns the model's frame as its training rows, or NULL if a term such as log(x) has taken the
+# place of a column that its call needs.
+rows_of_frame <- function(model) {
+  rows <- model_frame(model)
+  attr(rows, "terms") <- NULL
+  weights <- stats::getCall(model)[["weights"]]
+  if (is.name(weights)) rows[[as.character(weights)]] <- rows[["(weights)"]]
+  needed <- c(variables_in(model_formula(model, emptyenv())), variables_in(weights))
+  if (all(needed %in% names(rows))) rows[!startsWith(names(rows), "(")]
 }
 
-# Returns whether rows with the predictions `values` and the responses `y` are those that the model
-# was fitted to, or NA if that cannot be told.
-are_own_rows <- function(model, values, y) {
-  own <- own_record(model)
-  if (is.null(own) || is.null(values) || !is.numeric(y) || NCOL(y) != 1) {
-    return(NA)
-  }
-  used <- !is.na(values + y)
-  same_value(values[used], own$fitted) && same_value((y - values)[used], own$resid)
-}
-
-# Returns whether the trial refit of repeated() can be skipped. A gam is slow to fit, so it is
-# trusted if its call has no variable, apart from the data and the formulas, that could have
-# changed.
-needs_no_trial <- function(model, call, data, env) {
-  others <- as.list(call)[-1]
-  others <- others[names(others) != "data" & vapply(others, operator, "") != "~"]
-  is_function <- function(name) !name %in% names(data) && is.function(get0(name, env))
-  inherits(model, "gam") && all(vapply(unlist(lapply(others, variables_in)), is_function, NA))
-}
-
-# Refits to all the rows, and returns that `model` and its predictions `values`. On the model's own
-# rows the refit must agree with the original, unless fitting is random: then the original is
-# returned. `own` has the original's predictions, and `are_own` is from are_own_rows(). `fit_all`
-# makes a refit, and `predict_all` predicts the rows from one.
-repeated <- function(model, own, fit_all, predict_all, are_own, verify) {
-  again <- list(model = fit_all())
-  again$values <- predict_all(again$model)
-  # The tolerance is loose because some calls, such as that of glm.nb(), start from their own
-  # estimate, and so converge to a slightly different point.
-  is_same <- same_value(again$values, own, 1e-4) && same_residuals(again$model, model)
-  if (is_same || !(verify || isTRUE(are_own))) {
-    return(again)
-  }
-  if (isFALSE(are_own)) refuse_changed()
-  is_random <- !same_value(again$values, predict_all(fit_all()))
-  if (is_random && same_value(attempt(again$model[["y"]]), attempt(model[["y"]]))) {
-    return(list(model = model, values = own))
-  }
-  if (is.na(are_own)) refuse_changed()
-  abort(
-    "Its call no longer gives this model: a variable in the call has changed, or the model was ",
-    "altered afterwards, as by prune(). Use r_estimator() to say how it is made."
-  )
-}
-
-is_binomial_model <- function(model) {
-  family <- attempt(stats::family(model)$family) %||% attempt(model[["family"]]$family)
-  isTRUE(family %in% c("binomial", "quasibinomial"))
-}
-
-# Returns the learner's `refit` function (see new_learner()). It does what update() does with new
-# data, except that arguments which are vectors from outside the data are cut to the same rows. Its
-# attribute "outside" names those. `grouped_by` is the formula of nlme's groupedData, or NULL.
-refitter <- function(model, formula, call, data, env, grouped_by) {
+# Returns the learner's `refit` function (see new_learner()). It evaluates the standing `call`, in
+# which the arguments `inputs` take the rows. Other arguments that are vectors from outside the data
+# are cut to the same rows, and the function's attribute "outside" names those. `grouped_by` is the
+# formula of nlme's groupedData, or NULL.
+refitter <- function(model, call, inputs, data, env, grouped_by) {
   if (is.null(call)) {
     return(function(formula, part, rows, weights = NULL) stats::update(model, data = part))
   }
-  call <- standing_call(model, formula, call, env)
   arguments <- as.list(call)[-1]
   is_outside <- function(argument) !any(variables_in(argument) %in% names(data))
-  outside <- Filter(is_outside, arguments[!names(arguments) %in% c("", "data")])
+  outside <- Filter(is_outside, arguments[!names(arguments) %in% c("", inputs)])
   outside <- lapply(outside, function(argument) attempt(eval(argument, env)))
   outside <- Filter(function(value) is.atomic(value) && NROW(value) == nrow(data), outside)
   if ("offset" %in% names(outside)) refuse_outside_offset()
@@ -147,18 +193,23 @@ refitter <- function(model, formula, call, data, env, grouped_by) {
   structure(refit, outside = names(outside))
 }
 
-# Returns the model's call, rewritten to take its rows from `.data` and to have no `subset`. A
-# variable that held the formula is replaced by the formula, since it may have changed or gone.
-standing_call <- function(model, formula, call, env) {
+# Returns the call of the repeat `again`, rewritten to take its rows from `.data` and to have no
+# `subset`. A variable that held the formula is replaced by the formula, since it may have changed
+# or gone. So is a dot, which would take in any further columns.
+standing_call <- function(model, formula, again, env) {
+  call <- again$call
   call$subset <- NULL
-  call$data <- quote(.data)
-  first <- attempt(eval(call[[2]], env))
-  is_formula <- isTRUE(names(call)[2] == "formula") || inherits(first, "formula")
-  if (is_formula && operator(call[[2]]) != "~") call[[2]] <- formula
+  for (name in names(again$inputs)) call[[name]] <- again$inputs[[name]]
+  first <- call[[2]]
+  is_formula <- names(call)[2] %in% c("formula", "fixed", "form", "model") ||
+    inherits(attempt(eval(first, env)), "formula")
+  if (is_formula && (operator(first) != "~" || "." %in% all.vars(first))) call[[2]] <- formula
   # Some functions record their bare name, or that of a method, which cannot be found unless the
   # name of their package is added.
   if (is.name(call[[1]]) && is.null(get0(as.character(call[[1]]), env, mode = "function"))) {
-    call[[1]] <- call(":::", as.name(packages_of(model)[1]), call[[1]])
+    has_it <- function(package) exists(as.character(call[[1]]), asNamespace(package))
+    home <- Find(has_it, packages_of(model))
+    if (!is.null(home)) call[[1]] <- call(":::", as.name(home), call[[1]])
   }
   call
 }

@@ -7,6 +7,7 @@
 # - `options` has the options that a fitted model brings, such as its family or its subset.
 # - `weights` has the weights of a model that R refits, so that rows of weight 0 can be left out.
 # - `outside` names the arguments of such a model that are vectors from outside the data.
+# - `family` is that of a model which runs in R (see model_family()).
 # - `is_binomial` says whether the model is binomial, and `ylevels` has the levels of its response.
 read_problem <- function(formula, data, caller) {
   if (is.character(formula)) formula <- plainly(stats::as.formula(formula, caller))
@@ -52,6 +53,9 @@ read_training <- function(problem, given, drop_levels = TRUE) {
   left <- plainly(eval(formula[[2]], data, env))
   n <- NROW(left)
 
+  given$folds <- as_fold_labels(given[["folds"]], data, n)
+  refuse_prediction_scale(given[["scale"]], data, env)
+
   kinds <- unlist(Map(kind_of, given, names(given)))
   by_row <- given[kinds %in% c("numbers", "labels")]
   expressions <- Map(as_column_formula, by_row, names(by_row), MoreArgs = list(data, env))
@@ -82,6 +86,7 @@ read_training <- function(problem, given, drop_levels = TRUE) {
   training$design <- with_response(training$design, training$frame, is_binomial)
   training$design$ylevels <- problem[["ylevels"]] %||% training$design[["ylevels"]]
   training$design <- with_columns(training)
+  training$given$limits <- with_family_range(training, problem[["family"]])
   if (!is.null(given[["by"]])) training$strata <- distinct_labels(training$frame[["(by)"]])
   training
 }
@@ -210,7 +215,8 @@ with_columns <- function(training) {
   }
   left <- read(computed[[1]], env)
   columns <- left
-  for (term in c(computed[-1], lapply(design[["variables"]], as.name))) {
+  plain <- c(design[["variables"]], design[["cluster_columns"]])
+  for (term in c(computed[-1], lapply(plain, as.name))) {
     columns <- c(columns, read(term, env, paste0("`", deparse1(term), "`")))
   }
   expressions <- without_null(expressions_for_new_rows(training))

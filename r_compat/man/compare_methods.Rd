@@ -18,8 +18,8 @@ compare_methods(
 }
 \arguments{
 \item{formula}{A formula, as for \code{\link[=lm]{lm()}}; or a fitted model. An \code{lm} or \code{glm} takes the fast
-paths, with its weights, offset, subset and contrasts. Any other model with \code{\link[=update]{update()}} and
-\code{\link[=predict]{predict()}} is refitted in R, once for each row or fold, by all but \code{full_conformal()}.}
+paths, with its weights, offset, subset and contrasts. Any other model (see
+\link{predreg_models}) is refitted in R, once for each row or fold, by all but \code{full_conformal()}.}
 
 \item{data}{A data frame. A model's own is found if it is unchanged; otherwise give it here, and
 the model is fitted to it anew.}

@@ -19,17 +19,20 @@ conformalize(
 )
 }
 \arguments{
-\item{model}{Anything with a \code{\link[=predict]{predict()}} method, a function of the rows, or the name of a column
-of predictions.}
+\item{model}{A model of one of the packages listed in \link{predreg_models}, any other with a
+\code{\link[=predict]{predict()}} method, a function of the rows, or the name of a column of predictions.}
 
 \item{data}{Rows that the model has not seen.}
 
-\item{y}{The response: a column's name, a formula such as \code{~ log(price)}, or the values. By
+\item{y}{The response: a column's name, an expression such as \code{log(price)}, or the values. By
 default, the left side of the model's formula. A column of that side goes through it.}
 
 \item{...}{\code{unseen}, \code{subset} and \code{na.action}, as for \code{\link[=jackknife_plus]{jackknife_plus()}}.}
 
-\item{scale}{What the residuals are divided by: a positive value for each row.}
+\item{scale}{What the residuals are divided by. Give a positive value for each row, an expression
+in the columns and \code{prediction}, a function of the rows, or a model that was trained on other
+rows. \code{"family"} is the root of the model's variance function, and \code{"pearson"} first divides
+the variance by the row's weight or trials.}
 
 \item{by}{The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
 within each. \code{~ a + b} stands for the combinations of two columns.}
@@ -54,9 +57,18 @@ Nothing is refitted: all of \code{data} calibrates, as in split conformal. Cover
 \code{level}, \strong{if the model has seen none of these rows}, and with \code{groups}, no other row of their
 clusters. Where it can be seen that it was trained on these rows, that is an error.
 }
+\details{
+Bounds are cut to the range of the model's family. New rows are given to the model in the order
+of columns of \code{data}, with factors on the training levels. A few calibration rows are predicted
+again whenever the fit is used, and it is an error if the model no longer gives the same answers.
+}
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 model <- lm(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
 predict(conformalize(model, iris[c(FALSE, TRUE), ]), iris[1, ], level = 0.9)
+
+counts <- glm(stations ~ mag, poisson, quakes[1:500, ])
+fit <- conformalize(counts, quakes[501:1000, ], scale = sqrt(prediction))
+predict(fit, data.frame(mag = c(4, 6)), level = 0.9)
 \dontshow{\}) # examplesIf}
 }

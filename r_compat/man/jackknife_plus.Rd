@@ -131,8 +131,8 @@ bootstrap_plus(
 }
 \arguments{
 \item{formula}{A formula, as for \code{\link[=lm]{lm()}}; or a fitted model. An \code{lm} or \code{glm} takes the fast
-paths, with its weights, offset, subset and contrasts. Any other model with \code{\link[=update]{update()}} and
-\code{\link[=predict]{predict()}} is refitted in R, once for each row or fold, by all but \code{full_conformal()}.}
+paths, with its weights, offset, subset and contrasts. Any other model (see
+\link{predreg_models}) is refitted in R, once for each row or fold, by all but \code{full_conformal()}.}
 
 \item{data}{A data frame. A model's own is found if it is unchanged; otherwise give it here, and
 the model is fitted to it anew.}
@@ -154,7 +154,7 @@ the model is fitted to it anew.}
 \item{scale}{What the residuals are divided by, so that widths follow heteroscedastic noise. Give
 a positive value for each row, or an estimator that learns it. For a GLM, \code{"family"} is the
 root of the variance function, and \code{"pearson"} first divides the variance by the row's weight
-or trials.}
+or trials. In \code{split_conformal()}, an expression may use the model's \code{prediction}.}
 
 \item{by}{The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
 within each. \code{~ a + b} stands for the combinations of two columns.}
@@ -174,7 +174,8 @@ training one; or a data frame of new rows, from which it is learned.}
 
 \item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
 
-\item{folds}{A number of shuffled folds, or a label for each row; -1 is never held out.}
+\item{folds}{A number of shuffled folds, or a label for each row; -1 is never held out. It may
+also be the result of \code{rsample::vfold_cv()}, or a list of the test rows of each fold.}
 
 \item{smoothed}{Whether ties in the p-value are broken at random.}
 

@@ -11,13 +11,13 @@ r_estimator(fit, predict = NULL)
 \code{\link[=jackknife_plus]{jackknife_plus()}}, it needs an argument of that name.}
 
 \item{predict}{A function of \code{model} and \code{newdata} that returns a number for each row, on the
-scale of the formula's left side. By default, \code{\link[=predict]{predict()}} with \code{type = "response"}.}
+scale of the formula's left side. By default, the model's own \code{\link[=predict]{predict()}} is used.}
 }
 \value{
 An estimator, for \code{estimator}, \code{scale} or \code{quantiles} in \code{\link[=jackknife_plus]{jackknife_plus()}}.
 }
 \description{
-For models that \code{\link[=update]{update()}} cannot refit, such as those of glmnet. Every refit is kept: one for
+For models that predreg cannot refit from their call. Every refit is kept: one for
 each row with the jackknife, so prefer \code{\link[=cv_plus]{cv_plus()}} when they are slow or large.
 }
 \examples{

@@ -29,11 +29,11 @@ test_that("the keywords equal Python's", {
   split <- split_conformal(mag ~ stations, rows, holdout = "half", shift = rows$depth)
   python <- "SplitConformal('mag ~ stations', d, holdout='half', shift=d.depth).fit()"
   check(python, split, ", shift=d.depth", shift = rows$depth)
-  check(
-    "conformalize('lat', d, 'long')", conformalize("lat", rows, "long"), ", delta=0.1", delta = 0.1
-  )
-  band <- conformalize("lat", rows, "long", quantiles = c("mag", "stations"), shift = "depth")
-  check("conformalize('lat', d, 'long', quantiles=('mag', 'stations'), shift='depth')", band)
+  y <- "lat + mag - 4.6"
+  start <- sprintf("conformalize('lat', d, '%s'", y)
+  check(paste0(start, ")"), conformalize("lat", rows, y), ", delta=0.1", delta = 0.1)
+  band <- conformalize("lat", rows, y, quantiles = c("lat", "mag"), shift = "depth")
+  check(paste0(start, ", quantiles=('lat', 'mag'), shift='depth')"), band)
   expect_refused(predict(jackknife_plus(mag ~ 1, rows), rows, delta = 0.1), "delta needs")
   expect_refused(jackknife(mag ~ 1, rows, shift = depth), "no argument `shift`")
 })
