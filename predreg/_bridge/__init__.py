@@ -7,20 +7,20 @@ the R code. R evaluates its own formulas, so what arrives here is data.
 import warnings
 from typing import Any
 
-from predreg._bridge import batch, files, streams
+from predreg._bridge import batch, calibrations, files, streams
 from predreg._bridge.wire import RHost, for_r, from_r
 from predreg._core.errors import PredregError, PredregWarning
 from predreg._core.messages import compose
 from predreg._estimators.hosted import HOST
 
-_ACTIONS = batch.ACTIONS | streams.ACTIONS | files.ACTIONS
+_ACTIONS = batch.ACTIONS | streams.ACTIONS | files.ACTIONS | calibrations.ACTIONS
 
 
 def call(action: str, arguments: dict[str, Any], host: Any = None) -> dict[str, Any]:
     """Run an action, and return a dict with its "value" or "error", and its "warnings".
 
     Errors and warnings go back as messages in parts, so that R can spell the names of functions and
-    options in its own way before it signals them. `host` is the pair of R functions that fit and
+    options in its own way before it signals them. `host` has the R functions that fit and
     predict with R's own models.
     """
     reply: dict[str, Any] = {}

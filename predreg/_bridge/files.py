@@ -1,7 +1,9 @@
 """The actions that save and restore models, and that exchange files between R and Python."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from predreg import _storage
 from predreg._api.facts import response_scale
 from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
+from predreg._bridge.calibrations import read_models
 from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
@@ -27,9 +30,9 @@ from predreg._tables import frames
 from predreg._tables.source import Source
 
 
-def _open(path: str) -> dict[str, Any]:
+def _open(path: str, models: dict[str, Any]) -> dict[str, Any]:
     """Load a model, and return it with what R must know to pass it new rows."""
-    model = load(path)
+    model = load(path, **read_models(models))
     if (design := model._design) is None:
         raise InputError("This stream was saved before its first fit, so it has no columns yet.")
     return {
@@ -39,6 +42,16 @@ def _open(path: str) -> dict[str, Any]:
         "from_formula": isinstance(design, FormulaDesign),
         "columns": [str(label) for label in design.labels or []],
     }
+
+
+def _restore(stored: Any, models: dict[str, Any]) -> Any:
+    """Return the model in the bytes that R has kept. `models` are those that `_open` was given."""
+    if not models:
+        return wrapped(_storage.from_bytes(stored, "This fit"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "calibration.predreg")
+        path.write_bytes(stored)
+        return load(path, **read_models(models))
 
 
 def _responses(model: Any, X: pd.DataFrame) -> Array:
@@ -121,7 +134,7 @@ def _reader_for(name: str, given: Any, source: Source, fitted: Fitted) -> Reader
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {
-    "restore": lambda stored: wrapped(_storage.from_bytes(stored, "This fit")),
+    "restore": _restore,
     "open": _open,
     "responses": _responses,
     "save": lambda model, path: model.save(path),

@@ -11,29 +11,43 @@
 #' and its kin, `I()`, `poly()` and `offset()`, and checks that Python gets the same numbers from
 #' them. Open only files that you trust, since a stored formula is code.
 #'
-#' @param object A fit around [least_squares()] or [penalized_glm()], or anything that
-#'   `load_predreg()` gave.
+#' A fit from [conformalize()] is saved without its model, which `load_predreg()` must be given
+#' again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
+#' them otherwise is refused.
+#'
+#' @param object A fit around [least_squares()] or [penalized_glm()], a fit from [conformalize()],
+#'   or anything that `load_predreg()` gave.
 #' @param path A file name.
+#' @param model,quantiles,scale The trained models or functions that [conformalize()] was given
+#'   under these names.
 #' @return `load_predreg()` gives a fit or a stream, whose new rows are read by Python's rules.
 #' @examplesIf predreg_available()
 #' path <- tempfile()
 #' save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)
 #' predict(load_predreg(path), data.frame(wt = 3, cyl = 6), level = 0.9)
+#'
+#' model <- loess(mag ~ stations, quakes[1:500, ], surface = "direct")
+#' save_predreg(conformalize(model, quakes[501:1000, ]), path)
+#' predict(load_predreg(path, model = model), data.frame(stations = 30), level = 0.9)
 #' @export
 save_predreg <- function(object, path) {
   path <- path.expand(check_single(path, "path"))
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
   if (identical(object$design[["kind"]], "python")) {
-    return(invisible(ask_python("save", model = python_model(object), path = path)))
+    ask_python("save", model = python_model(object), path = path, host = host_of(object))
+    return(invisible())
+  }
+  if (isTRUE(object$design[["takes_any_level"]]) && !is.null(object$design[["layout"]])) {
+    return(invisible(save_calibration(object, path)))
   }
   if (!inherits(object, "predreg_fit") || !is.null(object[["learners"]])) {
-    abort("Python cannot take up a stream from R, or R's own models. Use saveRDS().")
+    abort("Python cannot take up a stream from R, or models that R refits. Use saveRDS().")
   }
   new <- read_new(object, NULL)
   # This returns what Python needs to compute a per-row option itself: column names for `by`, and
   # otherwise the code, with R's values to check it against.
   as_python_reader <- function(expression, name) {
-    if (is.null(expression)) abort("For Python, `", name, "` must be in terms of the columns.")
+    if (is.null(expression)) refuse_values(name)
     if (name == "by") {
       return(group_columns(right_side(expression)))
     }
@@ -51,6 +65,10 @@ save_predreg <- function(object, path) {
   ))
 }
 
+refuse_values <- function(name) {
+  abort("For Python, `", name, "` must be in terms of the columns.")
+}
+
 # Returns the names of the columns that make up the strata, and refuses any other expression.
 group_columns <- function(expression) {
   parts <- parts_of(expression)
@@ -63,7 +81,7 @@ group_columns <- function(expression) {
 in_python <- function(expression) {
   shared <- c(
     "+", "-", "*", "/", "^", ":", "(", "I", "abs", "cbind", "exp", "factor", "log", "log10",
-    "log1p", "log2", "offset", "poly", "sqrt"
+    "log1p", "log2", "offset", "pmax", "pmin", "poly", "sqrt"
   )
   check <- function(part) {
     is_plain_name <- is.name(part) && !grepl("[`\\\\[:cntrl:]]", as.character(part))
@@ -78,8 +96,11 @@ in_python <- function(expression) {
 
 #' @rdname save_predreg
 #' @export
-load_predreg <- function(path) {
-  reply <- ask_python("open", path = path.expand(check_single(path, "path")))
+load_predreg <- function(path, model = NULL, quantiles = NULL, scale = NULL) {
+  path <- path.expand(check_single(path, "path"))
+  kept <- hosted_models(list(model = model, quantiles = quantiles, scale = scale))
+  host <- new_host(NULL, kept)
+  reply <- ask_python("open", path = path, models = as_dict(kept$sent), host = host)
   # Python keeps the real design. R needs only the name of the `response`, the `response_columns`
   # that it uses, and `from_formula`, which says whether the model was fitted from a formula.
   design <- c(list(kind = "python"), reply[c("response", "response_columns", "from_formula")])
@@ -93,6 +114,7 @@ load_predreg <- function(path) {
     held_out = reply$held_out, held_out_error = unlist(reply$error), title = reply$title,
     facts = unlist(reply$facts), design = design, python = keep_model(reply)
   )
+  if (length(kept$sent)) fit$learners <- kept
   structure(fit, class = c("predreg_fit", "predreg"))
 }
 

@@ -7,13 +7,16 @@
 \usage{
 save_predreg(object, path)
 
-load_predreg(path)
+load_predreg(path, model = NULL, quantiles = NULL, scale = NULL)
 }
 \arguments{
-\item{object}{A fit around \code{\link[=least_squares]{least_squares()}} or \code{\link[=penalized_glm]{penalized_glm()}}, or anything that
-\code{load_predreg()} gave.}
+\item{object}{A fit around \code{\link[=least_squares]{least_squares()}} or \code{\link[=penalized_glm]{penalized_glm()}}, a fit from \code{\link[=conformalize]{conformalize()}},
+or anything that \code{load_predreg()} gave.}
 
 \item{path}{A file name.}
+
+\item{model, quantiles, scale}{The trained models or functions that \code{\link[=conformalize]{conformalize()}} was given
+under these names.}
 }
 \value{
 \code{load_predreg()} gives a fit or a stream, whose new rows are read by Python's rules.
@@ -27,11 +30,19 @@ R's own models.
 The file has a Python formula. So \code{save_predreg()} takes columns, factors, arithmetic, \code{log()}
 and its kin, \code{I()}, \code{poly()} and \code{offset()}, and checks that Python gets the same numbers from
 them. Open only files that you trust, since a stored formula is code.
+
+A fit from \code{\link[=conformalize]{conformalize()}} is saved without its model, which \code{load_predreg()} must be given
+again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
+them otherwise is refused.
 }
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile()
 save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)
 predict(load_predreg(path), data.frame(wt = 3, cyl = 6), level = 0.9)
+
+model <- loess(mag ~ stations, quakes[1:500, ], surface = "direct")
+save_predreg(conformalize(model, quakes[501:1000, ]), path)
+predict(load_predreg(path, model = model), data.frame(stations = 30), level = 0.9)
 \dontshow{\}) # examplesIf}
 }
