@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters import families, leakage
-from predreg._adapters.base import Adapter, Inputs, Predicted, categorical_inputs, spelt_as_in
+from predreg._adapters.base import (
+    Adapter,
+    Inputs,
+    Predicted,
+    categorical_inputs,
+    is_wholly_known,
+    spelt_as_in,
+)
 from predreg._core.errors import InputError, listing
 from predreg._estimators.losses import FamilyLoss
 from predreg._tables import columns, text
@@ -116,6 +123,8 @@ class LightGBM(Adapter):
     def snapshot(self) -> Any:
         if not self._is_native:
             return super().snapshot()
+        if not is_wholly_known(self.model):  # A copy would be of the base class.
+            return self.model
         booster = copy.deepcopy(self.model)
         # The copy forgets where early stopping ended, and would predict with all of its trees.
         booster.best_iteration = self.model.best_iteration

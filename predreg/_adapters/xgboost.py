@@ -9,7 +9,14 @@ import pandas as pd
 import xgboost
 
 from predreg._adapters import families, leakage
-from predreg._adapters.base import Adapter, Inputs, Predicted, categorical_inputs, spelt_as_in
+from predreg._adapters.base import (
+    Adapter,
+    Inputs,
+    Predicted,
+    categorical_inputs,
+    is_wholly_known,
+    spelt_as_in,
+)
 from predreg._estimators.losses import FamilyLoss
 
 
@@ -80,7 +87,10 @@ class XGBoost(Adapter):
         return self.model.predict(xgboost.DMatrix(X, feature_names=self.model.feature_names))
 
     def snapshot(self) -> Any:
-        return self.model.copy() if self._is_native else super().snapshot()
+        if not self._is_native:
+            return super().snapshot()
+        # A copy of a subclass would be of the base class.
+        return self.model.copy() if is_wholly_known(self.model) else self.model
 
     def was_trained_on(self, rows: Predicted) -> bool:
         # This is the text of a number, or from XGBoost 3.1 on that of a list of one number.

@@ -1,11 +1,13 @@
 """What is particular to boosted trees: the codes of their categories, and their keywords."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from predreg import CVPlus, PredregError, conformalize
-from tests.adapters.models import HELD, KINDS, NEW, OLD
+from tests.adapters.models import HELD, KINDS, NEW, OLD, trained
 from tests.support import assert_close
 
 
@@ -56,3 +58,16 @@ def test_a_stray_word_among_numbers_is_named():
     model = KINDS["lightgbm"].make().fit(OLD[["x", "g"]], OLD.y)
     with pytest.raises(PredregError, match=r"Column 'x'.*'#N/A!'"):
         conformalize(model, HELD.assign(x=["#N/A!", *map(str, HELD.x[1:])]), "y")
+
+
+@pytest.mark.parametrize("name", ["lightgbm", "xgboost"])
+def test_a_subclass_of_a_booster_keeps_its_own_predict(name):
+    plain = trained(f"{name}-booster")
+
+    class Shifted(type(plain.model)):
+        def predict(self, X):
+            return super().predict(X) + 0.5
+
+    model = copy.deepcopy(plain.model)
+    model.__class__ = Shifted
+    assert_close(conformalize(model, HELD, "y").fittedvalues, plain.own(HELD) + 0.5, 1e-6)
