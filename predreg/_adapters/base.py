@@ -42,6 +42,7 @@ class Inputs:
     levels : for each categorical column, the only levels that it can predict
     dtypes : the columns that it needs as a pandas Categorical, with the dtype of training
     any_level : the columns for which it has been told what to do with an unseen level
+    takes_none : the columns in which it knows a gap as None, and not as NaN
     """
 
     names: list[Hashable] | None = None
@@ -51,6 +52,7 @@ class Inputs:
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     dtypes: dict[Hashable, pd.CategoricalDtype] = field(default_factory=dict)
     any_level: frozenset[Hashable] = frozenset()
+    takes_none: frozenset[Hashable] = frozenset()
 
 
 @dataclass(frozen=True)

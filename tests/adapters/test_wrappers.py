@@ -221,3 +221,24 @@ def test_the_predict_of_a_statsmodels_fit_lacks_its_exposure():
     with pytest.warns(PredregWarning, match="leaves out its offset or exposure"):
         results = conformalize(fitted.predict, HELD, "n / e")
     assert_close(results.fittedvalues, fitted.predict(HELD))
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        lambda: [OneHotEncoder(handle_unknown="ignore")],
+        lambda: [OneHotEncoder()],
+        lambda: [SimpleImputer(strategy="most_frequent"), OneHotEncoder()],
+        lambda: [SimpleImputer(missing_values=None, strategy="constant"), OneHotEncoder()],
+    ],
+)
+def test_a_model_that_knows_a_gap_as_none(steps):
+    def with_none(rows):
+        labels = np.where(rows.g == "a", None, rows.g.astype(object))
+        return pd.DataFrame({"g": pd.Series(labels, index=rows.index, dtype=object)})
+
+    picks = make_column_transformer((make_pipeline(*steps()), ["g"]))
+    model = make_pipeline(picks, Ridge()).fit(with_none(OLD), OLD.y)
+    results = conformalize(model, with_none(HELD), HELD.y)
+    assert_close(results.fittedvalues, model.predict(with_none(HELD)))
+    assert_close(results.predict(with_none(NEW).to_dict("list")), model.predict(with_none(NEW)))

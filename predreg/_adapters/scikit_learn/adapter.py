@@ -108,9 +108,10 @@ class Encoder(Scikit):
         names = list(table.columns) if inputs.names is None else inputs.names
         if len(names) != len(known):
             return inputs
+        levels = {name: each.tolist() for name, each in zip(names, known, strict=True)}
+        inputs = replace(inputs, takes_none=frozenset(n for n in names if None in levels[n]))
         if self.settings().get("handle_unknown") != "error":
             return replace(inputs, any_level=frozenset(names))
-        levels = {name: each.tolist() for name, each in zip(names, known, strict=True)}
         return replace(inputs, levels=levels)
 
 

@@ -127,7 +127,11 @@ class ModelPredictor(LivePredictor):
             if self.passed[name].kind != "category" and categories.is_declared(values):
                 values = values.astype(object)
             table[name] = self.passed[name].restored(values, f"Column {name!r}").array
-        return pd.DataFrame(table, index=source.index)
+        frame = pd.DataFrame(table, index=source.index)
+        for name in self.inputs.takes_none & self.passed.keys():
+            cells = np.where(frame[name].isna(), np.array(None), frame[name].to_numpy(object))
+            frame[name] = pd.Series(cells, index=frame.index, dtype=object)
+        return frame
 
     def output(self, presented: Any) -> Array:
         index = source_of(presented).index
