@@ -51,9 +51,13 @@ def build(source, target, quick):
     (target / source.name).write_text(page, encoding="utf-8")
 
 
+def r_has(*packages):
+    code = f"for (p in c{(*packages, 'base')}) loadNamespace(p)"
+    return bool(shutil.which("Rscript")) and not subprocess.run(["Rscript", "-e", code]).returncode
+
+
 def knit(source, target):
-    needs = "for (p in c('predreg', 'knitr', 'ggplot2', 'MASS', 'mgcv')) loadNamespace(p)"
-    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", needs]).returncode:
+    if not r_has("predreg", "knitr", "ggplot2", "MASS", "mgcv"):
         print(f"{source.name} was NOT built: that needs R with predreg, knitr, ggplot2 and mgcv.")
         return
     code = (
@@ -77,5 +81,7 @@ if __name__ == "__main__":
             print(source.name, flush=True)
             if source.suffix == ".Rmd":
                 knit(source, arguments.into)
+            elif "ggplot2::" in source.read_text(encoding="utf-8") and not r_has("ggplot2"):
+                print(f"{source.name} was NOT built: its data comes from R's ggplot2.")
             else:
                 build(source, arguments.into, arguments.quick)

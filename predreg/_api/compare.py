@@ -24,6 +24,7 @@ from predreg._core.workers import Workers, progress_bar
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._design.inputs import (
+    ConditionalLike,
     Conventions,
     EstimatorLike,
     Exchangeable,
@@ -55,7 +56,7 @@ if TYPE_CHECKING:
 _BASELINE = "classical"
 _DEFAULTS: list[type[Model[Any]]] = [SplitConformal, CVPlus, JackknifePlus, JackknifeMinmax]
 # A method without one of these would be answering another question.
-_OF_ALL_METHODS = {"quantiles", "exchangeable"}
+_OF_ALL_METHODS = {"quantiles", "exchangeable", "conditional"}
 
 
 class Fittable(Protocol):
@@ -77,6 +78,7 @@ class ComparedKeywords(TypedDict, total=False):
     estimator: EstimatorLike | None
     scale: ScaleLike | None
     by: RowLabels | None
+    conditional: ConditionalLike | None
     groups: RowLabels | None
     quantiles: QuantilesLike | None
     exchangeable: Exchangeable

@@ -5,7 +5,9 @@ import numpy as np
 from predreg._api.problem import Problem
 from predreg._core.messages import as_written, compose, keyword
 from predreg._core.types import Mask
+from predreg._design.conditional.base import Features
 from predreg._design.encoded import Design
+from predreg._methods.catalogue import CATALOGUE
 from predreg._methods.engine import Engine
 
 
@@ -72,6 +74,17 @@ def of_training(problem: Problem, is_scored: Mask) -> dict[str, str]:
             facts["Clusters"] = f"{count}, of which the model must have seen none"
         else:
             facts["Held out together"] = f"the rows of each of {count} clusters"
+    return facts
+
+
+def of_conditional(problem: Problem, features: Features | None) -> dict[str, str]:
+    if features is None:
+        return {}
+    facts: dict[str, str] = {
+        "Conditional on": as_written("conditional", features.reader.description)
+    }
+    if CATALOGUE[problem.method].multiple is not None:  # Otherwise no group has a guarantee.
+        facts["Covered groups"] = features.covered
     return facts
 
 

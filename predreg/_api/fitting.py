@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from predreg._api import facts
+from predreg._api import conditional, facts
 from predreg._api.plans import Plan, ScoreOnce
 from predreg._api.problem import Problem
 from predreg._core.types import Mask
@@ -22,13 +22,17 @@ from predreg._state.batch import Fitted, guarantee_of, reference_sample
 
 def fit(problem: Problem, plan: Plan) -> Fitted:
     rare = _find_rare_levels(problem, plan)
-    if problem.training.awaiting_fit:
+    is_scored = (plan.fold >= 0) & ~rare.unscored
+    if problem.training.options_with_prediction:
         problem, plan = _with_predictions(problem, plan, rare.unscored)
+    problem, features = conditional.with_features(problem, plan, is_scored)
     options = problem.options
     training = problem.training
     encoded = training.encoded
     sample = _sample_of(problem)
     engine = plan.engine(problem, sample, rare.unscored)
+    if features is not None:
+        engine = conditional.engine_with(engine, features, is_scored)
     conditions = problem.conditions | plan.conditions | rare.conditions
     lines = {
         "Model": facts.model(training.design),
@@ -36,7 +40,8 @@ def fit(problem: Problem, plan: Plan) -> Fitted:
         **facts.of_limits(problem),
         **plan.facts,
         **facts.of_rare_levels(problem, rare.unscored),
-        **facts.of_training(problem, is_scored=(plan.fold >= 0) & ~rare.unscored),
+        **facts.of_training(problem, is_scored),
+        **facts.of_conditional(problem, features),
         "Guarantee": guarantee_of(problem.method, conditions, engine),
         **facts.of_approximation(engine),
     }
@@ -80,7 +85,7 @@ def _with_predictions(problem: Problem, plan: Plan, unscored: Mask) -> tuple[Pro
         readers = readers.with_reader(name, reader)
     training = replace(training, encoded=encoded, per_row_options=readers, awaiting_fit={})
     cautions.warn_of_response_in_options(training, only=problem.training.awaiting_fit)
-    hold_out = replace(plan.hold_out, made=made)
+    hold_out = replace(plan.hold_out, made=(problem.estimator, made))
     return replace(problem, training=training), replace(plan, hold_out=hold_out)
 
 

@@ -17,7 +17,10 @@ T = TypeVar("T")
 OPTIONS_OF: dict[str, list[str]] = {}
 # Each of these sets how one kind of method holds rows out or tries responses.
 OWN_OPTIONS = frozenset({"folds", "holdout", "grid", "smoothed", "resamples"})
-_WHY_NOT = {"weights": " It fits nothing, or would need the weights of new rows."}
+_WHY_NOT = {
+    "weights": " It fits nothing, or would need the weights of new rows.",
+    "conditional": " That option needs held-out scores, and bounds around a single fit.",
+}
 
 
 def of_method(method: str) -> Callable[[Callable[P, T]], Callable[P, T]]:

@@ -14,6 +14,7 @@ from predreg._api.options import Options
 from predreg._api.problem import read_problem
 from predreg._api.results import ConformalResults, JackknifeResults, Results
 from predreg._design.inputs import (
+    ConditionalLike,
     Conventions,
     EstimatorLike,
     Exchangeable,
@@ -271,6 +272,10 @@ class Jackknife(Model[JackknifeResults]):
     by : str, list of str or array_like, optional
         The strata, as one or more columns or as a label for each row. A new row is calibrated by
         its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    conditional : str or array_like, optional
+        The kinds of rows within which coverage is to hold, as the right side of a formula such as
+        ``"sex + region + bs(age, df=4)"``, or as a matrix. The groups may overlap, and numbers are
+        allowed (Gibbs, Cherian and Candès 2023). With one fit, a term may use ``prediction``.
     groups : str, list of str or array_like, optional
         The clusters, such as subjects, as one or more columns or as a label for each row. The rows
         of a cluster are held out together.
@@ -300,6 +305,9 @@ class Jackknife(Model[JackknifeResults]):
     Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
     the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.7).
 
+    Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+    guarantees. arXiv:2305.12616.
+
     Examples
     --------
     >>> import statsmodels.api as sm
@@ -321,6 +329,7 @@ class Jackknife(Model[JackknifeResults]):
         estimator: EstimatorLike | None = None,
         scale: ScaleLike | None = None,
         by: RowLabels | None = None,
+        conditional: ConditionalLike | None = None,
         groups: RowLabels | None = None,
         weights: RowValues | None = None,
         fit_params: Mapping[str, object] | None = None,
@@ -335,6 +344,7 @@ class Jackknife(Model[JackknifeResults]):
             estimator=estimator,
             scale=scale,
             by=by,
+            conditional=conditional,
             groups=groups,
             weights=weights,
             fit_params=fit_params,
@@ -725,6 +735,10 @@ class SplitConformal(Model[Results]):
     by : str, list of str or array_like, optional
         The strata, as one or more columns or as a label for each row. A new row is calibrated by
         its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    conditional : str or array_like, optional
+        The kinds of rows within which coverage is to hold, as the right side of a formula such as
+        ``"sex + region + bs(age, df=4)"``, or as a matrix. The groups may overlap, and numbers are
+        allowed (Gibbs, Cherian and Candès 2023). With one fit, a term may use ``prediction``.
     groups : str, list of str or array_like, optional
         The clusters, such as subjects, as one or more columns or as a label for each row. The rows
         of a cluster are held out together.
@@ -764,6 +778,9 @@ class SplitConformal(Model[Results]):
     Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
     the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.3).
 
+    Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+    guarantees. arXiv:2305.12616.
+
     Examples
     --------
     >>> import statsmodels.api as sm
@@ -787,6 +804,7 @@ class SplitConformal(Model[Results]):
         estimator: EstimatorLike | None = None,
         scale: ScaleLike | None = None,
         by: RowLabels | None = None,
+        conditional: ConditionalLike | None = None,
         groups: RowLabels | None = None,
         quantiles: QuantilesLike | None = None,
         shift: RowValues | MatrixLike | None = None,
@@ -806,6 +824,7 @@ class SplitConformal(Model[Results]):
             estimator=estimator,
             scale=scale,
             by=by,
+            conditional=conditional,
             groups=groups,
             quantiles=quantiles,
             shift=shift,

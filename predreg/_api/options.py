@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from predreg._core import checks
 from predreg._design.inputs import (
+    ConditionalLike,
     Conventions,
     EstimatorLike,
     Exchangeable,
@@ -36,6 +37,7 @@ class Options:
     estimator: EstimatorLike | None = None
     scale: ScaleLike | None = None
     by: RowLabels | None = None
+    conditional: ConditionalLike | None = None
     groups: RowLabels | None = None
     quantiles: QuantilesLike | None = None
     shift: RowValues | MatrixLike | None = None
@@ -74,6 +76,7 @@ class OptionKeywords(TypedDict, total=False):
     estimator: EstimatorLike | None
     scale: ScaleLike | None
     by: RowLabels | None
+    conditional: ConditionalLike | None
     groups: RowLabels | None
     quantiles: QuantilesLike | None
     shift: RowValues | MatrixLike | None

@@ -92,6 +92,7 @@ def _conditions_of(options: Options) -> set[Condition]:
     holds = {
         Condition.SCALE: options.scale is not None,
         Condition.STRATA: options.by is not None,
+        Condition.CONDITIONAL: options.conditional is not None,
         Condition.CLUSTERS: options.groups is not None,
         Condition.EXCHANGEABLE_CLUSTERS: options.exchangeable == "groups",
         Condition.QUANTILES: options.quantiles is not None,
@@ -115,8 +116,8 @@ def _read_training(
     needs_columns = method == "full" or bool(regressors.quantiles)
     may_absorb = not needs_columns and presentation.can_absorb(regressors.all)
     training = read_training(formula, data, per_row, options.missing, recipient, may_absorb)
-    if training.awaiting_fit and method not in ("split", "trained"):
-        raise predicted.needs_one_fit(next(iter(training.awaiting_fit)))
+    if training.options_with_prediction and method not in ("split", "trained"):
+        raise predicted.needs_one_fit(training.options_with_prediction[0])
     cautions.warn_of_response_in_options(training)
     if options.exchangeable == "groups":
         cautions.warn_of_groups_as_predictor(training.design, options.groups)

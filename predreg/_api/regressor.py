@@ -56,6 +56,7 @@ class IntervalKeywords(TypedDict, total=False):
     shift: RowValues | None
     delta: float | None
     weights: RowValues | None
+    conditional: MatrixLike | None
 
 
 class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -223,6 +223,7 @@ class Results:
         shift: RowValues | None = None,
         delta: float | None = None,
         weights: RowValues | None = None,
+        conditional: MatrixLike | None = None,
     ) -> Intervals:
         """Return conformal prediction intervals for the responses of new rows.
 
@@ -257,6 +258,9 @@ class Results:
         weights : str or array_like, optional
             The weight, or number of trials, of each new row. It is needed only after a fit with
             ``scale="pearson"``, if the new rows lack those columns.
+        conditional : array_like, optional
+            The features of each new row. They are needed only if the fit was given ``conditional``
+            as a matrix.
 
         Returns
         -------
@@ -289,7 +293,9 @@ class Results:
         if delta is not None:
             self._check_gives(Extra.TOLERANCE_INTERVAL)
         inflate = checks.non_negative("inflate", inflate)
-        encoded = self._read(new, scale=scale, by=by, shift=shift, weights=weights)
+        encoded = self._read(
+            new, scale=scale, by=by, shift=shift, weights=weights, conditional=conditional
+        )
         return self._intervals(encoded, miscoverage, inflate, original_scale)
 
     @checks.checked_keywords
@@ -301,6 +307,7 @@ class Results:
         by: RowLabels | None = None,
         shift: RowValues | None = None,
         weights: RowValues | None = None,
+        conditional: MatrixLike | None = None,
     ) -> "Prediction":
         """Return the intervals of `predict_interval` under the method names of statsmodels.
 
@@ -319,6 +326,9 @@ class Results:
         weights : str or array_like, optional
             The weight, or number of trials, of each new row. It is needed only after a fit with
             ``scale="pearson"``, if the new rows lack those columns.
+        conditional : array_like, optional
+            The features of each new row. They are needed only if the fit was given ``conditional``
+            as a matrix.
 
         Returns
         -------
@@ -334,9 +344,10 @@ class Results:
         >>> results.get_prediction({"income": 1000}).conf_int(alpha=0.1).round(1).tolist()
         [[480.2, 785.2]]
         """
-        return Prediction(
-            self, self._read(new, scale=scale, by=by, shift=shift, weights=weights).copied()
+        encoded = self._read(
+            new, scale=scale, by=by, shift=shift, weights=weights, conditional=conditional
         )
+        return Prediction(self, encoded.copied())
 
     @checks.checked_keywords
     def predict_distribution(
@@ -400,8 +411,9 @@ class Results:
         """Test the assumptions that the intervals rest on, by permutation.
 
         The test ``order`` asks whether the residuals drift or resemble their neighbours. The test
-        ``spread`` asks whether they are heteroscedastic, with a size that follows the prediction.
-        The test ``shift`` looks for covariate shift between the training rows and `new`.
+        ``spread`` asks whether they are heteroscedastic, with a size that follows the prediction
+        or any column; its advice has an option that can be pasted. The test ``shift`` looks for
+        covariate shift between the training rows and `new`.
 
         Parameters
         ----------

@@ -21,6 +21,7 @@ from predreg._api.results import Results
 from predreg._core.errors import InputError
 from predreg._core.messages import keyword
 from predreg._design.inputs import (
+    ConditionalLike,
     Exchangeable,
     Limits,
     MatrixLike,
@@ -47,6 +48,7 @@ def conformalize(
     *,
     scale: RowValues | ModelLike | None = None,
     by: RowLabels | None = None,
+    conditional: ConditionalLike | None = None,
     groups: RowLabels | None = None,
     quantiles: Sequence[ModelLike] | None = None,
     shift: RowValues | MatrixLike | None = None,
@@ -80,6 +82,10 @@ def conformalize(
     by : str, list of str or array_like, optional
         The strata, as one or more columns or as a label for each row. A new row is calibrated by
         its own stratum alone, so the guarantee holds within each (Mondrian conformal prediction).
+    conditional : str or array_like, optional
+        The kinds of rows within which coverage is to hold, as the right side of a formula such as
+        ``"sex + region + bs(age, df=4)"``, or as a matrix. The groups may overlap, and numbers are
+        allowed (Gibbs, Cherian and Candès 2023). With one fit, a term may use ``prediction``.
     groups : str, list of str or array_like, optional
         The clusters, such as subjects, as one or more columns or as a label for each row. The model
         must have seen no row of these clusters.
@@ -112,6 +118,9 @@ def conformalize(
     Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
     the jackknife+. Annals of Statistics 49(1), 486-507. Equation (1.3).
 
+    Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+    guarantees. arXiv:2305.12616.
+
     Examples
     --------
     >>> rows = {"forecast": [1, 2, 3, 4], "y": [1.5, 1, 3, 6]}
@@ -123,6 +132,7 @@ def conformalize(
         estimator=Trained(0),
         scale=scale,  # type: ignore[arg-type]  # A trained model is taken out below.
         by=by,
+        conditional=conditional,
         groups=groups,
         shift=shift,
         exchangeable=exchangeable,

@@ -8,6 +8,7 @@ import numpy as np
 from predreg._core.errors import warn
 from predreg._core.messages import as_written, compose, keyword
 from predreg._core.types import Array
+from predreg._design.conditional.formula import FormulaReader
 from predreg._design.encoded import Design
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PER_ROW_OPTIONS
@@ -39,7 +40,7 @@ def warn_of_response_in_options(training: Training, only: Container[str] = PER_R
     for name, reader in training.per_row_options.readers.items():
         if (
             name in only
-            and isinstance(reader, NumberReader)
+            and isinstance(reader, NumberReader | FormulaReader)
             and response[0] in reader.input_columns
         ):
             warn(

@@ -71,6 +71,8 @@ Probabilities: TypeAlias = Probability | SeveralProbabilities
 
 EstimatorLike: TypeAlias = Estimator | Regressor
 ScaleLike: TypeAlias = Literal["family", "pearson"] | RowValues | EstimatorLike
+# The right side of a formula, or a matrix of numbers.
+ConditionalLike: TypeAlias = str | MatrixLike
 QuantilesLike: TypeAlias = Sequence[float | EstimatorLike] | NDArray[np.floating[Any]]
 FoldsLike: TypeAlias = int | RowLabels | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 Limits: TypeAlias = Sequence[float | None]

@@ -29,6 +29,7 @@ class Holds(Enum):
     NUMBERS_FROM_ZERO = auto()
     STRATA = auto()  # Labels, of which a new row must have one that occurred in training.
     CLUSTERS = auto()  # Labels that say only which rows belong together, so they may be new.
+    FEATURES = auto()  # Several numbers, which the folder conditional/ reads.
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ PER_ROW_OPTIONS = {
         PerRowOption("shift", Holds.NUMBERS_FROM_ZERO, "ratio", new_rows_need_it=True),
         PerRowOption("by", Holds.STRATA, "stratum", new_rows_need_it=True, stored_as="strata"),
         PerRowOption("groups", Holds.CLUSTERS, "cluster", new_rows_need_it=False),
+        PerRowOption("conditional", Holds.FEATURES, "features", new_rows_need_it=True),
     )
 }
 

@@ -55,11 +55,12 @@ def gaps_beside_prediction(names: list[Any], source: Source) -> Mask:
 
 
 def needs_one_fit(option: str) -> InputError:
+    remedy = 'Give an estimator as the scale, or for a GLM use "family".'
     return InputError(
         compose(
             "{option} can use the prediction only where there is one fit, which is in {split} and "
-            "{conformalize}. Here each held-out fit has its own. Give an estimator as the scale, "
-            'or for a GLM use "family".',
+            "{conformalize}. Here each held-out fit has its own. {remedy}",
+            remedy=remedy if option == "scale" else "Use the predictors in its place.",
             option=option,
             split=function("SplitConformal"),
             conformalize=function("conformalize"),
@@ -70,6 +71,8 @@ def needs_one_fit(option: str) -> InputError:
 @dataclass(frozen=True)
 class PredictionReader(NumberReader):
     """Reads an expression that uses the prediction, which `Encoded.prediction` must hold."""
+
+    uses_prediction = True
 
     @classmethod
     def learn_on(

@@ -1,6 +1,6 @@
 """Reading the training data of a batch method, together with its per-row options."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,9 @@ from predreg._core.errors import InputError
 from predreg._core.messages import as_written, compose
 from predreg._core.types import Array, Mask
 from predreg._design import arrays, predicted
+from predreg._design.conditional.base import Pending
+from predreg._design.conditional.formula import PendingFormula
+from predreg._design.conditional.matrix import PendingMatrix, read_matrix
 from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import learn_formula
 from predreg._design.passing import Recipient
@@ -19,6 +22,7 @@ from predreg._design.readers import NumberReader, Strata
 from predreg._design.shift import LearnedRatio, is_population
 from predreg._estimators.losses import Loss
 from predreg._estimators.sample import Rows
+from predreg._formula import parsing
 from predreg._tables import columns, frames, text
 from predreg._tables.missing import complete_rows, refuse_no_rows_left
 from predreg._tables.source import Source
@@ -52,6 +56,8 @@ class Training:
     unknown_levels : how many rows were dropped for a level that a trained model lacks
     awaiting_fit : the expressions that use the prediction, by the name of their option. They have
         no values and no readers yet.
+    predictors : as in `Prepared`
+    conditional : that option, which has no values and no reader until the rows are split
     """
 
     design: Design
@@ -62,6 +68,14 @@ class Training:
     weightless: int
     unknown_levels: int
     awaiting_fit: dict[str, str]
+    predictors: list[Any] | None
+    conditional: Pending | None
+
+    @property
+    def options_with_prediction(self) -> list[str]:
+        """The names of the options that cannot be evaluated until the fit is made."""
+        is_waiting = self.conditional is not None and self.conditional.uses_prediction
+        return [*self.awaiting_fit, *["conditional"] * is_waiting]
 
     @property
     def rows(self) -> Rows:
@@ -102,7 +116,11 @@ def read_training(
     source = _source_of(formula, data)
     given = {name: value for name, value in given.items() if value is not None}
     population = given.pop("shift") if "shift" in given and is_population(given["shift"]) else None
+    conditional = None
+    if "conditional" in given:
+        conditional = _read_conditional(given.pop("conditional"), formula, data, source)
     values = _OptionValues(given, source)
+    values.gaps.update({} if conditional is None else conditional.gaps)
 
     design: Design
     if isinstance(data, Prepared):
@@ -126,8 +144,8 @@ def read_training(
 
     weighted_by = values.weighted_by(has_trials=encoded.rows.weight is not None)
     encoded, per_row_options = values.attach(encoded)
+    predictors = data.predictors if isinstance(data, Prepared) else None
     if population is not None:
-        predictors = data.predictors if isinstance(data, Prepared) else None
         learned, ratio = LearnedRatio.learn(population, design, encoded, predictors)
         encoded = encoded.along_with(ratio=ratio)
         per_row_options = per_row_options.with_reader("shift", learned)
@@ -140,7 +158,20 @@ def read_training(
         weightless=weightless + dropped_for_weight,
         unknown_levels=unknown_levels,
         awaiting_fit=values.awaiting_fit,
+        predictors=predictors,
+        conditional=conditional,
     )
+
+
+def _read_conditional(given: Any, formula: Any, data: Any, source: Source) -> Pending:
+    if not isinstance(given, str):
+        return PendingMatrix(*read_matrix(given, source))
+    response: Sequence[Hashable]
+    if isinstance(data, Prepared):
+        response = data.design.response_columns
+    else:
+        response = parsing.response_columns(formula, source.frame)
+    return PendingFormula.parse(given, source, response)
 
 
 def _source_of(formula: Any, data: Any) -> Source:

@@ -34,6 +34,7 @@ class Rows:
     stratum : (n,) array, the stratum of each row
     cluster : (n,) array, the cluster of each training row
     ratio : (n,) array, the likelihood ratio of new rows to training rows, under covariate shift
+    features : (n, q) array, each new row's values of the terms of conditional=
     tau : (n,) array, each new row's random draw for smoothing
     infinite_scores : (n,) array, for each new row, the weight of the infinite scores that are
         added to the scores of the training rows
@@ -49,6 +50,7 @@ class Rows:
     stratum: Index | None = None
     cluster: Index | None = None
     ratio: Array | None = None
+    features: Array | None = None
     tau: Array | None = None
     infinite_scores: Array | None = None
 

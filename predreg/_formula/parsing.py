@@ -2,11 +2,12 @@
 
 import ast
 import re
-from typing import NamedTuple
+from collections.abc import Container, Hashable
+from typing import Any, NamedTuple
 
 from predreg._core.errors import InputError, warn
 from predreg._core.sizes import SizeError
-from predreg._formula import evaluation, formulaic_guard, syntax
+from predreg._formula import evaluation, formulaic_guard, scope, syntax
 
 # This matches a term in the style of lme4, such as (1 | school).
 _RANDOM_EFFECT = re.compile(r"(?<![\w)\]])\((?:[^()|]|\([^()]*\))*\|\|?(?P<group>[^()|]+)\)")
@@ -37,9 +38,43 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
     """
     written_left, written_right = syntax.split_formula(formula)
     left, trials = _response(formula, written_left, resolver)
-    right = resolver.rewrite(written_right)
     in_response = {resolver.names[alias] for alias in syntax.aliases_in(left)}
-    dot = [resolver.alias(str(name)) for name in resolver.frame.columns if name not in in_response]
+    intercept, terms, offsets = _right_side(formula, written_right, resolver, in_response)
+    if any(left in term for term in terms):
+        raise InputError(f"In {formula!r}, the response is also a predictor. Remove it there.")
+    return Parsed(left, trials, intercept, terms, offsets)
+
+
+def parse_terms(
+    option: str, text: str, resolver: syntax.Resolver, not_in_dot: Container[Hashable]
+) -> list[list[str]]:
+    """Return the terms of an option that is only the right side of a formula."""
+    if not text or syntax.has_left_side(text):
+        raise InputError(
+            f"{option} must be the right side of a formula, such as 'region + bs(age, df=4)'; "
+            f"got {text!r}."
+        )
+    _, terms, offsets = _right_side(text, text, resolver, not_in_dot)
+    if offsets:
+        raise InputError(f"{option} takes no offset(). Write its argument as a term.")
+    return terms
+
+
+def response_columns(formula: Any, frame: Any) -> list[Hashable]:
+    """Return the columns on the left side of a formula. If it is no string, there are none."""
+    if not isinstance(formula, str):
+        return []
+    resolver = syntax.Resolver(frame, scope.callers_names())
+    _response(formula, syntax.split_formula(formula)[0], resolver)
+    return list(resolver.names.values())
+
+
+def _right_side(
+    formula: str, written_right: str, resolver: syntax.Resolver, not_in_dot: Container[Hashable]
+) -> tuple[bool, list[list[str]], list[str]]:
+    """Return whether there is an intercept, the terms and the offsets."""
+    right = resolver.rewrite(written_right)
+    dot = [resolver.alias(str(name)) for name in resolver.frame.columns if name not in not_in_dot]
     try:
         intercept, terms = formulaic_guard.parse(syntax.with_chains_quoted(right), dot)
     except SizeError:
@@ -60,8 +95,6 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
     for code in (code for term in terms for code in term):
         if re.search(r"(?<![\w.])offset\(", code):
             raise InputError(f"In {formula!r}, offset() must be a term of its own.")
-        if code == left:
-            raise InputError(f"In {formula!r}, the response is also a predictor. Remove it there.")
         if not syntax.aliases_in(code):
             raise InputError(
                 f"In {formula!r}, the term {code!r} uses no column of the data. Check its "
@@ -74,7 +107,7 @@ def parse(formula: str, resolver: syntax.Resolver) -> Parsed:
                 f"The '.' in the formula takes in the column {name!r}, which looks like saved "
                 "row numbers. Read the file with index_col=0, or drop the column."
             )
-    return Parsed(left, trials, intercept, terms, offsets)
+    return intercept, terms, offsets
 
 
 def _response(formula: str, left: str, resolver: syntax.Resolver) -> tuple[str, str | None]:

@@ -67,6 +67,14 @@ def split_formula(formula: str) -> tuple[str, str]:
     raise InputError(f"The formula must have the form 'response ~ terms'; got {formula!r}.")
 
 
+def has_left_side(text: str) -> bool:
+    try:
+        split_formula(text)
+    except InputError:
+        return False
+    return True
+
+
 def _instead_of_patsy(value: Any, attributes: list[str]) -> str | None:
     """Return the name of the built-in that replaces one of patsy's functions, or else None.
 

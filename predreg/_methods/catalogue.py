@@ -22,6 +22,8 @@ class Condition(StrEnum):
 
     SCALE = "scale"
     STRATA = "by"
+    CONDITIONAL = "conditional"
+    LEARNED_TERMS = "learned terms"
     CLUSTERS = "groups"
     EXCHANGEABLE_CLUSTERS = "exchangeable"
     QUANTILES = "quantiles"
@@ -88,6 +90,20 @@ CLASHES: dict[tuple[Condition, Condition | Extra], str] = {
     (Condition.SHIFT, Condition.EXCHANGEABLE_CLUSTERS): (
         "no theorem covers a shift in a population of clusters"
     ),
+    (Condition.CONDITIONAL, Condition.STRATA): (
+        "conditional covers each level of a factor that is one of its terms, so make the strata a "
+        "term"
+    ),
+    (Condition.CONDITIONAL, Condition.CLUSTERS): "its theorem needs exchangeable rows",
+    (Condition.CONDITIONAL, Condition.SHIFT): (
+        "conditional already allows for a shift whose likelihood ratio is one of its terms"
+    ),
+    (Condition.CONDITIONAL, Extra.DISTRIBUTION): (
+        "each coverage has its own quantile regression, and these can cross"
+    ),
+    (Condition.CONDITIONAL, Extra.TOLERANCE_INTERVAL): (
+        "the binomial bound is for one quantile of all the scores"
+    ),
     (Condition.QUANTILES, Extra.DISTRIBUTION): "a band predicts only two quantiles",
     (Condition.SHIFT, Extra.DISTRIBUTION): "a distribution gives every residual the same weight",
     (Condition.EXCHANGEABLE_CLUSTERS, Extra.DISTRIBUTION): (
@@ -128,6 +144,14 @@ _NOTES = {
     Condition.DROPPED_ROWS: (
         "It is for new rows like those that were kept, and not for rows like those that were "
         "dropped."
+    ),
+    Condition.CONDITIONAL: (
+        "The bound also holds when rows are weighted by any linear combination of the terms that "
+        "is never negative. It is not promised for other groups."
+    ),
+    Condition.LEARNED_TERMS: (
+        "For an exact bound, give the constants as numbers that come from other rows, as in "
+        "bs(x, knots=c(1, 5))."
     ),
 }
 
@@ -200,13 +224,23 @@ def _claim(floor: str, holding: set[Condition]) -> str:
     opening = "coverage"
     if Condition.LEARNED_SHIFT in holding:
         opening = f"approximate, since the ratio is learned: {opening}"
+    if Condition.LEARNED_TERMS in holding:
+        opening = (
+            "approximate, since a term learns its knots or other constants from the calibration "
+            f"rows: {opening}"
+        )
+    where = "on average"
+    if Condition.STRATA in holding:
+        where += " within each stratum"
+    if Condition.CONDITIONAL in holding:
+        where += " within each covered group"
     if Condition.APPROXIMATE in holding:
         opening = f"only asymptotic, since the leave-one-out fits are approximate: {opening}"
     return compose(
         "{opening} of at least {floor}, {where}, {premise}.",
         opening=opening.capitalize(),
         floor=floor,
-        where="on average within each stratum" if Condition.STRATA in holding else "on average",
+        where=where,
         premise=premise,
     )
 

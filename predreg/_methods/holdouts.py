@@ -31,16 +31,16 @@ class OneFit:
     """The hold-out with a single fit, which scores the rows of fold 0.
 
     The fit is made on the other rows, as in split conformal. If there are no other rows, it is made
-    on fold 0 itself. `made` is that fit, if it was needed earlier.
+    on fold 0 itself. `made` holds the mean's estimator and its fit, if that was needed earlier.
     """
 
     fold: Index
     is_honest: bool = True
-    made: Fit | None = None
+    made: tuple[Estimator, Fit] | None = None
 
     def fit(self, estimator: Estimator, sample: Sample) -> Fit:
-        if self.made is not None:
-            return self.made
+        if self.made is not None and self.made[0] is estimator:
+            return self.made[1]
         return estimator._fit(sample.without(self.fold, 0) if self.fold.any() else sample)
 
     def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:

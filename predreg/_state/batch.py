@@ -14,7 +14,6 @@ from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
 from predreg._design.encoded import Design
 from predreg._design.per_row import PerRowOptions
-from predreg._design.predicted import PredictionReader
 from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import Fit
 from predreg._estimators.containers import as_matrix
@@ -81,7 +80,7 @@ class Fitted:
     @property
     def options_use_prediction(self) -> bool:
         readers = self.per_row_options.readers.values()
-        return any(isinstance(reader, PredictionReader) for reader in readers)
+        return any(getattr(reader, "uses_prediction", False) for reader in readers)
 
     def beyond_reach(self, rows: Rows) -> Mask:
         """Mark, and warn of, the new rows about which the fits say nothing.

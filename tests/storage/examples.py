@@ -81,6 +81,10 @@ def models():
         "rare_levels": predreg.JackknifePlus("y ~ x + C(rare)", RARE, by="g"),
         "rare_split": predreg.SplitConformal("y ~ x + C(rare)", RARE, holdout=_STEPS >= 10),
         "rare_full": predreg.FullConformal("y ~ x + C(rare)", RARE),
+        "conditional": predreg.SplitConformal(
+            "y ~ x", DATA, holdout=0.8, conditional="g + center(prediction)"
+        ),
+        "conditional_matrix": predreg.Jackknife("y ~ x", DATA, conditional=DATA[["x", "a b"]]),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
     with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2):
@@ -108,7 +112,8 @@ def answers(model):
     else:
         params = [] if model.params is None else model.params
         parts = [params, model.resid, np.nan_to_num(model.held_out_resid)]
-    table = model.predict_interval(NEW, [0.2, 0.45]).summary_frame()
+    given = {"conditional": NEW} if "a matrix of" in str(model.summary()) else {}
+    table = model.predict_interval(NEW, [0.2, 0.45], **given).summary_frame()
     return np.concatenate([table.to_numpy().ravel(), [model.nobs], *parts]).tolist()
 
 

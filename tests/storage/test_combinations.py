@@ -63,6 +63,10 @@ CHOICES = {
         *[PenalizedGLM("gamma", ridge=1), Refused(TREE, SCIKIT), Refused("halved(x)", OWN)],
     ],
     "by": ["part", ["part", "part"], ROWS.part.to_numpy()],
+    "conditional": [
+        *["g + x", "bs(prediction, df=4)", ROWS[["x", "w"]].to_numpy()],
+        Refused("halved(x)", OWN),
+    ],
     "groups": ["id", ["id", "part"], ROWS.id.to_numpy()],
     "exchangeable": ["groups"],
     "quantiles": [(0.2, 0.8), (LeastSquares(), Ridge()), Refused((TREE, TREE), SCIKIT)],
@@ -122,7 +126,8 @@ def fitted(method, options):
 
 
 def answers(results, options):
-    per_row = ["scale", "by", "shift", *["weights"] * (str(options.get("scale")) == "pearson")]
+    per_row = ["scale", "by", "shift", "conditional"]
+    per_row += ["weights"] * (str(options.get("scale")) == "pearson")
     given = {name: options[name][:2] for name in per_row if type(options.get(name)) is np.ndarray}
     frame = results.predict_interval(ROWS[:2], [0.3, 0.5], **given).summary_frame()
     return frame.to_numpy().tobytes(), results.held_out_resid.to_csv(), str(results.summary())

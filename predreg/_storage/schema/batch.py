@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from predreg._core.types import Index
 from predreg._core.workers import Workers
 from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import ApproximationCheck
@@ -11,6 +12,7 @@ from predreg._methods.band import Band
 from predreg._methods.calibration import AROUND_FIT, CROSS, MINMAX, PLUS, Calibration
 from predreg._methods.calibration_weights import ClusterWeights, EqualWeights, RatioWeights
 from predreg._methods.catalogue import CATALOGUE, Condition
+from predreg._methods.conditional.engine import ConditionalCalibration, Term
 from predreg._methods.full_conformal import ClosedForm, OnGrid
 from predreg._methods.held_out_predictions import FitWithHeldOut
 from predreg._methods.scores import Residuals
@@ -46,6 +48,20 @@ def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
     else:
         has_strata = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
     return has_fits and has_strata and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
+
+
+def _features_fit(calibration: ConditionalCalibration, sizes: dict[str, int]) -> bool:
+    """Return whether each scored row has finite features, and each term's columns exist."""
+    return (
+        _numbers_exist(calibration, sizes)
+        and 0 < calibration.is_scored.sum() == sizes["scored"]
+        and bool(np.isfinite(calibration.features).all())
+        and all(_are_below(term.columns, sizes["features"]) for term in calibration.terms)
+    )
+
+
+def _are_below(positions: Index, limit: int) -> bool:
+    return bool(((positions >= 0) & (positions < limit)).all())
 
 
 def _as_plain_text(facts: dict[str, str]) -> dict[str, str]:
@@ -93,6 +109,13 @@ CALIBRATION = Record(
     },
     check=_numbers_exist,
 )
+TERM = Record("term", Term, {"name": TEXT, "columns": Numbers("c", kind="i")}, own_sizes="c")
+CONDITIONAL_CALIBRATION = Record(
+    "conditional_calibration",
+    ConditionalCalibration,
+    {**CALIBRATION.keys, "features": Numbers("scored", "features"), "terms": ListOf(TERM)},
+    check=_features_fit,
+)
 SCORED = Key(Numbers("n", kind="b"), default=None)
 ROWS = Record("rows", Rows, {"X": Numbers("n", "p"), "offset": Maybe(Numbers("n"))})
 ON_GRID = Record(
@@ -137,7 +160,7 @@ BATCH = Record(
         "seed": Maybe(WHOLE),
         "design": DESIGN,
         "companions": Key(OPTION_READERS, "per_row_options"),
-        "engine": OneOf(CALIBRATION, CLOSED_FORM, ON_GRID),
+        "engine": OneOf(CALIBRATION, CONDITIONAL_CALIBRATION, CLOSED_FORM, ON_GRID),
         "term_size": Key(NUMBER, default=0.0),
         "limits": Key(Value(tuple, lambda ends: ends[0] < ends[1]), default=(-np.inf, np.inf)),
         "unseen": Key(one_of("raise", "nan"), default="raise"),

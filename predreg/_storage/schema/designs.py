@@ -7,6 +7,8 @@ from predreg._adapters.trained.design import PredictionsDesign
 from predreg._adapters.trained.detached import CONTAINERS, AbsentModel, PlainRows, detached
 from predreg._adapters.trained.predictors import ReadyColumn
 from predreg._design.arrays import ArrayDesign
+from predreg._design.conditional.formula import FormulaReader
+from predreg._design.conditional.matrix import MatrixReader
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption, PerRowOptions
 from predreg._design.predicted import PredictionReader
@@ -194,6 +196,22 @@ LEARNED_RATIO = Record(
     },
     own_sizes="p",
 )
+FEATURE_READER = OneOf(
+    Record(
+        "feature_formula",
+        FormulaReader,
+        {"description": TEXT, "terms": TERMS, "expressions": EXPRESSIONS, "uses_prediction": FLAG},
+        own_sizes="p G",
+        sizes=lambda reader: {"features": reader.width},
+        check=lambda reader, sizes: _has_columns(reader.expressions, reader.terms.codes),
+    ),
+    Record(
+        "feature_matrix",
+        MatrixReader,
+        {"description": TEXT, "width": WHOLE, "names": Maybe(LABELS)},
+        sizes=lambda reader: {"features": reader.width},
+    ),
+)
 
 
 class _FlatOptions:
@@ -216,6 +234,7 @@ def _key_for(option: PerRowOption) -> Key:
     special: dict[str, Spec] = {
         "scale": OneOf(NUMBER_READER, Record("predicted_scale", PredictionReader, _NUMBER_KEYS)),
         "weights": PEARSON_WEIGHTS,
+        "conditional": FEATURE_READER,
         "shift": OneOf(NUMBER_READER, LEARNED_RATIO),
     }
     usual = STRATA if option.holds_labels else NUMBER_READER
