@@ -9,6 +9,7 @@ from predreg._api.plans import Plan, ScoreOnce
 from predreg._api.problem import Problem
 from predreg._core.types import Mask
 from predreg._design import cautions
+from predreg._design.column_bins import sample_of_columns
 from predreg._design.per_row import PER_ROW_OPTIONS
 from predreg._design.predicted import PredictionReader
 from predreg._design.rare_levels import RareLevels, rare_entries, varies_within_clusters
@@ -63,6 +64,7 @@ def fit(problem: Problem, plan: Plan) -> Fitted:
         unseen=options.unseen,
         conditions=sorted(conditions),
         reference_sample=reference_sample(sample, engine, cluster, rare.unscored),
+        column_sample=sample_of_columns(training, is_scored, problem.method == "trained"),
         rare_levels=_for_new_rows(problem, rare, engine) if rare.unscored.any() else None,
     )
 

@@ -38,7 +38,7 @@ from predreg._methods.calibration import Calibration
 from predreg._methods.catalogue import Condition, Extra
 from predreg._methods.engine import Request
 from predreg._methods.stability import stability
-from predreg._report.diagnosis import diagnose
+from predreg._report.diagnosis import Finding, as_table, diagnose
 from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
@@ -438,6 +438,9 @@ class Results:
         >>> bool(table.loc["spread", "p_value"] < 0.05)
         True
         """
+        return as_table(self._findings(new, groups))
+
+    def _findings(self, new: Any, groups: Any = None) -> dict[str, Finding]:
         fitted = self._fitted
         if groups is not None and Condition.EXCHANGEABLE_CLUSTERS not in fitted.conditions:
             option = keyword("exchangeable", "groups")

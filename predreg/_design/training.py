@@ -1,7 +1,7 @@
 """Reading the training data of a batch method, together with its per-row options."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -149,6 +149,9 @@ def read_training(
         learned, ratio = LearnedRatio.learn(population, design, encoded, predictors)
         encoded = encoded.along_with(ratio=ratio)
         per_row_options = per_row_options.with_reader("shift", learned)
+    if (frame := encoded.source.frame) is not None:
+        # The fit reads these columns again, by which time the user may have dropped some rows.
+        encoded = replace(encoded, source=replace(encoded.source, frame=frame.copy(deep=False)))
     return Training(
         design=design,
         encoded=encoded,

@@ -4,20 +4,22 @@
 heteroscedastic noise, which keeps the guarantee but makes coverage uneven over the rows.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from predreg._core.errors import InputError, warn
 from predreg._core.messages import compose, function, keyword
-from predreg._core.types import Array, Index, Mask
+from predreg._core.types import Array, Index
 from predreg._estimators.sample import Rows
 from predreg._methods.catalogue import Condition
+from predreg._report.permutations import MOST_ROWS, SIGNIFICANCE, centred_ranks, p_value
+from predreg._report.spread import Spread, spread
+from predreg._report.spread_advice import advice_on_spread
 from predreg._state.batch import Fitted, numbers_of, one_of_each
 
-_MOST_ROWS = 4000  # A test looks at no more rows than this, which bounds its time.
-_SIGNIFICANCE = 0.05
+_NO_TROUBLE = "No sign of trouble."
 _ADAPTIVE = function("AdaptiveConformal")
 _ADVICE = {
     "order": compose(
@@ -28,9 +30,10 @@ _ADVICE = {
         groups=keyword("groups"),
         exchangeable=keyword("exchangeable", "groups"),
     ),
+    # The advice for a known fit names the columns as well. See spread_advice.py.
     "spread": compose(
-        "The size of the residuals follows the prediction. Coverage holds on average, and {scale} "
-        "or {quantiles} evens it out.",
+        "The size of the residuals depends on the row. Coverage holds on average, and {scale} or "
+        "{quantiles} evens it out.",
         scale=keyword("scale"),
         quantiles=keyword("quantiles"),
     ),
@@ -39,9 +42,6 @@ _ADVICE = {
         shift=keyword("shift"),
     ),
 }
-_STILL_UNEVEN = (
-    "The size of the residuals still follows the prediction, though coverage holds on average."
-)
 # What is said instead if the fit already has the option that the advice would name.
 _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
     "order": {
@@ -51,10 +51,7 @@ _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
             adaptive=_ADAPTIVE,
         )
     },
-    "spread": {
-        Condition.SCALE: f"{_STILL_UNEVEN} Try another scale.",
-        Condition.QUANTILES: f"{_STILL_UNEVEN} Add terms to the formula.",
-    },
+    "spread": {},
     "shift": {
         Condition.SHIFT: "The new rows differ from the training rows, even as shift weights them. "
         "Give another ratio. A learned one matches only the means of the model's columns, so for "
@@ -65,26 +62,37 @@ _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
 }
 
 
-def diagnose(fitted: Fitted, new: Rows | None, cluster: Index | None) -> pd.DataFrame:
-    """Return the table of `Results.diagnose`. `cluster` is that of each new row, if known."""
+class Finding(NamedTuple):
+    p_value: float
+    advice: str
+
+
+def diagnose(fitted: Fitted, new: Rows | None, cluster: Index | None) -> dict[str, Finding]:
+    """Return the finding of each test. `cluster` is that of each new row, if known."""
     rng = np.random.default_rng(0)
-    scored = np.isfinite(fitted.residuals)
-    resid = fitted.residuals[scored]
-    p_values = {"order": 1.0, "spread": 1.0}
+    order = 1.0
+    uneven = Spread()
     if not _is_exact(fitted):
-        p_values["order"] = _order(_exchangeable_residuals(fitted)[scored], rng)
-        if _predicts(fitted, scored):
-            p_values["spread"] = _spread(resid, _prediction_to_sort_by(fitted)[scored], rng)
+        order = _order(_exchangeable_residuals(fitted)[np.isfinite(fitted.residuals)], rng)
+        uneven = spread(fitted, rng)
+    advice = advice_on_spread(uneven.causes, fitted) if uneven.causes else _NO_TROUBLE
+    findings = {
+        "order": Finding(order, advice_for("order", order, fitted.conditions)),
+        "spread": Finding(uneven.p_value, advice),
+    }
     if new is not None:
         if not len(new):
             raise InputError("diagnose needs at least one complete new row.")
         if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:
             new = _one_for_each_cluster(new, cluster, rng)
-        p_values["shift"] = _shift(fitted, new, rng)
-    advice = [
-        str(advice_for(name, p_value, fitted.conditions)) for name, p_value in p_values.items()
-    ]
-    return pd.DataFrame({"p_value": list(p_values.values()), "advice": advice}, list(p_values))
+        shift = _shift(fitted, new, rng)
+        findings["shift"] = Finding(shift, advice_for("shift", shift, fitted.conditions))
+    return findings
+
+
+def as_table(findings: dict[str, Finding]) -> pd.DataFrame:
+    lines = [(each.p_value, str(each.advice)) for each in findings.values()]
+    return pd.DataFrame(lines, list(findings), ["p_value", "advice"])
 
 
 def _is_exact(fitted: Fitted) -> bool:
@@ -114,38 +122,12 @@ def _one_for_each_cluster(new: Rows, cluster: Index | None, rng: np.random.Gener
     return new
 
 
-def advice_for(test: str, p_value: float, conditions: list[Condition]) -> str:
+def advice_for(test: str, found: float, conditions: list[Condition]) -> str:
     """Return the advice for a test's p-value, given the options that the fit has already."""
-    if p_value > _SIGNIFICANCE:
-        return "No sign of trouble."
+    if found > SIGNIFICANCE:
+        return _NO_TROUBLE
     in_use = (text for option, text in _ADVICE_IF_IN_USE[test].items() if option in conditions)
     return next(in_use, _ADVICE[test])
-
-
-def _p_value(statistic: Callable[[Index], Array], n: int, rng: np.random.Generator) -> float:
-    """Return a p-value from 999 permutations of n rows, for several statistics at once.
-
-    `statistic` takes a matrix with a permutation in each row, and returns a row of numbers for
-    each. Every number is ranked among the permutations, and a permutation's highest rank is its
-    test statistic.
-    """
-    # The observed order comes first. The others come in nine batches, which bounds the memory.
-    orders = [np.arange(n)[None]]
-    orders += [rng.permuted(np.tile(np.arange(n), (111, 1)), axis=1) for _ in range(9)]
-    found = np.vstack([statistic(order) for order in orders])
-    found = np.round(found / np.maximum(np.abs(found).max(axis=0), 1e-300), 10)
-    ranks = pd.DataFrame(found).rank(method="min").to_numpy()
-    # Many statistics share the top rank, so its ties are broken by how far out they lie.
-    excess = (found - found.mean(axis=0)) / np.maximum(found.std(axis=0), 1e-12)
-    extreme = np.max(ranks + np.tanh(excess / 10), axis=1, initial=0.0)
-    return float(np.mean(extreme >= extreme[0] - 1e-12))
-
-
-def _ranks(values: Array) -> Array:
-    """Return each column's ranks, centred on 0. Ties share a rank, and NaN gets 0."""
-    ranks: Array = pd.DataFrame(values).rank().to_numpy()
-    ranks = ranks - (np.count_nonzero(~np.isnan(ranks), axis=0) + 1) / 2
-    return np.asarray(np.nan_to_num(ranks))
 
 
 def _order(resid: Array, rng: np.random.Generator) -> float:
@@ -153,69 +135,19 @@ def _order(resid: Array, rng: np.random.Generator) -> float:
 
     Exchangeable residuals are in random order, so this test is exact.
     """
-    if len(resid) > _MOST_ROWS:  # Evenly spaced runs keep both trends and neighbours.
-        starts = np.linspace(0, len(resid) - 10, _MOST_ROWS // 10).astype(np.intp)
+    if len(resid) > MOST_ROWS:  # Evenly spaced runs keep both trends and neighbours.
+        starts = np.linspace(0, len(resid) - 10, MOST_ROWS // 10).astype(np.intp)
         resid = resid[(starts[:, None] + np.arange(10)).ravel()]
     # Rounding error must not put tied residuals in order.
     resid = np.round(resid / (np.abs(resid).mean() or 1.0), 8)
-    series = _ranks(np.column_stack([resid, np.abs(resid)])).T
+    series = centred_ranks(np.column_stack([resid, np.abs(resid)])).T
 
     def drift_and_memory(orders: Index) -> Array:
         values = series[:, orders]
         drift = np.abs(np.cumsum(values, axis=2)).max(axis=2)
         return np.vstack([drift, np.einsum("kij,kij->ki", values[..., 1:], values[..., :-1])]).T
 
-    return _p_value(drift_and_memory, len(resid), rng)
-
-
-def _predicts(fitted: Fitted, scored: Mask) -> bool:
-    """Return whether the predictions clearly follow the response, by their rank correlation.
-
-    If not, they are mostly the responses' own noise, which looks heteroscedastic if it is skewed.
-    """
-    resid = fitted.engine.held_out_resid
-    prediction = fitted.fitted if resid is None else fitted.y - resid
-    ranks = _ranks(np.column_stack([prediction, fitted.y])[scored])
-    products = ranks.T @ ranks
-    return bool(products[0, 1] * np.sqrt(len(ranks)) > 4 * np.sqrt(products[0, 0] * products[1, 1]))
-
-
-def _prediction_to_sort_by(fitted: Fitted) -> Array:
-    """Return a prediction for each row that owes as little as possible to its own response.
-
-    That is usually the held-out prediction. But within a cell of a discrete design, held-out
-    predictions fall as the response rises, so there the fitted values are used.
-    """
-    own: Array = np.round((fitted.fitted - fitted.y.mean()) / (fitted.y.std() or 1.0), 8)
-    resid = fitted.engine.held_out_resid
-    is_discrete = len(np.unique(own)) <= len(own) / 3
-    if resid is None:
-        return own
-    interpolates = np.abs(fitted.y - fitted.fitted).mean() < 0.5 * np.nanmean(np.abs(resid))
-    return own if is_discrete and not interpolates else fitted.y - resid
-
-
-def _spread(resid: Array, prediction: Array, rng: np.random.Generator) -> float:
-    """Return the p-value of Brown and Forsythe's test for unequal variances.
-
-    It compares the residuals of the lowest third of the predictions with those of the highest.
-    """
-    if len(resid) < 12 or not np.ptp(prediction):
-        return 1.0
-    some = rng.permutation(len(resid))[:_MOST_ROWS]
-    order = some[np.argsort(prediction[some], kind="stable")]
-    third = len(some) // 3
-    values = np.append(resid[order[:third]], resid[order[-third:]])
-    # Each third is centred, so that an error in the predictions is not taken for variance.
-    values -= np.repeat([values[:third].mean(), values[third:].mean()], third)
-
-    def contrast(orders: Index) -> Array:
-        halves = values[orders].reshape(len(orders), 2, third)
-        deviations = np.abs(halves - np.median(halves, axis=2, keepdims=True)).mean(axis=2)
-        total = deviations.sum(axis=1, keepdims=True) + 1e-300
-        return np.asarray(np.abs(np.diff(deviations)) / total)
-
-    return _p_value(contrast, len(values), rng)
+    return p_value(drift_and_memory, len(resid), rng)
 
 
 def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
@@ -235,7 +167,7 @@ def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
         old = fitted.fitted if resid is None else (fitted.y - resid)[np.isfinite(resid)]
         old = rng.permutation(old)[:1000, None]
         fresh = fitted.engine.fit.predict(new)[:, None]
-    ranks = _ranks(np.vstack([old, fresh]))
+    ranks = centred_ranks(np.vstack([old, fresh]))
     columns = np.hstack([ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)])
     columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
@@ -243,4 +175,4 @@ def _shift(fitted: Fitted, new: Rows, rng: np.random.Generator) -> float:
         differences = np.abs((orders >= len(old)) @ columns)
         return np.asarray(differences.max(axis=1, keepdims=True, initial=0.0))
 
-    return _p_value(largest_difference, len(columns), rng)
+    return p_value(largest_difference, len(columns), rng)

@@ -12,6 +12,7 @@ from predreg._core.messages import function
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
+from predreg._design.column_bins import ColumnBins, ColumnSample
 from predreg._design.encoded import Design
 from predreg._design.per_row import PerRowOptions
 from predreg._design.rare_levels import RareLevels
@@ -47,6 +48,7 @@ class Fitted:
     unseen : what a new row with an unseen level gets: "raise" for an error, or "nan"
     conditions : the options in use, in the terms of the catalogue
     reference_sample : some training rows, to compare new ones with; None in older files
+    column_sample : the columns of some scored rows, for `diagnose`; None if they are not known
     rare_levels : the rows that were left unscored because their levels are rare; None if none was
     """
 
@@ -66,6 +68,7 @@ class Fitted:
     unseen: str
     conditions: list[Condition]
     reference_sample: Array | None
+    column_sample: ColumnSample | ColumnBins | None
     rare_levels: RareLevels | None
 
     def columns_in_use(self, named: list[str]) -> list[Hashable]:

@@ -37,7 +37,7 @@ def test_each_fault_is_found_and_its_remedy_named(cls, rng):
     for name, remedy, y, new in [
         ("order", "AdaptiveConformal", data.y + data.index / 300, None),
         ("order", "exchangeable=", data.y + rng.normal(0, 1.5, 100).repeat(6), None),
-        ("spread", "scale= or quantiles=", 2 * data.x + np.exp(data.x / 2) * data.e, None),
+        ("spread", "conditional=", 2 * data.x + np.exp(data.x / 2) * data.e, None),
         ("shift", "shift=", data.y, rows(rng, 200, centre=0.5)),
     ]:
         found = cls("y ~ x", data.assign(y=y)).fit().diagnose(new)

@@ -85,6 +85,7 @@ def models():
             "y ~ x", DATA, holdout=0.8, conditional="g + center(prediction)"
         ),
         "conditional_matrix": predreg.Jackknife("y ~ x", DATA, conditional=DATA[["x", "a b"]]),
+        "column_bins": predreg.CVPlus("y ~ x + g", DATA, folds=3),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
     with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2):

@@ -64,6 +64,11 @@ class ConditionalCalibration(Calibration):
         lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
         return mean, lower, upper
 
+    def exceed_their_quantile(self, alpha: float) -> Mask:
+        """Mark the scored rows that lie above the quantile regression of the scores at 1 - α."""
+        scores = self._scores_of("both")
+        return self._thresholds("both").are_above_plane(self.features, scores, alpha)
+
     def _thresholds_at(self, features: Array, request: Request) -> tuple[Array, Array]:
         """Return how far below and above to go, in units of the scale, for each value of alpha."""
         miscoverage = request.miscoverage

@@ -5,6 +5,7 @@ import pandas as pd
 
 from predreg._core.types import Index
 from predreg._core.workers import Workers
+from predreg._design.column_bins import BINS, ColumnBins
 from predreg._design.rare_levels import RareLevels
 from predreg._estimators.base import ApproximationCheck
 from predreg._estimators.sample import Rows, Sample
@@ -60,8 +61,23 @@ def _features_fit(calibration: ConditionalCalibration, sizes: dict[str, int]) ->
     )
 
 
+def _bins_fit(sample: ColumnBins, sizes: dict[str, int]) -> bool:
+    return _are_below(sample.rows, sizes["n"]) and all(
+        len(bins) == sizes["r"] and _are_below(bins, BINS + 1) for bins in sample.bins
+    )
+
+
 def _are_below(positions: Index, limit: int) -> bool:
     return bool(((positions >= 0) & (positions < limit)).all())
+
+
+def _as_letters(bins: Index) -> str:
+    """Write each bin as a letter, which takes an eighth of the room of an integer."""
+    return (bins + ord("a")).astype(np.uint8).tobytes().decode("ascii")
+
+
+def _from_letters(letters: str) -> Index:
+    return np.frombuffer(letters.encode("ascii"), dtype=np.uint8).astype(np.intp) - ord("a")
 
 
 def _as_plain_text(facts: dict[str, str]) -> dict[str, str]:
@@ -116,6 +132,20 @@ CONDITIONAL_CALIBRATION = Record(
     {**CALIBRATION.keys, "features": Numbers("scored", "features"), "terms": ListOf(TERM)},
     check=_features_fit,
 )
+COLUMN_BINS = Record(
+    "column_bins",
+    ColumnBins,
+    {
+        "rows": Numbers("r", kind="i"),
+        "names": ListOf(Value(str | int), "k"),
+        "has_names": FLAG,
+        "is_factor": Numbers("k", kind="b"),
+        "distinct": Numbers("k", kind="i"),
+        "bins": ListOf(Translated(TEXT, _as_letters, _from_letters), "k"),
+    },
+    own_sizes="r k",
+    check=_bins_fit,
+)
 SCORED = Key(Numbers("n", kind="b"), default=None)
 ROWS = Record("rows", Rows, {"X": Numbers("n", "p"), "offset": Maybe(Numbers("n"))})
 ON_GRID = Record(
@@ -167,6 +197,11 @@ BATCH = Record(
         "conditions": Key(ListOf(by_name({each.value: each for each in Condition})), default=[]),
         "witnesses": Key(
             Numbers("sampled rows", "sampled columns"), "reference_sample", default=None
+        ),
+        "column_bins": Key(
+            Translated(COLUMN_BINS, lambda sample: sample.binned(), lambda bins: bins),
+            "column_sample",
+            default=None,
         ),
         "rare_levels": Key(RARE_LEVELS, default=None),
     },
