@@ -16,6 +16,7 @@ GROUPS = [
     "own_model",
     "false_alarms",
     "shapes",
+    "conditional",
     "drift",
     "from_r",
     "start_up",
