@@ -64,7 +64,7 @@ def fit(problem: Problem, plan: Plan) -> Fitted:
         unseen=options.unseen,
         conditions=sorted(conditions),
         reference_sample=reference_sample(sample, engine, cluster, rare.unscored),
-        column_sample=sample_of_columns(training, is_scored, problem.method == "trained"),
+        column_sample=sample_of_columns(training, is_scored),
         rare_levels=_for_new_rows(problem, rare, engine) if rare.unscored.any() else None,
     )
 

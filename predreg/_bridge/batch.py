@@ -18,14 +18,15 @@ from predreg._api.compare import (
     warn_of_unanswered,
 )
 from predreg._api.options import Options
+from predreg._api.results import Results
 from predreg._api.trained import calibrate
+from predreg._bridge.conditional import PendingInR
 from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
 from predreg._design.arrays import Arrays, design_for
 from predreg._estimators.hosted import Hosted
 from predreg._formula import transforms
-from predreg._report.diagnosis import advice_for
 
 
 def _estimator(given: Any) -> Any:
@@ -57,6 +58,10 @@ def _read(options: dict[str, Any]) -> dict[str, Any]:
         options["quantiles"] = [_estimator(each) for each in quantiles]
     if isinstance(drawn := options.get("resamples"), list):
         options["resamples"] = [rows.astype(np.intp) for rows in drawn]
+    if isinstance(terms := options.get("conditional"), dict):
+        options["conditional"] = PendingInR(
+            terms["description"], terms["uses_prediction"], terms["learn"]
+        )
     # Strata arrive as floats. Make them integers, so that messages show them as R numbered them.
     if isinstance(by := options.get("by"), np.ndarray) and not np.nansum(by % 1):
         options["by"] = pd.array(by, dtype="Int64")
@@ -110,13 +115,19 @@ def _classical(
     )
 
 
-def _diagnose(model: Any, options: dict[str, Any], X: Any = None) -> Any:
-    """Return the name, the p-value and the advice of each diagnostic test."""
-    table = model.diagnose(X, **options)
-    p_values = table["p_value"]
-    # The table has only the text of the advice. R needs its parts, so it is composed again.
-    advice = [advice_for(test, p, model._fitted.conditions) for test, p in p_values.items()]
-    return {"test": list(table.index), "p_value": p_values, "advice": advice}
+def _diagnose(
+    model: Results, options: dict[str, Any], X: Any = None, columns: pd.DataFrame | None = None
+) -> Any:
+    """Return the name, the p-value and the advice of each diagnostic test.
+
+    `columns` has the variables of the training rows, if the model knows only R's matrix of them.
+    """
+    if columns is not None:
+        model = Results(model._fitted.with_columns(columns))
+    findings = model._findings(X, **options)
+    p_values = np.array([each.p_value for each in findings.values()])
+    advice = [each.advice for each in findings.values()]
+    return {"test": list(findings), "p_value": p_values, "advice": advice}
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

@@ -14,6 +14,7 @@ from predreg._api.facts import response_scale
 from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
 from predreg._bridge.calibrations import read_models
+from predreg._bridge.conditional import with_python_terms
 from predreg._bridge.replies import kept_fit, kept_stream
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
@@ -90,6 +91,7 @@ def _export(
     table: pd.DataFrame,
     X: Array | WithLevels,
     per_row_options: dict[str, Any],
+    conditional: str | None = None,
 ) -> None:
     """Save a model that was fitted in R, so that Python can apply it to tables.
 
@@ -106,6 +108,9 @@ def _export(
     offset = [] if encoded.rows.offset is None else [encoded.rows.offset]
     _same(np.column_stack([encoded.rows.X, *offset]), X, "the formula")
     _same(encoded.y, fitted.y, "the response")
+    fitted = fitted.with_columns(table[design.input_columns])
+    if conditional is not None:
+        fitted = with_python_terms(fitted, conditional, encoded)
     options = fitted.per_row_options
     for name, given in per_row_options.items():
         options = options.with_reader(name, _reader_for(name, given, source, fitted))

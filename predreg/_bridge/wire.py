@@ -85,12 +85,12 @@ class RHost:
     predict_table_in_r: Callable[..., Any]
 
     def fit(self, learner: int, positions: Index, y: Array) -> int:
-        return int(_answer(self.fit_in_r(learner, _raw(positions + 1), _raw(y))))
+        return int(_answer(self.fit_in_r(learner, as_raw(positions + 1), as_raw(y))))
 
     def predict(self, model: int, positions: Index) -> Array:
         if not len(positions):
             return np.empty(0)
-        return np.frombuffer(_answer(self.predict_in_r(model, _raw(positions + 1)))).copy()
+        return np.frombuffer(_answer(self.predict_in_r(model, as_raw(positions + 1)))).copy()
 
     def predict_table(self, model: int, table: pd.DataFrame) -> Array:
         """Return a model's predictions for rows that Python holds, as those from a file."""
@@ -112,7 +112,7 @@ def _column_for_r(column: pd.Series) -> dict[str, Any]:
     }
 
 
-def _raw(values: Array | Index) -> bytearray:
+def as_raw(values: Array | Index) -> bytearray:
     return bytearray(np.ascontiguousarray(values, dtype=np.float64).data)
 
 

@@ -82,20 +82,32 @@ class ColumnSample:
         )
 
 
-def sample_of_columns(training: Training, is_scored: Mask, is_trained: bool) -> ColumnSample | None:
+def sampled_rows(is_scored: Mask) -> Index:
+    rows = np.flatnonzero(is_scored)
+    if len(rows) > _MOST_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+    return rows
+
+
+def sample_of_table(table: pd.DataFrame, y: Array, is_scored: Mask) -> ColumnSample:
+    """Copy some scored rows from a table that has just the training rows."""
+    rows = sampled_rows(is_scored)
+    return ColumnSample(rows, table.iloc[rows, :_MOST_COLUMNS], y[rows])
+
+
+def sample_of_columns(training: Training, is_scored: Mask) -> ColumnSample | None:
     """Copy the model's columns for some scored rows, if those columns are known.
 
     Where a trained model does not say which columns it reads, or its predictions are a column
     already, all columns but the response are taken.
     """
-    rows = np.flatnonzero(is_scored)
-    if len(rows) > _MOST_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+    rows = sampled_rows(is_scored)
     encoded = training.encoded
     frame = encoded.source.frame
     if frame is None:
         X = encoded.rows.X
-        if is_trained or not isinstance(X, np.ndarray):  # A trained model's X is its predictions.
+        # Where `predictors` is set, X holds a trained model's predictions.
+        if training.predictors is not None or not isinstance(X, np.ndarray):
             return None
         return ColumnSample(rows, X[rows, :_MOST_COLUMNS], training.y[rows])
     design = training.design

@@ -167,6 +167,8 @@ def read_training(
 
 
 def _read_conditional(given: Any, formula: Any, data: Any, source: Source) -> Pending:
+    if isinstance(given, Pending):  # R evaluates its own formulas.
+        return given
     if not isinstance(given, str):
         return PendingMatrix(*read_matrix(given, source))
     response: Sequence[Hashable]

@@ -30,13 +30,6 @@ _ADVICE = {
         groups=keyword("groups"),
         exchangeable=keyword("exchangeable", "groups"),
     ),
-    # The advice for a known fit names the columns as well. See spread_advice.py.
-    "spread": compose(
-        "The size of the residuals depends on the row. Coverage holds on average, and {scale} or "
-        "{quantiles} evens it out.",
-        scale=keyword("scale"),
-        quantiles=keyword("quantiles"),
-    ),
     "shift": compose(
         "The new rows differ from the training rows. Fit again with {shift} set to the new rows.",
         shift=keyword("shift"),
@@ -51,7 +44,6 @@ _ADVICE_IF_IN_USE: dict[str, dict[Condition, str]] = {
             adaptive=_ADAPTIVE,
         )
     },
-    "spread": {},
     "shift": {
         Condition.SHIFT: "The new rows differ from the training rows, even as shift weights them. "
         "Give another ratio. A learned one matches only the means of the model's columns, so for "
@@ -77,7 +69,7 @@ def diagnose(fitted: Fitted, new: Rows | None, cluster: Index | None) -> dict[st
         uneven = spread(fitted, rng)
     advice = advice_on_spread(uneven.causes, fitted) if uneven.causes else _NO_TROUBLE
     findings = {
-        "order": Finding(order, advice_for("order", order, fitted.conditions)),
+        "order": Finding(order, _advice_for("order", order, fitted.conditions)),
         "spread": Finding(uneven.p_value, advice),
     }
     if new is not None:
@@ -86,7 +78,7 @@ def diagnose(fitted: Fitted, new: Rows | None, cluster: Index | None) -> dict[st
         if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:
             new = _one_for_each_cluster(new, cluster, rng)
         shift = _shift(fitted, new, rng)
-        findings["shift"] = Finding(shift, advice_for("shift", shift, fitted.conditions))
+        findings["shift"] = Finding(shift, _advice_for("shift", shift, fitted.conditions))
     return findings
 
 
@@ -122,7 +114,7 @@ def _one_for_each_cluster(new: Rows, cluster: Index | None, rng: np.random.Gener
     return new
 
 
-def advice_for(test: str, found: float, conditions: list[Condition]) -> str:
+def _advice_for(test: str, found: float, conditions: list[Condition]) -> str:
     """Return the advice for a test's p-value, given the options that the fit has already."""
     if found > SIGNIFICANCE:
         return _NO_TROUBLE

@@ -7,7 +7,6 @@ import numpy as np
 from predreg._core import messages
 from predreg._core.messages import Message, compose, estimator, function, joined, keyword
 from predreg._design import predicted
-from predreg._design.conditional.formula import FormulaReader
 from predreg._methods.catalogue import CLASHES, Condition
 from predreg._report.spread import Column
 from predreg._state.batch import Fitted
@@ -66,7 +65,7 @@ def _conditional_for(found: list[Column], fitted: Fitted) -> Message | None:
     if fitted.method not in ("split", "trained"):
         rows //= 2  # That is how many SplitConformal would calibrate on.
     room = rows // _ROWS_FOR_A_COLUMN - getattr(reader, "width", 0)
-    present = reader.description if isinstance(reader, FormulaReader) else None
+    present = reader.description if reader and getattr(reader, "is_formula", False) else None
     terms = []
     for column in found:
         form, width = _form_of(column, room)

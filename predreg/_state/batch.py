@@ -1,7 +1,7 @@
 """The state of a fitted batch method, which results read and files store."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from predreg._core.messages import function
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._design import cautions
-from predreg._design.column_bins import ColumnBins, ColumnSample
+from predreg._design.column_bins import ColumnBins, ColumnSample, sample_of_table
 from predreg._design.encoded import Design
 from predreg._design.per_row import PerRowOptions
 from predreg._design.rare_levels import RareLevels
@@ -84,6 +84,16 @@ class Fitted:
     def options_use_prediction(self) -> bool:
         readers = self.per_row_options.readers.values()
         return any(getattr(reader, "uses_prediction", False) for reader in readers)
+
+    def with_columns(self, table: pd.DataFrame) -> "Fitted":
+        """Return the fit with these columns of its training rows, for `diagnose` to look at.
+
+        A fit that was stored without a sample of its columns keeps the answers that it gave then.
+        """
+        if self.column_sample is None:
+            return self
+        sample = sample_of_table(table, self.y, ~np.isnan(self.residuals))
+        return replace(self, column_sample=sample)
 
     def beyond_reach(self, rows: Rows) -> Mask:
         """Mark, and warn of, the new rows about which the fits say nothing.

@@ -32,6 +32,11 @@
 #'   or trials. In `split_conformal()`, an expression may use the model's `prediction`.
 #' @param by The strata. A new row is calibrated by its own stratum alone, so the guarantee holds
 #'   within each. `~ a + b` stands for the combinations of two columns.
+#' @param conditional The kinds of rows within which coverage is to hold, as a formula such as
+#'   `~ sex + region + bs(age, df = 4)`, or as a matrix. The groups may overlap, and numbers are
+#'   allowed (Gibbs, Cherian and Candes 2023). In `split_conformal()` and [conformalize()], a term
+#'   may use `prediction`; `jackknife()` has no guarantee. A new row that too few calibration rows
+#'   resemble gets infinite bounds, with a warning. It does not go with `by`, `groups` or `shift`.
 #' @param groups The clusters, such as subjects. The rows of a cluster are held out together.
 #' @param exchangeable `"rows"` or `"groups"`. With `"groups"`, the guarantee is for a row of a new
 #'   cluster.
@@ -90,7 +95,7 @@ jackknife_minmax <- function(formula, data = NULL, estimator = NULL, ..., scale 
 #' @rdname jackknife_plus
 #' @export
 jackknife <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
-                      groups = NULL, weights = NULL, limits = NULL) {
+                      groups = NULL, weights = NULL, limits = NULL, conditional = NULL) {
   fit_batch("Jackknife", match.call(), environment(), list(), ...)
 }
 
@@ -123,7 +128,8 @@ cross_conformal <- function(formula, data = NULL, estimator = NULL, ..., folds =
 #' @export
 split_conformal <- function(formula, data = NULL, estimator = NULL, ..., holdout = 0.5,
                             scale = NULL, by = NULL, groups = NULL, exchangeable = "rows",
-                            quantiles = NULL, shift = NULL, weights = NULL, limits = NULL) {
+                            quantiles = NULL, shift = NULL, weights = NULL, limits = NULL,
+                            conditional = NULL) {
   own <- list(holdout = holdout, random_state = draw_seed())
   fit_batch("SplitConformal", match.call(), environment(), own, ...)
 }
@@ -174,7 +180,8 @@ fit_problem <- function(method, problem, given) {
   given <- training$given
   learners <- Filter(is_learner, c(given, if (is.list(given[["quantiles"]])) given$quantiles))
   host <- if (length(learners)) host_for(training, method)
-  options <- sent_options(training, host)
+  learned <- new.env(parent = emptyenv())
+  options <- sent_options(training, host, learned)
   # The trials of a binomial response are weights of the fit, and conformalize() fits nothing.
   if (method == "conformalize") options$weights <- NULL
   data <- c(
@@ -193,7 +200,9 @@ fit_problem <- function(method, problem, given) {
     take_references(host)
     check_row_by_row(host, training$design[["variables"]])
   }
-  as_fit(reply, training, host)
+  fit <- as_fit(reply, training, host)
+  fit$conditional <- learned$basis
+  fit
 }
 
 # Returns a host (see host.R) for the training rows, unless the method or `n_jobs` rules out
@@ -224,6 +233,7 @@ host_for <- function(training, method) {
 # - `python` holds the Python model (see keep_model()).
 # - `learners` holds the models that were fitted in R, if there are any (see kept_by()).
 # - `scale_rule` says how the scale of new rows is computed, if R does that (see computed-scale.R).
+# - `conditional` says how new rows become features, after a formula there (see conditional.R).
 # - `data` has the training rows: all their columns if there is a host, and otherwise those that new
 #   rows need and `model` lacks.
 # - `from_model`, which fit_batch() adds, says whether a fitted model took the formula's place.

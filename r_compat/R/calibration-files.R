@@ -85,6 +85,7 @@ calibration_options <- function(object) {
     options$scale <- in_python(code)
   }
   groups <- object$model[["(groups)"]]
+  options$conditional <- conditional_in_python(object)
   c(options, list(groups = if (!is.null(groups)) pack(match(groups, groups))))
 }
 

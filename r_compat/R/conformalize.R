@@ -33,7 +33,8 @@
 #' predict(fit, data.frame(mag = c(4, 6)), level = 0.9)
 #' @export
 conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, groups = NULL,
-                         exchangeable = "rows", quantiles = NULL, shift = NULL, limits = NULL) {
+                         exchangeable = "rows", quantiles = NULL, shift = NULL, limits = NULL,
+                         conditional = NULL) {
   if (missing(data) || !is.data.frame(data <- as_rows(data))) {
     abort("`data` must be a data frame of rows that the model has not seen.")
   }

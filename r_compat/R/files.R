@@ -60,6 +60,7 @@ save_predreg <- function(object, path) {
     "export",
     model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)),
     X = with_levels(new$x, new[["codes"]]),
+    conditional = conditional_in_python(object),
     formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
     per_row_options = as_dict(Map(as_python_reader, object$expressions, names(object$expressions)))
   ))
@@ -77,11 +78,12 @@ group_columns <- function(expression) {
 }
 
 # Returns an expression as text for a Python formula. Only names, numbers and the functions that
-# both languages spell alike are let through, so that no other text is run as code.
-in_python <- function(expression) {
+# both languages spell alike are let through, so that no other text is run as code. `also` names
+# further functions to let through.
+in_python <- function(expression, also = NULL) {
   shared <- c(
     "+", "-", "*", "/", "^", ":", "(", "I", "abs", "cbind", "exp", "factor", "log", "log10",
-    "log1p", "log2", "offset", "pmax", "pmin", "poly", "sqrt"
+    "log1p", "log2", "offset", "pmax", "pmin", "poly", "sqrt", also
   )
   check <- function(part) {
     is_plain_name <- is.name(part) && !grepl("[`\\\\[:cntrl:]]", as.character(part))

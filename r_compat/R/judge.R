@@ -20,11 +20,11 @@
 #' stability(fit, iris[c(FALSE, TRUE), ])
 #' @export
 coverage <- function(object, newdata, level = 0.95, scale = NULL, by = NULL, ..., shift = NULL,
-                     subgroups = NULL, y = NULL, weights = NULL) {
+                     subgroups = NULL, y = NULL, weights = NULL, conditional = NULL) {
   if (missing(level)) level <- attempt(object[["level"]]) %||% level
   request <- plainly(interval_request(level, ...))
   if (inherits(object, "predreg_stream")) request$options$alpha <- stream_alpha(object, level)
-  given <- list(scale = scale, by = by, shift = shift, weights = weights)
+  given <- list(scale = scale, by = by, shift = shift, weights = weights, conditional = conditional)
   new <- read_with_responses(object, newdata, given, y, request$options[["original_scale"]])
   labels <- if (!is.null(subgroups)) {
     formula <- as_column_formula(subgroups, "by", new$rows, parent.frame())
@@ -52,7 +52,8 @@ stability <- function(object, newdata, nu = 0.05) {
 #' Test what the intervals rest on
 #'
 #' `order`: do the held-out residuals change with the order of the rows? `spread`: does their size
-#' follow the prediction? `shift`: do the rows of `newdata` differ from the training rows?
+#' change with the prediction, or with any column? `shift`: do the rows of `newdata` differ from the
+#' training rows?
 #'
 #' @param object A fit from [jackknife_plus()] or its relatives.
 #' @param newdata New rows, for the test of a shift.
@@ -73,6 +74,21 @@ diagnose <- function(object, newdata = NULL, groups = NULL) {
     labels <- per_row(formula %||% groups, "groups", new$rows, nrow(new$rows))
     new$options$groups <- pack(match(labels, labels))
   }
-  found <- ask_about("diagnose", object, new, list())
+  found <- ask_about("diagnose", object, new, list(), columns = diagnosed_columns(object))
   data.frame(p_value = found$p_value, advice = unlist(found$advice), row.names = unlist(found$test))
+}
+
+# Returns the training rows' variables for the test `spread`, packed. Python has only the model
+# matrix, whose columns its advice could not name. A model from Python has its own.
+diagnosed_columns <- function(object) {
+  design <- object$design
+  if (identical(design[["kind"]], "python")) {
+    return(NULL)
+  }
+  rows <- own_rows(object, with_y = FALSE)$rows
+  names <- design[["variables"]] %||% variables_in(stats::delete.response(design$terms))
+  # A trained function, or a column of predictions, names at most one of the columns that matter.
+  if (isTRUE(design[["takes_any_level"]]) && length(names) < 2) names <- names(rows)
+  rows <- rows[intersect(names(rows), setdiff(names, response_columns(object)))]
+  pack_frame(Filter(function(column) !is.object(column) || is.factor(column), rows))
 }

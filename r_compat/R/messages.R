@@ -73,6 +73,9 @@ spell_keyword <- function(name, value) {
   if (is.null(value)) {
     return(paste0("`", name, "`"))
   }
+  if (name == "conditional") {
+    return(paste("conditional = ~", value))
+  }
   if (name == "alpha") {
     return(paste("level =", spell_value(1 - value)))
   }

@@ -20,6 +20,7 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
     warn_of_new_clusters(design[["groupings"]], new$rows[!is.na(new$matrix[, 1]), , drop = FALSE])
     given <- with_computed_scale(object, new, given)
   }
+  given <- with_features(object, new, given)
   for (name in names(given)) {
     values <- new_row_values(
       object, name, given[[name]], if (!is.null(newdata)) new$rows, nrow(new$rows)

@@ -7,6 +7,7 @@
 option_kinds <- c(
   estimator = "estimator", quantiles = "pair", fit_params = "keywords", limits = "limits",
   scale = "numbers", weights = "numbers", shift = "numbers", holdout = "numbers",
+  conditional = "numbers",
   by = "labels", groups = "labels", folds = "labels", grid = "vector", resamples = "resamples",
   exchangeable = "single", conventions = "single", n_jobs = "single", progress = "single",
   random_state = "single", smoothed = "single", missing = "single", unseen = "single",
@@ -16,7 +17,7 @@ option_kinds <- c(
 # Only some constructors have these options, and they have them as formal arguments.
 own_arguments <- c("folds", "holdout", "grid", "smoothed", "resamples")
 # New rows need values of these per-row options too.
-needed_by_new_rows <- c("scale", "by", "shift")
+needed_by_new_rows <- c("scale", "by", "shift", "conditional")
 
 # Returns whether `scale` asks for the scale that a GLM's variance function gives.
 is_variance_scale <- function(scale) {
@@ -29,6 +30,7 @@ kind_of <- function(value, name) {
   is_count <- length(value) == 1 && (is.numeric(value) || is.logical(value))
   special <- switch(name,
     scale = if (is_estimator(value)) "estimator" else if (is_variance_scale(value)) "single",
+    conditional = if (is_conditional_formula(value)) "terms",
     shift = if (is.data.frame(value)) "population",
     if (name %in% own_arguments && is_count) "single"
   )
@@ -91,6 +93,9 @@ read_option <- function(name, written, value, problem) {
   env <- environment(problem$formula)
   if (name == "subset") {
     return(tryCatch(eval(written, data, env), error = function(error) plainly(value)))
+  }
+  if (name == "conditional") {
+    return(terms_or_value(written, value, data, env))
   }
   if (is_bare_prediction(name, written, value, data, env)) {
     return(one_sided(written, env))
@@ -157,6 +162,9 @@ as_column_formula <- function(given, name, data, env) {
 
 # Returns a per-row option as a checked vector of `n` values. A formula is evaluated in `data`.
 per_row <- function(given, name, data, n) {
+  if (name == "conditional") {
+    return(as_feature_matrix(given, n))
+  }
   if (inherits(given, "formula")) {
     given <- plainly(eval(right_side(given), data, environment(given)))
   }
@@ -194,7 +202,8 @@ with_habits <- function(given) {
 
 # Returns the options of a `training` list as Python receives them. Per-row options are taken from
 # the model frame, so that they match the rows that are used.
-sent_options <- function(training, host) {
+# `learned` is as for sent_conditional().
+sent_options <- function(training, host, learned = NULL) {
   given <- training$given
   frame <- training$frame
   send <- function(value, name) {
@@ -204,6 +213,7 @@ sent_options <- function(training, host) {
       estimator = as_sent(value, name, host),
       pair = sent_pair(value, host),
       numbers = pack(by_row),
+      terms = sent_conditional(training$conditional, frame[["(row)"]], learned),
       labels = pack(label_numbers(by_row, name, training$strata)),
       population = encode(training$design, value)$x,
       keywords = as_dict(lapply(value, sent_keyword, frame[["(row)"]], training$n)),

@@ -19,6 +19,7 @@
 #' @param scale,by,shift A value for each new row, if the fit was given that argument as a vector.
 #' @param weights With `scale = "pearson"`, the weight or the trials of each new row, if `newdata`
 #'   lacks their columns.
+#' @param conditional The features of the new rows, if the fit was given `conditional` as a matrix.
 #' @param delta For [split_conformal()] and [conformalize()], a tolerance interval: with
 #'   probability `1 - delta` over the calibration rows, it covers at least `level`.
 #' @param interval As for [predict.lm()]: `"none"` gives a vector of point predictions.
@@ -37,7 +38,7 @@ predict.predreg_fit <- function(object, newdata = NULL, level = 0.95,
                                 type = c("matrix", "pred_int"), ..., tails = NULL, inflate = 0,
                                 original_scale = FALSE, scale = NULL, by = NULL, shift = NULL,
                                 delta = NULL, interval = "prediction", new_data = NULL,
-                                weights = NULL) {
+                                weights = NULL, conditional = NULL) {
   check_no_dots(...)
   type <- as_type(type)
   newdata <- newdata %||% new_data
@@ -46,7 +47,7 @@ predict.predreg_fit <- function(object, newdata = NULL, level = 0.95,
     fit <- ask_about("mean", object, new, singles(original_scale = original_scale))
     return(stats::setNames(fit[new$places], names(new$places)))
   }
-  given <- list(scale = scale, by = by, shift = shift, weights = weights)
+  given <- list(scale = scale, by = by, shift = shift, weights = weights, conditional = conditional)
   new <- read_new(object, newdata, given)
   request <- interval_request(level, tails, inflate, original_scale, delta)
   shaped(ask_about("interval", object, new, request$options), new$places, request$level, type)

@@ -34,6 +34,7 @@ read_problem <- function(formula, data, caller) {
 # - `extras` has the values of the per-row options for all `n` rows. `expressions` has the formula
 #   of each, or NULL if it was given as values.
 # - `variance` is set for a Pearson scale with weights, and holds the result of variance_weights().
+# - `conditional` is set if that option is a formula, and holds the result of read_conditional().
 # - `frame` is the model frame of the rows that remain after `na.action`. Its column "(row)" has
 #   their numbers in `data`, and each per-row option has a column such as "(by)".
 # - `x` has the predictors of those rows as a matrix, and `codes` has their factor levels (see
@@ -72,14 +73,16 @@ read_training <- function(problem, given, drop_levels = TRUE) {
     list(weights = variance_weights(expressions, formula, if (is_binomial) left, data))
   }
   extras$weights <- given$weights <- weights
+  conditional <- read_conditional(given[["conditional"]], data, env, n, variables_in(formula[[2]]))
+  extras$conditional <- conditional[["marker"]] %||% extras[["conditional"]]
   rows <- chosen_rows(given[["subset"]], data, n)
   weightless <- (problem$weights %||% weights)[rows] %in% 0
   if (any(weightless)) rows <- rows[!weightless]
 
   training <- list(
     formula = formula, data = data, n = n, rows = rows, extras = extras, given = given,
-    expressions = expressions, variance = variance, weightless = sum(weightless),
-    from_model = !is.null(problem[["options"]])
+    expressions = expressions, variance = variance, conditional = conditional,
+    weightless = sum(weightless), from_model = !is.null(problem[["options"]])
   )
   read <- if (is_learner(given$estimator)) read_for_learner else read_as_lm
   training <- c(training, read(training, drop_levels))
@@ -227,6 +230,7 @@ with_columns <- function(training) {
       columns <- c(columns, read(part, environment(formula), shown))
     }
   }
+  columns <- c(columns, training[["conditional"]]$columns)
   design$response_uses_other_rows <- attr(left, "uses_other_rows")
   design$prototype <- lapply(columns[!duplicated(names(columns))], take_rows, 0)
   design$unseen <- training$given[["unseen"]]

@@ -15,7 +15,8 @@ conformalize(
   exchangeable = "rows",
   quantiles = NULL,
   shift = NULL,
-  limits = NULL
+  limits = NULL,
+  conditional = NULL
 )
 }
 \arguments{
@@ -48,6 +49,12 @@ cluster.}
 training one; or a data frame of new rows, from which it is learned.}
 
 \item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
+
+\item{conditional}{The kinds of rows within which coverage is to hold, as a formula such as
+\code{~ sex + region + bs(age, df = 4)}, or as a matrix. The groups may overlap, and numbers are
+allowed (Gibbs, Cherian and Candes 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
+may use \code{prediction}; \code{jackknife()} has no guarantee. A new row that too few calibration rows
+resemble gets infinite bounds, with a warning. It does not go with \code{by}, \code{groups} or \code{shift}.}
 }
 \value{
 A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}.

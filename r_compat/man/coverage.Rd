@@ -15,7 +15,8 @@ coverage(
   shift = NULL,
   subgroups = NULL,
   y = NULL,
-  weights = NULL
+  weights = NULL,
+  conditional = NULL
 )
 
 stability(object, newdata, nu = 0.05)
@@ -37,6 +38,8 @@ stability(object, newdata, nu = 0.05)
 
 \item{weights}{With \code{scale = "pearson"}, the weight or the trials of each new row, if \code{newdata}
 lacks their columns.}
+
+\item{conditional}{The features of the new rows, if the fit was given \code{conditional} as a matrix.}
 
 \item{nu}{The probability with which a prediction may move further.}
 }

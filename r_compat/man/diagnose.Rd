@@ -19,7 +19,8 @@ that mends it.
 }
 \description{
 \code{order}: do the held-out residuals change with the order of the rows? \code{spread}: does their size
-follow the prediction? \code{shift}: do the rows of \code{newdata} differ from the training rows?
+change with the prediction, or with any column? \code{shift}: do the rows of \code{newdata} differ from the
+training rows?
 }
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

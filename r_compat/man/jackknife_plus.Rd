@@ -48,7 +48,8 @@ jackknife(
   by = NULL,
   groups = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  conditional = NULL
 )
 
 naive_interval(
@@ -105,7 +106,8 @@ split_conformal(
   quantiles = NULL,
   shift = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  conditional = NULL
 )
 
 full_conformal(
@@ -173,6 +175,12 @@ training one; or a data frame of new rows, from which it is learned.}
 \item{weights}{The weights of the fit, as for \code{\link[=lm]{lm()}}. They do not weight the calibration.}
 
 \item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
+
+\item{conditional}{The kinds of rows within which coverage is to hold, as a formula such as
+\code{~ sex + region + bs(age, df = 4)}, or as a matrix. The groups may overlap, and numbers are
+allowed (Gibbs, Cherian and Candes 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
+may use \code{prediction}; \code{jackknife()} has no guarantee. A new row that too few calibration rows
+resemble gets infinite bounds, with a warning. It does not go with \code{by}, \code{groups} or \code{shift}.}
 
 \item{folds}{A number of shuffled folds, or a label for each row; -1 is never held out. It may
 also be the result of \code{rsample::vfold_cv()}, or a list of the test rows of each fold.}

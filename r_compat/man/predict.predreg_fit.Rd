@@ -20,7 +20,8 @@
   delta = NULL,
   interval = "prediction",
   new_data = NULL,
-  weights = NULL
+  weights = NULL,
+  conditional = NULL
 )
 
 \method{predict}{predreg_stream}(object, newdata, level = 0.95, type = c("matrix", "pred_int"), ...)
@@ -56,6 +57,8 @@ probability \code{1 - delta} over the calibration rows, it covers at least \code
 
 \item{weights}{With \code{scale = "pearson"}, the weight or the trials of each new row, if \code{newdata}
 lacks their columns.}
+
+\item{conditional}{The features of the new rows, if the fit was given \code{conditional} as a matrix.}
 }
 \value{
 For \code{"matrix"}, the columns \code{fit}, \code{lwr} and \code{upr}, as \code{\link[=predict.lm]{predict.lm()}} gives them; with

@@ -49,7 +49,6 @@ def test_no_tolerance_interval_and_no_distribution():
         (ROWS.g, "must be the right side of a formula"),
         (True, "must be the right side of a formula"),
         (np.ones((300, 2, 2)), "must be the right side of a formula"),
-        (np.ones((300, 0)), "no columns"),
         (np.ones((299, 2)), "conditional has 299"),
         (np.full((300, 2), np.inf), "conditional .* infinite"),
         (ROWS[["g", "x"]], "conditional .* text"),

@@ -1,7 +1,7 @@
 """What the ways of giving `conditional=` have in common."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index, Mask
@@ -32,6 +32,7 @@ class Features:
     has_learned_terms: bool = False
 
 
+@runtime_checkable
 class Pending(Protocol):
     """The option as the user gave it, before the calibration rows are known."""
 
@@ -50,10 +51,14 @@ class Pending(Protocol):
         """
 
 
+def most_columns(rows: int) -> int:
+    return min(rows // 2, _MOST_COLUMNS)
+
+
 def check_width(widths: dict[str, int], rows: int) -> None:
     """Refuse more columns than the calibration rows can support. `widths` has each term's."""
     total = sum(widths.values())
-    if total <= min(rows // 2, _MOST_COLUMNS):
+    if total <= most_columns(rows):
         return
     widest = max(widths, key=widths.__getitem__)
     share = f", of which {widest!r} has {widths[widest]:,}" if widths[widest] > 1 else ""

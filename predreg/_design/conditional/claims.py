@@ -4,6 +4,7 @@ import ast
 
 import numpy as np
 
+from predreg._core.types import Index
 from predreg._formula import evaluation, formulaic_guard, gaps, syntax
 from predreg._formula.expressions import Expressions
 from predreg._formula.table import Table
@@ -17,6 +18,17 @@ def name_of(term: list[str], expressions: Expressions) -> str:
     return ":".join(syntax.spelt_out(code, expressions.names) for code in term)
 
 
+def with_columns(owners: list[list[str]]) -> list[tuple[str, Index]]:
+    """Return each term with its own columns and those of the terms that it contains.
+
+    `owners` has the factors of each column's term. Main effects come first in the result.
+    """
+    return [
+        (":".join(term), np.flatnonzero([set(owner) <= set(term) for owner in owners]))
+        for term in sorted(dict.fromkeys(map(tuple, owners)), key=len)
+    ]
+
+
 def covered(terms: list[list[str]], learned: Terms, expressions: Expressions, table: Table) -> str:
     """Return the groups whose indicators the terms span, in words. `table` has their rows."""
     grouping = {
@@ -24,17 +36,20 @@ def covered(terms: list[list[str]], learned: Terms, expressions: Expressions, ta
         for position, factor in enumerate(learned.factors)
         if _is_condition(factor.code, expressions, table) or _has_all_levels(learned, position)
     }
+    names = {code: name_of([code], expressions) for code in learned.codes}
+    return described(
+        [[names[code] for code in term] for term in terms], {names[code] for code in grouping}
+    )
+
+
+def described(terms: list[list[str]], grouping: set[str]) -> str:
+    """Say what terms with these factors cover, where the factors in `grouping` define groups."""
     cells = [term for term in terms if grouping.issuperset(term)]
     largest = [term for term in cells if not any(set(term) < set(other) for other in cells)]
-    names = [[name_of([code], expressions) for code in term] for term in largest]
-    single = [each[0] for each in names if len(each) == 1]
+    single = [term[0] for term in largest if len(term) == 1]
     groups = ["each level of " + _in_words(single, "and of ")] if single else []
-    groups += ["each combination of " + _in_words(each) for each in names if len(each) > 1]
-    return described(groups, [name_of(term, expressions) for term in terms if term not in cells])
-
-
-def described(groups: list[str], numeric: list[str]) -> str:
-    """Join the phrases for the covered groups, and say what the `numeric` terms add to them."""
+    groups += ["each combination of " + _in_words(term) for term in largest if len(term) > 1]
+    numeric = [":".join(term) for term in terms if term not in cells]
     text = "; ".join(groups) if groups else "all rows together"
     if numeric:
         text += (

@@ -40,6 +40,8 @@ class FormulaReader:
     expressions: Expressions
     uses_prediction: bool
 
+    is_formula = True
+
     @property
     def input_columns(self) -> list[Hashable]:
         names = self.expressions.names.values()
@@ -88,21 +90,14 @@ class FormulaReader:
         return codes
 
     def named_terms(self) -> list[tuple[str, Index]]:
-        """Return each term with its own columns and those of the terms that it contains."""
         terms = self.terms
+        names = [syntax.spelt_out(code, self.expressions.names) for code in terms.codes]
         owners = [
-            frozenset(part.factor for part in block)
+            [names[factor] for factor in sorted(part.factor for part in block)]
             for block, columns in zip(terms.blocks, terms.slices, strict=True)
             for _ in range(columns.start, columns.stop)
         ]
-        owners += [frozenset({i}) for i in self.categorical]
-        return [
-            (
-                claims.name_of([terms.factors[i].code for i in sorted(term)], self.expressions),
-                np.flatnonzero([owner <= term for owner in owners]),
-            )
-            for term in sorted(dict.fromkeys(owners), key=len)
-        ]
+        return claims.with_columns([*owners, *([names[i]] for i in self.categorical)])
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,18 @@ _REMEDY = (
 
 @dataclass(frozen=True)
 class MatrixReader:
-    """Reads the matrix that comes with new rows. `names` are its columns', if it had any."""
+    """Reads the matrix that comes with new rows.
+
+    Attributes
+    ----------
+    names : the names of its columns, if it had any
+    is_formula : whether R computes it, from the formula in `description`
+    """
 
     description: str
     width: int
     names: list[Hashable] | None
+    is_formula: bool = False
 
     @property
     def input_columns(self) -> list[Hashable]:
@@ -101,9 +108,8 @@ def read_matrix(
             picked = list(array.T)
         else:
             picked = list(array.reshape(-1, 1)) if len(source.index) == 1 else [given]
-    if not picked:
-        raise InputError(f"{_REMEDY}; got one with no columns.")
-    return np.column_stack([source.numbers(each, "conditional") for each in picked]), names
+    numbers = (source.numbers(each, "conditional") for each in picked)
+    return np.column_stack([np.empty((len(source.index), 0)), *numbers]), names
 
 
 def _has_text(array: Any) -> bool:

@@ -45,7 +45,7 @@ class ConditionalCalibration(Calibration):
         cls, calibration: Calibration, features: Array, terms: list[Term]
     ) -> "ConditionalCalibration":
         """Add the `features` of the scored rows to a plain calibration."""
-        parts = {field.name: getattr(calibration, field.name) for field in fields(calibration)}
+        parts = {field.name: getattr(calibration, field.name) for field in fields(Calibration)}
         return cls(**parts, features=features, terms=terms)
 
     def bounds(self, rows: Rows, request: Request) -> tuple[Array, Array, Array]:

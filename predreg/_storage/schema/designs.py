@@ -208,7 +208,12 @@ FEATURE_READER = OneOf(
     Record(
         "feature_matrix",
         MatrixReader,
-        {"description": TEXT, "width": WHOLE, "names": Maybe(LABELS)},
+        {
+            "description": TEXT,
+            "width": WHOLE,
+            "names": Maybe(LABELS),
+            "is_formula": Key(FLAG, default=False),
+        },
         sizes=lambda reader: {"features": reader.width},
     ),
 )

@@ -86,7 +86,8 @@ test_that("distributions, diagnoses and coverage equal Python's", {
     check(ppf(found, c(0.1, 0.5)), paste0(start, ".ppf([0.1, 0.5])"))
   }
   check(diagnose(fit, rows[1:50, ])$p_value, ".diagnose(d[:50]).p_value")
-  expect_match(diagnose(jackknife_plus(Ozone ~ Temp, airquality))["spread", "advice"], "`scale` or")
+  advice <- diagnose(jackknife_plus(Ozone ~ Temp, airquality))["spread", "advice"]
+  expect_match(advice, "scale=least_squares")
   found <- coverage(fit, rows, tails = c(0.1, 0.05), subgroups = "region")
   expect_equal(found$subgroup, c("east", "west"))
   check(
