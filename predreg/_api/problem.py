@@ -61,7 +61,8 @@ def read_problem(method: str, formula: Any, data: Any, options: Options) -> Prob
     training = _read_training(method, formula, data, options, regressors)
     if training.incomplete or training.weightless or training.unknown_levels:
         conditions.add(Condition.DROPPED_ROWS)
-    if regressors.have_frozen_parts():
+    has_trained_start = presentation.has_trained_start(regressors.mean, options.fit_params)
+    if regressors.have_frozen_parts() or has_trained_start:
         conditions.add(Condition.FROZEN)
     estimator, training = presentation.prepare_mean_estimator(
         regressors.mean, training, options.fit_params
