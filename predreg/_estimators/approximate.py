@@ -24,7 +24,7 @@ from predreg._estimators.base import ApproximationCheck, Estimator, Fit, HeldOut
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import Loss
 from predreg._estimators.newton import BARRIERS
-from predreg._estimators.penalty import Penalty
+from predreg._estimators.penalty import DiagonalPenalty, Penalty
 from predreg._estimators.sample import Sample
 
 # This many rows are refitted as a check. Above _MANY_ROWS rows the steps are tiny, and only one row
@@ -201,6 +201,12 @@ class NewtonSteps:
         sample = self._sample
         origin = self._fit.line.origin
         bends = self._penalty.curvature(self._b)
+        if isinstance(self._penalty, DiagonalPenalty):
+            weighted = np.sqrt(self._weights)[:, None] * sample.rows.X
+            self.basis = factorise(np.vstack([weighted, np.diag(np.sqrt(bends))]), False).basis
+            self._rows = self.basis(sample.rows.X)
+            self._norms = row_norms(self._rows) ** 2
+            return
         active = (self._b != 0) | (not self._penalty.lasso)
         # In these units the penalty's Hessian is the identity, or 0.
         units = np.where(bends > 0, bends, 1.0) ** -0.5 * active

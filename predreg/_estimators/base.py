@@ -15,7 +15,7 @@ import numpy as np
 from predreg._core.lines import Lines
 from predreg._core.own_level import OwnLevel
 from predreg._core.selection import Values
-from predreg._core.types import Array, Index
+from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
 from predreg._estimators.deviances import link_name
 from predreg._estimators.losses import FamilyLoss, Loss, SquaredLoss
@@ -227,6 +227,10 @@ class Estimator(ABC):
     def _follows_rows(self) -> bool:
         """Whether the estimator keeps a value for each training row, and so needs `position`."""
         return False
+
+    def _for_rows(self, kept: Mask) -> "Estimator":
+        """Return the estimator for the `kept` rows of the data, if it has values for each row."""
+        return self
 
     def _bag(self, n: int) -> tuple[int, int] | None:
         """Return the number of members of a bagged ensemble, and how many of n rows each draws.

@@ -22,7 +22,7 @@ from predreg._core.messages import estimator, setting
 from predreg._core.rounding import fit_noise
 from predreg._core.types import Array, Index, Mask
 from predreg._core.workers import Workers
-from predreg._estimators.base import Estimator, Fit, HeldOut, in_fold_order, leaves_one_out
+from predreg._estimators.base import Estimator, Fit, HeldOut, in_fold_order
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.sample import Rows, Sample
 
@@ -71,10 +71,13 @@ class LeastSquares(Estimator):
 
     def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
         solution = _Solution(sample, self.ridge)
-        if leaves_one_out(fold):
+        # Any rows that are never held out, such as those of a penalty, may come last.
+        count = fold.max() + 1
+        if (fold[:count] >= 0).all() and (fold[count:] < 0).all():
             steps, resid, unsafe = solution.leave_one_out()
-            steps = in_fold_order(steps, fold)
-            labels = fold[unsafe]
+            steps = in_fold_order(steps[:count], fold[:count])
+            resid[count:] = np.nan
+            labels = fold[unsafe[unsafe < count]]
         else:
             steps, resid, labels = solution.leave_folds_out(fold)
         resid /= solution.root

@@ -1,6 +1,7 @@
 """The penalty of a GLM, and the step that minimises a penalised quadratic model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,16 @@ class Penalty:
             inner = np.linalg.solve(np.eye(len(A)) + scaled @ A.T, scaled @ gradient)
             return np.asarray(inner @ scaled - gradient / diagonal)
         return -_solve(A, diagonal, gradient, _LEAST_DAMPING)
+
+
+@dataclass(frozen=True, eq=False)
+class DiagonalPenalty(Penalty):
+    """A ridge with a weight for each coefficient, of which some may be 0."""
+
+    ridge: Any = 0.0
+
+    def __bool__(self) -> bool:
+        return True
 
 
 def _solve(A: Array, diagonal: Array, gradient: Array, damping: float) -> Array:

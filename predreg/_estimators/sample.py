@@ -28,6 +28,8 @@ class Rows:
     offset : (n,) array that is added to the linear predictor
     level : (n,) array, each row's level of the absorbed factor, which has no columns in X
     level_codes : (n, factors) array, each row's level of each factor that refuses unseen levels
+    subject : (n,) array, each row's subject in a mixed model
+    Z : (n, q) array, the columns of that model's random effects
     scale : (n,) array of known scales s(x)
     weight : (n,) array, each training row's weight in the fit
     position : (n,) array, each row's position, for estimators that keep a value for each row
@@ -44,6 +46,8 @@ class Rows:
     offset: Array | None = None
     level: Index | None = None
     level_codes: Index | None = None
+    subject: Index | None = None
+    Z: Array | None = None
     scale: Array | None = None
     weight: Array | None = None
     position: Index | None = None
