@@ -43,6 +43,7 @@ class Inputs:
     dtypes : the columns that it needs as a pandas Categorical, with the dtype of training
     any_level : the columns for which it has been told what to do with an unseen level
     takes_none : the columns in which it knows a gap as None, and not as NaN
+    subject : the column among `levels` that names the subject of a mixed model
     """
 
     names: list[Hashable] | None = None
@@ -53,6 +54,7 @@ class Inputs:
     dtypes: dict[Hashable, pd.CategoricalDtype] = field(default_factory=dict)
     any_level: frozenset[Hashable] = frozenset()
     takes_none: frozenset[Hashable] = frozenset()
+    subject: Hashable | None = None
 
 
 @dataclass(frozen=True)

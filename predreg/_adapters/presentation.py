@@ -77,7 +77,7 @@ def prepare_mean_estimator(
                     weights=keyword("weights"),
                 )
             )
-        return _suited_to(estimator, training), training
+        return _suited_to(estimator._for_rows(training.encoded.complete), training), training
     adapter = adapter_for(estimator.template)
     cautions.warn_of_intercept(adapter, design)
     if rows.offset is not None:

@@ -1,7 +1,7 @@
 """What the batch classes share: other ways to give the data, and `fit`."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, Self, TypeVar, Unpack, cast
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, Unpack, cast
 
 from predreg._adapters.statsmodels.from_model import arguments_for
 from predreg._api import fitting
@@ -64,11 +64,17 @@ class Model(Generic[R]):
 
     @classmethod
     def from_model(
-        cls, fitted: TrainedModel, data: TableLike | None = None, **options: Unpack[OptionKeywords]
+        cls,
+        fitted: TrainedModel,
+        data: TableLike | None = None,
+        *,
+        random_effects: bool = False,
+        loo: Literal["approx", "exact"] | None = None,
+        **options: Unpack[OptionKeywords],
     ) -> Self:
         """Set the method up from a statsmodels fit, with its formula, family, weights and offset.
 
-        OLS, WLS and GLM need few refits or none. Other models are refitted with their settings.
+        OLS, WLS, GLM and GLMGam need few refits or none. Others are refitted with their settings.
 
         Parameters
         ----------
@@ -77,6 +83,14 @@ class Model(Generic[R]):
         data : table, optional
             The rows that it was fitted to. They are needed only if an option uses a column that
             the model's own data lacks.
+        random_effects : bool, default False
+            For a MixedLM, whether predictions add the estimated effects of the row's subject, which
+            training must then have. Otherwise they come from the fixed effects only.
+        loo : {"approx", "exact"}, optional
+            Whether rows are left out by a shortcut, whose guarantee is only asymptotic, or by
+            refits. For a MixedLM, ``"approx"`` holds the variance components at their estimates
+            from all rows; it is the default only with `random_effects`. For a GLM or a GLMGam,
+            it takes one Newton step, and is the default.
         **options
             The keywords of the class, except ``estimator`` and ``weights``.
 
@@ -94,7 +108,7 @@ class Model(Generic[R]):
         >>> JackknifePlus.from_model(ols).fit().nobs
         235
         """
-        return cls._of(*arguments_for(fitted, data, dict(options)))
+        return cls._of(*arguments_for(fitted, data, dict(options), random_effects, loo))
 
     @classmethod
     def _of(cls, formula: str | None, data: Any, options: Mapping[str, Any]) -> Self:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from predreg._adapters.base import adapter_for
 from predreg._adapters.scikit_learn.estimator import is_regressor
+from predreg._adapters.statsmodels.mixed import with_random_effects
 from predreg._adapters.trained import variance
 from predreg._adapters.trained.calibration import calibration_rows
 from predreg._adapters.trained.design import PredictionsDesign
@@ -18,6 +19,7 @@ from predreg._api.options import Options
 from predreg._api.parts import pair_of
 from predreg._api.problem import read_problem
 from predreg._api.results import Results
+from predreg._core import checks
 from predreg._core.errors import InputError
 from predreg._core.messages import keyword
 from predreg._design.inputs import (
@@ -56,6 +58,7 @@ def conformalize(
     limits: Limits | None = None,
     missing: Missing = "drop",
     unseen: UnseenPolicy = "raise",
+    random_effects: bool = False,
 ) -> Results:
     """Give prediction intervals to a trained model, by split conformal prediction.
 
@@ -107,6 +110,9 @@ def conformalize(
         response, or if the model cannot predict it.
     unseen : {"raise", "nan"}, default "raise"
         What a new row gets if training did not have its level of a factor.
+    random_effects : bool, default False
+        For a MixedLM, whether predictions add the estimated effects of the row's subject, which
+        training must then have. Otherwise they come from the fixed effects only.
 
     Returns
     -------
@@ -141,6 +147,13 @@ def conformalize(
         unseen=unseen,
     )
     models: list[Any] = [model]
+    if checks.flag("random_effects", random_effects):
+        if groups is not None:
+            raise InputError(
+                "random_effects=True is for subjects that the model has seen, but groups is for "
+                "clusters that it has not. For new subjects, leave random_effects out."
+            )
+        models = [with_random_effects(model)]
     if quantiles is not None:
         models += pair_of(quantiles)
         if any(isinstance(each, Real) for each in models):

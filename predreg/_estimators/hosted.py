@@ -10,8 +10,10 @@ they are positions among the new rows. `ArrayDesign` supplies them if its `numbe
 """
 
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
+
+import numpy as np
 
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
@@ -27,6 +29,9 @@ class Host(Protocol):
 
     def predict(self, model: int, positions: Index) -> Array:
         """Return the predictions of the model with this number, for these rows."""
+
+    def basis(self, model: int, positions: Index) -> Array:
+        """Return the columns that `HostedBasis` describes, one after another in a flat array."""
 
 
 # The host of the call in progress, which `_bridge.call` sets. It is None if there is no host.
@@ -48,6 +53,32 @@ class HostedFit(Fit):
     def predict(self, rows: Rows) -> Array:
         assert rows.position is not None
         return _host().predict(self.number, rows.position)
+
+
+@dataclass(frozen=True)
+class HostedBasis:
+    """The basis of the additive or mixed model that the host keeps under this number.
+
+    The host gives the `width` columns of X and then the offset. For a mixed model with one
+    grouping, the `random` columns of Z follow, and then the subject, counted from 1.
+    """
+
+    number: int
+    width: int
+    random: int
+
+    def __call__(self, rows: Rows) -> Rows:
+        assert rows.position is not None
+        p = self.width
+        count = p + 1 + (self.random and self.random + 1)
+        flat = _host().basis(self.number, rows.position) if len(rows) else np.empty(0)
+        table = flat.reshape(count, len(rows)).T
+        if not np.isfinite(table).all():
+            raise InputError("The model's basis is not finite in some row. Drop that row.")
+        rows = Rows(np.ascontiguousarray(table[:, :p]), offset=table[:, p])
+        if not self.random:
+            return rows
+        return replace(rows, Z=table[:, p + 1 : -1], subject=table[:, -1].astype(np.intp) - 1)
 
 
 @dataclass(frozen=True, repr=False)

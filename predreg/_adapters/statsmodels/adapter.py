@@ -11,6 +11,7 @@ import pandas as pd
 from predreg._adapters import families
 from predreg._adapters.base import Adapter, Inputs, Predicted
 from predreg._adapters.statsmodels import fits
+from predreg._core.types import Array
 from predreg._estimators.losses import FamilyLoss
 from predreg._tables import categories
 
@@ -40,7 +41,8 @@ class Statsmodels(Adapter):
     @property
     def description(self) -> str:
         sides = fits.formula_of(self.model.model)
-        return self.name + (f", {' ~ '.join(sides)}" if sides else "")
+        text = self.name + (f", {' ~ '.join(sides)}" if sides else "")
+        return text + fits.FIXED_ONLY * fits.is_mixed(self.model.model)
 
     def is_trained(self) -> bool:
         return True
@@ -135,6 +137,9 @@ class Statsmodels(Adapter):
         X = X.astype({name: object for name in plain if categories.is_declared(X[name])})
         return np.asarray(self.model.predict(X.reset_index(drop=True).infer_objects(), **keywords))
 
+    def fitted_values(self) -> Array:
+        return np.asarray(self.model.predict())
+
     def was_trained_on(self, rows: Predicted) -> bool:
         """Compare the rows with the training rows, as pairs of a response and a prediction.
 
@@ -144,7 +149,7 @@ class Statsmodels(Adapter):
         model = self.model.model
         if model.endog is None:
             return False
-        own = np.column_stack([model.endog, np.asarray(self.model.predict())])
+        own = np.column_stack([model.endog, self.fitted_values()])
         given = np.column_stack([rows.y, rows.predictions])
         labels = model.data.row_labels
         if own.shape == given.shape and np.allclose(

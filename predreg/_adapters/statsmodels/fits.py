@@ -22,6 +22,7 @@ from predreg._formula import syntax
 from predreg._tables import columns, frames
 
 INSTEAD = "Use conformalize(fitted, rows that it has not seen), which refits nothing."
+FIXED_ONLY = ", fixed effects only"
 _NO_COLUMN = (
     "The model's {} is not a column of its data, nor the log of one, so new rows cannot supply "
     "it. Make it a column and fit again; or pass conformalize a function that predicts."
@@ -45,6 +46,18 @@ def is_fit(model: Any) -> bool:
     """Return whether the object is the result of fitting a statsmodels model."""
     # Its classes of results have no common base. They differ from its models in having a `model`.
     return library_of(model) == "statsmodels" and hasattr(model, "model")
+
+
+def is_mixed(model: Any) -> bool:
+    from statsmodels.regression.mixed_linear_model import MixedLM
+
+    return isinstance(model, MixedLM)
+
+
+def is_linear(model: Any) -> bool:
+    """Return whether a GLM is one of least squares."""
+    names = type(model.family).__name__, type(model.family.link).__name__.lower()
+    return names == ("Gaussian", "identity")
 
 
 def refuse_time_series(model: Any) -> None:

@@ -10,24 +10,32 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from predreg._adapters.base import library_of
-from predreg._adapters.statsmodels import fits
+from predreg._adapters.statsmodels import additive, fits, mixed
 from predreg._adapters.statsmodels.adapter import Statsmodels
 from predreg._adapters.statsmodels.refits import Columns, StatsmodelsEstimator
+from predreg._core import checks
 from predreg._core.affine import Affine
 from predreg._core.errors import InputError, InputTypeError, PredregError, warn
 from predreg._design.arrays import Arrays
-from predreg._design.training import Training, read_training
+from predreg._design.rare_levels import varies_within_clusters
+from predreg._design.subjects import SubjectDesign
+from predreg._design.training import Prepared, Training, read_training
 from predreg._design.variance import VarianceScale, parse_scale
 from predreg._estimators.base import Estimator
 from predreg._estimators.glm import PenalizedGLM
+from predreg._estimators.held_fixed import HeldFixed, not_reproduced, reproduces
 from predreg._estimators.least_squares import LeastSquares
+from predreg._estimators.mixed import Mixed
 from predreg._estimators.sample import Sample
 from predreg._tables import frames
+from predreg._tables.categories import Unseen
 
-# Two runs of an optimiser should agree to this share of the standard deviation of the response.
-_TOLERANCE = 1e-4
+
+class _Differs(InputError):
+    """An estimator's fit is not the user's own."""
 
 
 class Arguments(NamedTuple):
@@ -38,7 +46,9 @@ class Arguments(NamedTuple):
     options: dict[str, Any]
 
 
-def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
+def arguments_for(
+    fitted: Any, data: Any, options: dict[str, Any], random_effects: bool, loo: str | None
+) -> Arguments:
     """Return the arguments that reproduce the fit, after checking that they do.
 
     `data` is None to use the model's own data. `options` holds the user's other keywords.
@@ -50,6 +60,11 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
         raise InputTypeError(f"from_model needs a statsmodels fit; got {fitted!r:.60}. {hint}")
     if clash := [name for name in ("estimator", "weights") if options.get(name) is not None]:
         raise InputTypeError(f"from_model takes {clash[0]} from the model, so leave it out.")
+    if loo is not None:
+        checks.one_of("loo", loo, ["approx", "exact"])
+    if checks.flag("random_effects", random_effects):
+        mixed.refuse_unless_mixed(fitted)
+        loo = loo or "approx"
     model = fitted.model
     fits.refuse_time_series(model)
     if getattr(model, "endog", None) is None or getattr(model, "k_vc", False):
@@ -59,7 +74,7 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     if fits.inflation_columns(model, fits.frame_of(model)):
         raise _refusal(model, "its zero inflation has predictors of its own")
     formula, data, used, smooths = _formula_and_data(model, data)
-    estimator, weights = _fast_path(model)
+    estimator, weights = _fast_path(model, loo)
     if weights is not None:
         used_weights = weights
         weights = np.full(len(used), np.nan)
@@ -68,16 +83,92 @@ def arguments_for(fitted: Any, data: Any, options: dict[str, Any]) -> Arguments:
     kept = training.encoded.complete
     if (kept & ~used).any() or used.sum() != kept.sum() + training.weightless:
         raise _refusal(model, "predreg finds other rows of its data complete")
-    if estimator is None:
-        estimator = StatsmodelsEstimator(fitted, _own_columns(model, training, smooths))
-    _check_repeats(fitted, estimator, training, kept[used])
+    rows = data
+    if estimator is not None:
+        _check_repeats(fitted, estimator, training, kept[used])
+    elif fits.is_mixed(model) and (random_effects or loo == "approx"):
+        adds_effects = random_effects and not _holds_out_subjects(model, training, options)
+        estimator, rows = _for_mixed(fitted, training, adds_effects, loo)
+        formula = None
+    else:
+        estimator = _for_other_model(fitted, training, smooths, loo)
     own: dict[str, Any] = {"estimator": estimator}
     if weights is not None:
         own["weights"] = weights
     scale = parse_scale(options.get("scale"), None, data)
     if isinstance(scale, VarianceScale):
         own["scale"] = replace(scale, weights=fits.variance_weights(model, data, used))
-    return Arguments(formula, data, options | own)
+    return Arguments(formula, rows, options | own)
+
+
+def _for_other_model(
+    fitted: Any, training: Training, smooths: list[str], loo: str | None
+) -> Estimator:
+    """Return the estimator for a model that is not one of predreg's own."""
+    model = fitted.model
+    columns = _own_columns(model, training, smooths)
+    every_row = np.ones(len(training.rows), dtype=bool)
+    if smooths:
+        penalised = additive.penalised_estimator(model, columns, takes_steps=loo != "exact")
+        try:
+            _check_repeats(fitted, penalised, training, every_row)
+        except PredregError as error:
+            if loo == "approx":
+                raise not_reproduced("smoothing parameters") from error
+        else:
+            return penalised
+    elif loo == "approx":
+        raise InputError(
+            f'loo="approx" is for a GLM, a GLMGam or a MixedLM, but this is a '
+            f"{type(model).__name__}. Leave it out, and use CVPlus if refits take too long."
+        )
+    estimator = StatsmodelsEstimator(fitted, columns, training.encoded.complete)
+    _check_repeats(fitted, estimator, training, every_row)
+    return estimator
+
+
+def _holds_out_subjects(model: Any, training: Training, options: dict[str, Any]) -> bool:
+    """Return whether `groups=` holds each subject out whole, so that no fit has its effects."""
+    if options.get("groups") is None:
+        return False
+    encoded = training.encoded
+    cluster = pd.factorize(encoded.source.labels(options["groups"], "groups")[encoded.complete])[0]
+    subject = mixed.subject_numbers(model)
+    return not varies_within_clusters(cluster[cluster >= 0, None], subject[cluster >= 0])
+
+
+def _for_mixed(
+    fitted: Any, training: Training, adds_effects: bool, loo: str | None
+) -> tuple[Estimator, Prepared]:
+    """Return the estimator for a MixedLM, and its rows with their subjects."""
+    model = fitted.model
+    design = training.design
+    encoded = training.encoded
+    every_row = np.ones(len(training.rows), dtype=bool)
+    refitted = StatsmodelsEstimator(fitted, _own_columns(model, training, []), encoded.complete)
+    full: Estimator = refitted
+    if adds_effects:
+        subjects = mixed.find_subjects(model, encoded.source.frame)
+        design = SubjectDesign(**vars(design), subjects=subjects)
+        encoded = subjects.attach(encoded, Unseen())
+        count = len(subjects.levels)
+        full = mixed.WithRandomEffects(full, count)
+    else:
+        encoded = encoded.along_with(subject=mixed.subject_numbers(model), Z=model.exog_re)
+        count = model.n_groups
+    shortcut = Mixed(mixed.factor_of(fitted), count, adds_effects=False)
+    if loo == "exact":
+        _check_repeats(fitted, refitted, training, every_row)
+        return full, Prepared(design, encoded)
+    try:
+        _check_repeats(fitted, shortcut, replace(training, encoded=encoded), every_row)
+    except _Differs as error:
+        raise not_reproduced("variance components") from error
+    title = "statsmodels' MixedLM" + (
+        " with its random effects" if adds_effects else fits.FIXED_ONLY
+    )
+    shortcut = replace(shortcut, adds_effects=adds_effects)
+    return HeldFixed(shortcut, full, title, "variance components"), Prepared(design, encoded)
 
 
 def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list[str]]:
@@ -110,7 +201,7 @@ def _formula_and_data(model: Any, data: Any) -> tuple[str | None, Any, Any, list
     return formula, frame, used, [f"I(+{name})" for name in smooths]
 
 
-def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
+def _fast_path(model: Any, loo: Any) -> tuple[Estimator | None, Any]:
     """Return predreg's own estimator for the model, and the weights of the model's rows.
 
     Both are None if predreg has no such estimator. The weights are also None if all are 1.
@@ -132,9 +223,8 @@ def _fast_path(model: Any) -> tuple[Estimator | None, Any]:
     weights = model.freq_weights * model.var_weights
     if "cbind(" not in (fits.formula_of(model) or [""])[0]:
         weights = weights * model.n_trials
-    names = type(model.family).__name__, type(model.family.link).__name__.lower()
-    is_linear = names == ("Gaussian", "identity")
-    estimator = LeastSquares() if is_linear else PenalizedGLM(model.family)
+    is_linear = fits.is_linear(model)
+    estimator = LeastSquares() if is_linear else PenalizedGLM(model.family, loo=loo or "approx")
     return estimator, None if (weights == 1).all() else weights
 
 
@@ -177,21 +267,21 @@ def _check_repeats(fitted: Any, estimator: Estimator, training: Training, kept: 
             # The user has seen these warnings already, and will see them again in the refits.
             warnings.simplefilter("ignore")
             fit = estimator._fit(Sample(rows, y, training.design.intercept))
-            own = fitted.predict()
+            own = np.asarray(fitted.predict())[kept]
             # Some models can predict only their own training rows. This call makes them fail now.
             fit.predict(rows.take(slice(2)))
-            gap = np.abs(fit.predict(rows) - np.asarray(own)[kept]).max()
-            drift = np.abs(_predicted_now(fitted, training) - np.asarray(own)[kept]).max()
+            found = fit.predict(rows)
+            now = _predicted_now(fitted, training)
     except PredregError:
         raise
     except Exception as error:
         raise _refusal(model, f"{type(error).__name__}: {error}") from error
-    tolerance = _TOLERANCE * y.std() + 1e-9 * np.abs(y).max()
-    if drift > tolerance:
+    if not np.isnan(now).any() and not reproduces(now, own, y):
         raise _refusal(model, "its data has changed since it was fitted")
-    if not gap <= tolerance:
+    if not reproduces(found, own, y):
+        gap = np.abs(found - own).max()
         cause = f"a refit differs by up to {gap:.3g}, as after a penalty or without convergence"
-        raise _refusal(model, cause)
+        raise _Differs(*_refusal(model, cause).args)
 
 
 def _predicted_now(fitted: Any, training: Training) -> Any:

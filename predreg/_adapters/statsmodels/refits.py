@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from predreg._adapters.statsmodels import fits
 from predreg._core.affine import Affine
-from predreg._core.errors import FitError, InputError
+from predreg._core.errors import FitError, InputError, warn
 from predreg._core.types import Array, Index, Mask
-from predreg._estimators.base import Estimator, Fit
+from predreg._core.workers import Workers
+from predreg._estimators.base import Estimator, Fit, FitList, HeldOut
 from predreg._estimators.losses import Loss, SquaredLoss
 from predreg._estimators.sample import Rows, Sample
 
@@ -19,6 +21,10 @@ from predreg._estimators.sample import Rows, Sample
 # either internal bookkeeping or values that arrive with the rows.
 _NOT_SETTINGS = {"formula", "design_info", "model_spec", "missing_idx", "offset", "exposure"}
 _NOT_SETTINGS |= {"penal", "pen_weight", "exog_vc", "n_trials", "exog_infl"}
+# The shortcut for a mixed model is suggested if refits would take more than this many seconds. It
+# makes a few refits itself, so it saves little where there are few folds.
+_PATIENCE = 10
+_FEW_FOLDS = 6
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,15 @@ class Columns:
     smooth: Index
     smooth_names: list[str]
 
+    def smoothed(self, X: Array, smoother: Any) -> Array:
+        """Return the columns that a GAM smooths, which must lie within reach of its splines."""
+        values = X[:, self.smooth]
+        try:
+            fits.refuse_beyond_knots(smoother, values, self.smooth_names, None)
+        except InputError as error:
+            raise FitError(str(error)) from None
+        return values
+
 
 @dataclass(frozen=True)
 class StatsmodelsFit(Fit):
@@ -50,12 +65,7 @@ class StatsmodelsFit(Fit):
             return np.empty(0)
         keywords: dict[str, Any] = {} if rows.offset is None else {"offset": rows.offset}
         if len(self.columns.smooth):
-            smoothed = keywords["exog_smooth"] = rows.X[:, self.columns.smooth]
-            smoother = self.results.model.smoother
-            try:
-                fits.refuse_beyond_knots(smoother, smoothed, self.columns.smooth_names, None)
-            except InputError as error:
-                raise FitError(str(error)) from None
+            keywords["exog_smooth"] = self.columns.smoothed(rows.X, self.results.model.smoother)
         exog = self.columns.linear(rows.X)[:, self.kept]
         return np.asarray(self.results.predict(exog, **keywords))
 
@@ -63,11 +73,14 @@ class StatsmodelsFit(Fit):
 class StatsmodelsEstimator(Estimator):
     """Refits a statsmodels model by building a new model of its class for each sample.
 
-    Settings with a value for each row, such as weights, are subset along with the rows.
+    Settings with a value for each row, such as weights, are subset along with the rows. `used`
+    marks the rows of the user's data that the model was fitted to.
     """
 
-    def __init__(self, fitted: Any, columns: Columns) -> None:
+    def __init__(self, fitted: Any, columns: Columns, used: Mask) -> None:
         model = fitted.model
+        self._used = used
+        self._is_mixed = fits.is_mixed(model)
         self._class = type(model)
         self._columns = columns
         self._family = fits.family_of(model)
@@ -87,7 +100,7 @@ class StatsmodelsEstimator(Estimator):
         }
 
     def __repr__(self) -> str:
-        return f"statsmodels' {self._class.__name__}, refitted"
+        return f"statsmodels' {self._class.__name__}{fits.FIXED_ONLY * self._is_mixed}, refitted"
 
     @property
     def _loss(self) -> Loss:
@@ -105,6 +118,27 @@ class StatsmodelsEstimator(Estimator):
     @property
     def _follows_rows(self) -> bool:
         return bool(self._by_row)
+
+    def _for_rows(self, kept: Mask) -> "StatsmodelsEstimator":
+        estimator = copy.copy(self)
+        estimator._used = kept
+        estimator._by_row = {name: each[kept[self._used]] for name, each in self._by_row.items()}
+        return estimator
+
+    def _hold_out(self, sample: Sample, fold: Index, workers: Workers) -> HeldOut:
+        if not self._is_mixed:
+            return super()._hold_out(sample, fold, workers)
+        start = time.process_time()
+        fit = self._fit(sample)
+        count = fold.max() + 1
+        if (seconds := count * (time.process_time() - start)) > _PATIENCE and count > _FEW_FOLDS:
+            warn(
+                f"This needs {count} refits, or about {seconds:.0f} seconds on one core. With "
+                'loo="approx", the variance components are held fixed, and two refits are enough.'
+            )
+        resid = np.full(len(sample), np.nan)
+        refits = self._refit(sample, fold, np.arange(count), fit, resid, workers)
+        return HeldOut(fit, FitList(refits), resid)
 
     def _fit(self, sample: Sample, start: Fit | None = None) -> StatsmodelsFit:
         rows = sample.rows

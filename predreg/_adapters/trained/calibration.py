@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.base import Predicted, adapter_for, is_wholly_known, library_of, not_fitted
+from predreg._adapters.base import (
+    Adapter,
+    Predicted,
+    adapter_for,
+    is_wholly_known,
+    library_of,
+    not_fitted,
+)
 from predreg._adapters.statsmodels import fits
 from predreg._adapters.trained.containers import becomes_pandas, source_of
 from predreg._adapters.trained.design import PredictionsDesign, has_known_levels, only
@@ -33,6 +40,8 @@ def predictor_for(model: Any, rows: Any, source: Source, response: Hashable | No
     """
     if isinstance(model, str):
         return ReadyColumn(model)
+    if isinstance(model, Adapter):
+        return ModelPredictor.of(model, source, response)
     if isinstance(model, type):
         raise not_fitted(model.__name__)
     if not hasattr(model, "predict"):
@@ -87,7 +96,8 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
     if not len(source.index):
         raise InputError("data has no rows.")
     has_scale = len(models) == 2
-    response = read_response(models[:1] if has_scale else models, source, y)
+    own_models = [each.model if isinstance(each, Adapter) else each for each in models]
+    response = read_response(own_models[:1] if has_scale else own_models, source, y)
     predictors = [predictor_for(model, data, source, response.column) for model in models]
     known = _rows_that_get_an_answer(predictors, source)
     rows, own = only(data, source, known)
@@ -97,7 +107,9 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
 
     design = PredictionsDesign(predictors, response.name, response.left)
     encoded = design.encoded(source, known, X)
-    response = on_models_scale(response, models[0], source, encoded.restored(encoded.rows.X[:, 0]))
+    response = on_models_scale(
+        response, own_models[0], source, encoded.restored(encoded.rows.X[:, 0])
+    )
     design = replace(design, response=response.name, left=response.left)
     _refuse_gaps(design, known & ~encoded.complete, source, response.values, missing)
     has_response = ~np.isnan(response.values)
@@ -127,8 +139,8 @@ def _rows_that_get_an_answer(predictors: list[Predictor], source: Source) -> Mas
     if not known.any():
         raise InputError(
             f"Every row of data has a level that the model was not trained on: {unseen.findings}. "
-            "Spell the levels as in training. To predict for new subjects, leave their factor out "
-            "of the model."
+            "Spell the levels as in training. To predict for new subjects, leave their factor or "
+            "random_effects out, and give groups=."
         )
     if not known.all():
         warn(

@@ -13,6 +13,7 @@ from predreg._core.errors import InputError
 from predreg._core.types import Array, Mask
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign
+from predreg._design.subjects import refuse_new_subjects
 from predreg._estimators.containers import Coded
 from predreg._estimators.sample import Rows
 from predreg._tables import categories, columns, frames
@@ -118,6 +119,8 @@ def has_known_levels(predictors: list[Predictor], source: Source, unseen: Unseen
             title = f"Column {name!r}"
             if unseen is None:
                 present = values.dropna()
+                if isinstance(predictor, ModelPredictor) and name == predictor.inputs.subject:
+                    refuse_new_subjects(present, levels)
                 categories.level_codes(present, levels, title, present.index)
             else:
                 known[known] = ~unseen.among(values, levels, title)

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.statsmodels.mixed import with_random_effects
 from predreg._adapters.trained.calibration import predictor_for
 from predreg._adapters.trained.containers import library_of_table, source_of
 from predreg._adapters.trained.design import PredictionsDesign
 from predreg._adapters.trained.live import LivePredictor
+from predreg._adapters.trained.model import ModelPredictor
 from predreg._adapters.trained.predictors import Predictor, ReadyColumn
 from predreg._adapters.trained.probes import Probe
 from predreg._core.errors import InputError, InputTypeError, PredregError, warn
@@ -86,13 +88,14 @@ def _as_index(values: pd.Series) -> pd.Index:
 
 @dataclass(frozen=True)
 class AbsentModel(Predictor):
-    """What a file keeps in the place of a model. The attributes are those of its `Probe`."""
+    """What a file keeps in the place of a model. Most attributes are those of its `Probe`."""
 
     title: str
     rows: PlainRows
     predictions: Array | None
     spread: float
     seen: dict[Hashable, list[Any]]
+    random_effects: bool
 
     @property
     def description(self) -> str:
@@ -116,6 +119,7 @@ class AbsentModel(Predictor):
         if isinstance(model, str):
             raise InputError(f"{start} It is the name of a column. {end}")
         try:
+            model = with_random_effects(model) if self.random_effects else model
             predictor = predictor_for(model, rows, source_of(rows), None)
             assert isinstance(predictor, LivePredictor)
             probe = replace(probe, rows=predictor.presented(rows, source_of(rows)))
@@ -134,7 +138,13 @@ def detached(predictor: Predictor) -> Predictor:
     assert probe is not None
     rows = PlainRows.of(probe.rows)
     absent = AbsentModel(
-        predictor.description, rows, probe.predictions, probe.spread, predictor.seen
+        title=predictor.description,
+        rows=rows,
+        predictions=probe.predictions,
+        spread=probe.spread,
+        seen=predictor.seen,
+        random_effects=isinstance(predictor, ModelPredictor)
+        and predictor.inputs.subject is not None,
     )
     predictor.refuse_if_changed()
     try:

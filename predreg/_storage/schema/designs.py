@@ -1,11 +1,13 @@
 """The records of designs and per-row options, which say how new rows are read."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 from predreg._adapters.trained.design import PredictionsDesign
 from predreg._adapters.trained.detached import CONTAINERS, AbsentModel, PlainRows, detached
 from predreg._adapters.trained.predictors import ReadyColumn
+from predreg._core.affine import Affine
 from predreg._design.arrays import ArrayDesign
 from predreg._design.conditional.formula import FormulaReader
 from predreg._design.conditional.matrix import MatrixReader
@@ -14,6 +16,7 @@ from predreg._design.per_row import PER_ROW_OPTIONS, PerRowOption, PerRowOptions
 from predreg._design.predicted import PredictionReader
 from predreg._design.readers import NumberReader, Strata
 from predreg._design.shift import LearnedRatio
+from predreg._design.subjects import SubjectDesign, Subjects
 from predreg._design.variance import PearsonWeights
 from predreg._formula import syntax, transforms
 from predreg._formula.expressions import Expressions
@@ -115,6 +118,28 @@ FORMULA_DESIGN = Record(
         design.expressions, [design.response_code, *design.offsets, *design.terms.codes]
     ),
 )
+SUBJECTS = Record(
+    "subjects",
+    Subjects,
+    {
+        "column": Value(Hashable),
+        "levels": LABELS,
+        "terms": FORMULA_DESIGN,
+        "to_Z": Record(
+            "affine",
+            Affine,
+            {"origin": Numbers("p"), "matrix": Numbers("p", "q"), "shift": Numbers("q")},
+        ),
+    },
+    own_sizes="p",
+    sizes=lambda subjects: {"subjects": len(subjects.levels)},
+)
+SUBJECT_DESIGN = replace(
+    FORMULA_DESIGN,
+    tag="subject_design",
+    cls=SubjectDesign,
+    keys={**FORMULA_DESIGN.keys, "subjects": SUBJECTS},
+)
 ARRAY_DESIGN = Record(
     "array_design",
     ArrayDesign,
@@ -150,6 +175,7 @@ ABSENT_MODEL = Record(
         "predictions": Maybe(Numbers("probed")),
         "spread": NUMBER,
         "seen": Value(dict, lambda seen: all(isinstance(each, list) for each in seen.values())),
+        "random_effects": Key(FLAG, default=False),
     },
     own_sizes="probed",
 )
@@ -168,7 +194,7 @@ PREDICTIONS_DESIGN = Record(
     },
     sizes=lambda design: {"predictions": len(design.predictors)},
 )
-DESIGN = OneOf(FORMULA_DESIGN, ARRAY_DESIGN, PREDICTIONS_DESIGN)
+DESIGN = OneOf(FORMULA_DESIGN, SUBJECT_DESIGN, ARRAY_DESIGN, PREDICTIONS_DESIGN)
 
 _NUMBER_KEYS: dict[str, Spec] = {
     "description": TEXT,

@@ -5,12 +5,14 @@ from predreg._core.factor import Span
 from predreg._estimators.absorbed import AbsorbedFit, AbsorbedFits
 from predreg._estimators.bagging import MeanFit, OutOfBagFits
 from predreg._estimators.base import FitList
+from predreg._estimators.basis import BasisFit, BasisFits
 from predreg._estimators.given import ColumnFit
 from predreg._estimators.glm import PenalizedGLM
-from predreg._estimators.hosted import HostedFit
+from predreg._estimators.hosted import HostedBasis, HostedFit
 from predreg._estimators.least_squares import LeastSquares, RidgeProjection
 from predreg._estimators.linear import LinearFit, LinearFits
 from predreg._estimators.losses import FamilyLoss, HuberLoss, SquaredLoss
+from predreg._estimators.mixed import MixedFit, MixedFits
 from predreg._estimators.penalty import Penalty
 from predreg._estimators.scale import FamilyScale, FlooredFit, KnownScale, LearnedScale
 from predreg._storage.specs import (
@@ -77,7 +79,27 @@ ABSORBED_FITS = Record(
     own_sizes="r",
     check=lambda fits, sizes: 0 <= fits.group.min() <= fits.group.max() < sizes["G"],
 )
-MEMBER = OneOf(LINEAR_FIT, ABSORBED_FIT, Record("hosted_fit", HostedFit, {"number": WHOLE}))
+MIXED_FIT = Record(
+    "mixed_fit", MixedFit, {"fixed": LINEAR_FIT, "effects": Numbers("subjects", "q")}
+)
+MIXED_FITS = Record(
+    "mixed_fits",
+    MixedFits,
+    {
+        "fit": MIXED_FIT,
+        "basis": BASIS,
+        "centres": Numbers("subjects", "q", "r"),
+        "own_basis": Numbers("subjects", "q", "q"),
+        "steps": Numbers("K", "r"),
+        "own_steps": Numbers("K", "q"),
+        "subject": Numbers("K", kind="i"),
+    },
+    own_sizes="r",
+    check=lambda fits, sizes: 0 <= fits.subject.min() <= fits.subject.max() < sizes["subjects"],
+)
+MEMBER = OneOf(
+    LINEAR_FIT, ABSORBED_FIT, MIXED_FIT, Record("hosted_fit", HostedFit, {"number": WHOLE})
+)
 MEMBERS = Record("fit_list", FitList, {"members": ListOf(MEMBER, "members")})
 COLUMN_FIT = Record(
     "column_fit",
@@ -85,11 +107,34 @@ COLUMN_FIT = Record(
     {"column": WHOLE},
     check=lambda fit, sizes: fit.column < sizes["predictions"],
 )
-FIT = OneOf(*MEMBER.records, COLUMN_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS}))
+HOSTED_BASIS = Record(
+    "hosted_basis",
+    HostedBasis,
+    {"number": WHOLE, "width": WHOLE, "random": WHOLE},
+    sizes=lambda basis: {"p": basis.width},
+)
+BASIS_FIT = Record(
+    "basis_fit",
+    BasisFit,
+    {"fit": OneOf(LINEAR_FIT, MIXED_FIT), "basis": HOSTED_BASIS},
+    own_sizes="p",
+)
+FIT = OneOf(
+    *MEMBER.records, COLUMN_FIT, BASIS_FIT, Record("mean_fit", MeanFit, {"members": MEMBERS})
+)
+FIT_LIST = Record("fit_list", FitList, {"members": ListOf(FIT, "K")})
+BASIS_FITS = Record(
+    "basis_fits",
+    BasisFits,
+    {"fits": OneOf(LINEAR_FITS, MIXED_FITS, FIT_LIST), "basis": HOSTED_BASIS},
+    own_sizes="p",
+)
 FITS = OneOf(
+    BASIS_FITS,
     LINEAR_FITS,
     ABSORBED_FITS,
-    Record("fit_list", FitList, {"members": ListOf(FIT, "K")}),
+    MIXED_FITS,
+    FIT_LIST,
     Record("out_of_bag", OutOfBagFits, {"members": MEMBERS, "shares": Numbers("K", "members")}),
 )
 
