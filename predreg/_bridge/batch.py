@@ -21,41 +21,21 @@ from predreg._api.options import Options
 from predreg._api.results import Results
 from predreg._api.trained import calibrate
 from predreg._bridge.conditional import PendingInR
+from predreg._bridge.estimators import estimator_from
 from predreg._bridge.replies import bounds, kept_fit
 from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
 from predreg._design.arrays import Arrays, design_for
-from predreg._estimators.hosted import Hosted
 from predreg._formula import transforms
-
-
-def _estimator(given: Any) -> Any:
-    """Return the estimator that a dict from R describes. Any other value is returned as it is.
-
-    The dict describes one of R's own models if it has a "learner", a `PenalizedGLM` if it has a
-    "loss", and otherwise `LeastSquares`.
-    """
-    if not isinstance(given, dict):
-        return given
-    if "learner" in given:
-        return Hosted(**given)
-    if "loss" not in given:
-        return predreg.LeastSquares(**given)
-    if isinstance(loss := given["loss"], dict):
-        from statsmodels.genmod import families
-
-        link = getattr(families.links, loss["link"])()
-        given = {**given, "loss": getattr(families, loss["family"])(link, check_link=False)}
-    return predreg.PenalizedGLM(**given)
 
 
 def _read(options: dict[str, Any]) -> dict[str, Any]:
     """Return a copy of R's options, with the values in the types that Python expects."""
     options = dict(options)
     for name in options.keys() & {"estimator", "scale"}:
-        options[name] = _estimator(options[name])
+        options[name] = estimator_from(options[name])
     if isinstance(quantiles := options.get("quantiles"), list):
-        options["quantiles"] = [_estimator(each) for each in quantiles]
+        options["quantiles"] = [estimator_from(each) for each in quantiles]
     if isinstance(drawn := options.get("resamples"), list):
         options["resamples"] = [rows.astype(np.intp) for rows in drawn]
     if isinstance(terms := options.get("conditional"), dict):

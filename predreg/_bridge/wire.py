@@ -83,6 +83,7 @@ class RHost:
     fit_in_r: Callable[..., Any]
     predict_in_r: Callable[..., Any]
     predict_table_in_r: Callable[..., Any]
+    basis_in_r: Callable[..., Any]
 
     def fit(self, learner: int, positions: Index, y: Array) -> int:
         return int(_answer(self.fit_in_r(learner, as_raw(positions + 1), as_raw(y))))
@@ -91,6 +92,9 @@ class RHost:
         if not len(positions):
             return np.empty(0)
         return np.frombuffer(_answer(self.predict_in_r(model, as_raw(positions + 1)))).copy()
+
+    def basis(self, model: int, positions: Index) -> Array:
+        return np.frombuffer(_answer(self.basis_in_r(model, _raw(positions + 1)))).copy()
 
     def predict_table(self, model: int, table: pd.DataFrame) -> Array:
         """Return a model's predictions for rows that Python holds, as those from a file."""

@@ -53,4 +53,71 @@ model_call.merMod <- function(model, formula) {
 #' @export
 model_rows.merMod <- function(model) rows_of_frame(model)
 
+#' @export
+model_penalty.lmerMod <- function(model) {
+  parts <- lmer_parts(model)
+  mixed_penalty(
+    length(lme4::fixef(model)), parts, c(stats::na.omit(stats::weights(model))),
+    terms = list(stats::terms(model_frame(model))), predict = if (length(parts) == 1) predict_lmer
+  )
+}
+
+# lme4's own predict() makes a square matrix of contrasts for the subjects, which may be thousands.
+predict_lmer <- function(model, rows) {
+  basis <- model_basis(model, rows)
+  effects <- rbind(as.matrix(lme4::ranef(model, condVar = FALSE)[[1]]), 0)
+  fixed_part(model, basis) + rowSums(basis$z * effects[basis$subject, , drop = FALSE])
+}
+
+# Several terms may share one grouping, as in `(time || id)`.
+lmer_parts <- function(model) {
+  factors <- lme4::getME(model, "flist")
+  covariances <- lapply(lme4::VarCorr(model), function(each) each[, , drop = FALSE])
+  by_grouping <- split(covariances, attr(factors, "assign"))
+  part <- function(labels, blocks) {
+    new_random_part(levels(labels), block_diagonal(blocks) / stats::sigma(model)^2)
+  }
+  Map(part, factors, by_grouping)
+}
+
+#' @export
+model_basis.lmerMod <- function(model, rows) {
+  own <- model_frame(model)
+  factors <- lme4::getME(model, "flist")
+  fixed <- lme4::getME(model, "X")
+  terms <- stats::delete.response(stats::terms(own))
+  frame <- stats::model.frame(terms, rows, na.action = stats::na.pass)
+  labels <- lapply(names(factors), function(name) grouping_labels(str2lang(name), frame))
+  for (name in intersect(names(Filter(is_categorical, own)), names(frame))) {
+    known <- as.factor(own[[name]])
+    frame[[name]] <- factor(label_text(frame[[name]]), levels(known), ordered = is.ordered(known))
+    attr(frame[[name]], "contrasts") <- attr(known, "contrasts")
+  }
+  fixed_terms <- stats::delete.response(stats::terms(model, fixed.only = TRUE))
+  x <- stats::model.matrix(fixed_terms, frame, contrasts.arg = attr(fixed, "contrasts"))
+  columns <- function(bar) stats::model.matrix(one_sided(bar[[2]], baseenv()), frame)
+  offered <- do.call(cbind, lapply(lmer_bars(model), columns))
+  wanted <- split(lme4::getME(model, "cnms"), attr(factors, "assign"))
+  z <- lapply(wanted, function(names) offered[, unlist(names), drop = FALSE])
+  offset <- stats::model.offset(frame) %||% 0
+  mixed_basis(x[, colnames(fixed), drop = FALSE], offset, lmer_parts(model), z, labels)
+}
+
+# Returns the terms such as `time | id`, with `||` and nesting written out.
+lmer_bars <- function(model) {
+  lapply(names(lme4::getME(model, "mmList")), str2lang)
+}
+
+# Returns the labels that lme4 gives to the clusters of a grouping such as `id` or `class:school`.
+grouping_labels <- function(grouping, frame) {
+  if (operator(grouping) == "(") {
+    return(grouping_labels(grouping[[2]], frame))
+  }
+  if (operator(grouping) == ":") {
+    sides <- lapply(as.list(grouping)[-1], grouping_labels, frame)
+    return(paste(sides[[1]], sides[[2]], sep = ":"))
+  }
+  as.character(frame[[deparse1(grouping)]])
+}
+
 # nolint end

@@ -16,15 +16,10 @@ check_model.gam <- function(model) {
 # For a row of a new cluster, the random effects of that cluster are left out.
 #' @export
 model_predict.gam <- function(model, rows) {
-  columns <- unique(unlist(lapply(model_groupings(model), `[[`, "columns")))
-  is_new <- matrix(FALSE, nrow(rows), length(columns), dimnames = list(NULL, columns))
-  for (name in columns) {
-    known <- levels(model$model[[name]])
-    labels <- label_text(columns_for(rows, name)[[1]])
-    is_new[, name] <- !labels %in% c(known, NA)
-    # predict() needs some known level, even for a term that it excludes.
-    rows[[name]] <- factor(replace(labels, is_new[, name], known[1]), known)
-  }
+  known <- with_known_clusters(model, rows)
+  rows <- known$rows
+  is_new <- known$is_new
+  columns <- colnames(is_new)
   values <- rep(NA_real_, nrow(rows))
   for (alike in split(seq_len(nrow(rows)), is_new %*% 2^seq_along(columns))) {
     new <- columns[is_new[alike[1], ]]
@@ -37,6 +32,20 @@ model_predict.gam <- function(model, rows) {
     values[alike] <- found
   }
   values
+}
+
+# predict() needs some known level, even for a term that it excludes. This returns the `rows` with
+# such a level in place of each new cluster, and a matrix `is_new` that marks those places.
+with_known_clusters <- function(model, rows) {
+  columns <- grouping_columns(model_groupings(model))
+  is_new <- matrix(FALSE, nrow(rows), length(columns), dimnames = list(NULL, columns))
+  for (name in columns) {
+    known <- levels(model$model[[name]])
+    labels <- label_text(columns_for(rows, name)[[1]])
+    is_new[, name] <- !labels %in% c(known, NA)
+    rows[[name]] <- factor(replace(labels, is_new[, name], known[1]), known)
+  }
+  list(rows = rows, is_new = is_new)
 }
 
 # A factor has random effects if it is in a term with bs = "re" or "fs", and in no other kind.
@@ -97,5 +106,42 @@ model_call.gam <- function(model, formula) {
 
 #' @export
 model_rows.gam <- function(model) rows_of_frame(model)
+
+#' @export
+model_penalty.gam <- function(model) {
+  width <- length(model$coefficients)
+  sizes <- model[["full.sp"]] %||% model$sp
+  root <- matrix(0, 1, width)
+  # The smoothing parameters of any penalties on parametric terms come first.
+  used <- length(sizes) - sum(vapply(model$smooth, penalty_count, 0))
+  for (smooth in model$smooth) {
+    for (penalty in smooth$S[seq_len(penalty_count(smooth))]) {
+      used <- used + 1
+      block <- matrix(0, nrow(penalty), width)
+      block[, smooth$first.para:smooth$last.para] <- sqrt(sizes[[used]]) * square_root(penalty)
+      root <- rbind(root, block)
+    }
+  }
+  list(
+    parameters = "smoothing parameters", weights = model$prior.weights, terms = list(model$terms),
+    root = root
+  )
+}
+
+penalty_count <- function(smooth) {
+  if (all(smooth[["fixed"]] %||% FALSE)) 0 else length(smooth$S)
+}
+
+# As in model_predict(), a row of a new cluster gets none of that cluster's random effects.
+#' @export
+model_basis.gam <- function(model, rows) {
+  known <- with_known_clusters(model, rows)
+  x <- stats::predict(model, known$rows, type = "lpmatrix", discrete = FALSE)
+  for (smooth in model$smooth) {
+    is_new <- known$is_new[, colnames(known$is_new) %in% smooth$term, drop = FALSE]
+    x[rowSums(is_new) > 0, smooth$first.para:smooth$last.para] <- 0
+  }
+  list(x = x, offset = attr(x, "model.offset") %||% 0)
+}
 
 # nolint end

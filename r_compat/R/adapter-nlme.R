@@ -19,10 +19,40 @@ model_coding.gls <- function(model) {
 #' @export
 model_coding.lme <- model_coding.gls
 
+# nlme cannot code a column of text that has only one value, as in a single row.
+with_model_factors <- function(model, rows) {
+  levels <- model_coding(model)$levels
+  for (name in intersect(names(levels), names(Filter(is.character, rows)))) {
+    rows[[name]] <- factor(rows[[name]], levels[[name]])
+  }
+  rows
+}
+
+#' @export
+model_predict.gls <- function(model, rows) {
+  model_predict.default(model, with_model_factors(model, rows))
+}
+
+# nlme computes a term of `random` such as poly(age, 2) anew from the rows that it is to predict.
+# This gives those formulas what such terms learned in training.
+with_training_terms <- function(model) {
+  for (name in names(model$modelStruct$reStruct)) {
+    formula <- attr(model$modelStruct$reStruct[[name]], "formula")
+    if (inherits(formula, "formula") && length(computed_terms(list(stats::terms(formula))))) {
+      rows <- attempt(as.data.frame(nlme::getData(model))[rownames(model$groups), , drop = FALSE])
+      frame <- if (!is.null(rows)) attempt(stats::model.frame(formula, rows))
+      if (!is.null(frame)) attr(model$modelStruct$reStruct[[name]], "formula") <- stats::terms(frame)
+    }
+  }
+  model
+}
+
 # For a row of a new cluster, lme gives NA. Ever coarser groupings are then tried, down to the fixed
 # effects alone.
 #' @export
 model_predict.lme <- function(model, rows) {
+  model <- with_training_terms(model)
+  rows <- with_model_factors(model, rows)
   # Older versions of nlme look up the variable that held the formula, whatever it has become.
   if (!inherits(model, "nlme")) model$call$fixed <- stats::formula(model)
   values <- stats::predict(model, newdata = rows, type = "response")
@@ -48,5 +78,51 @@ model_rows.lme <- function(model) as_rows(model[["data"]])
 # The fitted values and residuals of glmmPQL() are those of its working response.
 #' @export
 model_record.glmmPQL <- function(model) record_of_rows(model, model_rows(model))
+
+# A variance function, such as varIdent(), is held fixed as weights. A nonlinear model, or one that
+# is fitted by penalised quasi-likelihood, has no shortcut.
+#' @export
+model_penalty.lme <- function(model) {
+  if (inherits(model, c("nlme", "glmmPQL"))) {
+    return(NULL)
+  }
+  if (!is.null(model$modelStruct[["corStruct"]])) {
+    abort(
+      "The model's errors are correlated, so `loo = \"approx\"` cannot leave its rows out. Leave ",
+      "`loo` out, and the model is refitted."
+    )
+  }
+  weights <- (model$sigma / attr(model$residuals, "std"))^2
+  structure <- with_training_terms(model)$modelStruct$reStruct
+  random <- lapply(unlist(lapply(structure, stats::formula)), stats::terms)
+  terms <- c(list(model$terms), random)
+  mixed_penalty(length(nlme::fixef(model)), lme_parts(model), weights, terms = terms)
+}
+
+lme_parts <- function(model) {
+  covariances <- nlme::pdMatrix(model$modelStruct$reStruct)[names(model$groups)]
+  Map(function(labels, each) new_random_part(levels(labels), each), model$groups, covariances)
+}
+
+#' @export
+model_basis.lme <- function(model, rows) {
+  structure <- with_training_terms(model)$modelStruct$reStruct
+  columns <- function(terms) {
+    variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
+    used <- intersect(names(model$contrasts), variables)
+    frame <- stats::model.frame(terms, rows, xlev = lapply(model$contrasts[used], rownames))
+    stats::model.matrix(terms, frame, contrasts.arg = model$contrasts[used])
+  }
+  random_columns <- function(covariance) {
+    formulas <- c(stats::formula(covariance))
+    do.call(cbind, lapply(formulas, function(each) columns(stats::terms(each))))
+  }
+  groupings <- nlme::getGroupsFormula(model, asList = TRUE)
+  labels <- lapply(groupings, function(each) as.character(eval(each[[2]], rows, baseenv())))
+  # The label of an inner cluster includes those of the clusters around it.
+  for (k in seq_along(labels)[-1]) labels[[k]] <- paste(labels[[k - 1]], labels[[k]], sep = "/")
+  z <- lapply(names(model$groups), function(name) random_columns(structure[[name]]))
+  mixed_basis(columns(stats::delete.response(model$terms)), 0, lme_parts(model), z, labels)
+}
 
 # nolint end

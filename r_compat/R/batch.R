@@ -46,6 +46,10 @@
 #'   training one; or a data frame of new rows, from which it is learned.
 #' @param weights The weights of the fit, as for [lm()]. They do not weight the calibration.
 #' @param limits The range of the modelled response, such as `c(0, Inf)`. Bounds are cut to it.
+#' @param loo How rows are left out of a fitted model. For a `gam`, `bam`, `lmer` or `lme`,
+#'   `"approx"` holds the smoothing parameters or variance components at their estimates, and needs
+#'   only two refits, as a check. The guarantee is then asymptotic. For a `glm`, `"approx"` takes
+#'   one Newton step, and is the default. `"exact"` refits.
 #' @param ... Further options:
 #'   * `family`, `offset`, `subset`, `na.action` and `contrasts` are as for [glm()].
 #'   * With `unseen = "nan"`, a new row of an unseen level gets `NA`, and no error.
@@ -81,21 +85,22 @@
 #' @export
 jackknife_plus <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
                            groups = NULL, exchangeable = "rows", quantiles = NULL, shift = NULL,
-                           weights = NULL, limits = NULL) {
+                           weights = NULL, limits = NULL, loo = NULL) {
   fit_batch("JackknifePlus", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
 jackknife_minmax <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
-                             groups = NULL, weights = NULL, limits = NULL) {
+                             groups = NULL, weights = NULL, limits = NULL, loo = NULL) {
   fit_batch("JackknifeMinmax", match.call(), environment(), list(), ...)
 }
 
 #' @rdname jackknife_plus
 #' @export
 jackknife <- function(formula, data = NULL, estimator = NULL, ..., scale = NULL, by = NULL,
-                      groups = NULL, weights = NULL, limits = NULL, conditional = NULL) {
+                      groups = NULL, weights = NULL, limits = NULL, conditional = NULL,
+                      loo = NULL) {
   fit_batch("Jackknife", match.call(), environment(), list(), ...)
 }
 
@@ -110,7 +115,7 @@ naive_interval <- function(formula, data = NULL, estimator = NULL, ..., scale = 
 #' @export
 cv_plus <- function(formula, data = NULL, estimator = NULL, ..., folds = 10, scale = NULL,
                     by = NULL, groups = NULL, exchangeable = "rows", quantiles = NULL, shift = NULL,
-                    weights = NULL, limits = NULL) {
+                    weights = NULL, limits = NULL, loo = NULL) {
   own <- list(folds = folds, random_state = draw_seed())
   fit_batch("CVPlus", match.call(), environment(), own, ...)
 }
@@ -119,7 +124,7 @@ cv_plus <- function(formula, data = NULL, estimator = NULL, ..., folds = 10, sca
 #' @export
 cross_conformal <- function(formula, data = NULL, estimator = NULL, ..., folds = 10,
                             smoothed = FALSE, scale = NULL, by = NULL, groups = NULL,
-                            weights = NULL, limits = NULL) {
+                            weights = NULL, limits = NULL, loo = NULL) {
   own <- list(folds = folds, smoothed = smoothed, random_state = draw_seed())
   fit_batch("CrossConformal", match.call(), environment(), own, ...)
 }
@@ -154,7 +159,10 @@ bootstrap_plus <- function(formula, data = NULL, estimator = NULL, ..., resample
 # `.own` has the options that belong to this method alone. The names begin with a dot so that no
 # option in `...` can match them.
 fit_batch <- function(.method, .call, .frame, .own, ...) {
-  problem <- read_problem(get("formula", .frame), get("data", .frame), parent.frame(2))
+  loo <- read_loo(get0("loo", .frame, inherits = FALSE))
+  problem <- read_problem(
+    get("formula", .frame), get("data", .frame), parent.frame(2), identical(loo, "approx")
+  )
   constructor <- sys.parent()
   given <- c(
     list(estimator = get("estimator", .frame)), read_constructor_options(problem, constructor, ...)
@@ -164,7 +172,7 @@ fit_batch <- function(.method, .call, .frame, .own, ...) {
     prediction_rule(given[["scale"]], problem$data, environment(problem$formula))
   }
   fit <- if (is.null(rule)) {
-    fit_problem(.method, problem, given)
+    fit_problem(.method, problem, given, loo)
   } else {
     fit_split_by_rule(problem, given, rule)
   }
@@ -174,8 +182,9 @@ fit_batch <- function(.method, .call, .frame, .own, ...) {
 }
 
 # Fits the method in Python and returns the fit. `given` is the named list of options.
-fit_problem <- function(method, problem, given) {
+fit_problem <- function(method, problem, given, loo = NULL) {
   training <- read_training(problem, given)
+  training$given <- with_loo(training$given, loo)
   if (!nrow(training$frame)) abort("No rows are left to fit to.")
   given <- training$given
   learners <- Filter(is_learner, c(given, if (is.list(given[["quantiles"]])) given$quantiles))
@@ -217,7 +226,9 @@ host_for <- function(training, method) {
   if (!isTRUE((training$given[["n_jobs"]] %||% 1) == 1)) {
     abort("R's own models are refitted one at a time, so leave out `n_jobs`.")
   }
-  new_host(used_rows(training), training = training)
+  host <- new_host(used_rows(training), training = training)
+  host$planned_refits <- planned_refits(training, method)
+  host
 }
 
 # Returns a fit, made from Python's `reply`. A fit is a list with these fields:

@@ -8,7 +8,7 @@ is_fitted_model <- function(value) {
 
 # Returns the `problem` (see read_problem()) for a fitted model. If `data` is NULL, the model's own
 # data is looked for in its formula's environment and then in `caller`, and must be unchanged.
-problem_of_model <- function(model, data, caller) {
+problem_of_model <- function(model, data, caller, seldom_refitted) {
   admit_model(model)
   formula <- model_formula(model, caller)
   if (inherits(model, "predreg") || is.null(formula)) {
@@ -24,7 +24,7 @@ problem_of_model <- function(model, data, caller) {
   environment(formula) <- home
   places <- unique(c(home, caller))
   if (!has_fast_path(model)) {
-    return(problem_of_refits(model, formula, data, places))
+    return(problem_of_refits(model, formula, data, places, seldom_refitted))
   }
   call <- stats::getCall(model)
   if (!is.null(data)) {

@@ -14,8 +14,11 @@
 # - `references` has a reference sample for each of those first models (see same-model.R).
 # - `warnings`, `messages` and `failure` hold the conditions caught so far, and `doing` names the
 #   current step for an error message.
-# - `positions` and `part` are the cache of host_rows().
-# - `callbacks` has the functions that Python calls: to fit, to predict, and to predict a table.
+# - `positions` and `part` are the cache of host_rows(), and `basis_positions` and `basis` are that
+#   of host_basis(). `planned_refits` is for suggest_shortcut(). `on_basis` has the number of a
+#   model whose basis is used, and whose terms sent_shortcut() has checked.
+# - `callbacks` has the functions that Python calls: to fit, to predict, to predict a table, and to
+#   give a model's basis.
 new_host <- function(rows, kept = list(), training = NULL) {
   for (package in setdiff(kept[["packages"]], ".GlobalEnv")) need_package(package)
   host <- list2env(list(
@@ -32,6 +35,9 @@ new_host <- function(rows, kept = list(), training = NULL) {
     },
     function(model, table) {
       guarded(host, writeBin(host_predict_table(host, model, table), raw()))
+    },
+    function(model, positions) {
+      guarded(host, writeBin(host_basis(host, model, numbers(positions)), raw()))
     }
   )
   host
@@ -68,7 +74,9 @@ check_kept_models <- function(kept) {
 hosted <- function(host, learner, role) {
   learner$role <- role
   host$learners <- c(host$learners, list(learner))
-  list(learner = length(host$learners), label = learner$label)
+  number <- length(host$learners)
+  shortcut <- if (identical(learner[["loo"]], "approx")) plainly(sent_shortcut(host, number))
+  without_null(list(learner = number, label = learner$label, shortcut = shortcut))
 }
 
 # Returns the value of `expr`, or NULL after an error or an interrupt. R's conditions cannot pass
@@ -140,7 +148,9 @@ host_fit <- function(host, number, positions, y) {
   rows <- frame[["(row)"]][positions]
   # If these are exactly the rows for which the learner has predictions, its model is used as it is.
   is_whole <- identical(rows, which(!is.na(learner[["values"]])))
+  start <- proc.time()[["elapsed"]]
   model <- if (is_whole) learner$whole else learner$refit(formula, data, rows, weights)
+  if (!is_whole) suggest_shortcut(host, learner, proc.time()[["elapsed"]] - start)
   place <- length(host$models) + 1L
   if (!number %in% host$seen) {
     host$packages <- union(host$packages, packages_of(model))
@@ -202,6 +212,7 @@ host_predict_table <- function(host, number, table) {
 check_row_by_row <- function(host, variables) {
   for (reference in Filter(function(each) !isTRUE(each[["is_random"]]), host$references)) {
     number <- reference$number
+    if (number %in% host$on_basis) next
     compute <- function(columns) {
       rows <- host$rows[columns$.position, , drop = FALSE]
       predicted(host$models[[number]], rows, host$predicts[[number]])

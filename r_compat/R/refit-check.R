@@ -9,7 +9,20 @@
 # - `y` has the responses, and `variables` is from workspace_variables().
 # - `refuse` is a function of those variables that stops. It is given if the rows must be the
 #   model's own, and is otherwise NULL.
-checked_refit <- function(own, fit_all, y, variables, refuse) {
+# - `may_skip` allows the refit to be left out, if these are the model's rows and its call has no
+#   variables.
+checked_refit <- function(own, fit_all, y, variables, refuse, may_skip) {
+  if (may_skip && !length(variables) && is_fitted_to(own, y)) {
+    return(own)
+  }
+  compared_refit(own, fit_all, y, variables, refuse)
+}
+
+is_fitted_to <- function(own, y) {
+  how_rows_match(own$model, y, own$values) == "rows"
+}
+
+compared_refit <- function(own, fit_all, y, variables, refuse) {
   state <- generator_state()
   again <- fit_all()
   # The tolerance is loose because some calls, such as that of glm.nb(), start from their own

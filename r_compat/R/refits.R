@@ -4,8 +4,9 @@
 # Returns the `problem` (see read_problem()) for a model that R must refit. `places` are the
 # environments in which its call may have been made. If `data` is NULL, the model's own is looked
 # for.
-problem_of_refits <- function(model, formula, data, places) {
+problem_of_refits <- function(model, formula, data, places, seldom_refitted) {
   again <- model_call(model, formula)
+  if (!is.null(again)) again$is_seldom <- seldom_refitted
   if (is.null(data)) {
     return(problem_of_own_rows(model, formula, again, places))
   }
@@ -100,12 +101,16 @@ read_refits <- function(model, formula, again, data, env, verify) {
   own <- list(model = model, values = attempt(predict_all(model)))
   found <- checked_refit(
     own, fit_all, take_rows(y, rows), workspace_variables(again, call, data, env),
-    refuse = if (verify) function(variables) refuse_other_rows_found(again$origin, variables)
+    refuse = if (verify) function(variables) refuse_other_rows_found(again$origin, variables),
+    may_skip = isTRUE(again[["is_seldom"]])
   )
 
   weights <- attempt(eval(call[["weights"]], data, scope))
   weights <- if (is.numeric(weights) && length(weights) == nrow(data)) weights
   values <- replace(rep(NA_real_, nrow(data)), rows, found$values)
+  # A mixed model can predict a row whose cluster is missing, but it is never fitted to one.
+  clusters <- intersect(grouping_columns(model_groupings(model)), names(data))
+  values[!is_complete(as.list(data)[clusters], nrow(data))] <- NA
   label <- paste(c(paste0(model_name(model), ", refitted in R"), again[["remark"]]), collapse = " ")
   learner <- new_learner(
     label, refit,

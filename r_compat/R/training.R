@@ -9,10 +9,12 @@
 # - `outside` names the arguments of such a model that are vectors from outside the data.
 # - `family` is that of a model which runs in R (see model_family()).
 # - `is_binomial` says whether the model is binomial, and `ylevels` has the levels of its response.
-read_problem <- function(formula, data, caller) {
+#
+# With `seldom_refitted`, a model is taken to be repeatable if nothing in its call can have changed.
+read_problem <- function(formula, data, caller, seldom_refitted = FALSE) {
   if (is.character(formula)) formula <- plainly(stats::as.formula(formula, caller))
   if (is_fitted_model(formula)) {
-    return(problem_of_model(formula, as_rows(data), caller))
+    return(problem_of_model(formula, as_rows(data), caller, seldom_refitted))
   }
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort(

@@ -24,7 +24,8 @@ jackknife_plus(
   quantiles = NULL,
   shift = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  loo = NULL
 )
 
 jackknife_minmax(
@@ -36,7 +37,8 @@ jackknife_minmax(
   by = NULL,
   groups = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  loo = NULL
 )
 
 jackknife(
@@ -49,7 +51,8 @@ jackknife(
   groups = NULL,
   weights = NULL,
   limits = NULL,
-  conditional = NULL
+  conditional = NULL,
+  loo = NULL
 )
 
 naive_interval(
@@ -76,7 +79,8 @@ cv_plus(
   quantiles = NULL,
   shift = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  loo = NULL
 )
 
 cross_conformal(
@@ -90,7 +94,8 @@ cross_conformal(
   by = NULL,
   groups = NULL,
   weights = NULL,
-  limits = NULL
+  limits = NULL,
+  loo = NULL
 )
 
 split_conformal(
@@ -175,6 +180,11 @@ training one; or a data frame of new rows, from which it is learned.}
 \item{weights}{The weights of the fit, as for \code{\link[=lm]{lm()}}. They do not weight the calibration.}
 
 \item{limits}{The range of the modelled response, such as \code{c(0, Inf)}. Bounds are cut to it.}
+
+\item{loo}{How rows are left out of a fitted model. For a \code{gam}, \code{bam}, \code{lmer} or \code{lme},
+\code{"approx"} holds the smoothing parameters or variance components at their estimates, and needs
+only two refits, as a check. The guarantee is then asymptotic. For a \code{glm}, \code{"approx"} takes
+one Newton step, and is the default. \code{"exact"} refits.}
 
 \item{conditional}{The kinds of rows within which coverage is to hold, as a formula such as
 \code{~ sex + region + bs(age, df = 4)}, or as a matrix. The groups may overlap, and numbers are

@@ -131,3 +131,29 @@ test_that("refits that all say the same thing say it once", {
   })
   expect_length(capture_messages(cv_plus(y ~ x, d, chatty, folds = 4)), 1)
 })
+
+test_that("a term of lme's `random` keeps what it learned in training", {
+  skip_without("nlme")
+  boys <- as.data.frame(nlme::Oxboys)
+  for (random in list(~ poly(age, 2) | Subject, ~ scale(age) | Subject)) {
+    model <- eval(bquote(nlme::lme(height ~ age, boys, .(random))))
+    fits <- list(cv_plus(model, folds = 2), jackknife_plus(model, loo = "approx"))
+    for (fit in fits) expect_close(predict(fit, boys[3:5, ])[, 1], c(fitted(model))[3:5], 1e-5)
+  }
+})
+
+test_that("nlme predicts one row whose predictor is text", {
+  skip_without("nlme")
+  set.seed(1)
+  rows <- transform(simulated(60), g = as.character(g))
+  for (model in list(nlme::lme(y ~ x + g, rows, ~ 1 | id), nlme::gls(y ~ x + g, rows))) {
+    fit <- cv_plus(model, folds = 3)
+    expect_close(predict(fit, rows[2, ])[, 1], fitted(model)[[2]], 1e-5)
+  }
+})
+
+test_that("a row whose subject is missing does not calibrate", {
+  skip_without("lme4")
+  rows <- transform(lme4::sleepstudy, Subject = replace(Subject, 4 * 1:10, NA))
+  expect_equal(nobs(cv_plus(lme4::lmer(Reaction ~ Days + (1 | Subject), rows), folds = 3)), 170)
+})
