@@ -15,6 +15,7 @@ GROUPS = [
     "any_model",
     "own_model",
     "false_alarms",
+    "additive_and_mixed",
     "shapes",
     "conditional",
     "drift",
