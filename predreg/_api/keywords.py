@@ -17,6 +17,8 @@ T = TypeVar("T")
 OPTIONS_OF: dict[str, list[str]] = {}
 # Each of these sets how one kind of method holds rows out or tries responses.
 OWN_OPTIONS = frozenset({"folds", "holdout", "grid", "smoothed", "resamples"})
+# This keyword says what the model is, and so is no option of a method.
+_ABOUT_THE_MODEL = ("random_effects",)
 _WHY_NOT = {
     "weights": " It fits nothing, or would need the weights of new rows.",
     "conditional": " That option needs held-out scores, and bounds around a single fit.",
@@ -31,7 +33,7 @@ def of_method(method: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
         OPTIONS_OF[method] = [
             name
             for name, parameter in parameters.items()
-            if parameter.kind is parameter.KEYWORD_ONLY
+            if parameter.kind is parameter.KEYWORD_ONLY and name not in _ABOUT_THE_MODEL
         ]
         owner = constructor.__qualname__.removesuffix(".__init__")
 

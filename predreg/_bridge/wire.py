@@ -94,7 +94,7 @@ class RHost:
         return np.frombuffer(_answer(self.predict_in_r(model, as_raw(positions + 1)))).copy()
 
     def basis(self, model: int, positions: Index) -> Array:
-        return np.frombuffer(_answer(self.basis_in_r(model, _raw(positions + 1)))).copy()
+        return np.frombuffer(_answer(self.basis_in_r(model, as_raw(positions + 1)))).copy()
 
     def predict_table(self, model: int, table: pd.DataFrame) -> Array:
         """Return a model's predictions for rows that Python holds, as those from a file."""

@@ -175,6 +175,7 @@ def test_each_keyword_reaches_options_as_it_is_declared_there(name):
         # It fits nothing. So its scale cannot be learned, and its models become estimators.
         declared["scale"] = "RowValues | ModelLike | None", "None"
         assert taken.pop("quantiles") == ("Sequence[ModelLike] | None", "None")
+        assert taken.pop("random_effects") == ("bool", "False")
         assert passed.pop("estimator") == "Trained(0)"
     assert passed == {keyword: keyword for keyword in taken}
     assert taken == {keyword: declared[keyword] for keyword in taken}

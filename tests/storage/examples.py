@@ -5,6 +5,7 @@ their answers, to a folder for the current version. A file that is kept is never
 """
 
 import json
+import warnings
 from decimal import Decimal
 from pathlib import Path
 from unittest import mock
@@ -88,10 +89,14 @@ def models():
         "column_bins": predreg.CVPlus("y ~ x + g", DATA, folds=3),
         "bootstrap": predreg.BootstrapPlus("y ~ x", DATA, resamples=20),
     }
+    with warnings.catch_warnings(action="ignore"):
+        mixed = sm.MixedLM.from_formula("I(y + 3 * Q('a b')) ~ x", DATA, groups="a b").fit()
+        known_subjects = predreg.JackknifePlus.from_model(mixed, random_effects=True).fit()
     with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2):
         batch["absorbed"] = predreg.JackknifePlus("y ~ x + C(`a b`)", DATA)
     return {
         **{name: model.fit() for name, model in batch.items()},
+        "known_subjects": known_subjects,
         "ready": predreg.conformalize("x", DATA, "y", by="g"),
         "without_model": predreg.conformalize(forecast, DATA, "y", scale="sqrt(prediction)"),
         "learned_shift": predreg.conformalize("x", DATA, "y", shift=DATA[5:]),

@@ -22,6 +22,8 @@ DIGESTS = {
     "format_2": "c9f86fd13056a67f1858436423349e68bde97f0d36398c8020389284bf456baf",
     "corrected_since_0.2.0": "d7c194a65c0e568359b5c80b871d1a3a6d4228b85d464e7b92543d6e2c7f2e02",
 }
+# These records need R's own models, so the R package keeps the files that hold them.
+OF_R = ["hosted_fit", "hosted_basis", "basis_fit", "basis_fits"]
 ROWS = examples.DATA.assign(rare=np.resize(list("abcdefghijklmnopqrstuv"), 30))
 
 
@@ -62,8 +64,8 @@ def test_the_kept_files_hold_every_record():
     current = HERE.glob(f"format_{container.FORMAT_VERSION}*/*.predreg")
     content = b"".join(file.read_bytes() for file in current)
     stored = {tag.decode() for tag in re.findall(rb'"type":"(\w+)"', content)}
-    # A default is left out, and R's models are in the R package's kept files.
-    assert tags_in(schema.MODEL) - stored == {"equal_masses", "hosted_fit"}
+    # A default is left out.
+    assert tags_in(schema.MODEL) - stored == {"equal_masses", *OF_R}
 
 
 @pytest.mark.parametrize(
