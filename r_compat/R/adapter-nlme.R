@@ -13,24 +13,45 @@ model_package.glmmPQL <- function(model) c("MASS", "nlme")
 
 #' @export
 model_coding.gls <- function(model) {
-  list(levels = without_null(lapply(model[["contrasts"]], rownames)))
+  # With `by_position`, a refit gets text as factors, whose coding it then records.
+  list(levels = without_null(lapply(model[["contrasts"]], rownames)), by_position = TRUE)
 }
 
 #' @export
 model_coding.lme <- model_coding.gls
 
-# nlme cannot code a column of text that has only one value, as in a single row.
-with_model_factors <- function(model, rows) {
-  levels <- model_coding(model)$levels
-  for (name in intersect(names(levels), names(Filter(is.character, rows)))) {
-    rows[[name]] <- factor(rows[[name]], levels[[name]])
+# nlme records the coding of a factor, but not that of text or of a term such as factor(dose). It
+# codes those from the levels that new rows happen to have. This returns the rows, followed by
+# enough training rows to show every such level.
+with_every_level <- function(model, rows) {
+  own <- attempt(as.data.frame(nlme::getData(model)))
+  own <- own[intersect(rownames(as.matrix(model$fitted)), rownames(own)), , drop = FALSE]
+  if (!NROW(own)) own <- rows_of_each_level(rows)
+  frame <- attempt(stats::model.frame(stats::formula(model)[-2], own))
+  factors <- Filter(is_categorical, as.list(frame))
+  uncoded <- factors[setdiff(names(factors), intersect(names(model$contrasts), names(own)))]
+  firsts <- unique(unlist(lapply(uncoded, function(values) which(!duplicated(values)))))
+  if (!length(firsts)) {
+    return(rows)
   }
-  rows
+  shared <- intersect(names(rows), names(own))
+  rbind(as.data.frame(rows)[shared], own[firsts, shared, drop = FALSE], make.row.names = FALSE)
+}
+
+# Returns copies of the first row that go through the levels of each factor. They stand in for the
+# training rows of a model that does not keep those.
+rows_of_each_level <- function(rows) {
+  count <- max(1, vapply(rows, nlevels, 0))
+  copies <- as.data.frame(rows)[rep(1, count), , drop = FALSE]
+  for (name in names(Filter(is.factor, rows))) {
+    copies[[name]][] <- rep_len(levels(rows[[name]]), count)
+  }
+  copies
 }
 
 #' @export
 model_predict.gls <- function(model, rows) {
-  model_predict.default(model, with_model_factors(model, rows))
+  model_predict.default(model, with_every_level(model, rows))[seq_len(nrow(rows))]
 }
 
 # nlme computes a term of `random` such as poly(age, 2) anew from the rows that it is to predict.
@@ -41,7 +62,7 @@ with_training_terms <- function(model) {
     if (inherits(formula, "formula") && length(computed_terms(list(stats::terms(formula))))) {
       rows <- attempt(as.data.frame(nlme::getData(model))[rownames(model$groups), , drop = FALSE])
       frame <- if (!is.null(rows)) attempt(stats::model.frame(formula, rows))
-      if (!is.null(frame)) attr(model$modelStruct$reStruct[[name]], "formula") <- stats::terms(frame)
+      attr(model$modelStruct$reStruct[[name]], "formula") <- attr(frame, "terms") %||% formula
     }
   }
   model
@@ -52,16 +73,17 @@ with_training_terms <- function(model) {
 #' @export
 model_predict.lme <- function(model, rows) {
   model <- with_training_terms(model)
-  rows <- with_model_factors(model, rows)
+  wanted <- seq_len(nrow(rows))
+  rows <- with_every_level(model, rows)
   # Older versions of nlme look up the variable that held the formula, whatever it has become.
   if (!inherits(model, "nlme")) model$call$fixed <- stats::formula(model)
   values <- stats::predict(model, newdata = rows, type = "response")
   for (level in rev(seq_len(model$dims$Q)) - 1) {
     if (!anyNA(values)) break
-    lacking <- rows[is.na(values), , drop = FALSE]
-    values[is.na(values)] <- stats::predict(model, lacking, type = "response", level = level)
+    is_lacking <- is.na(values)
+    values[is_lacking] <- stats::predict(model, rows, type = "response", level = level)[is_lacking]
   }
-  values
+  values[wanted]
 }
 
 # The groupings are nested, and nlme joins their labels with slashes, as new_grouping() does.
@@ -107,11 +129,16 @@ lme_parts <- function(model) {
 #' @export
 model_basis.lme <- function(model, rows) {
   structure <- with_training_terms(model)$modelStruct$reStruct
+  padded <- with_every_level(model, rows)
   columns <- function(terms) {
     variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
     used <- intersect(names(model$contrasts), variables)
-    frame <- stats::model.frame(terms, rows, xlev = lapply(model$contrasts[used], rownames))
-    stats::model.matrix(terms, frame, contrasts.arg = model$contrasts[used])
+    frame <- stats::model.frame(
+      terms, padded,
+      xlev = lapply(model$contrasts[used], rownames), drop.unused.levels = TRUE
+    )
+    matrix <- stats::model.matrix(terms, frame, contrasts.arg = model$contrasts[used])
+    matrix[seq_len(nrow(rows)), , drop = FALSE]
   }
   random_columns <- function(covariance) {
     formulas <- c(stats::formula(covariance))

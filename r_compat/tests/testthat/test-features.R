@@ -187,7 +187,8 @@ test_that("every public Python option has an R form, or is listed as left out", 
     names <- arguments(pair[[1]])
     setdiff(ifelse(names %in% names(renamed), renamed[names], names), pair[[2]])
   }))
-  expect_equal(lacking, "progress") # Of compare_methods(), which shows no bar of its own.
+  # R's mixed models always predict with their random effects, and compare_methods() shows no bar.
+  expect_equal(lacking, c("random_effects", "progress"))
 
   functions <- c(
     AdaptiveConformal = "adaptive_conformal", BootstrapPlus = "bootstrap_plus",

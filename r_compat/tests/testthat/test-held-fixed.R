@@ -21,9 +21,10 @@ gam_with_fixed_sizes <- function(model) {
   if (inherits(family, "extended.family")) family <- mgcv::negbin(family$getTheta(TRUE))
   function(rows) {
     # A row of weight 0 is as good as absent, and the knots stay where they were.
-    setup$w <- setup$w * (rownames(old) %in% rownames(rows))
-    setup$family <- family
-    mgcv::gam(G = setup, sp = model$sp, method = "GCV.Cp", scale = 1)
+    part <- setup
+    part$w <- setup$w * (rownames(old) %in% rownames(rows))
+    part$family <- family
+    mgcv::gam(G = part, sp = model$sp, method = "GCV.Cp", scale = 1)
   }
 }
 on_response <- function(fit, rows) predict(fit, rows, type = "response")
@@ -85,7 +86,9 @@ dense_mixed <- function(between, weights = function(rows) 1) {
     b <- solve(t(x(rows)) %*% inverse %*% x(rows), t(x(rows)) %*% inverse %*% rows$y)
     function(new) c(x(new) %*% b + between(new, rows) %*% inverse %*% (rows$y - x(rows) %*% b))
   }
-  function(fold, new) cv_by_loop(make, function(fit, rows) fit(rows), old, old$y, fold, new)
+  function(fold, new) {
+    cv_by_loop(make, function(fit, rows) fit(rows), old, old$y, fold, new) # nolint: object_usage.
+  }
 }
 within_levels <- function(name, covariance) {
   z <- function(rows) cbind(1, rows$z)[, seq_len(nrow(covariance)), drop = FALSE]

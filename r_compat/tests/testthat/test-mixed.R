@@ -136,7 +136,9 @@ test_that("a term of lme's `random` keeps what it learned in training", {
   skip_without("nlme")
   boys <- as.data.frame(nlme::Oxboys)
   for (random in list(~ poly(age, 2) | Subject, ~ scale(age) | Subject)) {
-    model <- eval(bquote(nlme::lme(height ~ age, boys, .(random))))
+    model <- eval(bquote(
+      nlme::lme(height ~ age, boys, .(random), control = list(opt = "optim"))
+    ))
     fits <- list(cv_plus(model, folds = 2), jackknife_plus(model, loo = "approx"))
     for (fit in fits) expect_close(predict(fit, boys[3:5, ])[, 1], c(fitted(model))[3:5], 1e-5)
   }
@@ -146,10 +148,17 @@ test_that("nlme predicts one row whose predictor is text", {
   skip_without("nlme")
   set.seed(1)
   rows <- transform(simulated(60), g = as.character(g))
-  for (model in list(nlme::lme(y ~ x + g, rows, ~ 1 | id), nlme::gls(y ~ x + g, rows))) {
-    fit <- cv_plus(model, folds = 3)
-    expect_close(predict(fit, rows[2, ])[, 1], fitted(model)[[2]], 1e-5)
-  }
+  rows$dose <- rep_len(c(5, 5, 10, 20), 60)
+  models <- list(
+    nlme::lme(y ~ x + g, rows, ~ 1 | id), nlme::gls(y ~ x + g, rows),
+    nlme::lme(y ~ factor(dose), rows, ~ 1 | id)
+  )
+  # nlme's own predict() warns of a term such as factor(dose).
+  suppressWarnings(for (model in models) {
+    fits <- list(cv_plus(model, folds = 3), conformalize(model, transform(rows, y = rev(y))))
+    if (inherits(model, "lme")) fits$shortcut <- cv_plus(model, loo = "approx")
+    for (fit in fits) expect_close(predict(fit, rows[2, ])[, 1], fitted(model)[[2]], 1e-5)
+  })
 })
 
 test_that("a row whose subject is missing does not calibrate", {
