@@ -134,3 +134,20 @@ def test_a_factor_with_one_level_in_calibration():
 def test_too_few_rows_for_any_interval_get_the_usual_warning():
     with pytest.warns(PredregWarning, match="needs at least 999, but there are 300"):
         assert np.isinf(calibrated("g").predict_interval(NEW, 0.001).upper).all()
+
+
+def test_an_interval_that_shrinks_to_a_point(rng):
+    x = rng.uniform(1, 10, 2000)
+    results = conformalize(
+        "f", {"f": 0 * x, "x": x, "y": x * rng.normal(size=2000)}, "y", conditional="x"
+    )
+    with pytest.warns(PredregWarning, match="1 new row.*no width"):
+        found = results.predict_interval({"f": [0, 0], "x": [-5, 5]}, 0.1)
+    assert (found.upper - found.lower < 1e-6).tolist() == [True, False]
+
+
+def test_a_huge_code_for_missing(rng):
+    s = rng.choice([0, 1, 999_999_999_999], 300)
+    rows = {"f": 0.0 * s, "s": s, "m": 1 * (s > 1), "y": rng.normal(size=300)}
+    with pytest.warns(PredregWarning, match="'s' of conditional.*code for missing"):
+        conformalize("f", rows, "y", conditional="s + m")

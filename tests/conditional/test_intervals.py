@@ -187,7 +187,9 @@ def test_one_row_from_a_dict_and_no_rows():
 def test_a_negative_threshold_leaves_the_prediction():
     x = np.linspace(0, 1, 200)
     rows = pd.DataFrame({"x": x, "f": 100 * x, "y": 100 * x + np.resize([1, -1], 200) * (1 - x)})
-    found = conformalize("f", rows, "y", conditional="x").predict_interval({"x": 2, "f": 200}, 0.5)
+    results = conformalize("f", rows, "y", conditional="x")
+    with pytest.warns(predreg.PredregWarning, match="no width"):
+        found = results.predict_interval({"x": 2, "f": 200}, 0.5)
     assert_close(ends(found), [[200, 200]])
 
 

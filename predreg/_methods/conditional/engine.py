@@ -15,8 +15,11 @@ from predreg._estimators.sample import Rows
 from predreg._methods.calibration import Calibration
 from predreg._methods.conditional.thresholds import Thresholds
 from predreg._methods.engine import Request
+from predreg._methods.scores import Residuals
 
 _TOGETHER = "the terms taken together"
+# A term's small values are lost beside one that lies this many times their range away.
+_FAR_OFF = 1e8
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class ConditionalCalibration(Calibration):
         cls, calibration: Calibration, features: Array, terms: list[Term]
     ) -> "ConditionalCalibration":
         """Add the `features` of the scored rows to a plain calibration."""
+        _warn_of_codes(features, terms)
         parts = {field.name: getattr(calibration, field.name) for field in fields(Calibration)}
         return cls(**parts, features=features, terms=terms)
 
@@ -61,8 +65,16 @@ class ConditionalCalibration(Calibration):
         # A fitted quantile can be negative even if no score is. Raising a threshold only removes
         # misses, so bounds that cross both become their midpoint.
         crossed = lower > upper
+        if isinstance(self.scores, Residuals):
+            is_empty = below + above < -1e-9 * self._largest_score
+            _warn_of_no_width(int(is_empty.any(axis=1).sum()))
         lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
         return mean, lower, upper
+
+    @cached_property
+    def _largest_score(self) -> float:
+        scores = self._scores_of("both")
+        return float(np.abs(scores[np.isfinite(scores)]).max(initial=0.0))
 
     def exceed_their_quantile(self, alpha: float) -> Mask:
         """Mark the scored rows that lie above the quantile regression of the scores at 1 - α."""
@@ -136,3 +148,31 @@ class ConditionalCalibration(Calibration):
                 needed=needed,
             )
         )
+
+
+def _warn_of_no_width(count: int) -> None:
+    if count:
+        warn(
+            f"The intervals of {count} new row(s) have no width, because the fitted "
+            "quantile of the absolute residuals is negative there. Such rows are usually beyond "
+            "the calibration rows in a term of conditional. Use a spline or a transform of it."
+        )
+
+
+def _warn_of_codes(features: Array, terms: list[Term]) -> None:
+    """Warn of a value so far from the rest of its column that their differences are lost."""
+    some = features[:: len(features) // 10_000 + 1]
+    for term in terms:
+        for values in map(np.unique, some[:, term.columns].T):
+            if len(values) < 3:
+                continue
+            gaps = np.diff(values)
+            widest = gaps.argmax()
+            rest = max(values[widest] - values[0], values[-1] - values[widest + 1])
+            if gaps[widest] > _FAR_OFF * rest and np.abs(values).max() > _FAR_OFF:
+                warn(
+                    f"The term {term.name!r} of conditional has values from {values[0]:g} to "
+                    f"{values[-1]:g}, with nearly nothing between. Its smaller differences may be "
+                    "lost, and the guarantee for them. If a value is a code for missing, recode it."
+                )
+                return
