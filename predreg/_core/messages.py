@@ -12,6 +12,7 @@ Use CVPlus for 'a {b}'.
 ['text', 'function', 'text', 'text', 'text']
 """
 
+import json
 import string
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -90,7 +91,11 @@ def function(name: str) -> Message:
 def literal(value: Any) -> Message:
     """Show a value as the user would type it, such as True, "family" or (0.05, 0.95)."""
     text = format(value, "g") if isinstance(value, float) else repr(value)
-    return _coded("literal", f'"{value}"' if isinstance(value, str) else text, value=value)
+    if isinstance(value, str):
+        text = json.dumps(
+            value, ensure_ascii=False
+        )  # This has double quotes, and Python's escapes.
+    return _coded("literal", text, value=value)
 
 
 def keyword(name: str, value: Any = None) -> Message:

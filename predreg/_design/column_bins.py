@@ -13,6 +13,7 @@ import pandas as pd
 
 from predreg._core.errors import PredregError
 from predreg._core.types import Array, Index, Mask
+from predreg._design import predicted
 from predreg._design.training import Training
 from predreg._tables import columns
 
@@ -112,6 +113,7 @@ def sample_of_columns(training: Training, is_scored: Mask) -> ColumnSample | Non
         return ColumnSample(rows, X[rows, :_MOST_COLUMNS], training.y[rows])
     design = training.design
     wanted = set(design.input_columns if training.predictors is None else training.predictors)
+    wanted.add(predicted.NAME)  # The advice must know if a column would hide the prediction.
     picked = [i for i, name in enumerate(frame.columns) if name in wanted][:_MOST_COLUMNS]
     positions = rows if encoded.complete.all() else np.flatnonzero(encoded.complete)[rows]
     return ColumnSample(rows, frame.take(positions).iloc[:, picked], training.y[rows])

@@ -5,8 +5,10 @@ import keyword as python
 import numpy as np
 
 from predreg._core import messages
+from predreg._core.errors import listing
 from predreg._core.messages import Message, compose, estimator, function, joined, keyword
 from predreg._design import predicted
+from predreg._design.column_bins import BINS, bins_of_numbers
 from predreg._methods.catalogue import CLASHES, Condition
 from predreg._report.spread import Column
 from predreg._state.batch import Fitted
@@ -23,20 +25,43 @@ def advice_on_spread(found: list[Column], fitted: Fitted) -> Message:
     conditions = set(fitted.conditions)
     is_in_use = conditions & {Condition.SCALE, Condition.QUANTILES, Condition.CONDITIONAL}
     opening = compose(
-        "The size of the residuals {still}changes with {causes}. Coverage holds on average, but "
-        "not for every kind of row. ",
+        "The size of the residuals {still}changes with {causes}, so some kinds of row are covered "
+        "less often than others. ",
         still="still " if is_in_use else "",
         causes=_listed(found, fitted),
     )
     clashes = any((Condition.CONDITIONAL, each) in CLASHES for each in conditions)
     option = None if clashes else _conditional_for(found, fitted)
     if option is not None and (fitted.method in ("split", "trained")):
-        return opening + compose("To even it out, fit again with {option}.", option=option)
+        remedy = compose("To even it out, fit again with {option}.", option=option)
+        return opening + remedy + _provisos(found, fitted)
     advice = opening + _other_remedy(fitted.method, conditions)
     if option is not None:
         template = " For a guarantee in each group, use {split} with {option}."
         advice += compose(template, split=function("SplitConformal"), option=option)
+        advice += _provisos(found, fitted)
     return advice
+
+
+def _provisos(found: list[Column], fitted: Fitted) -> str:
+    """Return what must be done to the data before the terms can be used, or an empty string."""
+    text = ""
+    if holed := [column.name for column in found if (column.bins == BINS).any()]:
+        text += f" First fill in the gaps of {listing(holed)}, or those rows get no interval."
+    if any(column.name is None for column in found) and _has_other_prediction(fitted):
+        text += f" First rename the column {predicted.NAME!r}, which would hide the model's own."
+    return text
+
+
+def _has_other_prediction(fitted: Fitted) -> bool:
+    """Return whether the data has a column of that name, which is not the model's prediction."""
+    if fitted.column_sample is None:
+        return False
+    sample = fitted.column_sample.binned()
+    if predicted.NAME not in sample.names:
+        return False
+    own = bins_of_numbers(fitted.fitted[sample.rows])
+    return not np.array_equal(sample.bins[sample.names.index(predicted.NAME)], own)
 
 
 def _other_remedy(method: str, conditions: set[Condition]) -> str:
@@ -78,7 +103,7 @@ def _conditional_for(found: list[Column], fitted: Fitted) -> Message | None:
     if not terms or (reader is not None and present is None):
         return _matrix_of(of_columns, fitted) if of_columns else None
     text = " + ".join([*([present] if present else []), *(_written(*each) for each in terms)])
-    return keyword(_NAME, text if "'" in text else text.replace('"', "'"))
+    return keyword(_NAME, text if {"'", "`"} & set(text) else text.replace('"', "'"))
 
 
 def _matrix_of(columns: list[Column], fitted: Fitted) -> Message:

@@ -50,7 +50,7 @@ def test_the_advice_names_the_cause_and_can_be_pasted(size, terms, rng):
 
 def test_a_column_is_found_where_the_predictions_say_nothing(rng):
     data = rows(rng, 300, size=lambda data: np.exp(data.z / 2))
-    assert "changes with 'z'." in advice(
+    assert "changes with 'z'," in advice(
         JackknifePlus("y ~ z + g", data.assign(y=data.y - 4 * data.x)).fit()
     )
 
@@ -118,3 +118,24 @@ def test_rows_that_are_dropped_from_the_data_before_the_fit_stay_in_it(rng):
 def test_many_columns_raise_no_more_false_alarms(cls, options, noise, rng):
     fits = (cls("y ~ .", rows(rng, 200, noise), **options).fit() for _ in range(100))
     assert not alarms([fit.diagnose().p_value["spread"] for fit in fits])
+
+
+@pytest.mark.parametrize("name", ['size (")', "a\\b", "it's"])
+def test_advice_with_awkward_names_can_be_pasted(name, rng):
+    data = rows(rng, 600, size=lambda data: np.exp(data.z)).rename(columns={"z": name})
+    data["p"] = 4 * data.x
+    option = re.search(r'conditional=".*"', advice(conformalize("p", data, "y")))[0]
+    (terms,) = eval(f"dict({option})").values()
+    assert name in terms
+    assert conformalize("p", data, "y", conditional=terms).nobs == 600
+
+
+def test_advice_says_what_must_be_done_to_the_data_first(rng):
+    data = rows(rng, 800, size=lambda data: np.exp(data.x))
+    assert "First" not in advice(
+        conformalize("prediction", data.assign(prediction=4 * data.x), "y")
+    )
+    hidden = SplitConformal("y ~ x", data.assign(prediction=data.z)).fit()
+    assert "rename the column 'prediction'" in advice(hidden)
+    holed = data.assign(p=data.z / 9, y=data.y - 4 * data.x, x=data.x.where(data.z > -1))
+    assert "gaps of 'x'" in advice(conformalize("p", holed, "y"))
