@@ -34,6 +34,13 @@ model_formula.train <- function(model, env) {
 }
 
 #' @export
+check_response.train <- function(model, formula, rows) {
+  if (inherits(model, "train.recipe")) {
+    check_recipe_response(model$recipe, formula, rows, model[["trainingData"]])
+  }
+}
+
+#' @export
 model_coding.train <- function(model) list(levels = model[["xlevels"]])
 
 #' @export

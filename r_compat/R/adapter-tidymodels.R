@@ -119,54 +119,33 @@ workflow_recipe <- function(model) {
   if (inherits(preprocessor, "recipe")) preprocessor
 }
 
+# Returns the formula that was given to add_model(), or NULL. It is in terms of the columns that
+# come out of the preprocessor.
+engine_formula <- function(model) model$fit$actions$model[["formula"]]
+
 #' @export
 model_formula.workflow <- function(model, env) {
+  inner <- engine_formula(model)
+  if (!is.null(inner)) env <- environment(inner) %||% env
   if (!is.null(recipe <- workflow_recipe(model))) {
-    return(recipe_formula(workflows::extract_recipe(model), recipe[["template"]], env))
+    return(recipe_formula(workflows::extract_recipe(model), recipe[["template"]], env, inner))
   }
-  types <- workflows::extract_mold(model)$blueprint$ptypes
-  if (ncol(types$outcomes) > 1 && ncol(workflows::extract_mold(model)$outcomes) > 1) {
-    refuse_task("several responses")
-  }
+  mold <- workflows::extract_mold(model)
+  types <- mold$blueprint$ptypes
+  if (ncol(types$outcomes) > 1 && ncol(mold$outcomes) > 1) refuse_task("several responses")
   given <- workflows::extract_preprocessor(model)
   left <- if (inherits(given, "formula")) given[[2]] else as.name(names(types$outcomes))
+  if (!is.null(inner)) left <- with_replaced(inner[[2]], names(mold$outcomes)[1], left)
   stats::as.formula(call("~", left, sum_of(names(types$predictors))), env)
 }
 
-# Returns the formula of a trained recipe, in terms of the columns that go into it. `rows` are rows
-# that it can process.
-recipe_formula <- function(recipe, rows, env) {
-  columns <- split(recipe$var_info$variable, recipe$var_info$role)
-  if (length(columns[["outcome"]]) != 1) refuse_task("several responses")
-  left <- recipe_response(recipe, columns$outcome, utils::head(rows, 500))
-  stats::as.formula(call("~", left, sum_of(columns[["predictor"]])), env)
-}
-
-# Returns the response that the model is fitted to, which the steps of the recipe may have
-# transformed. They are run on some `rows`, and the result is compared with the usual transforms.
-recipe_response <- function(recipe, name, rows) {
-  y <- as.name(name)
-  baked <- attempt(Reduce(function(rows, step) recipes::bake(step, rows), recipe$steps, rows))
-  if (!length(baked[[name]]) || !is.numeric(rows[[name]])) {
-    return(y)
+#' @export
+check_response.workflow <- function(model, formula, rows) {
+  if (!is.null(recipe <- workflow_recipe(model))) {
+    check_recipe_response(
+      workflows::extract_recipe(model), formula, rows, recipe[["template"]], engine_formula(model)
+    )
   }
-  offsets <- lapply(Filter(function(step) inherits(step, "step_log"), recipe$steps), `[[`, "offset")
-  inners <- c(y, lapply(setdiff(unlist(offsets), 0), function(offset) call("+", y, offset)))
-  transforms <- lapply(c("log", "log10", "log2", "log1p", "sqrt"), function(transform) {
-    lapply(inners, function(inner) call(transform, inner))
-  })
-  for (left in c(y, unlist(transforms))) {
-    # Steps may also drop or reorder rows, so each result is looked for among all the candidates.
-    candidates <- sort(attempt(eval(left, rows, baseenv())))
-    is_among <- function(value) {
-      any(value == candidates | abs(value - candidates) < 1e-9 * abs(value))
-    }
-    if (all(vapply(stats::na.omit(baked[[name]]), is_among, NA))) return(left)
-  }
-  abort(
-    "The recipe changes the outcome `", name, "` in a way that predreg cannot follow, so the ",
-    "predictions are not of that column. Transform it in the data, before the recipe."
-  )
 }
 
 #' @export
@@ -218,8 +197,11 @@ model_rows.workflow <- function(model) as_rows(workflow_recipe(model)[["template
 
 #' @export
 model_record.workflow <- function(model) {
-  y <- workflows::extract_mold(model)$outcomes
-  y <- if (NROW(y)) y[[1]]
+  mold <- workflows::extract_mold(model)
+  y <- if (NROW(mold$outcomes)) mold$outcomes[[1]]
+  if (!is.null(y) && !is.null(inner <- engine_formula(model))) {
+    y <- attempt(eval(inner[[2]], c(mold$outcomes, mold$predictors), environment(inner)))
+  }
   record <- model_record(workflows::extract_fit_parsnip(model))
   if (is.null(y) || same_value(record$y, y)) record else list(y = y)
 }

@@ -74,6 +74,13 @@ model_formula.default <- function(model, env) {
   if (inherits(formula, "formula") && length(formula) == 3) formula
 }
 
+# Stops unless the left side of `formula`, from model_formula(), gives these rows the response that
+# the model would be fitted to. A model that prepares its own response needs a method.
+check_response <- function(model, formula, rows) UseMethod("check_response")
+
+#' @export
+check_response.default <- function(model, formula, rows) NULL
+
 # Returns how the model reads its categorical columns, as a list with any of these fields:
 # - `levels` has the training levels of each column for which the model records them.
 # - `by_position` is true if the model reads a factor's codes, and not its labels.

@@ -99,11 +99,13 @@ read_refits <- function(model, formula, again, data, env, verify) {
     list(model = fit, values = predict_all(fit))
   }
   own <- list(model = model, values = attempt(predict_all(model)))
+  if (!is.null(own$values)) check_response(model, formula, part)
   found <- checked_refit(
     own, fit_all, take_rows(y, rows), workspace_variables(again, call, data, env),
     refuse = if (verify) function(variables) refuse_other_rows_found(again$origin, variables),
     may_skip = isTRUE(again[["is_seldom"]])
   )
+  if (is.null(own$values)) check_response(found$model, formula, part)
 
   weights <- attempt(eval(call[["weights"]], data, scope))
   weights <- if (is.numeric(weights) && length(weights) == nrow(data)) weights

@@ -40,6 +40,7 @@ as_trained <- function(model, data, env) {
   if (any(lacking <- is.na(values) & is_complete(data, nrow(data)))) {
     abort("The model predicts NA for row ", which(lacking)[1], ", in which nothing is missing.")
   }
+  check_response(model, formula, data)
   new_learner(
     "trained already, and not refitted", function(...) trained,
     whole = trained, values = values, is_trained = TRUE, groupings = groupings,

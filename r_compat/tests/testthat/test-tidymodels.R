@@ -90,3 +90,86 @@ test_that("methods are compared around a workflow", {
   }
   expect_equal(compared(linear(start))$mean_width, compared(y ~ x + g, d)$mean_width)
 })
+
+own_predict <- function(model, rows) predreg:::with_parsnip(predict(model, rows))$.pred
+
+# Compares both kinds of interval with their definitions. `response` is a function of the rows.
+expect_response <- function(model, response) {
+  make <- function(rows) parsnip::fit(model, rows)
+  # nolint start: object_usage_linter.
+  expected <- cv_by_loop(make, own_predict, d, response(d), fold, new)
+  expect_close(predict(cv_plus(model, d, folds = fold), new, 0.8), expected)
+  expected <- split_by_sorting(response(held), own_predict(model, held), own_predict(model, new))
+  expect_close(predict(conformalize(model, held), new, 0.8), expected)
+  # nolint end
+}
+log_y <- function(rows) log(rows$y)
+plain <- workflows::add_variables(workflows::workflow(), y, c(x, g))
+with_formula <- function(flow, formula, spec = parsnip::linear_reg(), rows = d) {
+  parsnip::fit(workflows::add_model(flow, spec, formula = formula), rows)
+}
+
+test_that("a transform of the outcome in the formula of add_model() is followed", {
+  model <- with_formula(plain, log(y) ~ x)
+  expect_response(model, log_y)
+  expect_refused(conformalize(model, d), "trained on these rows")
+  expect_response(with_formula(workflows::workflow(start), log(y) ~ x + g), log_y)
+  rooted <- workflows::workflow(recipes::step_sqrt(start, y, skip = TRUE))
+  expect_response(with_formula(rooted, log(y) ~ x), function(rows) log(rows$y) / 2)
+  expect_response(with_formula(workflows::workflow(y ~ x), log(y) ~ x), log_y)
+  skip_without("mgcv")
+  spec <- parsnip::gen_additive_mod("regression")
+  expect_response(with_formula(plain, log(y) ~ s(x, k = 4), spec), log_y)
+})
+
+test_that("an outcome is followed through an empty recipe, a new name, or other rows", {
+  empty <- recipes::recipe(y ~ x + g, d[0, ])
+  expect_response(linear(recipes::step_dummy(empty, g)), function(rows) rows$y)
+  expect_response(linear(recipes::step_log(empty, y, skip = TRUE)), log_y)
+  made <- recipes::step_mutate(start, logged = log(y), role = "outcome", skip = TRUE)
+  expect_response(linear(recipes::step_rm(made, y, skip = TRUE)), log_y)
+  logged <- recipes::step_log(start, y, skip = TRUE)
+  expect_response(linear(recipes::step_rename(logged, v = y, role = "outcome", skip = TRUE)), log_y)
+  sorted <- recipes::step_arrange(recipes::step_filter(logged, x > 0.5), x, skip = TRUE)
+  expect_response(linear(sorted), log_y)
+})
+
+test_that("an outcome that is changed to others of its own values is refused", {
+  scores <- transform(d, y = rep_len(1:5, 60))
+  for (declared in list(scores, scores[0, ], scores[scores$y == 3, ])) {
+    recipe <- recipes::recipe(y ~ x, declared)
+    reversed <- recipes::step_mutate(recipe, y = 6L - y, skip = TRUE)
+    capped <- recipes::step_mutate(recipe, y = pmin(y, 4L), skip = TRUE)
+    by_predictor <- recipes::step_mutate(recipe, y = ifelse(x > 1, y, 3L), skip = TRUE)
+    for (model in lapply(list(reversed, capped, by_predictor), linear, scores[1:30, ])) {
+      expect_refused(cv_plus(model, scores, folds = fold), "cannot follow")
+      expect_refused(conformalize(model, scores[31:60, ]), "cannot follow")
+    }
+  }
+})
+
+test_that("calibration rows need no column that only the training uses, if the recipe has rows", {
+  filtered <- function(declared) {
+    recipe <- recipes::update_role(recipes::recipe(y ~ x + z, declared), z, new_role = "filter")
+    recipe <- recipes::update_role_requirements(recipe, "filter", bake = FALSE)
+    linear(recipes::step_filter(recipe, z > -1))
+  }
+  model <- filtered(d)
+  expected <- split_by_sorting(held$y, own_predict(model, held), own_predict(model, new))
+  expect_close(predict(conformalize(model, held[c("x", "y")]), new, 0.8), expected)
+  expect_refused(conformalize(filtered(d[0, ]), held[c("x", "y")]), "cannot tell")
+  expect_close(predict(conformalize(filtered(d[0, ]), held), new, 0.8), expected)
+})
+
+test_that("the outcome of caret's recipe is followed or refused, whether or not it keeps rows", {
+  skip_without("caret")
+  for (keeps in c(TRUE, FALSE)) {
+    control <- caret::trainControl("none", returnData = keeps)
+    train <- function(recipe) caret::train(recipe, d, method = "lm", trControl = control)
+    model <- train(recipes::step_log(recipes::recipe(y ~ x, d), y, skip = TRUE))
+    expected <- split_by_sorting(log(held$y), predict(model, held), predict(model, new))
+    expect_close(predict(conformalize(model, held), new, 0.8), expected)
+    capped <- train(recipes::step_mutate(recipes::recipe(k ~ x, d), k = pmin(k, 2), skip = TRUE))
+    expect_refused(conformalize(capped, held), "cannot follow")
+  }
+})
