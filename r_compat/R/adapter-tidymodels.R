@@ -66,6 +66,13 @@ model_call.model_fit <- function(model, formula) {
   if (identical(formula[[2]], quote(.response))) {
     abort("fit_xy() does not record the name of the response. Use fit() with a formula instead.")
   }
+  if (has_case_weights(model)) {
+    abort(
+      "The model has case weights, and parsnip does not record which column they are, so its ",
+      "refits would lack them. Fit it in a workflow with add_case_weights(), or use r_estimator() ",
+      "to say how it is made."
+    )
+  }
   variables <- spec_variables(model$spec)
   if (is.null(model$preproc[["x_names"]])) {
     fit <- function(data, formula) with_parsnip(parsnip::fit(model$spec, formula, data = data))
@@ -75,6 +82,16 @@ model_call.model_fit <- function(model, formula) {
   fit_xy <- function(x, y) with_parsnip(parsnip::fit_xy(model$spec, x, y))
   inputs <- xy_repeat(call("fit"), formula)$inputs
   new_repeat(as.call(list(fit_xy)), origin = NULL, inputs = inputs, variables = variables)
+}
+
+# Returns whether a parsnip model was fitted with unequal case weights. fit() puts them beside the
+# rows in an environment of their own, which it gives to the formula. An engine that drops that
+# environment may have them in its model frame.
+has_case_weights <- function(model) {
+  home <- environment(model_formula(model, emptyenv())) %||% emptyenv()
+  is_parsnips <- !identical(home, globalenv()) && setequal(names(home), c("data", "weights"))
+  weights <- (if (is_parsnips) home$weights) %||% model_frame(model$fit)[["(weights)"]]
+  length(unique(weights)) > 1
 }
 
 # Returns the variables in the settings of a parsnip model, which it looks up each time it is

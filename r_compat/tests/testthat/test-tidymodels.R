@@ -173,3 +173,21 @@ test_that("the outcome of caret's recipe is followed or refused, whether or not 
     expect_refused(conformalize(capped, held), "cannot follow")
   }
 })
+
+test_that("case weights are never dropped from the refits, and the advice works", {
+  weighted <- function(rows) replace(rows, "w", list(parsnip::importance_weights(rows$w^4)))
+  rows <- weighted(d)
+  forest <- parsnip::rand_forest("regression", trees = 5)
+  boosted <- parsnip::boost_tree("regression", trees = 3)
+  for (spec in list(forest, boosted, parsnip::linear_reg())) {
+    model <- predreg:::with_parsnip(parsnip::fit(spec, y ~ x + z, rows, case_weights = rows$w))
+    expect_refused(cv_plus(model, d, folds = fold), "add_case_weights")
+    expect_refused(cv_plus(model, held, folds = 2), "add_case_weights")
+    expect_close(fitted(conformalize(model, held)), own_predict(model, held))
+  }
+
+  flow <- workflows::workflow(y ~ x + z, parsnip::set_engine(forest, "ranger", seed = 1))
+  make <- function(rows) parsnip::fit(workflows::add_case_weights(flow, w), rows)
+  expected <- cv_by_loop(make, own_predict, rows, rows$y, fold, new)
+  expect_close(predict(cv_plus(make(rows), rows, folds = fold), new, 0.8), expected)
+})
