@@ -53,6 +53,7 @@ def _export_calibration(
     fit: Results,
     path: str,
     table: pd.DataFrame,
+    ordered: list[str],
     y: Any,
     models: dict[str, Any],
     options: dict[str, Any],
@@ -62,7 +63,9 @@ def _export_calibration(
     """Calibrate again in Python, and save that if it gives the intervals that R's `fit` gives.
 
     `expected` has R's lower and then its upper bounds for the rows of `table`, at each `alpha`.
+    `ordered` names the columns that are ordered factors in R.
     """
+    table = table.assign(**{name: table[name].cat.as_ordered() for name in ordered})
     fitted = fit._fitted
     options = {**options, "limits": fitted.limits, "unseen": fitted.unseen}
     if Condition.EXCHANGEABLE_CLUSTERS in fitted.conditions:

@@ -112,6 +112,7 @@ def _column_for_r(column: pd.Series) -> dict[str, Any]:
     return {
         "codes": np.where(factor.codes < 0, np.nan, factor.codes + 1.0),
         "levels": [str(level) for level in factor.categories],
+        "is_ordered": bool(factor.ordered),
         "is_text": not isinstance(column.dtype, pd.CategoricalDtype),
     }
 

@@ -39,7 +39,8 @@ unpack_frame <- function(table) {
   unpack_column <- function(column) {
     if (!is.null(column[["codes"]])) {
       levels <- as.character(unlist(column$levels))
-      return(if (column$is_text) levels[column$codes] else factor(levels[column$codes], levels))
+      labels <- levels[column$codes]
+      return(if (column$is_text) labels else factor(labels, levels, ordered = column$is_ordered))
     }
     column[["numbers"]] %||% as.logical(column$flags)
   }

@@ -49,6 +49,7 @@ save_calibration <- function(object, path) {
   ask_python(
     "export_calibration",
     fit = python_model(object), path = path, table = pack_frame(table),
+    ordered = as.list(enc2utf8(as.character(names(Filter(is.ordered, table))))),
     y = if (!is_plain) pack(y) else if (is.name(left)) as.character(left) else in_python(left),
     models = kept$sent, options = as_dict(options), alpha = as_alpha(levels),
     expected = pack(cbind(expected[, "lwr", ], expected[, "upr", ])), host = new_host(NULL, kept)

@@ -75,3 +75,21 @@ test_that("R and Python open each other's calibrations", {
   in_python(sprintf("conformalize(%s, d[16:], 'mpg').save('%s') or 0", in_python_too, path))
   expect_close(predict(load_predreg(path, line), mtcars, 0.8), predict(fit, mtcars, 0.8))
 })
+
+test_that("an ordered factor is still one when a saved calibration gives it to the model", {
+  in_order <- function(rows) transform(rows, g = ordered(g, levels(g)))
+  expect_kept <- function(model, guess) {
+    save_predreg(conformalize(model, in_order(held), "y"), path)
+    loaded <- load_predreg(path, model)
+    expected <- split_by_sorting(held$y, guess(in_order(held)), guess(in_order(new)))
+    expect_close(predict(loaded, in_order(new), 0.8), expected)
+    as_text <- transform(new, g = as.character(g))[2, ]
+    expect_close(predict(loaded, as_text, 0.8), expected[2, , drop = FALSE])
+  }
+  by_order <- function(rows) 11 + rows$x + 4 * (rows$g > "c")
+  expect_kept(by_order, by_order)
+  skip_without("parsnip", "workflows", "recipes")
+  recipe <- recipes::step_dummy(recipes::recipe(y ~ x + g, in_order(d)), g)
+  flow <- parsnip::fit(workflows::workflow(recipe, parsnip::linear_reg()), in_order(d))
+  expect_kept(flow, function(rows) predict(flow, rows)$.pred)
+})
