@@ -22,8 +22,23 @@ check_model.model_fit <- function(model) {
 #' @export
 model_predict.model_fit <- function(model, rows) {
   if (!is.null(names <- model$preproc[["x_names"]])) rows <- columns_for(rows, names)
+  is_new <- in_new_cluster(model_groupings(model), rows)
+  if (!any(is_new)) {
+    return(tidy_predictions(model, rows))
+  }
+  # The engine's adapter knows how to leave out the random effects of a new cluster.
+  values <- rep(NA_real_, nrow(rows))
+  values[is_new] <- predicted(model$fit, rows[is_new, , drop = FALSE])
+  if (!all(is_new)) values[!is_new] <- tidy_predictions(model, rows[!is_new, , drop = FALSE])
+  values
+}
+
+tidy_predictions <- function(model, rows) {
   with_parsnip(stats::predict(model, new_data = rows, type = "numeric"))$.pred
 }
+
+#' @export
+model_groupings.model_fit <- function(model) model_groupings(model$fit)
 
 # Returns the value of `expr`, with parsnip attached meanwhile. parsnip gives its coding of factors
 # to model.matrix() by name, and that finds it only on the search path.
@@ -127,7 +142,30 @@ check_model.workflow <- function(model) check_model(workflows::extract_fit_parsn
 
 #' @export
 model_predict.workflow <- function(model, rows) {
-  with_parsnip(stats::predict(model, new_data = rows, type = "numeric"))$.pred
+  groupings <- model_groupings(model)
+  if (!any(in_new_cluster(groupings, rows))) {
+    return(tidy_predictions(model, rows))
+  }
+  blueprint <- workflows::extract_mold(model)$blueprint
+  blueprint <- hardhat::update_blueprint(blueprint, allow_novel_levels = TRUE)
+  prepared <- as.data.frame(with_parsnip(hardhat::forge(rows, blueprint))$predictors)
+  # A recipe turns a label that it has not seen into NA, so that label is put back.
+  for (name in grouping_columns(groupings)) {
+    if (!is.factor(prepared[[name]])) next
+    labels <- as.character(prepared[[name]])
+    prepared[[name]] <- factor(ifelse(is.na(labels), label_text(rows[[name]]), labels))
+  }
+  model_predict(workflows::extract_fit_parsnip(model), prepared)
+}
+
+# These are the engine's groupings whose columns the user gives. With a postprocessor there are
+# none, since only the workflow's own predict() applies that.
+#' @export
+model_groupings.workflow <- function(model) {
+  columns <- names(workflows::extract_mold(model)$blueprint$ptypes$predictors)
+  is_given <- function(grouping) all(grouping$columns %in% columns)
+  groupings <- Filter(is_given, model_groupings(workflows::extract_fit_parsnip(model)))
+  if (length(groupings) && !length(model$post$actions)) groupings
 }
 
 # Returns the workflow's recipe as it was before training, or NULL if it has none.

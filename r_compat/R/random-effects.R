@@ -12,6 +12,15 @@ cluster_labels <- function(columns, rows) {
   do.call(paste, c(unname(lapply(as.list(rows)[columns], as.character)), sep = "/"))
 }
 
+# Returns whether each row belongs to a new cluster of any of the `groupings`.
+in_new_cluster <- function(groupings, rows) {
+  is_new <- function(grouping) {
+    columns <- columns_for(rows, grouping$columns)
+    !cluster_labels(grouping$columns, rows) %in% grouping$known & stats::complete.cases(columns)
+  }
+  Reduce(`|`, lapply(groupings, is_new), logical(nrow(rows)))
+}
+
 grouping_columns <- function(groupings) {
   as.character(unique(unlist(lapply(groupings, `[[`, "columns"))))
 }

@@ -191,3 +191,30 @@ test_that("case weights are never dropped from the refits, and the advice works"
   expected <- cv_by_loop(make, own_predict, rows, rows$y, fold, new)
   expect_close(predict(cv_plus(make(rows), rows, folds = fold), new, 0.8), expected)
 })
+
+test_that("a gam's random effects are known through parsnip and through a workflow", {
+  skip_without("mgcv")
+  formula <- y ~ x + s(id, bs = "re")
+  spec <- parsnip::gen_additive_mod("regression")
+  make <- function(rows) mgcv::gam(formula, data = rows)
+  guess <- function(model, rows) {
+    strangers <- transform(rows, id = model$model$id[1])
+    ifelse(
+      rows$id %in% model$model$id, suppressWarnings(predict(model, rows)),
+      predict(model, strangers, exclude = "s(id)")
+    )
+  }
+  by_subject <- as.integer(d$id) %% 3 + 1
+  asked <- transform(new, id = factor(c("new", "s2", "other")))
+  expected <- cv_by_loop(make, guess, d, d$y, by_subject, asked)
+  starts <- list(
+    workflows::add_variables(workflows::workflow(), y, c(x, id)), workflows::workflow(y ~ x + id),
+    workflows::workflow(recipes::recipe(y ~ x + id, d))
+  )
+  models <- c(list(parsnip::fit(spec, formula, d)), lapply(starts, with_formula, formula, spec))
+  for (model in models) {
+    fit <- cv_plus(model, d, folds = by_subject, groups = id)
+    expect_close(expect_no_warning(predict(fit, asked, 0.8)), expected)
+    expect_warned(predict(conformalize(model, held), asked, 0.8), "new cluster of `id`")
+  }
+})
