@@ -15,7 +15,7 @@ model_predict.train <- function(model, rows) {
   if (!inherits(model, c("train.formula", "train.recipe"))) {
     rows <- columns_for(rows, caret_columns(model))
   }
-  stats::predict(model, newdata = rows)
+  naming_outcome_step(stats::predict(model, newdata = rows), model[["recipe"]], rows)
 }
 
 caret_columns <- function(model) {

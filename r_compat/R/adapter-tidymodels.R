@@ -142,6 +142,11 @@ check_model.workflow <- function(model) check_model(workflows::extract_fit_parsn
 
 #' @export
 model_predict.workflow <- function(model, rows) {
+  recipe <- if (!is.null(workflow_recipe(model))) workflows::extract_recipe(model)
+  naming_outcome_step(workflow_predictions(model, rows), recipe, rows)
+}
+
+workflow_predictions <- function(model, rows) {
   groupings <- model_groupings(model)
   if (!any(in_new_cluster(groupings, rows))) {
     return(tidy_predictions(model, rows))

@@ -160,3 +160,27 @@ refuse_outcome <- function(name) {
     "predictions are not of that column. Transform it in the data, before the recipe."
   )
 }
+
+# Returns the value of `expr`, which predicts the `rows`. If that fails, and a step of the `recipe`
+# works on them only with the outcome, the error names that step. `recipe` may be NULL.
+naming_outcome_step <- function(expr, recipe, rows) {
+  explain <- function(error) {
+    name <- with_role(recipe$var_info, "outcome")[1]
+    baked <- as_recipe_table(rows[setdiff(names(rows), name)])
+    for (step in Filter(function(step) !isTRUE(step[["skip"]]), recipe$steps)) {
+      after <- baked_by(step, baked)
+      if (is.null(after)) {
+        baked[[name]] <- rep(1, nrow(baked))
+        if (is.null(baked_by(step, baked))) break
+        abort(
+          "The recipe's ", class(step)[1], "() needs the outcome `", name, "`, which is not there ",
+          "when the model predicts. Give the outcome a step of its own with `skip = TRUE`, or ",
+          "transform it in the data, and fit the model again."
+        )
+      }
+      baked <- after
+    }
+    stop(error)
+  }
+  if (is.null(recipe)) expr else tryCatch(expr, error = explain)
+}

@@ -218,3 +218,14 @@ test_that("a gam's random effects are known through parsnip and through a workfl
     expect_warned(predict(conformalize(model, held), asked, 0.8), "new cluster of `id`")
   }
 })
+
+test_that("a step that needs the outcome of new rows is named, with `skip = TRUE`", {
+  recipe <- recipes::step_log(recipes::step_dummy(start, g), y)
+  advice <- "step_log\\(\\) needs the outcome `y`.*`skip = TRUE`"
+  expect_refused(conformalize(linear(recipe), held), advice)
+  expect_refused(cv_plus(linear(recipe), folds = fold), advice)
+  expect_refused(cv_plus(linear(recipe), d, folds = fold), advice)
+  skip_without("caret")
+  model <- caret::train(recipe, d, method = "lm", trControl = caret::trainControl("none"))
+  expect_refused(predict(conformalize(model, held), new[c("x", "g")]), advice)
+})
