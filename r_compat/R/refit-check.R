@@ -7,22 +7,24 @@
 # - `own` has the user's `model`, and its `values` if it can predict the rows.
 # - `fit_all` is a function that makes a refit, and returns the same two fields.
 # - `y` has the responses, and `variables` is from workspace_variables().
+# - `in_terms` names the variables in the formula's terms. Those that may have changed, although the
+#   responses are the model's own, are returned as `suspects`.
 # - `refuse` is a function of those variables that stops. It is given if the rows must be the
 #   model's own, and is otherwise NULL.
 # - `may_skip` allows the refit to be left out, if these are the model's rows and its call has no
 #   variables.
-checked_refit <- function(own, fit_all, y, variables, refuse, may_skip) {
+checked_refit <- function(own, fit_all, y, variables, in_terms, refuse, may_skip) {
   if (may_skip && !length(variables) && is_fitted_to(own, y)) {
     return(own)
   }
-  compared_refit(own, fit_all, y, variables, refuse)
+  compared_refit(own, fit_all, y, variables, in_terms, refuse)
 }
 
 is_fitted_to <- function(own, y) {
   how_rows_match(own$model, y, own$values) == "rows"
 }
 
-compared_refit <- function(own, fit_all, y, variables, refuse) {
+compared_refit <- function(own, fit_all, y, variables, in_terms, refuse) {
   state <- generator_state()
   again <- fit_all()
   # The tolerance is loose because some calls, such as that of glm.nb(), start from their own
@@ -31,8 +33,12 @@ compared_refit <- function(own, fit_all, y, variables, refuse) {
     return(again)
   }
   match <- how_rows_match(own$model, y, own$values)
+  # A variable in a term changes the model's own predictions too, and so its rows look like others.
+  is_suspect <- match %in% c("other", "unknown") && has_own_responses(own$model, y, again$values)
+  suspects <- if (is_suspect) intersect(variables, in_terms)
+  if (length(suspects) && !is.null(refuse)) refuse_changed_call("responses", suspects)
   if (match %in% c("other", "unknown") && is.null(refuse)) {
-    return(c(again, list(unchecked = variables)))
+    return(c(again, list(unchecked = variables, suspects = suspects)))
   }
   if (match == "other" || is.null(own$values)) refuse(variables)
   is_unchanged <- match == "rows" & !length(variables)
@@ -52,6 +58,14 @@ report_difference <- function(match, variables, refuse) {
   }
   if (!is.null(refuse)) refuse(variables)
   warn_of_changed_terms()
+}
+
+# Returns whether `y` has the model's training responses, in the rows that have predictions.
+has_own_responses <- function(model, y, values) {
+  if (!is.numeric(y) || NCOL(y) != 1) {
+    return(FALSE)
+  }
+  same_value(y[!is.na(values + y)], model_record(model)[["y"]])
 }
 
 # Returns the answer of match_rows(), for rows that may have missing values.

@@ -19,6 +19,7 @@ problem_of_refits <- function(model, formula, data, places, seldom_refitted) {
   own <- tryCatch(problem_of_own_rows(model, formula, again, places), predreg_error = identity)
   if (inherits(own, "predreg_changed_call")) stop(own)
   if (inherits(own, "error")) {
+    if (length(problem[["suspects"]])) refuse_changed_call("responses", problem$suspects)
     warn(
       "The model is refitted with the present value of ", either(problem$unchecked), ". Without ",
       "the rows that it was fitted to, predreg cannot check that this is the value it had then. ",
@@ -65,8 +66,8 @@ origin_name <- function(origin) {
 
 # Returns the `problem` for the model's call, `again`, on `data`. `env` is where the call is
 # evaluated. `verify` is true if `data` was found rather than given by the user, and so must be what
-# the model was fitted to. The problem has two further fields: that `env`, and the variables of the
-# call that are still `unchecked`.
+# the model was fitted to. The problem has three further fields: that `env`, and the `unchecked`
+# variables and the `suspects` of checked_refit().
 read_refits <- function(model, formula, again, data, env, verify) {
   # gam() and the models without a formula forget where they were called.
   if (identical(environment(formula), globalenv())) environment(formula) <- env
@@ -102,6 +103,7 @@ read_refits <- function(model, formula, again, data, env, verify) {
   if (!is.null(own$values)) check_response(model, formula, part)
   found <- checked_refit(
     own, fit_all, take_rows(y, rows), workspace_variables(again, call, data, env),
+    in_terms = variables,
     refuse = if (verify) function(variables) refuse_other_rows_found(again$origin, variables),
     may_skip = isTRUE(again[["is_seldom"]])
   )
@@ -126,7 +128,7 @@ read_refits <- function(model, formula, again, data, env, verify) {
   list(
     formula = formula, data = data, options = options, weights = weights, family = family,
     is_binomial = is_binomial_family(family), outside = attr(refit, "outside"), env = env,
-    unchecked = found[["unchecked"]]
+    unchecked = found[["unchecked"]], suspects = found[["suspects"]]
   )
 }
 

@@ -147,3 +147,22 @@ test_that("a refitted model whose formula has changed its meaning is an error", 
   power <- 2
   expect_refused(predict(fit, new), "not the one that was calibrated")
 })
+
+test_that("a loop's variable in a term is named, whichever rows are given", {
+  skip_without("lme4")
+  rows <- d
+  models <- list()
+  for (power in 1:2) models[[power]] <- lme4::lmer(y ~ I(x^power) + (1 | id), rows)
+  changed <- "no longer gives this model: `power`"
+  expect_refused(bounds(models[[1]]), changed)
+  expect_refused(bounds(models[[1]], d), changed)
+  expect_refused(bounds(models[[1]], other), changed)
+  power <- 1
+  make <- function(rows) lme4::lmer(y ~ x + (1 | id), rows)
+  expect_close(bounds(models[[1]]), cv_by_loop(make, predict, d, d$y, fold, new))
+  rooted <- transform(d, x = sqrt(x))
+  expect_close(bounds(models[[1]], rooted), cv_by_loop(make, predict, rooted, d$y, fold, new))
+  power <- 2
+  rm(rows)
+  expect_refused(bounds(models[[1]], d), changed)
+})
