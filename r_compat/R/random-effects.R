@@ -57,6 +57,10 @@ unguarded_groupings <- function(groupings, rows, groups, is_trained, exchangeabl
         "or have it refitted by cv_plus(model, ", groups_call(grouping), ")."
       )
     }
+    # If the model has seen none of these clusters, every row that calibrates is of a new one.
+    if (all(is_trained, !is.null(grouping[["known"]]), !length(seen))) {
+      return(NULL)
+    }
     if (!is_trained || is.null(grouping[["known"]])) grouping$known <- unique(labels)
     if (!is_held_out_whole || length(seen)) grouping
   }

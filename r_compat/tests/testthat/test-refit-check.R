@@ -166,3 +166,15 @@ test_that("a loop's variable in a term is named, whichever rows are given", {
   rm(rows)
   expect_refused(bounds(models[[1]], d), changed)
 })
+
+test_that("a new subject gets no warning if only new subjects have calibrated", {
+  skip_without("lme4")
+  model <- lme4::lmer(y ~ x + (1 | id), d)
+  strangers <- transform(other, id = paste0("new", id))
+  asked <- transform(new, id = "newest")
+  guess <- function(rows) predict(model, rows, re.form = NA)
+  found <- expect_no_warning(predict(conformalize(model, strangers), asked, 0.8))
+  expect_close(found, split_by_sorting(strangers$y, guess(strangers), guess(asked)))
+  mixed <- rbind(strangers[1:45, ], other[46:90, ])
+  expect_warned(predict(conformalize(model, mixed), asked, 0.8), "not calibrated for new clusters")
+})
