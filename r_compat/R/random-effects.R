@@ -93,3 +93,13 @@ warn_of_new_clusters <- function(groupings, rows) {
     rows <- rows[!is_new, , drop = FALSE]
   }
 }
+
+# gamm() of mgcv returns two models in a list, and the list itself cannot predict.
+#' @export
+check_model.gamm <- function(model) { # nolint: object_name_linter.
+  abort(
+    "gamm() returns a list of two models, which cannot predict. Give its `$gam` to ",
+    "conformalize(), which then predicts without the effects in `random`. For refits, use ",
+    "r_estimator() with a function that returns `gamm(...)$gam`."
+  )
+}

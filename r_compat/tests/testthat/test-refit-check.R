@@ -178,3 +178,16 @@ test_that("a new subject gets no warning if only new subjects have calibrated", 
   mixed <- rbind(strangers[1:45, ], other[46:90, ])
   expect_warned(predict(conformalize(model, mixed), asked, 0.8), "not calibrated for new clusters")
 })
+
+test_that("the result of gamm() gets a pointer to its gam, and the advice works", {
+  skip_without("mgcv", "nlme")
+  both <- function(rows) mgcv::gamm(y ~ s(x, k = 5), random = list(id = ~1), data = rows)
+  model <- both(d)
+  expect_refused(bounds(model), "`\\$gam`")
+  expect_refused(conformalize(model, other, "y"), "`\\$gam`")
+  expected <- split_by_sorting(other$y, c(predict(model$gam, other)), predict(model$gam, new))
+  expect_close(predict(conformalize(model$gam, other), new, 0.8), expected)
+  learner <- r_estimator(function(formula, data) both(data)$gam)
+  expected <- cv_by_loop(function(rows) both(rows)$gam, predict, d, d$y, fold, new)
+  expect_close(bounds(y ~ x + id, d, learner), expected)
+})
