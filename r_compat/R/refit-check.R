@@ -33,10 +33,8 @@ compared_refit <- function(own, fit_all, y, variables, in_terms, refuse) {
     return(again)
   }
   match <- how_rows_match(own$model, y, own$values)
-  # A variable in a term changes the model's own predictions too, and so its rows look like others.
-  is_suspect <- match %in% c("other", "unknown") && has_own_responses(own$model, y, again$values)
-  suspects <- if (is_suspect) intersect(variables, in_terms)
-  if (length(suspects) && !is.null(refuse)) refuse_changed_call("responses", suspects)
+  suspects <- suspect_variables(own$model, match, y, again$values, intersect(variables, in_terms))
+  if (all(length(suspects) > 0, !is.null(refuse))) refuse_changed_call("responses", suspects)
   if (match %in% c("other", "unknown") && is.null(refuse)) {
     return(c(again, list(unchecked = variables, suspects = suspects)))
   }
@@ -60,12 +58,14 @@ report_difference <- function(match, variables, refuse) {
   warn_of_changed_terms()
 }
 
-# Returns whether `y` has the model's training responses, in the rows that have predictions.
-has_own_responses <- function(model, y, values) {
-  if (!is.numeric(y) || NCOL(y) != 1) {
-    return(FALSE)
+# A changed variable in a term changes the model's own predictions too, and so its rows look like
+# others. This returns such `variables` if the rows do not `match`, and yet `y` has the training
+# responses in those rows that have predictions `values`.
+suspect_variables <- function(model, match, y, values, variables) {
+  if (!match %in% c("other", "unknown") || !is.numeric(y) || NCOL(y) != 1) {
+    return(NULL)
   }
-  same_value(y[!is.na(values + y)], model_record(model)[["y"]])
+  if (same_value(y[!is.na(values + y)], model_record(model)[["y"]])) variables
 }
 
 # Returns the answer of match_rows(), for rows that may have missing values.
