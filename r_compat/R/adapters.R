@@ -27,7 +27,7 @@
 #' @section Mixed models:
 #' A new subject is predicted without random effects, so its errors are larger than those of a known
 #' one. For its intervals, give `groups` and `exchangeable = "groups"`. Without `groups`, a new
-#' subject gets a warning.
+#' subject gets a warning, unless [conformalize()] was given only new subjects.
 #'
 #' @seealso [jackknife_plus()], [conformalize()], [r_estimator()]
 #' @examplesIf predreg_available() && requireNamespace("nlme", quietly = TRUE)
