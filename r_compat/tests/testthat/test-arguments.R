@@ -2,7 +2,8 @@ skip_without_python()
 
 test_that("the formal arguments are options that Python's constructor takes", {
   for (name in names(constructors)) {
-    options <- setdiff(names(formals(constructors[[name]])), c("formula", "data", "..."))
+    # In Python, `loo` belongs to from_model().
+    options <- setdiff(names(formals(constructors[[name]])), c("formula", "data", "...", "loo"))
     code <- sprintf(
       "[name in __import__('inspect').signature(%s).parameters for name in '%s'.split()]",
       name, paste(options, collapse = " ")

@@ -231,3 +231,11 @@ test_that("a refit that fails leaves the shortcut unchecked", {
   expect_warned(fit <- jackknife_plus(model, loo = "approx"), "could not be checked")
   expect_close(predict(fit, new)[, 1], c(predict(model, new)), 1e-6)
 })
+
+# This file is never written again.
+test_that("saved fits that use a model's basis keep their answers", {
+  skip_without("nlme")
+  kept <- readRDS(test_path("released", "held-fixed-0.3.0.rds"))
+  expect_length(kept$fits, 3)
+  for (i in 1:3) expect_close(predict(kept$fits[[i]], kept$new, 0.8), kept$answers[[i]])
+})
