@@ -68,11 +68,26 @@ with_training_terms <- function(model) {
   model
 }
 
+# Stops if such a term is left, as it is inside pdBlocked() or after `keep.data = FALSE`.
+refuse_learning_terms <- function(model, rows) {
+  for (formula in unlist(lapply(model$modelStruct$reStruct, stats::formula))) {
+    frame <- if (is.null(attr(formula, "predvars"))) attempt(stats::model.frame(formula, rows))
+    terms <- attr(frame, "terms")
+    if (!identical(attr(terms, "predvars"), attr(terms, "variables"))) {
+      abort(
+        "nlme computes `", deparse1(right_side(formula)), "` in `random` anew from the rows that ",
+        "it predicts, so it would mean something else on new data. Make its columns beforehand."
+      )
+    }
+  }
+}
+
 # For a row of a new cluster, lme gives NA. Ever coarser groupings are then tried, down to the fixed
 # effects alone.
 #' @export
 model_predict.lme <- function(model, rows) {
   model <- with_training_terms(model)
+  refuse_learning_terms(model, rows)
   wanted <- seq_len(nrow(rows))
   rows <- with_every_level(model, rows)
   # Older versions of nlme look up the variable that held the formula, whatever it has become.

@@ -144,6 +144,20 @@ test_that("a term of lme's `random` keeps what it learned in training", {
   }
 })
 
+test_that("such a term is refused if it cannot be given what it learned", {
+  skip_without("nlme")
+  boys <- as.data.frame(nlme::Oxboys)
+  blocks <- nlme::pdBlocked(list(nlme::pdIdent(~1), nlme::pdIdent(~ poly(age, 2) - 1)))
+  models <- list(
+    nlme::lme(height ~ age, boys, list(Subject = blocks)),
+    nlme::lme(height ~ age, boys, list(Subject = nlme::pdDiag(~ scale(age))), keep.data = FALSE)
+  )
+  for (model in models) {
+    expect_refused(cv_plus(model, boys, folds = 2), "Make its columns beforehand")
+    expect_refused(conformalize(model, boys[1:50, ]), "Make its columns beforehand")
+  }
+})
+
 test_that("nlme predicts one row whose predictor is text", {
   skip_without("nlme")
   set.seed(1)
