@@ -22,7 +22,15 @@ from sklearn.preprocessing import OneHotEncoder
 from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.tsa.arima.model import ARIMA
 
-from predreg import BootstrapPlus, CVPlus, JackknifePlus, PredregError, PredregWarning, conformalize
+from predreg import (
+    BootstrapPlus,
+    CVPlus,
+    JackknifePlus,
+    PredregError,
+    PredregWarning,
+    conformalize,
+    load,
+)
 from tests.adapters.models import HELD, KINDS, NEW, OLD, library
 from tests.support import assert_close, ends
 
@@ -232,13 +240,30 @@ def test_the_predict_of_a_statsmodels_fit_lacks_its_exposure():
         lambda: [SimpleImputer(missing_values=None, strategy="constant"), OneHotEncoder()],
     ],
 )
-def test_a_model_that_knows_a_gap_as_none(steps):
+def test_a_model_that_knows_a_gap_as_none(steps, path):
     def with_none(rows):
         labels = np.where(rows.g == "a", None, rows.g.astype(object))
         return pd.DataFrame({"g": pd.Series(labels, index=rows.index, dtype=object)})
 
     picks = make_column_transformer((make_pipeline(*steps()), ["g"]))
     model = make_pipeline(picks, Ridge()).fit(with_none(OLD), OLD.y)
-    results = conformalize(model, with_none(HELD), HELD.y)
-    assert_close(results.fittedvalues, model.predict(with_none(HELD)))
-    assert_close(results.predict(with_none(NEW).to_dict("list")), model.predict(with_none(NEW)))
+    for each in model, lambda rows: model.predict(rows):
+        results = conformalize(each, with_none(HELD), HELD.y)
+        assert_close(results.fittedvalues, model.predict(with_none(HELD)))
+        results.save(path)
+        for new in with_none(NEW), with_none(NEW).to_dict("list"):
+            assert_close(results.predict(new), model.predict(with_none(NEW)))
+            assert_close(load(path, model=each).predict(new), model.predict(with_none(NEW)))
+
+
+def test_a_model_that_tells_none_from_nan():
+    def with_both(rows):
+        labels = np.where(
+            rows.g == "a", None, np.where(rows.g == "b", np.nan, rows.g.astype(object))
+        )
+        return pd.DataFrame({"g": pd.Series(labels, index=rows.index, dtype=object)})
+
+    model = make_pipeline(OneHotEncoder(), Ridge()).fit(with_both(OLD), OLD.y)
+    for each in model, lambda rows: model.predict(rows):
+        found = conformalize(each, with_both(HELD), HELD.y).predict(with_both(NEW))
+        assert_close(found, model.predict(with_both(NEW)))

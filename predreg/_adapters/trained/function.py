@@ -12,8 +12,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_object_dtype
 
-from predreg._adapters.trained.containers import becomes_pandas, library_of_table, source_of, taken
+from predreg._adapters.trained.containers import (
+    becomes_pandas,
+    library_of_table,
+    source_of,
+    taken,
+    with_none_for_gaps,
+)
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
 from predreg._adapters.trained.probes import attempt
@@ -32,11 +39,13 @@ class Function(LivePredictor):
     ----------
     offered : the columns that it was given in calibration
     passed : their types, if it was given a pandas frame; otherwise None
+    takes_none : the columns whose gaps were None, and not NaN
     """
 
     function: Callable[[Any], Any]
     offered: list[Hashable]
     passed: dict[Hashable, PassedColumn] | None
+    takes_none: frozenset[Hashable] = frozenset()
 
     @classmethod
     def of(cls, function: Callable[[Any], Any], rows: Any, source: Source) -> "Function":
@@ -49,7 +58,8 @@ class Function(LivePredictor):
         for name in frame.columns:
             with contextlib.suppress(PredregError):
                 passed[name] = PassedColumn.learn(frame[name], "", takes_unseen=True)
-        return cls(function, list(frame.columns), passed)
+        takes_none = frozenset(name for name in frame.columns if _has_none_for_gaps(frame[name]))
+        return cls(function, list(frame.columns), passed, takes_none)
 
     @property
     def model(self) -> Any:
@@ -84,11 +94,20 @@ class Function(LivePredictor):
         assert source.frame is not None
         table = source.frame.loc[:, self._in_order(source.frame)].copy()
         for name, column in (self.passed or {}).items():
-            if name in table.columns and not _has_dtype(table[name], column.dtype):
+            if name not in table.columns or self._holds_objects_as_before(table[name]):
+                continue
+            if not _has_dtype(table[name], column.dtype):
                 # The function may not read this column at all, so another kind is no error.
                 with contextlib.suppress(PredregError, TypeError):
                     table[name] = column.restored(table[name], "").array
+        for name in self.takes_none & set(table.columns):
+            table[name] = with_none_for_gaps(table[name])
         return table
+
+    def _holds_objects_as_before(self, values: pd.Series) -> bool:
+        """Return whether a column is one of objects, as it was in calibration. It then stays so."""
+        before = None if self.probe is None else self.probe.rows[values.name]
+        return is_object_dtype(values) and is_object_dtype(before)
 
     def _as_probe_allows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the table, without its further columns if those would disturb the function.
@@ -136,6 +155,11 @@ class Function(LivePredictor):
         name = f"The output of {self.description}"
         columns.refuse_missing(np.isnan(predictions), name, index, "Drop or fill in such rows.")
         return predictions
+
+
+def _has_none_for_gaps(values: pd.Series) -> bool:
+    gaps = values[values.isna()] if values.dtype == object else ()
+    return len(gaps) > 0 and all(gap is None for gap in gaps)
 
 
 def _has_dtype(values: pd.Series, dtype: Any) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.base import Adapter, Inputs
-from predreg._adapters.trained.containers import copied, source_of
+from predreg._adapters.trained.containers import copied, source_of, with_none_for_gaps
 from predreg._adapters.trained.gaps import gaps_in, predict_around_gaps
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
@@ -129,8 +129,9 @@ class ModelPredictor(LivePredictor):
             table[name] = self.passed[name].restored(values, f"Column {name!r}").array
         frame = pd.DataFrame(table, index=source.index)
         for name in self.inputs.takes_none & self.passed.keys():
-            cells = np.where(frame[name].isna(), np.array(None), frame[name].to_numpy(object))
-            frame[name] = pd.Series(cells, index=frame.index, dtype=object)
+            # Only a column of objects can tell None from NaN, and the model may know both.
+            given = frames.column(source.frame, name, "The data")
+            frame[name] = given if given.dtype == object else with_none_for_gaps(frame[name])
         return frame
 
     def output(self, presented: Any) -> Array:

@@ -109,13 +109,16 @@ def _agree(one: Array | None, other: Array | None, spread: float, margin: int = 
 def _chosen(rows: Any, answered: Index) -> Index:
     """Return the positions of evenly spaced rows, with enough to give each column a value.
 
-    The type of a column can then be told from the probe alone.
+    A column of objects also gets one of its gaps, which may be None or NaN. The type of a column
+    can then be told from the probe alone.
     """
     places = answered[np.linspace(0, len(answered) - 1, _ROWS).astype(np.intp)]
     if isinstance(rows, pd.DataFrame):
         for column in np.flatnonzero(rows.take(places).isna().all()):
             has_value = rows.iloc[:, column].notna().to_numpy()[answered]
             places = np.append(places, answered[has_value.argmax()])
+        for column in np.flatnonzero(rows.dtypes == np.dtype(object)):
+            places = np.append(places, answered[rows.iloc[answered, column].isna().to_numpy()][:1])
     return np.unique(places)
 
 
