@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from predreg._adapters.gap_marks import GapMark
 from predreg._core.errors import InputError, InputTypeError, import_extra, listing
 from predreg._core.types import Array
 from predreg._estimators.losses import FamilyLoss
@@ -42,7 +43,7 @@ class Inputs:
     levels : for each categorical column, the only levels that it can predict
     dtypes : the columns that it needs as a pandas Categorical, with the dtype of training
     any_level : the columns for which it has been told what to do with an unseen level
-    takes_none : the columns in which it knows a gap as None, and not as NaN
+    gap_marks : how it knows a gap, for the columns in which that is not as NaN alone
     subject : the column among `levels` that names the subject of a mixed model
     """
 
@@ -53,7 +54,7 @@ class Inputs:
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     dtypes: dict[Hashable, pd.CategoricalDtype] = field(default_factory=dict)
     any_level: frozenset[Hashable] = frozenset()
-    takes_none: frozenset[Hashable] = frozenset()
+    gap_marks: dict[Hashable, GapMark] = field(default_factory=dict)
     subject: Hashable | None = None
 
 

@@ -52,6 +52,8 @@ class PassedColumn:
             return self._as_categories(values, title)
         if self.kind == "text":  # Imputers know NaN, but not None.
             values = values.astype(object).where(values.notna(), np.nan)
+            if values.isna().all():  # pandas would infer that these are numbers.
+                return values.astype(object)
         if self.kind == "number":
             numbers = columns.as_numbers(values, title, "")
             # A model that was trained on a NumPy dtype has never seen pd.NA.

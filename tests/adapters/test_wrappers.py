@@ -267,3 +267,38 @@ def test_a_model_that_tells_none_from_nan():
     for each in model, lambda rows: model.predict(rows):
         found = conformalize(each, with_both(HELD), HELD.y).predict(with_both(NEW))
         assert_close(found, model.predict(with_both(NEW)))
+
+
+def labelled(marks, n=60):
+    cells = np.resize(np.array(["p", "q", *marks], dtype=object), n)
+    return pd.DataFrame({"g": pd.Series(cells, dtype=object)})
+
+
+def encoded_ridge(marks):
+    y = np.resize(np.arange(2.0 + len(marks)), 60) + np.sin(np.arange(60)) / 9
+    return make_pipeline(OneHotEncoder(handle_unknown="ignore"), Ridge()).fit(labelled(marks), y), y
+
+
+@pytest.mark.parametrize("trained", [None, np.nan])
+@pytest.mark.parametrize("given", [None, np.nan])
+def test_a_gap_is_written_as_the_model_knows_it(trained, given):
+    model, y = encoded_ridge([trained])
+    own = model.predict(labelled([trained], 3))
+    for each in model, lambda rows: model.predict(rows):
+        results = conformalize(each, labelled([trained]), y + np.cos(np.arange(60)))
+        assert_close(results.predict(labelled([given], 3)), own)
+        assert_close(results.predict({"g": ["p", "q", given]}), own)
+        assert_close(results.predict({"g": [given]}), own[2:])
+
+
+def test_gaps_that_may_be_misread_get_a_warning():
+    model, y = encoded_ridge([None, np.nan])
+    y = y + np.cos(np.arange(60))
+    merged = labelled([None], 3).astype("string")
+    for each in model, lambda rows: model.predict(rows):
+        with pytest.warns(PredregWarning, match="tells None from NaN"):
+            conformalize(each, labelled([None, np.nan]), y).predict(merged)
+    for marks in ["q"], [None]:
+        results = conformalize(lambda rows: model.predict(rows), labelled(marks), y)
+        with pytest.warns(PredregWarning, match="gaps of a kind"):
+            results.predict(labelled([None, np.nan], 4))

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from predreg._adapters import families, leakage
 from predreg._adapters.base import Adapter, Inputs, Predicted, is_wholly_known
+from predreg._adapters.gap_marks import gap_mark
 from predreg._core.types import Array
 from predreg._estimators.losses import FamilyLoss
 
@@ -109,7 +110,8 @@ class Encoder(Scikit):
         if len(names) != len(known):
             return inputs
         levels = {name: each.tolist() for name, each in zip(names, known, strict=True)}
-        inputs = replace(inputs, takes_none=frozenset(n for n in names if None in levels[n]))
+        marks = {name: gap_mark(levels[name]) or "none" for name in names if None in levels[name]}
+        inputs = replace(inputs, gap_marks=marks)
         if self.settings().get("handle_unknown") != "error":
             return replace(inputs, any_level=frozenset(names))
         return replace(inputs, levels=levels)

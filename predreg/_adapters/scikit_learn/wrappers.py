@@ -81,8 +81,10 @@ def _inputs_of_steps(steps: list[Adapter], table: pd.DataFrame) -> Inputs:
     later = _inputs_of_steps(steps[1:], table[names])
     # The imputer replaces its own mark of a gap, such as "?", before the encoder sees it.
     levels = {name: [*known, first.missing_values] for name, known in later.levels.items()}
-    takes_none = frozenset(names) if first.missing_values is None else later.takes_none
-    return replace(inputs, levels=levels, any_level=later.any_level, takes_none=takes_none)
+    marks = later.gap_marks
+    if first.missing_values is None:
+        marks = dict.fromkeys(names, "none")
+    return replace(inputs, levels=levels, any_level=later.any_level, gap_marks=marks)
 
 
 def _warn_of_other_order(steps: list[Adapter], table: pd.DataFrame) -> None:
@@ -144,7 +146,7 @@ def _with_levels_of(members: list[Inputs], inputs: Inputs) -> Inputs:
         inputs,
         levels=levels,
         any_level=frozenset(name for member in members for name in member.any_level),
-        takes_none=frozenset(name for member in members for name in member.takes_none),
+        gap_marks={name: mark for member in members for name, mark in member.gap_marks.items()},
     )
 
 

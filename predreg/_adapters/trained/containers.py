@@ -49,9 +49,3 @@ def copied(rows: Any) -> Any:
 def becomes_pandas(rows: Any) -> bool:
     """Return whether a function gets this table as a pandas frame, and not in its own form."""
     return isinstance(rows, pd.DataFrame | pd.Series | dict)
-
-
-def with_none_for_gaps(values: pd.Series) -> pd.Series:
-    """Return a column with None in its gaps, as objects. pandas turns None in text into NaN."""
-    cells = np.where(values.isna(), np.array(None), values.to_numpy(object))
-    return pd.Series(cells, index=values.index, dtype=object)

@@ -7,24 +7,19 @@ the probe shows whether that matters.
 
 import contextlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_object_dtype
 
-from predreg._adapters.trained.containers import (
-    becomes_pandas,
-    library_of_table,
-    source_of,
-    taken,
-    with_none_for_gaps,
-)
+from predreg._adapters.gap_marks import GapMark, gap_mark, with_gap_mark
+from predreg._adapters.trained.containers import becomes_pandas, library_of_table, source_of, taken
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
 from predreg._adapters.trained.probes import attempt
-from predreg._core.errors import PredregError
+from predreg._core.errors import PredregError, warn
 from predreg._core.types import Array
 from predreg._design.passing import PassedColumn
 from predreg._tables import categories, columns, frames
@@ -39,13 +34,13 @@ class Function(LivePredictor):
     ----------
     offered : the columns that it was given in calibration
     passed : their types, if it was given a pandas frame; otherwise None
-    takes_none : the columns whose gaps were None, and not NaN
+    gap_marks : for each column of text as objects, how its gaps were written; None if it had none
     """
 
     function: Callable[[Any], Any]
     offered: list[Hashable]
     passed: dict[Hashable, PassedColumn] | None
-    takes_none: frozenset[Hashable] = frozenset()
+    gap_marks: dict[Hashable, GapMark | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, function: Callable[[Any], Any], rows: Any, source: Source) -> "Function":
@@ -58,8 +53,12 @@ class Function(LivePredictor):
         for name in frame.columns:
             with contextlib.suppress(PredregError):
                 passed[name] = PassedColumn.learn(frame[name], "", takes_unseen=True)
-        takes_none = frozenset(name for name in frame.columns if _has_none_for_gaps(frame[name]))
-        return cls(function, list(frame.columns), passed, takes_none)
+        marks = {
+            name: gap_mark(values[values.isna()])
+            for name, values in frame.items()
+            if is_object_dtype(values) and name in passed and passed[name].kind == "text"
+        }
+        return cls(function, list(frame.columns), passed, marks)
 
     @property
     def model(self) -> Any:
@@ -94,20 +93,31 @@ class Function(LivePredictor):
         assert source.frame is not None
         table = source.frame.loc[:, self._in_order(source.frame)].copy()
         for name, column in (self.passed or {}).items():
-            if name not in table.columns or self._holds_objects_as_before(table[name]):
+            if name not in table.columns:
                 continue
-            if not _has_dtype(table[name], column.dtype):
+            given = table[name]
+            if not _has_dtype(given, column.dtype):
                 # The function may not read this column at all, so another kind is no error.
                 with contextlib.suppress(PredregError, TypeError):
-                    table[name] = column.restored(table[name], "").array
-        for name in self.takes_none & set(table.columns):
-            table[name] = with_none_for_gaps(table[name])
+                    table[name] = column.restored(given, "").array
+            if name in self.gap_marks and given.hasnans:
+                table[name] = self._with_known_gaps(given, table[name])
         return table
 
-    def _holds_objects_as_before(self, values: pd.Series) -> bool:
-        """Return whether a column is one of objects, as it was in calibration. It then stays so."""
-        before = None if self.probe is None else self.probe.rows[values.name]
-        return is_object_dtype(values) and is_object_dtype(before)
+    def _with_known_gaps(self, given: pd.Series, typed: pd.Series) -> pd.Series:
+        """Return a column that was of objects in calibration, with its gaps written as then."""
+        mark = self.gap_marks[given.name]
+        found = gap_mark(given[given.isna()].astype(object))
+        is_new = found is not None if mark is None else found == "both" != mark
+        if is_new and given.name in self.seen and self._reads(given.name):
+            warn(
+                f"Column {given.name!r} has gaps of a kind, None or NaN, that no calibration row "
+                f"had. predreg cannot tell whether {self.description} reads them as it should."
+            )
+        return typed if mark is None else with_gap_mark(given, mark)
+
+    def _reads(self, name: Hashable) -> bool:
+        return self.probe is None or self.probe.predictions is None or self._needs(name)
 
     def _as_probe_allows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the table, without its further columns if those would disturb the function.
@@ -155,11 +165,6 @@ class Function(LivePredictor):
         name = f"The output of {self.description}"
         columns.refuse_missing(np.isnan(predictions), name, index, "Drop or fill in such rows.")
         return predictions
-
-
-def _has_none_for_gaps(values: pd.Series) -> bool:
-    gaps = values[values.isna()] if values.dtype == object else ()
-    return len(gaps) > 0 and all(gap is None for gap in gaps)
 
 
 def _has_dtype(values: pd.Series, dtype: Any) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.base import Adapter, Inputs
-from predreg._adapters.trained.containers import copied, source_of, with_none_for_gaps
+from predreg._adapters.gap_marks import with_gap_mark
+from predreg._adapters.trained.containers import copied, source_of
 from predreg._adapters.trained.gaps import gaps_in, predict_around_gaps
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.predictors import as_predictions
@@ -128,10 +129,9 @@ class ModelPredictor(LivePredictor):
                 values = values.astype(object)
             table[name] = self.passed[name].restored(values, f"Column {name!r}").array
         frame = pd.DataFrame(table, index=source.index)
-        for name in self.inputs.takes_none & self.passed.keys():
-            # Only a column of objects can tell None from NaN, and the model may know both.
+        for name in self.inputs.gap_marks.keys() & self.passed.keys():
             given = frames.column(source.frame, name, "The data")
-            frame[name] = given if given.dtype == object else with_none_for_gaps(frame[name])
+            frame[name] = with_gap_mark(given, self.inputs.gap_marks[name])
         return frame
 
     def output(self, presented: Any) -> Array:
