@@ -302,3 +302,21 @@ def test_gaps_that_may_be_misread_get_a_warning():
         results = conformalize(lambda rows: model.predict(rows), labelled(marks), y)
         with pytest.warns(PredregWarning, match="gaps of a kind"):
             results.predict(labelled([None, np.nan], 4))
+
+
+@pytest.mark.parametrize("marks", [[None], [None, np.nan]])
+@pytest.mark.parametrize(
+    "first",
+    [
+        lambda: make_column_transformer(("passthrough", ["g"])),
+        lambda: SimpleImputer(strategy="constant"),
+    ],
+)
+def test_gaps_reach_a_later_encoder_as_calibration_has_them(first, marks, path):
+    y = encoded_ridge(marks)[1]
+    steps = first(), OneHotEncoder(handle_unknown="ignore"), Ridge()
+    model = make_pipeline(*steps).fit(labelled(marks), y)
+    results = conformalize(model, labelled(marks), y + np.cos(np.arange(60)))
+    results.save(path)
+    for each in results, load(path, model=model):
+        assert_close(each.predict(labelled(marks, 4)), model.predict(labelled(marks, 4)))

@@ -1,7 +1,7 @@
 """The predictor for an object with a `predict` method. Its adapter says what it takes."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.base import Adapter, Inputs
-from predreg._adapters.gap_marks import with_gap_mark
+from predreg._adapters.gap_marks import GapMark, gap_mark, with_gap_mark
 from predreg._adapters.trained.containers import copied, source_of
 from predreg._adapters.trained.gaps import gaps_in, predict_around_gaps
 from predreg._adapters.trained.live import LivePredictor
@@ -63,7 +63,12 @@ class ModelPredictor(LivePredictor):
             for name in names
             if name not in inputs.unread
         }
-        return cls(adapter, inputs, passed)
+        marks = {
+            name: mark
+            for name, column in passed.items()
+            if column.kind == "text" and (mark := _gap_mark_of(source.frame[name], inputs))
+        }
+        return cls(adapter, replace(inputs, gap_marks=inputs.gap_marks | marks), passed)
 
     @property
     def model(self) -> Any:
@@ -177,6 +182,15 @@ def _column(frame: pd.DataFrame, name: Hashable, inputs: Inputs, argument: str) 
     if name in inputs.filled and name not in frame.columns:
         return pd.Series(inputs.filled[name], index=frame.index, name=name)
     return frames.column(frame, name, argument)
+
+
+def _gap_mark_of(values: pd.Series, inputs: Inputs) -> GapMark | None:
+    """Return how the calibration rows write a gap, unless the adapter knows better."""
+    found = gap_mark(values[values.isna()]) if values.dtype == object else None
+    if values.name in inputs.gap_marks:
+        return found if found == "both" else None
+    is_traced = values.name in inputs.levels or values.name in inputs.any_level
+    return None if is_traced or found == "nan" else found
 
 
 def _type_of(values: pd.Series, in_training: pd.CategoricalDtype | None) -> PassedColumn:

@@ -109,7 +109,7 @@ def _agree(one: Array | None, other: Array | None, spread: float, margin: int = 
 def _chosen(rows: Any, answered: Index) -> Index:
     """Return the positions of evenly spaced rows, with enough to give each column a value.
 
-    A column of objects also gets one of its gaps, which may be None or NaN. The type of a column
+    A column of objects also gets its gaps of each kind, None and NaN. The type of a column
     can then be told from the probe alone.
     """
     places = answered[np.linspace(0, len(answered) - 1, _ROWS).astype(np.intp)]
@@ -118,8 +118,15 @@ def _chosen(rows: Any, answered: Index) -> Index:
             has_value = rows.iloc[:, column].notna().to_numpy()[answered]
             places = np.append(places, answered[has_value.argmax()])
         for column in np.flatnonzero(rows.dtypes == np.dtype(object)):
-            places = np.append(places, answered[rows.iloc[answered, column].isna().to_numpy()][:1])
+            places = np.append(places, _gaps_of_each_kind(rows.iloc[:, column], answered))
     return np.unique(places)
+
+
+def _gaps_of_each_kind(values: pd.Series, answered: Index) -> Index:
+    """Return the position of a cell that is None, and of one that is NaN, where there are such."""
+    gaps = answered[values.isna().to_numpy()[answered]]
+    are_none = [cell is None for cell in values.to_numpy()[gaps]]
+    return np.asarray(gaps[np.unique(are_none, return_index=True)[1]], dtype=np.intp)
 
 
 def _mixes_rows(predict: Predict, rows: Any, whole: Array, answered: Index, spread: float) -> bool:
