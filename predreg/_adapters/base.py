@@ -44,6 +44,7 @@ class Inputs:
     dtypes : the columns that it needs as a pandas Categorical, with the dtype of training
     any_level : the columns for which it has been told what to do with an unseen level
     gap_marks : how it knows a gap, for the columns in which that is not as NaN alone
+    knows_none : whether a later step takes None as a level, in a column that cannot be traced
     subject : the column among `levels` that names the subject of a mixed model
     """
 
@@ -55,6 +56,7 @@ class Inputs:
     dtypes: dict[Hashable, pd.CategoricalDtype] = field(default_factory=dict)
     any_level: frozenset[Hashable] = frozenset()
     gap_marks: dict[Hashable, GapMark] = field(default_factory=dict)
+    knows_none: bool = False
     subject: Hashable | None = None
 
 

@@ -320,3 +320,12 @@ def test_gaps_reach_a_later_encoder_as_calibration_has_them(first, marks, path):
     results.save(path)
     for each in results, load(path, model=model):
         assert_close(each.predict(labelled(marks, 4)), model.predict(labelled(marks, 4)))
+
+
+def test_a_later_encoder_gets_none_although_calibration_had_no_gap():
+    y = encoded_ridge([None])[1]
+    steps = make_column_transformer(("passthrough", ["g"])), OneHotEncoder(), Ridge()
+    model = make_pipeline(*steps).fit(labelled([None]), y)
+    held = labelled([])
+    results = conformalize(model, held, model.predict(held) + np.cos(np.arange(60)))
+    assert_close(results.predict(labelled([None], 3)), model.predict(labelled([None], 3)))

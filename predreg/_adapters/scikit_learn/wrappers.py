@@ -52,7 +52,9 @@ class Pipeline(Scikit):
         inputs = _inputs_of_steps(self._steps, table)
         if inputs.names is None and len(self._steps) > 1:
             _warn_of_other_order(self._steps, table)
-        return inputs
+        encoders = [step.model for step in self._steps[1:] if isinstance(step, Encoder)]
+        levels = [each.tolist() for encoder in encoders for each in encoder.categories_]
+        return replace(inputs, knows_none=any(None in each for each in levels))
 
     def was_trained_on(self, rows: Predicted) -> bool:
         return self._steps[-1].was_trained_on(rows)

@@ -190,7 +190,10 @@ def _gap_mark_of(values: pd.Series, inputs: Inputs) -> GapMark | None:
     if values.name in inputs.gap_marks:
         return found if found == "both" else None
     is_traced = values.name in inputs.levels or values.name in inputs.any_level
-    return None if is_traced or found == "nan" else found
+    if is_traced or found == "nan":
+        return None
+    # With no gap to go by, new rows keep their own.
+    return "both" if found is None and inputs.knows_none else found
 
 
 def _type_of(values: pd.Series, in_training: pd.CategoricalDtype | None) -> PassedColumn:
