@@ -156,10 +156,11 @@ def _for_mixed(
     else:
         encoded = encoded.along_with(subject=mixed.subject_numbers(model), Z=model.exog_re)
         count = model.n_groups
-    shortcut = Mixed(mixed.factor_of(fitted), count, adds_effects=False)
     if loo == "exact":
         _check_repeats(fitted, refitted, training, every_row)
         return full, Prepared(design, encoded)
+    # statsmodels predicts from the fixed effects, so those are what the check compares.
+    shortcut = Mixed(mixed.factor_of(fitted), count, adds_effects=False)
     try:
         _check_repeats(fitted, shortcut, replace(training, encoded=encoded), every_row)
     except _Differs as error:
