@@ -105,10 +105,10 @@ class Function(LivePredictor):
         return table
 
     def _with_known_gaps(self, given: pd.Series, typed: pd.Series) -> pd.Series:
-        """Return a column that was of objects in calibration, with its gaps written as then."""
+        """Return a column that has gaps, with them written as they were in calibration."""
         mark = self.gap_marks[given.name]
         found = gap_mark(given[given.isna()].astype(object))
-        is_new = found is not None if mark is None else found == "both" != mark
+        is_new = mark is None or (found == "both" and mark != "both")
         if is_new and given.name in self.seen and self._reads(given.name):
             warn(
                 f"Column {given.name!r} has gaps of a kind, None or NaN, that no calibration row "
