@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from predreg._core.types import Array
 
@@ -46,12 +45,16 @@ class WithDerivatives(NamedTuple):
 
 def _log_logistic(z: Array) -> WithDerivatives:
     """Return log F(z) and its derivatives, for the logistic distribution function F."""
+    from scipy import special
+
     rest = special.expit(-z)
     return WithDerivatives(special.log_expit(z), rest, -rest * special.expit(z))
 
 
 def _log_normal(z: Array) -> WithDerivatives:
     """Return log Φ(z) and its derivatives, for the normal distribution function Φ."""
+    from scipy import special
+
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
     # Far in the left tail, z + hazard loses its digits. The product is almost exactly 1 there.
     bend = np.where(z < -1e4, 1.0, hazard * (z + hazard))
@@ -74,6 +77,8 @@ def _log_gumbel_max(z: Array) -> WithDerivatives:
 
 def _log_gumbel_min(z: Array) -> WithDerivatives:
     """Return log F(z) and its derivatives, for F(z) = 1 - exp(-eᶻ)."""
+    from scipy import special
+
     # exp overflows a little above 700.
     rate = np.exp(np.minimum(z, 700))
     value = np.where(z < 0, z + np.log(special.exprel(-rate)), np.log1p(-np.exp(-rate)))
@@ -143,6 +148,8 @@ class BinomialDeviance:
         return _logarithm(*mean), _logarithm(1 - mean.value, -mean.slope, -mean.curvature)
 
     def values(self, y: Array, z: Array) -> Array:
+        from scipy import special
+
         one, zero = self._log_chances(z)
         entropy = special.entr(y) + special.entr(1 - y)
         return np.asarray(-_times(y, one.value) - _times(1 - y, zero.value) - entropy)
@@ -213,6 +220,8 @@ class NegativeBinomialDeviance:
     size: float
 
     def values(self, y: Array, z: Array) -> Array:
+        from scipy import special
+
         log_odds = _log_mean(self.link, z) - np.log(self.size)
 
         def loss(at: Array) -> Array:
@@ -223,6 +232,8 @@ class NegativeBinomialDeviance:
         return loss(log_odds) - loss(np.log(y / self.size))
 
     def derivatives(self, y: Array, z: Array) -> Derivatives:
+        from scipy import special
+
         log_odds = _log_mean(self.link, z) - np.log(self.size)
         share = special.expit(log_odds)
         rest = special.expit(-log_odds)

@@ -9,7 +9,6 @@ import copy
 import warnings
 from collections.abc import Iterator
 
-import joblib
 import numpy as np
 import pandas as pd
 
@@ -74,6 +73,8 @@ def _own_fit(estimator: ScikitEstimator, training: Training) -> Array | None:
 
 def _copy_may_lose_settings(estimator: ScikitEstimator) -> bool:
     """Return whether an unfitted model of an unknown class differs from its copy in any way."""
+    import joblib
+
     return any(
         joblib.hash(part.model) != joblib.hash(part.unfitted())
         for part in adapter_for(estimator.given).parts()

@@ -6,7 +6,6 @@ is tuned to spare weak models, heavy tails and counts that are mostly 0.
 """
 
 import numpy as np
-from scipy import special
 
 from predreg._core.errors import warn
 from predreg._core.types import Array, Index
@@ -49,6 +48,8 @@ def warn_unless_predictions_of_y(y: Array, predictions: Array, cluster: Index | 
 
 def _are_one_sided(errors: Array, y: Array, balance: float) -> bool:
     """Return whether the errors are far more lopsided than a skewed response would explain."""
+    from scipy import special
+
     # A tiny error counts for both sides, as when a model predicts 0 for counts that are mostly 0.
     tie = 1e-2 * np.abs(y - np.median(y)).mean()
     errors = errors if np.median(errors) > 0 else -errors
