@@ -1,18 +1,15 @@
-"""The manual's examples run, and its links and its reference are complete."""
+"""The manual's examples print what it shows, and its links and its reference are complete."""
 
 import re
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 import predreg
 from predreg._api.keywords import OPTIONS_OF
 from predreg._methods import catalogue
+from tests.pages import EXAMPLE, PAGES, ROOT, refresh, run
 from vignettes.build import reduced
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The pages that reproduce papers are slow, and are run when they are built.
 QUICK_VIGNETTES = [ROOT / "vignettes" / f"{name}.md" for name in ("getting-started", "moving-over")]
 
@@ -21,16 +18,40 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [*filter(examples, PAGES), *QUICK_VIGNETTES], ids=lambda page: page.name
-)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for code in examples(page):
-        exec(compile(reduced(code), page.name, "exec"), names)
-    plt.close("all")
-    assert capsys.readouterr().out
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+def test_examples_print_and_draw_what_is_shown(page):
+    """After a change that is meant, `python -m tests.pages` brings the pages up to date."""
+    found = run(page.read_text(encoding="utf-8"), page.name)
+    assert any(example.printed or example.figure for example in found)
+    for example in found:
+        assert not example.is_stale, f"{example.source.group()}\nnow prints\n{example.printed}"
+        assert example.figure or not example.source["picture"]
+
+
+@pytest.mark.parametrize("page", QUICK_VIGNETTES, ids=lambda page: page.name)
+def test_vignettes_run(page):
+    found = run(reduced(page.read_text(encoding="utf-8")), page.name)
+    assert any(example.printed for example in found)
+
+
+def test_a_stale_output_is_noticed_and_rewritten(tmp_path):
+    template = "```python\nprint('width', 1.25)\n```\n\n```text\nwidth {}\n```\n"
+    text = template.format(1.26) + template.format("...")
+    assert [example.is_stale for example in run(text, "page")] == [True, False]
+    page = tmp_path / "page.md"
+    page.write_text(text)
+    refresh(page)
+    assert page.read_text() == template.format(1.25) + template.format("...")
+
+
+def test_every_picture_of_the_manual_is_drawn_by_an_example():
+    drawn = {
+        page.parent / example["picture"]
+        for page in PAGES
+        for example in EXAMPLE.finditer(page.read_text(encoding="utf-8"))
+        if example["picture"]
+    }
+    assert drawn == set(ROOT.glob("docs/figures/*"))
 
 
 @pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("vignettes/*.md")], ids=lambda page: page.name)
