@@ -1,6 +1,5 @@
 """What the live streams share: reading rows, a lock, and being saved."""
 
-import os
 import threading
 from abc import ABC, abstractmethod
 from typing import Any
@@ -10,6 +9,7 @@ from predreg._core.errors import InputTypeError
 from predreg._design.arrays import ArrayDesign, Arrays, design_for
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
+from predreg._storage.file_objects import FileToWrite
 from predreg._tables import frames
 
 StreamDesign = ArrayDesign | FormulaDesign
@@ -33,13 +33,14 @@ class LiveStream(ABC):
         """
         return self.__dict__.setdefault("_mutex", threading.RLock())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FileToWrite) -> None:
         """Write the stream to one file. After `predreg.load`, it goes on exactly where it was.
 
         Parameters
         ----------
-        path : str or path
-            Where to write. A file that is there already is replaced.
+        path : str, path or binary file object
+            Where to write. A file of that name is replaced. A file object is written from its
+            current position, and is left open.
         """
         _storage.save(self._stored(), path)
 

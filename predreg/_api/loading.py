@@ -4,7 +4,6 @@ A file stores only the model's state, which is one of the plain records in `_sta
 puts that state back inside an object of the public class.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,13 +18,14 @@ from predreg._api.stream import OnlinePredictiveRegression
 from predreg._api.trained import ModelLike
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
+from predreg._storage.file_objects import FileToRead
 
 # The public class for each kind of state of an on-line predictor, which is also called a stream.
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: FileToRead,
     *,
     model: ModelLike | None = None,
     quantiles: Sequence[ModelLike] | None = None,
@@ -38,8 +38,9 @@ def load(
 
     Parameters
     ----------
-    path : str or path
-        A file that was written by this release of predreg or an earlier one.
+    path : str, path or binary file object
+        A file that was written by this release of predreg or an earlier one. A file object is read
+        from its current position to its end, and is left open.
     model : model or function, optional
         For the results of `conformalize`, the trained model, which the file does not hold. It is
         refused unless it predicts a few calibration rows just as it did then.

@@ -4,7 +4,6 @@ The state is in `Fitted`, and the numerical work is done by its engine. The clas
 new rows, ask the engine, and put the answers into the form that users get.
 """
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, cast, overload
@@ -43,6 +42,7 @@ from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
 from predreg._state.batch import Fitted
+from predreg._storage.file_objects import FileToWrite
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 
@@ -450,7 +450,7 @@ class Results:
         encoded = self._encode(new)
         return diagnose(fitted, encoded.rows, fitted.per_row_options.clusters_of(encoded, groups))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FileToWrite) -> None:
         """Write the fit to one file, which `predreg.load` opens in this and every later release.
 
         The file reveals the training data. A fit is refused if it holds code that cannot be stored,
@@ -459,8 +459,9 @@ class Results:
 
         Parameters
         ----------
-        path : str or path
-            Where to write. A file that is there already is replaced.
+        path : str, path or binary file object
+            Where to write. A file of that name is replaced. A file object is written from its
+            current position, and is left open.
         """
         _storage.save(self._stored(), path)
 

@@ -1,9 +1,8 @@
 """The actions that save and restore models, and that exchange files between R and Python."""
 
-import tempfile
+import io
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,10 +48,7 @@ def _restore(stored: Any, models: dict[str, Any]) -> Any:
     """Return the model in the bytes that R has kept. `models` are those that `_open` was given."""
     if not models:
         return wrapped(_storage.from_bytes(stored, "This fit"))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "calibration.predreg")
-        path.write_bytes(stored)
-        return load(path, **read_models(models))
+    return load(io.BytesIO(stored), **read_models(models))
 
 
 def _responses(model: Any, X: pd.DataFrame) -> Array:

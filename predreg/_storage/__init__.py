@@ -5,7 +5,8 @@ import os
 from typing import Any, BinaryIO
 
 from predreg._core.errors import InputError, InputTypeError
-from predreg._storage import container, files, migration, schema
+from predreg._storage import container, file_objects, files, migration, schema
+from predreg._storage.file_objects import FileToRead, FileToWrite
 from predreg._storage.specs import Reader
 from predreg._storage.values import ArrayStore
 from predreg._version import __version__
@@ -49,10 +50,18 @@ def _from_file(file: BinaryIO, name: str) -> Any:
         raise InputError(cause) from error
 
 
-def save(state: Any, path: str | os.PathLike[str]) -> None:
-    files.replace_whole(path, to_bytes(state))
+def save(state: Any, path: FileToWrite) -> None:
+    """Write a state to a path or a file object. Nothing is written unless it can be stored."""
+    content = to_bytes(state)
+    if isinstance(path, str | os.PathLike):
+        files.replace_whole(path, content)
+    else:
+        file_objects.write_all(path, content)
 
 
-def read(path: str | os.PathLike[str]) -> Any:
-    with open(files.expanded(path), "rb") as file:
+def read(path: FileToRead) -> Any:
+    """Return the state that a path or a file object stores."""
+    if not isinstance(path, str | os.PathLike):
+        return from_bytes(file_objects.read_all(path), file_objects.name_of(path))
+    with open(os.path.expanduser(path), "rb") as file:
         return _from_file(file, repr(str(path)))

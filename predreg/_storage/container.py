@@ -21,7 +21,7 @@ from predreg._version import __version__
 
 FORMAT_VERSION = 2
 
-_MAGIC = b"PREDREG\n"
+MAGIC = b"PREDREG\n"
 # The header holds the magic bytes, the format version and the length of the JSON.
 _HEADER = struct.Struct("<8sIQ")
 _DIGEST_SIZE = 32
@@ -36,7 +36,7 @@ def pack(tree: Any, arrays: list[Any]) -> bytes:
     shapes = [{"dtype": each.dtype.str, "shape": each.shape} for each in plain]
     document = {"written_by": __version__, "arrays": shapes, "model": tree}
     text = json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
-    parts = [_HEADER.pack(_MAGIC, FORMAT_VERSION, len(text)), text]
+    parts = [_HEADER.pack(MAGIC, FORMAT_VERSION, len(text)), text]
     parts += [each.reshape(-1).view(np.uint8).data for each in plain]  # type: ignore[misc]
     digest = hashlib.sha256()
     for part in parts:
@@ -55,7 +55,7 @@ def read(file: BinaryIO, name: str) -> tuple[int, str, Any, list[Any]]:
     checksum agrees. `name` is what error messages call the file.
     """
     header = file.read(_HEADER.size)
-    if not header.startswith(_MAGIC):
+    if not header.startswith(MAGIC):
         raise InputError(f"{name} is not a predreg model, or its start is damaged.")
     # The size of a pipe is known only once it has been read to the end.
     if not file.seekable():

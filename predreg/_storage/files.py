@@ -6,9 +6,8 @@ import os
 import secrets
 import stat
 from pathlib import Path
-from typing import Any
 
-from predreg._core.errors import InputTypeError, PredregError
+from predreg._core.errors import PredregError
 
 
 class NotAFileError(PredregError, OSError):
@@ -19,19 +18,12 @@ class ReadOnlyError(PredregError, PermissionError):
     """The path names a file that may not be written."""
 
 
-def expanded(path: Any) -> str:
-    """Return the path as text, with a leading ~ expanded."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"path must be a file name or a Path; got {type(path).__name__}.")
-    return str(os.path.expanduser(path))
-
-
-def replace_whole(path: Any, content: bytes) -> None:
+def replace_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write `content` to a temporary file beside the target, and then rename it to the target.
 
     A symbolic link is followed. Any error names `path` as it was given, and not the temporary file.
     """
-    name = expanded(path)
+    name = os.path.expanduser(path)
     target = Path(os.path.realpath(name))
     partial = target.parent / f".predreg-{secrets.token_hex(8)}.tmp"
     try:
