@@ -10,7 +10,7 @@ WITH_R := RETICULATE_PYTHON="$(abspath $(VENV))/bin/python" R_LIBS="$(R_LIBRARY)
 # rpy2 3.6 needs R 4.5.
 RPY2_FOR_R = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2<3.6"))')
 
-.PHONY: demo test lint bench vignettes r-package
+.PHONY: demo test lint bench docs vignettes r-package
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
@@ -32,6 +32,9 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev r-package
 	$(WITH_R) $(BIN)/python -m benchmarks $(ONLY)
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m docs.site
+
 vignettes: $(VENV)/.installed-dev r-package
 	$(WITH_R) $(BIN)/python vignettes/build.py $(ARGS)
 
@@ -49,6 +52,10 @@ $(VENV)/.installed: pyproject.toml
 $(VENV)/.installed-test: $(VENV)/.installed
 	$(INSTALL) ".[test-adapters]"
 	$(if $(HAVE_R),-$(INSTALL) ".[r]" $(RPY2_FOR_R))
+	@touch $@
+
+$(VENV)/.installed-docs: $(VENV)/.installed
+	$(INSTALL) ".[docs]"
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed

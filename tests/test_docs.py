@@ -1,10 +1,12 @@
 """The manual's examples print what it shows, and its links and its reference are complete."""
 
+import inspect
 import re
 
 import pytest
 
 import predreg
+from docs.site import reference
 from predreg._api.keywords import OPTIONS_OF
 from predreg._methods import catalogue
 from tests.pages import EXAMPLE, PAGES, ROOT, refresh, run
@@ -108,8 +110,23 @@ def test_the_table_of_combinations_is_the_catalogue():
     assert found == refused | unproved
 
 
-def test_the_reference_lists_every_public_name(table):
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def test_the_reference_has_a_page_for_every_public_name():
+    listed = [name for names in reference.public_names().values() for name in names]
+    public = {f"predreg.{name}" for name in [*predreg.__all__, "ConformalRegressor"]}
+    public |= {f"predreg.compat.{name}" for name in predreg.compat.__all__}
+    assert sorted(listed) == sorted(public - {"predreg.__version__", "predreg.compat"})
+
+
+def is_described(name, cls):
+    """Say whether the reference has an entry for an attribute of the objects of a class."""
+    member = inspect.getattr_static(cls, name, None)
+    if hasattr(member, "__get__") and not inspect.ismemberdescriptor(member):
+        return bool(inspect.getdoc(getattr(cls, name)))
+    docstrings = "\n".join(inspect.getdoc(base) or "" for base in cls.__mro__)
+    return bool(re.search(rf"^(\w+, )*{name}(, \w+)* : ", docstrings, re.MULTILINE))
+
+
+def test_the_reference_describes_every_public_attribute(table):
     results = predreg.CrossConformal("y ~ x", table).fit()
     stream = predreg.OnlinePredictiveRegression()
     objects = [
@@ -126,6 +143,5 @@ def test_the_reference_lists_every_public_name(table):
         stream,
         stream.fit_predict("y ~ x", table),
     ]
-    names = [*predreg.__all__, *predreg.compat.__all__]
-    names += [name for each in objects for name in dir(each) if not name.startswith("_")]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+    names = [(name, type(each)) for each in objects for name in dir(each) if name[0] != "_"]
+    assert [(name, cls) for name, cls in names if not is_described(name, cls)] == []

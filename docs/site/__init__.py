@@ -1,0 +1,1 @@
+"""Build the site from the README, the manual, the vignettes and the docstrings."""
