@@ -69,10 +69,11 @@ def peak_bytes(work):
     return peak
 
 
-def in_new_process(code):
+def in_new_process(code, environment=None):
     """The numbers that some Python code prints."""
     root = Path(__file__).parents[1]
-    return list(map(float, subprocess.check_output([sys.executable, "-c", code], cwd=root).split()))
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment)
+    return list(map(float, printed.split()))
 
 
 R_PRELUDE = """

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 
 from benchmarks.harness import (
     ALPHA,
@@ -61,6 +62,46 @@ def one_row():
         large, small, theirs = in_turn(*works, peer, seconds=2) / len(new)
         within(f"One new row after fitting 10⁶, {name}", large, "statsmodels", theirs, 10)
         within("The same", large, "after fitting 10⁴", small, 1.5)
+
+
+HOUSES = "y ~ np.log(size) + age + town + kind"
+
+
+def houses(n, seed):
+    """A table with a column of floats, one of integers, two of text and a response."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "size": rng.lognormal(4.5, 0.4, n),
+            "age": rng.integers(100, size=n),
+            "town": rng.choice([f"town {letter}" for letter in "ABCDEFGH"], n),
+            "kind": rng.choice(["flat", "house", "villa"], n),
+        }
+    )
+    mean = np.log(data["size"]) - data.age / 100 + (data.kind == "villa")
+    return data.assign(y=mean + rng.normal(size=n))
+
+
+def one_dict():
+    data = houses(50_000, seed=0)
+    requests = houses(100, seed=1).drop(columns="y").to_dict("records")
+    results = JackknifePlus(HOUSES, data).fit()
+    ols = smf.ols(HOUSES, data).fit()
+    ours, theirs = in_turn(
+        each_row(partial(results.predict_interval, alpha=ALPHA), requests),
+        each_row(lambda row: ols.get_prediction(row).conf_int(True, ALPHA), requests),
+    ) / len(requests)
+    within("One dict through jackknife+, after fitting 50,000", ours, "statsmodels", theirs, 0.5)
+
+
+def small_fit():
+    data = houses(200, seed=0)
+    new = houses(200, seed=1).drop(columns="y")
+    ours, theirs = in_turn(
+        partial(from_formula, JackknifePlus, HOUSES, data, new),
+        lambda: smf.ols(HOUSES, data).fit().get_prediction(new).conf_int(True, ALPHA),
+    )
+    within("Jackknife+ from a formula, n = m = 200", ours, "`smf.ols`", theirs, 0.8)
 
 
 def live_stream():
@@ -146,6 +187,8 @@ def folds_that_lose_columns():
 CASES = [
     memory_to_predict,
     one_row,
+    one_dict,
+    small_fit,
     live_stream,
     many_levels,
     many_groups,
