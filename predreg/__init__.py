@@ -26,12 +26,9 @@ are ``obs_ci_lower`` and ``obs_ci_upper``, as in statsmodels.
 0  632.7         480.2         785.2
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from predreg import compat
-from predreg._api.adaptive import AdaptiveConformal
-from predreg._api.compare import Comparison, compare
-from predreg._api.loading import load
 from predreg._api.models import (
     BootstrapPlus,
     CrossConformal,
@@ -44,21 +41,39 @@ from predreg._api.models import (
     SplitConformal,
 )
 from predreg._api.results import ConformalResults, JackknifeResults, Prediction, Results
-from predreg._api.stream import OnlinePredictiveRegression
-from predreg._api.trained import conformalize
 from predreg._api.wilks import wilks_interval
 from predreg._core.errors import PredregError, PredregWarning, import_extra
 from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
 from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals
-from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
 from predreg._version import __version__
 
 if TYPE_CHECKING:
+    from predreg import compat
+    from predreg._api.adaptive import AdaptiveConformal
+    from predreg._api.compare import Comparison, compare
+    from predreg._api.loading import load
     from predreg._api.regressor import ConformalRegressor as ConformalRegressor
+    from predreg._api.stream import OnlinePredictiveRegression
+    from predreg._api.trained import conformalize
+    from predreg._report.protocol import ProtocolResults
 
+# A batch fit needs none of these names, so each is imported from its module on first use. Editors
+# and type checkers find them in the block above.
+_ON_FIRST_USE = {
+    "AdaptiveConformal": "predreg._api.adaptive",
+    "Comparison": "predreg._api.compare",
+    "ConformalRegressor": "predreg._api.regressor",
+    "OnlinePredictiveRegression": "predreg._api.stream",
+    "ProtocolResults": "predreg._report.protocol",
+    "compare": "predreg._api.compare",
+    "conformalize": "predreg._api.trained",
+    "load": "predreg._api.loading",
+}
+
+# ConformalRegressor is left out, so that ``from predreg import *`` works without scikit-learn.
 __all__ = [
     "AdaptiveConformal",
     "BootstrapPlus",
@@ -95,14 +110,14 @@ __all__ = [
 # A type checker that saw a module's __getattr__ would accept any misspelt name, so it is hidden.
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> type:
-        """Import ConformalRegressor on first use, because it needs the optional scikit-learn.
-
-        It is left out of `__all__`, so that ``from predreg import *`` works without scikit-learn.
-        """
-        if name != "ConformalRegressor":
+    def __getattr__(name: str) -> object:
+        if name == "compat":
+            return import_module("predreg.compat")
+        if name not in _ON_FIRST_USE:
             raise AttributeError(f"module 'predreg' has no attribute {name!r}")
-        import_extra("sklearn", package="scikit-learn", extra="sklearn")
-        from predreg._api.regressor import ConformalRegressor
+        if name == "ConformalRegressor":
+            import_extra("sklearn", package="scikit-learn", extra="sklearn")
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
 
-        return ConformalRegressor
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

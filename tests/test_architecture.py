@@ -95,7 +95,23 @@ def test_one_module_knows_formulaic():
 def test_importing_loads_nothing_slow():
     code = "import sys, predreg; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"statsmodels", "scipy.stats", "sklearn", "matplotlib", "formulaic"} & set(loaded)
+    libraries = {"statsmodels", "scipy", "sklearn", "matplotlib", "formulaic", "joblib"}
+    own = {"_storage", "_online", "_adapters.trained", "_methods.conditional"}
+    assert not (libraries | {f"predreg.{name}" for name in own}) & set(loaded)
+
+
+def test_names_that_are_imported_on_first_use_are_ordinary_names():
+    code = """if True:
+        import pickle, predreg
+        assert set(predreg.__all__) <= set(dir(predreg))
+        assert not hasattr(predreg, "misspelt")
+        for name in predreg._ON_FIRST_USE:
+            found = getattr(predreg, name)
+            assert found.__name__ == name and pickle.loads(pickle.dumps(found)) is found
+        assert predreg.compat.__name__ == "predreg.compat"
+        from predreg import *
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_oracles_share_no_code_with_the_package():

@@ -12,7 +12,6 @@ from predreg._design import cautions
 from predreg._design.conditional.base import Features
 from predreg._methods.calibration import Calibration
 from predreg._methods.catalogue import Condition
-from predreg._methods.conditional.engine import ConditionalCalibration, Term
 from predreg._methods.engine import Engine
 
 
@@ -37,6 +36,8 @@ def with_features(problem: Problem, plan: Plan, is_scored: Mask) -> tuple[Proble
 
 
 def engine_with(engine: Engine, features: Features, is_scored: Mask) -> Engine:
+    from predreg._methods.conditional.engine import ConditionalCalibration, Term
+
     assert isinstance(engine, Calibration)
     # A row that was meant to calibrate can still lack a score, if its held-out fit failed.
     matrix = np.ascontiguousarray(features.matrix[engine.is_scored[is_scored]])

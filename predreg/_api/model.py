@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, Unpack, cast
 
-from predreg._adapters.statsmodels.from_model import arguments_for
 from predreg._api import fitting
 from predreg._api.options import OptionKeywords
 from predreg._api.plans import Plan
@@ -108,6 +107,8 @@ class Model(Generic[R]):
         >>> JackknifePlus.from_model(ols).fit().nobs
         235
         """
+        from predreg._adapters.statsmodels.from_model import arguments_for
+
         return cls._of(*arguments_for(fitted, data, dict(options), random_effects, loo))
 
     @classmethod

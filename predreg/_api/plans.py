@@ -19,7 +19,6 @@ from predreg._estimators.scale import KnownScale
 from predreg._methods.calibration import AROUND_FIT, PLUS, Calibration, Method
 from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine
-from predreg._methods.full_conformal import full_conformal
 from predreg._methods.holdouts import Folds, HoldOut, OneFit, PartlyScored
 from predreg._methods.out_of_bag import OutOfBag, random_count
 from predreg._methods.scores import ResidualScore
@@ -80,6 +79,8 @@ class RefitWithNewRow:
     conditions: frozenset[Condition] = frozenset()
 
     def engine(self, problem: Problem, sample: Sample, unscored: Mask) -> Engine:
+        from predreg._methods.full_conformal import full_conformal
+
         scored = ~unscored if unscored.any() else None
         return full_conformal(
             problem.estimator, sample, self.grid, problem.workers, problem.seed, scored

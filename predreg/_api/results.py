@@ -6,12 +6,11 @@ new rows, ask the engine, and put the answers into the form that users get.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from predreg import _storage
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.messages import keyword
@@ -37,7 +36,6 @@ from predreg._methods.calibration import Calibration
 from predreg._methods.catalogue import Condition, Extra
 from predreg._methods.engine import Request
 from predreg._methods.stability import stability
-from predreg._report.diagnosis import Finding, as_table, diagnose
 from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
@@ -45,6 +43,9 @@ from predreg._state.batch import Fitted
 from predreg._storage.file_objects import FileToWrite
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
+
+if TYPE_CHECKING:
+    from predreg._report.diagnosis import Finding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -438,9 +439,13 @@ class Results:
         >>> bool(table.loc["spread", "p_value"] < 0.05)
         True
         """
+        from predreg._report.diagnosis import as_table
+
         return as_table(self._findings(new, groups))
 
-    def _findings(self, new: Any, groups: Any = None) -> dict[str, Finding]:
+    def _findings(self, new: Any, groups: Any = None) -> dict[str, "Finding"]:
+        from predreg._report.diagnosis import diagnose
+
         fitted = self._fitted
         if groups is not None and Condition.EXCHANGEABLE_CLUSTERS not in fitted.conditions:
             option = keyword("exchangeable", "groups")
@@ -463,6 +468,8 @@ class Results:
             Where to write. A file of that name is replaced. A file object is written from its
             current position, and is left open.
         """
+        from predreg import _storage
+
         _storage.save(self._stored(), path)
 
     @property
