@@ -253,7 +253,7 @@ def adaptive(X, y, alpha, rate, window, forget, ridge, horizon):
         if known:
             weighted = np.column_stack([X[:known], forget ** np.arange(known)[::-1]])
             mean = weighted_least_squares(ridge, True)(weighted, y[:known])(rows[[t]])[0]
-        latest = np.sort(errors[:known][-window:])
+        latest = np.sort(errors[horizon:known][-window:])
         rank = math.ceil(round((1 - levels[known]) * (len(latest) + 1), 9))
         half = np.inf if rank > len(latest) else latest[rank - 1] if rank > 0 else -np.inf
         bounds.append([mean - half, mean + half])

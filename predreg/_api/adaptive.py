@@ -41,7 +41,8 @@ class AdaptiveConformal(LiveStream):
     rate : float, default 0.01
         The step size, above 0 and at most 1. After each step, αₜ moves by rate·(α - miss).
     window : int, default 500
-        How many of the latest absolute errors set the width. It needs to be at least 1/α - 1.
+        How many of the latest absolute errors set the width. It needs to be at least 1/α - 1. The
+        errors of the first forecasts, which were made from no rows, are left out.
     forget : float, default 1
         A number above 0 and at most 1. A row's weight in the fit is this to the power of its age.
     ridge : float, default 0
@@ -85,6 +86,7 @@ class AdaptiveConformal(LiveStream):
             float(forget),
             checks.non_negative("ridge", ridge),
             sizes.limited("horizon", horizon, 1),
+            skips_blind_errors=True,
         )
         if rule.window < (needed := rows_needed(miscoverage.smallest)):
             warn(

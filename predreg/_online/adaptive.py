@@ -55,7 +55,11 @@ class Memory:
 
 @dataclass(frozen=True)
 class AdaptiveRule:
-    """The settings of `AdaptiveConformal`, and the steps that update a `Memory`."""
+    """The settings of `AdaptiveConformal`, and the steps that update a `Memory`.
+
+    `skips_blind_errors` leaves out the errors of forecasts that were made from no rows. It is false
+    only for a stream that an earlier release saved, which goes on by its own rule.
+    """
 
     alpha: Array
     rate: float
@@ -63,6 +67,14 @@ class AdaptiveRule:
     forget: float
     ridge: float
     horizon: int
+    skips_blind_errors: bool = False
+
+    def blind_steps(self, p: int, intercept: bool) -> int:
+        """Return how many of the first steps have errors that set no width.
+
+        Their forecasts are 0 for want of rows. A model without coefficients needs no rows.
+        """
+        return self.horizon if self.skips_blind_errors and (p or intercept) else 0
 
     def empty(self, p: int) -> Memory:
         """Return the memory before any rows, for p columns. Its intervals are the whole line."""
@@ -135,8 +147,9 @@ class AdaptiveRule:
         p_values = []
         reaches = []
         learned = _lines(fit, rows, origin[:-1], memory.nobs - intercept, advance)
-        for row, known, truth, next_line in zip(
-            rows[:, :-1], offset.tolist(), y.tolist(), learned, strict=True
+        still_blind = self.blind_steps(X.shape[1], intercept) - memory.nobs
+        for step, (row, known, truth, next_line) in enumerate(
+            zip(rows[:, :-1], offset.tolist(), y.tolist(), learned, strict=True)
         ):
             line, half_widths = pending.popleft()
             mean = first + float(row.dot(line)) + known
@@ -149,8 +162,9 @@ class AdaptiveRule:
             error = abs(truth - mean)
             place = bisect.bisect_left(ordered, error)
             p_values.append(1 - place / (len(ordered) + 1))
-            ordered.insert(place, error)
-            errors.append(error)
+            if step >= still_blind:
+                ordered.insert(place, error)
+                errors.append(error)
             if len(errors) > self.window:
                 del ordered[bisect.bisect_left(ordered, errors.popleft())]
             pending.append((next_line, [_half_width(ordered, now) for now in levels]))

@@ -153,3 +153,19 @@ def test_a_time_that_comes_twice_gets_a_warning(table):
         with pytest.warns(predreg.PredregWarning, match="comes twice"):
             stream.update(rows)
     assert stream.update(past[54:]).nobs == 61
+
+
+@pytest.mark.parametrize("horizon", [1, 168])
+def test_forecasts_from_no_rows_set_no_width(horizon, rng):
+    protocol = AdaptiveConformal(horizon=horizon, rate=1e-4).fit_predict(
+        "y ~ 1", {"y": 1000 + rng.normal(size=1000)}
+    )
+    width = protocol.upper - protocol.lower
+    assert np.isfinite(width).sum() > 600
+    assert width[np.isfinite(width)].max() < 12
+
+
+def test_forecasts_made_elsewhere_all_set_the_width(rng):
+    data = {"f": 1000.0, "y": 1000 + rng.normal(size=30)}
+    protocol = AdaptiveConformal(horizon=5, rate=1e-9).fit_predict("y ~ 0 + offset(f)", data)
+    assert np.isfinite(protocol.upper).argmax() == 5 + 8

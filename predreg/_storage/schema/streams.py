@@ -26,6 +26,14 @@ def _has_what_it_needs(learned: Learned, sizes: dict[str, int]) -> bool:
     return has_rows and all(0 <= count <= sizes["p"] for _, count in learned.rule.schedule)
 
 
+def _has_its_errors(stream: AdaptiveStream, sizes: dict[str, int]) -> bool:
+    """Return whether the window holds as many errors as the steps so far have given."""
+    if (tracked := stream.tracked) is None:
+        return True
+    counted = tracked.memory.nobs - stream.rule.blind_steps(sizes["p"], tracked.design.intercept)
+    return sizes["errors"] == min(stream.rule.window, max(counted, 0))
+
+
 RULE = Record(
     "rule",
     Rule,
@@ -76,6 +84,7 @@ ADAPTIVE_RULE = Record(
         "forget": NUMBER,
         "ridge": NUMBER,
         "horizon": WHOLE,
+        "skips_blind_errors": Key(FLAG, default=False),
     },
     sizes=lambda rule: {"horizon": rule.horizon},
 )
@@ -100,7 +109,5 @@ ADAPTIVE = Record(
     "adaptive_stream",
     AdaptiveStream,
     {"rule": ADAPTIVE_RULE, "is_scalar": FLAG, "tracked": Maybe(TRACKED)},
-    check=lambda stream, sizes: (
-        not stream.tracked or sizes["errors"] == min(stream.rule.window, stream.tracked.memory.nobs)
-    ),
+    check=_has_its_errors,
 )
