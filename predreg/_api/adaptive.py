@@ -38,8 +38,10 @@ class AdaptiveConformal(LiveStream):
     ----------
     alpha : float or sequence of floats, default 0.1
         The share of misses to aim at. It is fixed at the start.
-    rate : float, default 0.01
-        The step size, above 0 and at most 1. After each step, αₜ moves by rate·(α - miss).
+    rate : float, optional
+        The step size, above 0 and at most 1. After each step, αₜ moves by rate·(α - miss). The
+        default is 0.01 / horizon. Misses come in runs about as long as the horizon, and with a
+        larger rate one such run can make the intervals infinite.
     window : int, default 500
         How many of the latest absolute errors set the width. It needs to be at least 1/α - 1. The
         errors of the first forecasts, which were made from no rows, are left out.
@@ -69,13 +71,15 @@ class AdaptiveConformal(LiveStream):
         self,
         alpha: Probabilities = 0.1,
         *,
-        rate: float = 0.01,
+        rate: float | None = None,
         window: int = 500,
         forget: float = 1.0,
         ridge: float = 0.0,
         horizon: int = 1,
     ) -> None:
         miscoverage = Miscoverage.parse(alpha)
+        horizon = sizes.limited("horizon", horizon, 1)
+        rate = 0.01 / horizon if rate is None else rate
         for name, value in (("rate", rate), ("forget", forget)):
             if not 0 < checks.number(name, value) <= 1:
                 raise InputError(f"{name} must be above 0 and at most 1; got {value}.")
@@ -85,7 +89,7 @@ class AdaptiveConformal(LiveStream):
             checks.whole("window", window, 1),
             float(forget),
             checks.non_negative("ridge", ridge),
-            sizes.limited("horizon", horizon, 1),
+            horizon,
             skips_blind_errors=True,
         )
         if rule.window < (needed := rows_needed(miscoverage.smallest)):

@@ -86,7 +86,7 @@ online_stream <- function(formula, data = NULL, model = "iid", ...) {
 #'   `y ~ 0 + offset(forecast)` wraps forecasts made elsewhere.
 #' @param level The coverage to aim at; one or more numbers, fixed from the start.
 #' @param ... Any of:
-#'   * `rate = 0.01`: how far one step moves the level.
+#'   * `rate = 0.01 / horizon`: how far one step moves the level.
 #'   * `window = 500`: how many of the latest errors set the width.
 #'   * `forget = 1`: a row's weight in the fit is this to the power of its age.
 #'   * `ridge = 0`: as for [least_squares()].

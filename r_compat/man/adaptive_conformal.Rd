@@ -14,7 +14,7 @@ adaptive_conformal(formula, data = NULL, level = 0.9, ...)
 
 \item{...}{Any of:
 \itemize{
-\item \code{rate = 0.01}: how far one step moves the level.
+\item \code{rate = 0.01 / horizon}: how far one step moves the level.
 \item \code{window = 500}: how many of the latest errors set the width.
 \item \code{forget = 1}: a row's weight in the fit is this to the power of its age.
 \item \code{ridge = 0}: as for \code{\link[=least_squares]{least_squares()}}.

@@ -13,6 +13,9 @@ RELEASED = {
     for file in sorted((Path(__file__).parent / "released").glob("*.json"))
     for owner, members in json.loads(file.read_text()).items()
 }
+# The released rate of 0.01 gave infinite intervals at long horizons. It is still the default for
+# a horizon of 1.
+CORRECTED_DEFAULTS = {"AdaptiveConformal": {"rate": "None"}}
 
 
 @pytest.fixture
@@ -51,7 +54,8 @@ def test_names_and_arguments_stay(objects, owner, members):
         now = inspect.signature(member).parameters
         positional = [key for key in now if now[key].kind is now[key].POSITIONAL_OR_KEYWORD]
         assert positional[: len(released["positional"])] == released["positional"], name
-        assert {key: repr(now[key].default) for key in released["defaults"]} == released["defaults"]
+        defaults = released["defaults"] | CORRECTED_DEFAULTS.get(name, {})
+        assert {key: repr(now[key].default) for key in defaults} == defaults
         takes_any = {key for key in now if now[key].kind is now[key].VAR_KEYWORD}
         assert takes_any or not released.get("takes_any_keyword"), name
         required = {key for key in now if now[key].default is now[key].empty} - takes_any

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from crepes.martingales import SimpleJumper
+from scipy.signal import lfilter
 
 import predreg
 from predreg import AdaptiveConformal, OnlinePredictiveRegression, PredregError
@@ -169,3 +170,10 @@ def test_forecasts_made_elsewhere_all_set_the_width(rng):
     data = {"f": 1000.0, "y": 1000 + rng.normal(size=30)}
     protocol = AdaptiveConformal(horizon=5, rate=1e-9).fit_predict("y ~ 0 + offset(f)", data)
     assert np.isfinite(protocol.upper).argmax() == 5 + 8
+
+
+def test_a_long_horizon_leaves_the_intervals_finite(rng):
+    slow = {"y": lfilter([1], [1, -0.95], rng.normal(size=3000))}
+    protocol = AdaptiveConformal(0.1, horizon=48).fit_predict("y ~ 1", slow)
+    assert np.isinf(protocol.upper[2 * 48 + 8 :]).mean() < 0.02
+    assert 0.07 < protocol.errors.mean() < 0.14
