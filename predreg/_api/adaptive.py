@@ -145,18 +145,11 @@ class AdaptiveConformal(LiveStream):
         rule = self._state.rule
         steps = 0 if tracked is None else tracked.memory.nobs
         settings = ("rate", "window", "forget", "ridge", "horizon")
-        over, within = (f"these {steps}", "") if steps else ("T", "/T")
         return {
             "Model": "none yet" if tracked is None else tracked.design.description,
             "Predictor": ", ".join(f"{name} {getattr(rule, name):g}" for name in settings),
             "Rows": f"{steps} used",
-            "Guarantee": compose(
-                "On any sequence, the share of misses over {steps} steps is within {bound} of "
-                "{alpha}. Nothing is promised for a single step.",
-                steps=over,
-                bound=f"{rule.bound(steps).max():.3g}{within}",
-                alpha=messages.alpha(),
-            ),
+            "Guarantee": _guarantee(rule, steps),
         }
 
     def fit(self, X: str | MatrixLike, y: VectorLike | TableLike) -> Self:
@@ -345,6 +338,24 @@ class AdaptiveConformal(LiveStream):
         with self._lock:
             self._state = replace(self._state, tracked=tracked)
         return tracked, steps
+
+
+def _guarantee(rule: AdaptiveRule, steps: int) -> str:
+    """Return the bound on the share of misses in words, for this many steps if it says anything."""
+    # No share can be further from alpha than this.
+    trivial = np.maximum(rule.alpha, 1 - rule.alpha)
+    is_informative = steps > 0 and bool((rule.bound(steps) < trivial).all())
+    too_short = f" This run of {steps} steps is too short for that bound to say anything."
+    return compose(
+        "On any sequence, the share of misses over {steps} steps is within {bound} of {alpha}."
+        "{caveat} Nothing is promised for a single step.",
+        steps=f"these {steps}" if is_informative else "T",
+        bound=f"{rule.bound(steps).max():.3g}"
+        if is_informative
+        else f"{rule.bound(1).max():.4g}/T",
+        alpha=messages.alpha(),
+        caveat=too_short if steps and not is_informative else "",
+    )
 
 
 def _with_empty_marked(bounds: Bounds) -> tuple[Array, Array]:

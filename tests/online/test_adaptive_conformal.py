@@ -177,3 +177,11 @@ def test_a_long_horizon_leaves_the_intervals_finite(rng):
     protocol = AdaptiveConformal(0.1, horizon=48).fit_predict("y ~ 1", slow)
     assert np.isinf(protocol.upper[2 * 48 + 8 :]).mean() < 0.02
     assert 0.07 < protocol.errors.mean() < 0.14
+
+
+@pytest.mark.parametrize(("steps", "is_too_short"), [(87, True), (101, True), (102, False)])
+def test_a_run_that_is_too_short_for_the_bound_says_so(steps, is_too_short, rng):
+    protocol = AdaptiveConformal(0.1).fit_predict("y ~ 1", {"y": rng.normal(size=steps)})
+    text = " ".join(str(protocol.summary()).split())
+    assert ("too short for that bound to say anything" in text) == is_too_short
+    assert ("within 91/T of alpha" if is_too_short else "within 0.892 of alpha") in text
