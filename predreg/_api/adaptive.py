@@ -8,6 +8,7 @@ from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
 from predreg._core import checks, messages, sizes
@@ -25,6 +26,7 @@ from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
 from predreg._state.stream import AdaptiveStream, Tracked
 from predreg._tables import columns
+from predreg._tables.source import Source
 
 
 class AdaptiveConformal(LiveStream):
@@ -259,7 +261,8 @@ class AdaptiveConformal(LiveStream):
     def predict_interval(self, X_new: MatrixLike, alpha: Probabilities | None = None) -> Intervals:
         """Return intervals for new rows, each taken to come `horizon` steps after the last one.
 
-        The stream does not change.
+        The stream does not change. All rows get the same width, so rows with different times get
+        a warning. For several future times at once, use `conformalize_forecast`.
 
         Parameters
         ----------
@@ -282,6 +285,8 @@ class AdaptiveConformal(LiveStream):
         return self._intervals(tracked, new_rows(tracked.design, X_new))
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
+        if _has_several_times(new.source):
+            warn(_several_times(self._state.rule.horizon))
         if (known := len(tracked.memory.errors)) < (
             needed := rows_needed(self._miscoverage.smallest)
         ):
@@ -355,6 +360,28 @@ def _guarantee(rule: AdaptiveRule, steps: int) -> str:
         else f"{rule.bound(1).max():.4g}/T",
         alpha=messages.alpha(),
         caveat=too_short if steps and not is_informative else "",
+    )
+
+
+def _has_several_times(source: Source) -> bool:
+    """Return whether the rows' dates differ, in their index or in any column of dates."""
+    if len(source.index) < 2:
+        return False
+    candidates = [source.index.get_level_values(i) for i in range(source.index.nlevels)]
+    if source.frame is not None:
+        candidates += [values for _, values in source.frame.items()]
+    return any(
+        infer_dtype(values) in columns.DATES and values.nunique() > 1 for values in candidates
+    )
+
+
+def _several_times(horizon: int) -> str:
+    return compose(
+        "The new rows have different times, but each gets the width for {horizon} step(s) ahead, "
+        "which is too narrow further ahead. For several future times, use {forecast}. Or predict "
+        "one time, update the stream with its outcome, and repeat.",
+        horizon=horizon,
+        forecast=messages.function("conformalize_forecast"),
     )
 
 

@@ -15,7 +15,7 @@ from predreg._core.types import Array, Mask
 from predreg._tables import dictionaries, text
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
-_DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 _WORDS = {"number": "numbers", "text": "text", "category": "categories", "date": "dates"}
 
 
@@ -36,7 +36,7 @@ def kind_of(values: pd.Series, name: str) -> str:
     if not len(present := values.dropna()):
         return "text" if isinstance(dtype, pd.StringDtype) else "empty"
     found = types.infer_dtype(present)
-    return "number" if found in _NUMBERS else "date" if found in _DATES else "text"
+    return "number" if found in _NUMBERS else "date" if found in DATES else "text"
 
 
 def check_same_kind(values: pd.Series, name: str, trained: str) -> None:

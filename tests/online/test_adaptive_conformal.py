@@ -185,3 +185,18 @@ def test_a_run_that_is_too_short_for_the_bound_says_so(steps, is_too_short, rng)
     text = " ".join(str(protocol.summary()).split())
     assert ("too short for that bound to say anything" in text) == is_too_short
     assert ("within 91/T of alpha" if is_too_short else "within 0.892 of alpha") in text
+
+
+def test_several_future_times_get_a_warning(table):
+    months = pd.date_range("2020-01-01", periods=60, freq="MS", name="month")
+    dated = table.set_axis(months)
+    stream = AdaptiveConformal(0.2).fit("y ~ x", dated[:48])
+    future = dated[48:]
+    as_column = future.reset_index()
+    for rows in (future, future.to_period(), as_column, as_column.assign(month=months.date[48:])):
+        with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
+            stream.predict_interval(rows)
+    with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
+        stream.fit_predict("y ~ x", dated[:48], future)
+    # Several scenarios for one time are what the stream is for.
+    assert len(stream.predict_interval(future.set_axis(months[[48] * 12]))) == 12

@@ -119,7 +119,7 @@ def answers(model):
         params = [] if model.params is None else model.params
         parts = [params, model.resid, np.nan_to_num(model.held_out_resid)]
     given = {"conditional": NEW} if "a matrix of" in str(model.summary()) else {}
-    table = model.predict_interval(NEW, [0.2, 0.45], **given).summary_frame()
+    table = model.predict_interval(NEW.reset_index(drop=True), [0.2, 0.45], **given).summary_frame()
     return np.concatenate([table.to_numpy().ravel(), [model.nobs], *parts]).tolist()
 
 
