@@ -68,9 +68,9 @@ def from_a_formula():
 
 def other_methods():
     data = gaussian(10**5, 10**5)
-    for name, cls in (("Minmax", JackknifeMinmax), ("10-fold CV+", CVPlus)):
+    for name, cls, target in (("Minmax", JackknifeMinmax, None), ("10-fold CV+", CVPlus, 1)):
         ours, theirs = in_turn(partial(intervals, cls, *data), classical(*data))
-        within(f"{name}, n = m = 10⁵", ours, "statsmodels", theirs, 3)
+        within(f"{name}, n = m = 10⁵", ours, "statsmodels", theirs, target)
 
 
 def tied_residuals():

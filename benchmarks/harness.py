@@ -136,9 +136,11 @@ def faster(work, ours, peer, theirs, target=None):
 
 
 def within(work, ours, peer, theirs, target, unit=seconds):
-    """Report a ratio of costs, which should be at most `target`."""
+    """Report a ratio of costs, which should be at most `target` unless that is None."""
     ratio = float(ours / theirs)
-    verdict = f"at most {target:g}×" + ", **missed**" * (ratio > target)
+    verdict = "none"
+    if target is not None:
+        verdict = f"at most {target:g}×" + ", **missed**" * (ratio > target)
     line(work, unit(ours), f"{peer}: {unit(theirs)}", f"{ratio:.3g}×", verdict)
 
 

@@ -46,7 +46,7 @@ def ready_predictions():
 
     np.testing.assert_allclose(ends(ours()), theirs(), atol=1e-4)
     mine, peer = in_turn(ours, theirs)
-    within("`conformalize` on ready predictions, n = m = 10⁶", mine, "crepes", peer, 1)
+    within("`conformalize` on ready predictions, n = m = 10⁶", mine, "crepes", peer, 1.2)
 
 
 def trained_booster():

@@ -9,7 +9,17 @@ from mapie.regression import CrossConformalizedQuantileRegressor
 from sklearn.linear_model import QuantileRegressor
 from sklearn.model_selection import KFold
 
-from benchmarks.harness import ALPHA, between, faster, gaussian, in_turn, intervals, timed, within
+from benchmarks.harness import (
+    ALPHA,
+    between,
+    faster,
+    gaussian,
+    growth,
+    in_turn,
+    intervals,
+    timed,
+    within,
+)
 from predreg import JackknifePlus, conformalize
 
 BAND = (0.05, 0.95)
@@ -76,4 +86,16 @@ def distributions():
     within("Jackknife+ `cdf` and `ppf`, n = m = 10⁵", mine, "its intervals", plain, 5)
 
 
-CASES = [bands, band_quality, distributions]
+def crps_growth():
+    def scoring(n):
+        X, y, _ = gaussian(2 * n, 1)
+        results = JackknifePlus.from_arrays(X[:n], y[:n]).fit()
+        return lambda: results.predict_distribution(X[n:]).crps(y[n:])
+
+    # The smallest size takes the exact sum, and the other two take the shortcut.
+    for n in (20_000, 200_000):
+        long, short = growth(scoring(n), scoring(n // 10))
+        within(f"Jackknife+ `crps`, n = m = {n:,}", long, f"itself at {n // 10:,}", short, 15)
+
+
+CASES = [bands, band_quality, distributions, crps_growth]
