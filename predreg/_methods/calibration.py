@@ -7,7 +7,7 @@ stratum.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,7 +22,11 @@ from predreg._methods import cross_conformal
 from predreg._methods.calibration_weights import CalibrationWeights
 from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Request
-from predreg._methods.held_out_predictions import FitWithHeldOut, ScoredPredictions
+from predreg._methods.held_out_predictions import (
+    FitWithHeldOut,
+    HeldOutPredictions,
+    ScoredPredictions,
+)
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
 from predreg._methods.jumps import AroundFit, AroundHeldOutFits, Jumps
@@ -157,7 +161,9 @@ class Calibration:
         return result
 
     def jumps(self, rows: Rows) -> Iterator[tuple[RowSelection, Jumps]]:
-        kind = AroundHeldOutFits if self.method.uses_held_out_fits else AroundFit
+        kind: Callable[[HeldOutPredictions, RankedScores], Jumps] = AroundFit
+        if self.method.uses_held_out_fits:
+            kind = partial(AroundHeldOutFits, changes={})
         for _, part, _, _, predictions in self._parts(rows, True, 0.0):
             yield part, kind(predictions.upper, predictions.upper_scores)
 

@@ -113,6 +113,14 @@ class HeldOutPredictions:
     def has_scale_ratios(self) -> bool:
         return self._differences.scale_ratios is not None
 
+    @property
+    def delta_factors(self) -> tuple[Array, Array] | None:
+        """(W, D), if the standardised deltas are the product WD' and the scale ratios are all 1."""
+        factors = self._differences.deltas.factors
+        if factors is None or self.has_scale_ratios:
+            return None
+        return factors[0][self._run] / self.scale[:, None], factors[1]
+
     def _standardised(self, rows: Index, fits: Index) -> tuple[Array, Array | float]:
         return self._differences.standardised(rows + self._run.start, fits)
 

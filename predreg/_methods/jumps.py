@@ -14,8 +14,16 @@ from predreg._core.blocks import blocks, row_norms
 from predreg._core.lines import Lines
 from predreg._core.selection import smallest
 from predreg._core.types import Array, Bounds, Index
+from predreg._methods.crps_change import CrpsChange
 from predreg._methods.held_out_predictions import HeldOutPredictions
 from predreg._methods.ranked_scores import RankedScores
+
+# The largest relative error of a CRPS that is not summed exactly.
+_CRPS_TOLERANCE = 1e-6
+# With fewer new rows, the exact sums cost less than the bound on that error. With fewer jumps, the
+# bound is seldom small enough.
+_MANY_ROWS = 100
+_MANY_JUMPS = 1000
 
 
 class Jumps(Protocol):
@@ -40,8 +48,8 @@ class Jumps(Protocol):
         A jump is NaN if its training row ties with the new row whatever the response.
         """
 
-    def quick_crps(self, y: Array) -> Array | None:
-        """Return each row's CRPS, or None if there is no faster way than through `table`."""
+    def quick_crps(self, y: Array) -> Array:
+        """Return each row's CRPS, or NaN where there is no faster way than through `table`."""
 
 
 def crps(table: Array, y: Array) -> Array:
@@ -84,10 +92,10 @@ class AroundFit:
     def table(self, rows: Index) -> Array:
         return self.predictions.restored(self.scores.ordered, rows)
 
-    def quick_crps(self, y: Array) -> Array | None:
+    def quick_crps(self, y: Array) -> Array:
         """Return each row's CRPS from cumulative sums of the scores, which all rows share."""
-        if not (n := self.count):
-            return None
+        if not (n := self.count) or not np.isfinite(self.scores.ordered[[0, -1]]).all():
+            return np.full(len(y), np.nan)
         # Centring on the median keeps the sums from losing digits.
         middle = self.scores.ordered[n // 2]
         ordered = self.scores.ordered - middle
@@ -101,7 +109,12 @@ class AroundFit:
 
 @dataclass(frozen=True)
 class AroundHeldOutFits(AroundFit):
-    """The jumps Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ, as in jackknife+ and CV+."""
+    """The jumps Cᵢ = μ₋ᵢ(x) + s₋ᵢ(x)·scoreᵢ, as in jackknife+ and CV+.
+
+    `changes` keeps the sums behind `quick_crps` for the next part of the new rows.
+    """
+
+    changes: dict[RankedScores, CrpsChange]
 
     def count_below(self, points: Bounds) -> tuple[Index, Index]:
         return self.predictions.count_below(self.scores, points)
@@ -113,8 +126,23 @@ class AroundHeldOutFits(AroundFit):
         means, scales = self.predictions.held_out(rows, self.scores.fold)
         return means + scales * self.scores.values
 
-    def quick_crps(self, y: Array) -> None:
-        return None
+    def quick_crps(self, y: Array) -> Array:
+        """Return the CRPS of the rows for which `CrpsChange` is sure to be accurate."""
+        scores = self.scores
+        is_worthwhile = scores in self.changes or (
+            len(y) >= _MANY_ROWS and self.count >= _MANY_JUMPS
+        )
+        if not is_worthwhile or (factors := self.predictions.delta_factors) is None:
+            return np.full(len(y), np.nan)
+        plain = super().quick_crps(y)
+        if np.isnan(plain).all():
+            return plain
+        w, steps = factors
+        if scores not in self.changes:
+            self.changes[scores] = CrpsChange(scores.ordered, steps.take(scores.ordered_fold, 0))
+        scale = self.predictions.scale
+        point = self._standardised(y)
+        return scale * self.changes[scores].of(w, point, plain / scale, _CRPS_TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -172,5 +200,5 @@ class PredictionMachine:
             result[rows] = smallest(np.where(np.isnan(table), np.inf, table), own)
         return result
 
-    def quick_crps(self, y: Array) -> None:
-        return None
+    def quick_crps(self, y: Array) -> Array:
+        return np.full(len(y), np.nan)

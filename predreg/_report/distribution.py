@@ -179,6 +179,9 @@ class PredictiveDistribution:
     def crps(self, y: float | RowValues) -> Array:
         """Return the continuous ranked probability score of the jumps. Lower is better.
 
+        With many rows, a faster formula is used wherever its relative error is sure to be below
+        one in a million.
+
         Parameters
         ----------
         y : float, str or array_like
@@ -192,15 +195,14 @@ class PredictiveDistribution:
         rows = self._encoded.rows
         given = self._responses(y)
         result = np.empty(len(rows))
-        is_plain = np.isinf(self._limits).all()
+        is_plain = np.isinf(self._limits).all() and not self._original_scale
         for part, jumps in self._fitted.engine.jumps(rows):
             truth = np.nan_to_num(given[part])
-            scores = jumps.quick_crps(truth) if is_plain and not self._original_scale else None
-            if scores is None:
-                scores = np.empty(len(truth))
-                for block in blocks(len(truth), jumps.count):
-                    table = np.clip(jumps.table(np.arange(block.start, block.stop)), *self._limits)
-                    scores[block] = crps(self._undo(table), truth[block])
+            scores = jumps.quick_crps(truth) if is_plain else np.full(len(truth), np.nan)
+            left = np.flatnonzero(np.isnan(scores))
+            for block in blocks(len(left), jumps.count):
+                table = np.clip(jumps.table(left[block]), *self._limits)
+                scores[left[block]] = crps(self._undo(table), truth[left[block]])
             result[part] = scores
         return self._restored(np.where(np.isnan(given), np.nan, result))
 
