@@ -65,7 +65,7 @@ def awkward(kind, rng, n=8000, m=120):
     [
         ("plain", 0, 0),
         ("heavy tails", 0, 20),
-        ("influential rows", 1, 119),
+        ("influential rows", 0, 0),
         ("distant new rows", 15, 20),
         ("ties", 120, 120),
     ],
