@@ -65,13 +65,18 @@ def rounded_outward(
 
     `centre` is the prediction from which the bounds were computed.
     """
+    return lower - padding(lower, centre, noise), upper + padding(upper, centre, noise)
 
-    def padding(bound: Array) -> Array:
-        error: Array = np.abs(bound - centre)
-        error *= _RELATIVE
-        error += 2 * EPS * np.abs(bound)
-        error += noise
+
+def padding(bound: Array, centre: Array | float, noise: Array | float) -> Array:
+    """Return how far `rounded_outward` moves each bound."""
+    error: Array = bound - centre
+    np.abs(error, out=error)
+    error *= _RELATIVE
+    own = np.abs(bound)
+    own *= 2 * EPS
+    error += own
+    error += noise
+    if not error.max(initial=0.0) < _LARGEST:
         np.fmin(error, _LARGEST, out=error)  # An infinite bound stays as it is.
-        return error
-
-    return lower - padding(lower), upper + padding(upper)
+    return error

@@ -30,6 +30,7 @@ Rank: TypeAlias = Any  # An array of ranks from 1, or of floats with calibration
 _FEW_COLUMNS = 64
 _FEW_VALUES = 2**14
 _POOLS_KEPT = 32
+_SAMPLE = 2**12
 
 
 def smallest(values: Array, rank: Index) -> Array:
@@ -38,6 +39,24 @@ def smallest(values: Array, rank: Index) -> Array:
     `values` is a vector or a matrix. For a matrix, `rank` has a row for each of its rows.
     """
     return among_sorted(np.sort(values), rank)
+
+
+def kth_smallest(values: Array, k: int) -> float:
+    """Return the k-th smallest value of a vector, for k from 1 to its length.
+
+    A long vector is not copied whole. As in the method of Floyd and Rivest, a sample suggests a
+    bracket for the answer, and a count confirms it.
+    """
+    if len(values) > 64 * _SAMPLE:
+        sample = np.sort(values[:: len(values) // _SAMPLE])
+        place = k * len(sample) // len(values)
+        margin = 4 * int(np.sqrt(min(place, len(sample) - place))) + 4
+        low, high = among_sorted(sample, np.array([place - margin, place + margin]))
+        under = values < low
+        inside = values[(values <= high) ^ under]
+        if 1 <= (left := k - int(np.count_nonzero(under))) <= len(inside):
+            values, k = inside, left
+    return float(np.partition(values, k - 1)[k - 1])
 
 
 def among_sorted(ordered: Array, rank: Index) -> Array:
@@ -93,7 +112,7 @@ class Pool:
     def _quantile(self, values: Array, rank: Any) -> float:
         """Return an order statistic of one value per column. `rank` counts `below` too."""
         if self.weight is None:
-            return float(np.partition(values, rank - self.below - 1)[rank - self.below - 1])
+            return kth_smallest(values, rank - self.below)
         order = np.argsort(values)
         at = np.searchsorted(np.cumsum(self.weight[order]), rank - self.below)
         return float(values[order[min(at, len(order) - 1)]])

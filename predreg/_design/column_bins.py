@@ -84,10 +84,10 @@ class ColumnSample:
 
 
 def sampled_rows(is_scored: Mask) -> Index:
-    rows = np.flatnonzero(is_scored)
-    if len(rows) > _MOST_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
-    return rows
+    if (count := int(np.count_nonzero(is_scored))) <= _MOST_ROWS:
+        return np.flatnonzero(is_scored)
+    drawn = np.sort(np.random.default_rng(0).choice(count, _MOST_ROWS, replace=False))
+    return drawn if count == len(is_scored) else np.flatnonzero(is_scored)[drawn]
 
 
 def sample_of_table(table: pd.DataFrame, y: Array, is_scored: Mask) -> ColumnSample:

@@ -64,7 +64,7 @@ class Encoded:
 
     def only(self, keep: Mask) -> "Encoded":
         """Return these rows with those outside `keep`, a mask over all rows, made incomplete."""
-        if keep[self.complete].all():
+        if not (self.complete & ~keep).any():
             return self
         which = np.flatnonzero(keep[self.complete])
         y = None if self.y is None else self.y[which]

@@ -118,15 +118,11 @@ class Band:
         lower, upper = (_BandSide(pair, pick) for pick in (np.minimum, np.maximum))
         return lower.predictions(rows), upper.predictions(rows), centre.fit.predict(rows)
 
-    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
-        """Return what each scored row adds to the lower and to the upper prediction.
+    def sizes(self, scored: Index | slice) -> Array:
+        return np.maximum(-self.over_lower[scored], self.over_upper[scored])
 
-        If `signed`, each side has its own residual. Otherwise they are -R and R for the score R.
-        """
-        if signed:
-            return self.over_lower[scored], self.over_upper[scored]
-        score = np.maximum(-self.over_lower[scored], self.over_upper[scored])
-        return -score, score
+    def signed(self, scored: Index | slice) -> Bounds:
+        return self.over_lower[scored], self.over_upper[scored]
 
 
 class _Pair:

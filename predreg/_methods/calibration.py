@@ -30,7 +30,7 @@ from predreg._methods.held_out_predictions import (
 from predreg._methods.holdouts import HoldOut
 from predreg._methods.jackknife import around_fit, jackknife_minmax, jackknife_plus
 from predreg._methods.jumps import AroundFit, AroundHeldOutFits, Jumps
-from predreg._methods.ranked_scores import RankedScores
+from predreg._methods.ranked_scores import NegatedScores, RankedScores
 from predreg._methods.scores import Score, Scores
 
 RowSelection = Index | slice
@@ -205,9 +205,12 @@ class Calibration:
             scored = self._scored[stratum]
             fold = self.fold[scored]
             weight = self.calibration_weights.of(scored)
-            lower, upper = self.scores.scores(scored, signed)
-            pair = RankedScores(lower, fold, weight), RankedScores(upper, fold, weight)
-            self._known_ranked_scores[stratum, signed] = pair
+            if signed:
+                below, above = (RankedScores(s, fold, weight) for s in self.scores.signed(scored))
+            else:
+                above = RankedScores(self.scores.sizes(scored), fold, weight)
+                below = NegatedScores(above)
+            self._known_ranked_scores[stratum, signed] = below, above
         return self._known_ranked_scores[stratum, signed]
 
     def _parts(

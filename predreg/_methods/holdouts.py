@@ -46,7 +46,8 @@ class OneFit:
     def run(self, estimator: Estimator, sample: Sample, workers: Workers) -> HeldOut:
         fit = self.fit(estimator, sample)
         resid = sample.y - fit.predict(sample.rows)
-        return HeldOut(fit, None, np.where(self.fold == 0, resid, np.nan))
+        resid[self.fold != 0] = np.nan
+        return HeldOut(fit, None, resid)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from predreg._core.merging import SortedLists
-from predreg._core.selection import Rank, Selection, among_sorted
+from predreg._core.selection import Rank, Selection, among_sorted, kth_smallest
 from predreg._core.types import Array, Index
 
 # With at least this many rows in an average fold, selection goes fold by fold.
@@ -27,14 +27,18 @@ class RankedScores:
     """
 
     def __init__(self, values: Array, fold: Index, weight: Array | None = None) -> None:
-        self.values = values
+        self._values = values
         self.fold = fold
         self.weight = weight
         self._found: dict[int, float] = {}
         self._selections: tuple[tuple[Array, Selection, float, float], ...] = ()
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self._values)
+
+    @cached_property
+    def values(self) -> Array:
+        return self._values
 
     @cached_property
     def total(self) -> float:
@@ -67,7 +71,7 @@ class RankedScores:
         if rank.size == 1 and self.weight is None and 1 <= rank.item() <= len(self):
             # The first few ranks that are asked for are cheaper to find without sorting.
             if (k := rank.item()) not in self._found and len(self._found) < 4:
-                self._found[k] = np.partition(self.values, k - 1)[k - 1]
+                self._found[k] = kth_smallest(self.values, k)
             if k in self._found:
                 return np.full(rank.shape, self._found[k])
         if self.weight is not None:
@@ -121,3 +125,24 @@ class RankedScores:
         selection = Selection(self.values, sizes, self.weight)
         self._selections = (size, selection, *units), *self._selections[:1]
         return selection, *units
+
+
+class NegatedScores(RankedScores):
+    """The scores -R of the lower bound, which share work with the scores R of the upper one."""
+
+    def __init__(self, upper: RankedScores) -> None:
+        super().__init__(upper.values, upper.fold, upper.weight)
+        self._upper = upper
+
+    @cached_property
+    def values(self) -> Array:
+        return -self._upper.values
+
+    @cached_property
+    def folds(self) -> Index:
+        return self._upper.folds
+
+    def smallest(self, rank: Rank) -> Array:
+        if self.weight is not None:
+            return super().smallest(rank)
+        return -self._upper.smallest(len(self) + 1 - rank)

@@ -14,7 +14,7 @@ from predreg._core.types import Array, Bounds, Index
 from predreg._core.workers import Workers
 from predreg._estimators.base import ApproximationCheck, Estimator, HeldOut
 from predreg._estimators.sample import Rows, Sample
-from predreg._estimators.scale import Scale, ScaleRule, fit_scale
+from predreg._estimators.scale import KnownScale, Scale, ScaleRule, fit_scale
 from predreg._methods.held_out_predictions import FitWithHeldOut, HeldOutPredictions
 from predreg._methods.holdouts import HoldOut
 
@@ -31,11 +31,11 @@ class Scores(Protocol):
     ) -> tuple[HeldOutPredictions, HeldOutPredictions, Array]:
         """Return the lower prediction, the upper prediction and μ at the new rows."""
 
-    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
-        """Return what each scored row adds to the lower and to the upper prediction.
+    def sizes(self, scored: Index | slice) -> Array:
+        """Return the score R of each scored row, in units of the scale."""
 
-        Both are in units of the scale. Unless they are `signed`, they are -R and R.
-        """
+    def signed(self, scored: Index | slice) -> Bounds:
+        """Return what each scored row adds to the lower and to the upper prediction for `tails`."""
 
     def mend(self, lower: Array, upper: Array) -> None:
         """Repair crossed bounds in place, unless they are meant to stand for the empty set."""
@@ -87,13 +87,13 @@ class Residuals:
         predictions = HeldOutPredictions(centre, self.scale, rows)
         return predictions, predictions, predictions.mean
 
-    def scores(self, scored: Index | slice, signed: bool) -> Bounds:
+    def sizes(self, scored: Index | slice) -> Array:
+        return np.abs(self.values[scored])
+
+    def signed(self, scored: Index | slice) -> Bounds:
         values = self.values[scored]
-        if signed:
-            # A row that no fit could score must count against both bounds.
-            return np.where(values == np.inf, -np.inf, values), values
-        sizes = np.abs(values)
-        return -sizes, sizes
+        # A row that no fit could score must count against both bounds.
+        return np.where(values == np.inf, -np.inf, values), values
 
 
 @dataclass(frozen=True)
@@ -109,5 +109,7 @@ class ResidualScore:
     def measure(
         self, held: HeldOut, hold_out: HoldOut, sample: Sample, workers: Workers
     ) -> tuple[Scores, ApproximationCheck | None]:
+        if isinstance(self.rule, KnownScale) and sample.rows.scale is None:
+            return Residuals(self.rule, held.resid), held.check
         scale, own = fit_scale(self.rule, self.estimator, sample, hold_out.fold, held, workers)
         return Residuals(scale, held.resid / own), held.check

@@ -10,7 +10,7 @@ from predreg._core.blocks import blocks
 from predreg._core.errors import InputError
 from predreg._core.ranks import Miscoverage
 from predreg._core.regions import region_rounded_outward
-from predreg._core.rounding import rounded_outward
+from predreg._core.rounding import padding
 from predreg._core.types import Array, Bounds
 from predreg._design import cautions
 from predreg._design.encoded import Design, Encoded
@@ -259,22 +259,23 @@ def finished_bounds(
     unless `keep_crossed` asks to leave them as R does.
     """
     is_limited = limits != (-np.inf, np.inf)
-    for block in blocks(len(mean), lower.shape[1], 2**14):
+    for block in blocks(len(mean), lower.shape[1], 2**15):
         low = lower[block]
         high = upper[block]
         if inflate:
-            low = low - inflate
-            high = high + inflate
-        low, high = rounded_outward(low, high, mean[block, None], noise)
+            low -= inflate
+            high += inflate
+        low -= padding(low, mean[block, None], noise)
+        high += padding(high, mean[block, None], noise)
+        # Bounds that are in order are neither empty nor in need of any other repair.
+        if not is_limited and (low < high).all():
+            continue
         empty = (low == np.inf) | (high == -np.inf) | (low > high if not keep_crossed else False)
         if is_limited:
-            low = np.clip(low, *limits)
-            high = np.clip(high, *limits)
-        if empty.any():
-            low[empty] = np.inf
-            high[empty] = -np.inf
-        lower[block] = low
-        upper[block] = high
+            np.clip(low, *limits, out=low)
+            np.clip(high, *limits, out=high)
+        low[empty] = np.inf
+        high[empty] = -np.inf
     return lower, upper
 
 

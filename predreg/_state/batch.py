@@ -182,16 +182,19 @@ def reference_sample(
     rng = np.random.default_rng(0)
     resid = engine.held_out_resid
     has_numbers = numbers_of(rows.take(slice(1)), engine.fit) is not None
-    pool = np.arange(len(rows)) if cluster is None else one_of_each(cluster, rng)
-    if rows.ratio is not None:
-        pool = np.flatnonzero(rng.random(len(rows)) * rows.ratio.max() < rows.ratio)
-    if not unscored[pool].all():
-        pool = pool[~unscored[pool]]
-    if not has_numbers and resid is not None:
-        pool = pool[np.isfinite(resid[pool])]
     # The sample is saved with the model, so aim at 2¹⁵ numbers, within 100 to 1,000 rows.
-    count = min(len(pool), int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000)))
-    some = rng.choice(pool, count, replace=False)
+    count = int(np.clip(2**15 // (rows.X.shape[1] + 1), 100, 1000))
+    if cluster is None and rows.ratio is None and has_numbers and not unscored.any():
+        some = rng.choice(len(rows), min(count, len(rows)), replace=False)
+    else:
+        pool = np.arange(len(rows)) if cluster is None else one_of_each(cluster, rng)
+        if rows.ratio is not None:
+            pool = np.flatnonzero(rng.random(len(rows)) * rows.ratio.max() < rows.ratio)
+        if not unscored[pool].all():
+            pool = pool[~unscored[pool]]
+        if not has_numbers and resid is not None:
+            pool = pool[np.isfinite(resid[pool])]
+        some = rng.choice(pool, min(count, len(pool)), replace=False)
     if (numbers := numbers_of(rows.take(some), engine.fit)) is not None:
         return numbers
     if resid is None:

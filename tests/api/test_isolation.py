@@ -49,3 +49,22 @@ def test_the_callers_data_and_the_results_are_independent(cls, arrays, table):
     assert str(fitted.summary()) == summary
     if cls in BATCH:
         assert_close(fitted.fittedvalues + fitted.resid, before[1] if arrays else before[1].y)
+
+
+def test_ready_predictions_are_not_shared_with_the_results(rng):
+    old, noise, new = rng.normal(size=(3, 50))
+    rows = pd.DataFrame({"p": old, "y": old + noise}, copy=False)
+    fresh = pd.DataFrame({"p": new}, copy=False)
+    results = predreg.conformalize("p", rows, "y")
+    intervals, distribution = results.predict_interval(fresh), results.predict_distribution(fresh)
+    predictions = results.predict(fresh)
+
+    def answers():
+        found = results.fittedvalues, results.resid, predictions, distribution.ppf(0.5)
+        return np.column_stack([*found, intervals.mean, intervals.lower])
+
+    before = answers()
+    old[:] = new[:] = 0
+    assert not rows.p.any()
+    assert not fresh.p.any()
+    np.testing.assert_array_equal(answers(), before)

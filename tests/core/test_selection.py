@@ -9,7 +9,7 @@ from predreg._core.blocks import repeated_rows
 from predreg._core.extremes import extremes
 from predreg._core.merging import SortedLists
 from predreg._core.regions import covered
-from predreg._core.selection import order_statistic
+from predreg._core.selection import kth_smallest, order_statistic
 
 seeds = st.integers(0, 2**32)
 
@@ -43,6 +43,19 @@ def test_pruned_selection_equals_sorting(seed, scale, ties):
     found = order_statistic(product, rank, product.base, product.reach, product.size)
     expected = by_sorting(product.base + product.W @ product.D.T, rank)
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize("kind", ["continuous", "tied", "infinite", "misleading sample"])
+def test_one_order_statistic_of_a_long_vector(kind, rng):
+    values = rng.normal(size=100 * 4096)
+    if kind == "tied":
+        values = values.round()
+    if kind == "infinite":
+        values[rng.random(len(values)) < 0.2] = np.inf
+    if kind == "misleading sample":
+        values[::100] += 3
+    ranks = np.array([1, 2, 1000, 200_000, 370_000, len(values) - 1, len(values)])
+    assert [kth_smallest(values, k) for k in ranks] == np.sort(values)[ranks - 1].tolist()
 
 
 def test_pruning_skips_most_of_the_matrix(rng):

@@ -18,7 +18,7 @@ from predreg._adapters.base import (
 )
 from predreg._adapters.statsmodels import fits
 from predreg._adapters.trained.containers import becomes_pandas, source_of
-from predreg._adapters.trained.design import PredictionsDesign, has_known_levels, only
+from predreg._adapters.trained.design import PredictionsDesign, as_columns, has_known_levels, only
 from predreg._adapters.trained.function import Function
 from predreg._adapters.trained.live import LivePredictor
 from predreg._adapters.trained.model import ModelPredictor
@@ -103,7 +103,7 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
     rows, own = only(data, source, known)
     calibrated = [_calibrated(predictor, rows, own) for predictor in predictors]
     predictors = [predictor for predictor, _ in calibrated]
-    X = np.column_stack([predictions for _, predictions in calibrated])
+    X = as_columns([predictions for _, predictions in calibrated])
 
     design = PredictionsDesign(predictors, response.name, response.left)
     encoded = design.encoded(source, known, X)
@@ -113,7 +113,8 @@ def calibration_rows(models: list[Any], data: Any, y: Any, missing: str) -> Prep
     design = replace(design, response=response.name, left=response.left)
     _refuse_gaps(design, known & ~encoded.complete, source, response.values, missing)
     has_response = ~np.isnan(response.values)
-    encoded = replace(encoded, y=response.values[encoded.complete]).only(has_response)
+    values = response.values if encoded.complete.all() else response.values[encoded.complete]
+    encoded = replace(encoded, y=values).only(has_response)
     _refuse_leakage(design, encoded)
 
     named = predictors[0].names

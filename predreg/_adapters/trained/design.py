@@ -78,15 +78,16 @@ class PredictionsDesign:
         ]
         known = has_known_levels(predictors, source, unseen)
         rows, own = only(new, source, known)
-        X = np.empty((len(own.index), len(predictors)))
-        for column, predictor in enumerate(predictors if len(X) else []):
-            X[:, column] = predictor.predict(rows, own)
+        if not len(own.index):
+            return self.encoded(source, known, np.empty((0, len(predictors))))
+        X = as_columns([predictor.predict(rows, own) for predictor in predictors])
         return self.encoded(source, known, X)
 
     def encoded(self, source: Source, known: Mask, X: Array) -> Encoded:
         """Return the rows that have all their predictions. X has those of the `known` rows."""
         complete = known.copy()
-        complete[known] = ~np.isnan(X.sum(axis=1) if X.shape[1] > 1 else X[:, 0])
+        if (lacking := np.isnan(X.sum(axis=1) if X.shape[1] > 1 else X[:, 0])).any():
+            complete[known] = ~lacking
         if all(predictor.names for predictor in self.predictors):
             names = [name for predictor in self.predictors for name in predictor.names]
             source = replace(source, predictors=names)
@@ -103,6 +104,11 @@ class PredictionsDesign:
                 "np.maximum(model.predict(rows), 0.1)."
             )
         return encoded.along_with(scale=scale)
+
+
+def as_columns(predictions: list[Array]) -> Array:
+    """Return the predictions side by side. A single column is not copied, and must not change."""
+    return predictions[0][:, None] if len(predictions) == 1 else np.column_stack(predictions)
 
 
 def has_known_levels(predictors: list[Predictor], source: Source, unseen: Unseen | None) -> Mask:

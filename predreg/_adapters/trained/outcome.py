@@ -21,11 +21,15 @@ _CAUSES = (
 def warn_unless_predictions_of_y(y: Array, predictions: Array, cluster: Index | None) -> None:
     """Warn if the predictions nearly all err to one side, or are far worse than a constant."""
     # The rows of a cluster err together, so only one of them counts.
-    places = np.arange(len(y)) if cluster is None else np.unique(cluster, return_index=True)[1]
-    if len(places) > _MOST_ROWS:
-        places = places[np.linspace(0, len(places) - 1, _MOST_ROWS).astype(np.intp)]
-    y = y[places]
-    errors = y - predictions[places]
+    if cluster is not None:
+        firsts = np.unique(cluster, return_index=True)[1]
+        y = y[firsts]
+        predictions = predictions[firsts]
+    if len(y) > _MOST_ROWS:
+        places = np.linspace(0, len(y) - 1, _MOST_ROWS).astype(np.intp)
+        y = y[places]
+        predictions = predictions[places]
+    errors = y - predictions
     if len(y) < 5 or not np.ptp(y):
         return
     # A constant at the mean has this share of its errors on their rarer side.

@@ -100,7 +100,9 @@ class ConditionalCalibration(Calibration):
 
     def _scores_of(self, side: str) -> Array:
         """Return the scores for misses "below", "above" or on "both" sides. Larger is worse."""
-        lower, upper = self.scores.scores(self._scored[0], signed=side != "both")
+        if side == "both":
+            return self.scores.sizes(self._scored[0])
+        lower, upper = self.scores.signed(self._scored[0])
         return -lower if side == "below" else upper
 
     @cached_property
