@@ -29,6 +29,9 @@
 #' one. For its intervals, give `groups` and `exchangeable = "groups"`. Without `groups`, a new
 #' subject gets a warning, unless [conformalize()] was given only new subjects.
 #'
+#' The next visit of a known subject is harder to predict than the visits in the middle of its
+#' series. `vignette("predreg")` shows how to calibrate on each subject's last visit.
+#'
 #' @seealso [jackknife_plus()], [conformalize()], [r_estimator()]
 #' @examplesIf predreg_available() && requireNamespace("nlme", quietly = TRUE)
 #' model <- nlme::lme(distance ~ age, nlme::Orthodont, ~ 1 | Subject)

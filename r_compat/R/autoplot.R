@@ -17,7 +17,9 @@ utils::globalVariables(".data")
 #' @param object A fit, a protocol, a comparison or a distribution.
 #' @param ... For a fit, options of [predict.predreg_fit()].
 #' @return A ggplot.
-#' @examplesIf predreg_available() && requireNamespace("ggplot2")
+#' @seealso [plot.predreg_fit()] draws with base graphics. [augment.predreg_fit()] gives the bounds,
+#'   for a plot of your own.
+#' @examplesIf predreg_available() && requireNamespace("ggplot2", quietly = TRUE)
 #' ggplot2::autoplot(jackknife_plus(dist ~ speed, cars), level = 0.8, along = "speed")
 #' @exportS3Method ggplot2::autoplot
 autoplot.predreg_fit <- function(object, newdata = NULL, level = 0.95, along = NULL, ...,

@@ -34,7 +34,7 @@
 #'   within each. `~ a + b` stands for the combinations of two columns.
 #' @param conditional The kinds of rows within which coverage is to hold, as a formula such as
 #'   `~ sex + region + bs(age, df = 4)`, or as a matrix. The groups may overlap, and numbers are
-#'   allowed (Gibbs, Cherian and Candes 2023). In `split_conformal()` and [conformalize()], a term
+#'   allowed (Gibbs, Cherian and Candès 2023). In `split_conformal()` and [conformalize()], a term
 #'   may use `prediction`; `jackknife()` has no guarantee. A new row that too few calibration rows
 #'   resemble gets infinite bounds, with a warning. It does not go with `by`, `groups` or `shift`.
 #' @param groups The clusters, such as subjects. The rows of a cluster are held out together.
@@ -66,17 +66,48 @@
 #' @param grid The responses to try, or how many to spread around each prediction. Least squares
 #'   needs no grid.
 #' @return A `predreg_fit`; see [predict.predreg_fit()] and [predreg_methods].
+#' @references
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics* 49(1), 486-507.
+#'
+#' Lei, J., G'Sell, M., Rinaldo, A., Tibshirani, R. J. and Wasserman, L. (2018). Distribution-free
+#' predictive inference for regression. *Journal of the American Statistical Association* 113(523),
+#' 1094-1111.
+#'
+#' Vovk, V. (2015). Cross-conformal predictors. *Annals of Mathematics and Artificial Intelligence*
+#' 74, 9-28.
+#'
+#' Kim, B., Xu, C. and Barber, R. F. (2020). Predictive inference is free with the
+#' jackknife+-after-bootstrap. *Advances in Neural Information Processing Systems* 33.
+#'
+#' Romano, Y., Patterson, E. and Candès, E. J. (2019). Conformalized quantile regression. *Advances
+#' in Neural Information Processing Systems* 32.
+#'
+#' Tibshirani, R. J., Barber, R. F., Candès, E. J. and Ramdas, A. (2019). Conformal prediction under
+#' covariate shift. *Advances in Neural Information Processing Systems* 32.
+#'
+#' Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+#' guarantees. arXiv:2305.12616.
+#' @seealso [coverage()] judges a fit on new rows, [diagnose()] tests its assumptions, and
+#'   [compare_methods()] helps to choose a method. [conformalize()] refits nothing.
+#'   `vignette("predreg")` is a tour.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 #' predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 #'
+#' # A fitted model can take the place of the formula.
 #' jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "pearson")
-#'
 #' set.seed(1)
 #' cv_plus(loess(dist ~ speed, cars))
-#' bootstrap_plus(dist ~ speed, cars, resamples = 30)
+#'
+#' # Widths that grow with the speed.
 #' cv_plus(dist ~ speed, cars, folds = 5, scale = ~ sqrt(speed))
+#'
+#' # A guarantee within each species.
 #' split_conformal(Sepal.Length ~ Petal.Length, iris, by = ~Species)
+#'
+#' # The other methods.
+#' bootstrap_plus(dist ~ speed, cars, resamples = 30)
 #' cross_conformal(dist ~ speed, cars)
 #' full_conformal(dist ~ speed, cars)
 #' jackknife_minmax(dist ~ speed, cars)

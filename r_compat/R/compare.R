@@ -20,6 +20,11 @@
 #'   be columns. `folds` and the like go to the methods that have them.
 #' @return A `predreg_comparison`: a list with the tibbles `table`, of means and standard errors,
 #'   and `splits`. It has `print()`, `tidy()`, `plot()` and `autoplot()` methods.
+#' @references
+#' Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+#' estimation. *Journal of the American Statistical Association* 102(477), 359-378.
+#' @seealso [jackknife_plus()] describes the methods. [coverage()] judges one fit, and
+#'   [plot.predreg_comparison()] draws a comparison.
 #' @examplesIf predreg_available()
 #' compare_methods(dist ~ speed, cars, level = 0.8, n_splits = 3)
 #' @export

@@ -24,6 +24,19 @@
 #' @param ... `unseen`, `subset` and `na.action`, as for [jackknife_plus()].
 #' @inheritParams jackknife_plus
 #' @return A `predreg_fit`; see [predict.predreg_fit()].
+#' @references
+#' Lei, J., G'Sell, M., Rinaldo, A., Tibshirani, R. J. and Wasserman, L. (2018). Distribution-free
+#' predictive inference for regression. *Journal of the American Statistical Association* 113(523),
+#' 1094-1111.
+#'
+#' Romano, Y., Patterson, E. and Candès, E. J. (2019). Conformalized quantile regression. *Advances
+#' in Neural Information Processing Systems* 32.
+#'
+#' Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+#' guarantees. arXiv:2305.12616.
+#' @seealso [cv_plus()] refits the model, and needs no rows to be set aside. [coverage()] judges the
+#'   intervals, and [save_predreg()] saves them without the model. `vignette("predreg")` has a
+#'   tidymodels workflow.
 #' @examplesIf predreg_available()
 #' model <- lm(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
 #' predict(conformalize(model, iris[c(FALSE, TRUE), ]), iris[1, ], level = 0.9)

@@ -19,6 +19,14 @@
 #' @return `cdf()` is the probability of `y` or less, `sf()` that of more, and `crps()` the
 #'   continuous ranked probability score; each has a number for each row. `ppf()` gives quantiles,
 #'   as a matrix if there are several. A tie at `y` counts half, so for counts ask at `y + 0.5`.
+#' @references
+#' Vovk, V., Shen, J., Manokhin, V. and Xie, M. (2019). Nonparametric predictive distributions based
+#' on conformal prediction. *Machine Learning* 108, 445-474.
+#'
+#' Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+#' estimation. *Journal of the American Statistical Association* 102(477), 359-378.
+#' @seealso [predict.predreg_fit()] gives intervals, and [autoplot.predreg_distribution()] draws
+#'   with ggplot2.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(dist ~ speed, cars, scale = ~ sqrt(speed))
 #' stopping <- predict_distribution(fit, data.frame(speed = c(10, 20)))

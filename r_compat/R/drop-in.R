@@ -14,6 +14,11 @@
 #' @return A list of three: lower bounds and upper bounds, as matrices with a row for each new row
 #'   and a column for each level; and a flag, which is 0 normally, 1 if the column counts differ
 #'   and 2 if there are too few rows.
+#' @references
+#' Vovk, V., Nouretdinov, I. and Gammerman, A. (2009). On-line predictive linear regression. *Annals
+#' of Statistics* 37(3), 1566-1590.
+#' @seealso [online_predict()] has the same predictors, from a formula. [jackknifeplus_c_wrapper()]
+#'   stands in for the package jackknifeplus.
 #' @examplesIf predreg_available()
 #' train <- as.matrix(mtcars[-(1:2), c("wt", "hp", "mpg")])
 #' test <- as.matrix(mtcars[1:2, c("wt", "hp")])
@@ -68,6 +73,11 @@ pack_numbers <- function(values, name) {
 #' @param a The probability of a miss. For several, all the lower bounds come first.
 #' @param K The number of folds, which are consecutive rows.
 #' @return `c(lower, upper)` for one new row, and a matrix with those columns for several.
+#' @references
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics* 49(1), 486-507.
+#' @seealso [jackknife_plus()] has the same methods, from a formula. [iidpred()] stands in for the
+#'   package PredictiveRegression.
 #' @examplesIf predreg_available()
 #' x <- cbind(1, cars$speed)
 #' jackknifeplus_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)

@@ -15,6 +15,9 @@
 #' @param loo `"approx"` leaves each row out by one Newton step, which makes the guarantee
 #'   asymptotic. `"exact"` refits.
 #' @return An estimator, for the `estimator` or `scale` argument of [jackknife_plus()].
+#' @references
+#' Cong and Liu (2025). Accelerating conformal prediction via approximate leave-one-out.
+#' @seealso [jackknife_plus()] takes an estimator. [r_estimator()] makes one from any R model.
 #' @examplesIf predreg_available()
 #' jackknife_plus(mpg ~ wt + hp, mtcars, estimator = least_squares(ridge = 1))
 #' jackknife_plus(breaks ~ wool + tension, warpbreaks, estimator = penalized_glm("poisson"))

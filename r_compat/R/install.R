@@ -16,8 +16,12 @@
 #'   was made from another Python, an error says how to replace it.
 #' @return The path of the Python that has the package, invisibly. `predreg_available()` starts
 #'   Python, and says whether the package can be used.
+#' @seealso [reticulate::use_python()] chooses another Python, and
+#'   [reticulate::virtualenv_install()] adds packages such as scikit-learn.
 #' @examples
-#' try(install_predreg("predreg on PyPI"))
+#' predreg_available()
+#'
+#' # This makes a virtual environment, and downloads the packages that predreg needs.
 #' \dontrun{
 #' install_predreg("path/to/checkout")
 #' }

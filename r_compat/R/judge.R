@@ -6,13 +6,22 @@
 #' how far leaving out one training row moves a prediction, for the `inflate` of [predict()].
 #'
 #' @inheritParams predict.predreg_fit
-#' @param subgroups Labels for the new rows, given as `by` is. Each label gets its own lines.
+#' @param subgroups Labels for the new rows: a formula such as `~region`, a column's name in quotes,
+#'   or a vector. Each label gets its own lines.
 #' @param y The responses, if `newdata` does not have them.
 #' @param ... `tails`, `inflate`, `original_scale` and `delta`, as for [predict.predreg_fit()].
 #' @param nu The probability with which a prediction may move further.
 #' @return `coverage()` gives a tibble with a row for each level: the coverage with its 95%
 #'   binomial interval, the mean and median width, and the interval score. `stability()` gives a
 #'   number.
+#' @references
+#' Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+#' estimation. *Journal of the American Statistical Association* 102(477), 359-378.
+#'
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics* 49(1), 486-507.
+#' @seealso [plot.predreg_fit()] draws the misses, [diagnose()] looks for their cause, and
+#'   [compare_methods()] judges several methods.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(Sepal.Length ~ ., iris[c(TRUE, FALSE), ])
 #' coverage(fit, iris[c(FALSE, TRUE), ], level = c(0.8, 0.9))
@@ -60,6 +69,8 @@ stability <- function(object, newdata, nu = 0.05) {
 #' @param groups Their clusters, for a fit with `exchangeable = "groups"`. By default as in the fit.
 #' @return A data frame with a row for each test, its `p_value`, and `advice` that names the option
 #'   that mends it.
+#' @seealso The remedies are `scale`, `by`, `conditional` and `shift` in [jackknife_plus()], and
+#'   [adaptive_conformal()] for drift. [coverage()] counts the misses on new rows.
 #' @examplesIf predreg_available()
 #' diagnose(jackknife_plus(Ozone ~ Temp, airquality))
 #' @export

@@ -11,6 +11,8 @@
 #' @param predict A function of `model` and `newdata` that returns a number for each row, on the
 #'   scale of the formula's left side. By default, the model's own [predict()] is used.
 #' @return An estimator, for `estimator`, `scale` or `quantiles` in [jackknife_plus()].
+#' @seealso [predreg_models] lists the models that need no such functions. [least_squares()] and
+#'   [penalized_glm()] are built in.
 #' @examplesIf predreg_available()
 #' smoother <- r_estimator(
 #'   fit = function(formula, data) smooth.spline(data$speed, data$dist, df = 3),

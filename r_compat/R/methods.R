@@ -10,6 +10,8 @@
 #' @param ... For `update()`, arguments to change. Otherwise ignored.
 #' @return `summary()` gives the method, the rows used, the guarantee in words and the held-out
 #'   error, in a form that prints.
+#' @seealso [predict.predreg_fit()], [plot.predreg_fit()] and [tidy.predreg_fit()] are further
+#'   methods.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(mpg ~ wt, mtcars)
 #' summary(fit)

@@ -31,6 +31,11 @@
 #'   `log10_martingale`, where a value above 2 is evidence at 1% against exchangeability. Rows with
 #'   missing values stay in place, as `NA`. `update()` returns a new stream, and leaves the old
 #'   one alone.
+#' @references
+#' Vovk, V., Nouretdinov, I. and Gammerman, A. (2009). On-line predictive linear regression. *Annals
+#' of Statistics* 37(3), 1566-1590.
+#' @seealso [plot.predreg_protocol()] draws the errors and the widths. [adaptive_conformal()] is for
+#'   time series, and [iidpred()] has the arguments of PredictiveRegression.
 #' @examplesIf predreg_available()
 #' online_predict(mpg ~ wt, mtcars, data.frame(wt = 3), model = "mva", level = 0.9)
 #' online_predict(mpg ~ wt, mtcars, level = c(0.8, 0.9))
@@ -77,7 +82,7 @@ online_stream <- function(formula, data = NULL, model = "iid", ...) {
 
 #' Intervals for time series and drift
 #'
-#' Adaptive conformal inference (Gibbs and Candes 2021), around least squares that forgets. The
+#' Adaptive conformal inference (Gibbs and Candès 2021), around least squares that forgets. The
 #' level is steered by the misses so far, so that on any sequence their long-run share is near
 #' `1 - level`; [summary()] says how near. For each row's interval from the rows before it, call
 #' [online_predict()] with `model = "adaptive"` and the same options.
@@ -92,6 +97,11 @@ online_stream <- function(formula, data = NULL, model = "iid", ...) {
 #'   * `ridge = 0`: as for [least_squares()].
 #'   * `horizon = 1`: row `t` is predicted from the rows up to `t - horizon`.
 #' @return A stream, for [predict()] and [update()].
+#' @references
+#' Gibbs, I. and Candès, E. J. (2021). Adaptive conformal inference under distribution shift.
+#' *Advances in Neural Information Processing Systems* 34.
+#' @seealso [online_predict()] runs it over past rows, and [plot.predreg_protocol()] draws how it
+#'   did. [diagnose()] tests a fit for drift.
 #' @examplesIf predreg_available()
 #' lagged <- data.frame(embed(log(lynx), 3))
 #' stream <- adaptive_conformal(X1 ~ X2 + X3, lagged[1:100, ], level = 0.8)
@@ -246,6 +256,10 @@ advanced <- function(stream, reply, used, dropped) {
 #' @param y Numbers, none of them missing.
 #' @param level The coverage asked for; one or more numbers between 0 and 1.
 #' @return A matrix with the columns `lwr` and `upr`, and a row for each level.
+#' @references
+#' Wilks, S. S. (1941). Determination of sample sizes for setting tolerance limits. *Annals of
+#' Mathematical Statistics* 12(1), 91-96.
+#' @seealso [jackknife_plus()] and [online_predict()] also use predictors.
 #' @examplesIf predreg_available()
 #' wilks_interval(precip, level = c(0.8, 0.9))
 #' @export

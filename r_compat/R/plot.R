@@ -19,6 +19,7 @@
 #' @param window A number of steps; by default a tenth of them, up to 300.
 #' @param ... Options of [predict.predreg_fit()], such as `tails`; the rest go to [plot()].
 #' @return For a fit, the rows that were drawn, invisibly.
+#' @seealso [autoplot.predreg_fit()] draws with ggplot2. [coverage()] gives the coverage as a table.
 #' @examplesIf predreg_available()
 #' plot(jackknife_plus(mpg ~ log(wt), mtcars), level = 0.8, along = "wt")
 #' plot(online_predict(mpg ~ wt, mtcars, level = 0.8), which = "accuracy")

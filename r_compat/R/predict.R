@@ -29,6 +29,14 @@
 #'   several levels, an array with the level as its third dimension. For `"pred_int"`, a tibble
 #'   with `.pred`, `.pred_lower` and `.pred_upper`; with several levels, each row comes once for
 #'   each, with `.row` and `.level`.
+#' @references
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics* 49(1), 486-507.
+#'
+#' Vovk, V. (2012). Conditional validity of inductive conformal predictors. *Proceedings of Machine
+#' Learning Research* 25, 475-490.
+#' @seealso [augment.predreg_fit()] adds the bounds to the rows, and [coverage()] judges them.
+#'   [predict_distribution()] gives a whole distribution.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(log(mpg) ~ wt, mtcars)
 #' predict(fit, head(mtcars, 3), level = 0.9, original_scale = TRUE)

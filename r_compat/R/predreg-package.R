@@ -2,6 +2,9 @@
 
 #' Prediction intervals for regression, with guarantees
 #'
+#' The intervals come from conformal prediction, which holds for any model and any distribution of
+#' the noise.
+#'
 #' Start with [jackknife_plus()] for a formula or a fitted model, [conformalize()] for a model that
 #' must not be refitted, and [adaptive_conformal()] for a time series.
 #' [install_predreg()] sets up the Python package that does the arithmetic.
@@ -11,5 +14,15 @@
 #'
 #' Errors have the class `predreg_error` and warnings the class `predreg_warning`.
 #'
+#' @references
+#' Vovk, V., Gammerman, A. and Shafer, G. (2005). *Algorithmic Learning in a Random World*.
+#' Springer.
+#'
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics* 49(1), 486-507.
+#' @seealso `vignette("predreg")` is a tour. [predreg_models] lists the models that predreg knows.
+#' @examplesIf predreg_available()
+#' fit <- jackknife_plus(mpg ~ wt + hp, mtcars)
+#' predict(fit, data.frame(wt = 3, hp = 120), level = 0.9)
 #' @keywords internal
 "_PACKAGE"

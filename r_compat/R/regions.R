@@ -10,6 +10,14 @@
 #' @param scale,by,weights A value for each new row, if the fit was given that argument as a vector.
 #' @return `p_value()` gives a number for each row. `predict_region()` gives a list with a matrix
 #'   for each row, whose rows are disjoint intervals; for several levels, a list of such matrices.
+#' @references
+#' Vovk, V., Gammerman, A. and Shafer, G. (2005). *Algorithmic Learning in a Random World*.
+#' Springer.
+#'
+#' Vovk, V. (2015). Cross-conformal predictors. *Annals of Mathematics and Artificial Intelligence*
+#' 74, 9-28.
+#' @seealso [predict.predreg_fit()] gives intervals, and [predict_distribution()] gives
+#'   distributions.
 #' @examplesIf predreg_available()
 #' fit <- full_conformal(mpg ~ wt, mtcars)
 #' p_value(fit, data.frame(wt = c(3, 3)), y = c(21, 35))

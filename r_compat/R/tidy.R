@@ -26,6 +26,8 @@ generics::augment
 #'   protocol, for each level of an adaptive stream, and one for another stream. `glance()` has one
 #'   row, with the held-out error. `augment()` adds `.fitted`, `.lower` and `.upper` to the rows,
 #'   and `.resid`, on the same scale, to training rows.
+#' @seealso [predict.predreg_fit()] with `type = "pred_int"` gives the columns of tidymodels.
+#'   [predreg_methods] has `summary()` and the rest.
 #' @examplesIf predreg_available()
 #' fit <- jackknife_plus(mpg ~ wt, mtcars)
 #' tidy(fit)

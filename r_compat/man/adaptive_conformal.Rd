@@ -25,7 +25,7 @@ adaptive_conformal(formula, data = NULL, level = 0.9, ...)
 A stream, for \code{\link[=predict]{predict()}} and \code{\link[=update]{update()}}.
 }
 \description{
-Adaptive conformal inference (Gibbs and Candes 2021), around least squares that forgets. The
+Adaptive conformal inference (Gibbs and Candès 2021), around least squares that forgets. The
 level is steered by the misses so far, so that on any sequence their long-run share is near
 \code{1 - level}; \code{\link[=summary]{summary()}} says how near. For each row's interval from the rows before it, call
 \code{\link[=online_predict]{online_predict()}} with \code{model = "adaptive"} and the same options.
@@ -37,4 +37,12 @@ stream <- adaptive_conformal(X1 ~ X2 + X3, lagged[1:100, ], level = 0.8)
 predict(update(stream, lagged[101:111, ]), lagged[112, ])
 online_predict(X1 ~ X2 + X3, lagged, model = "adaptive", level = 0.8, forget = 0.99)
 \dontshow{\}) # examplesIf}
+}
+\references{
+Gibbs, I. and Candès, E. J. (2021). Adaptive conformal inference under distribution shift.
+\emph{Advances in Neural Information Processing Systems} 34.
+}
+\seealso{
+\code{\link[=online_predict]{online_predict()}} runs it over past rows, and \code{\link[=plot.predreg_protocol]{plot.predreg_protocol()}} draws how it
+did. \code{\link[=diagnose]{diagnose()}} tests a fit for drift.
 }

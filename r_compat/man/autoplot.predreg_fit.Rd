@@ -60,7 +60,11 @@ a band where their bounds are a function of \code{along}, and bars otherwise. Th
 serve as \code{geom_smooth(method = jackknife_plus)}, whose ribbon is then the prediction interval.
 }
 \examples{
-\dontshow{if (predreg_available() && requireNamespace("ggplot2")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (predreg_available() && requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 ggplot2::autoplot(jackknife_plus(dist ~ speed, cars), level = 0.8, along = "speed")
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=plot.predreg_fit]{plot.predreg_fit()}} draws with base graphics. \code{\link[=augment.predreg_fit]{augment.predreg_fit()}} gives the bounds,
+for a plot of your own.
 }

@@ -53,3 +53,11 @@ as the baseline. Around a model that R refits, that is linear in the model's var
 compare_methods(dist ~ speed, cars, level = 0.8, n_splits = 3)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+estimation. \emph{Journal of the American Statistical Association} 102(477), 359-378.
+}
+\seealso{
+\code{\link[=jackknife_plus]{jackknife_plus()}} describes the methods. \code{\link[=coverage]{coverage()}} judges one fit, and
+\code{\link[=plot.predreg_comparison]{plot.predreg_comparison()}} draws a comparison.
+}

@@ -52,7 +52,7 @@ training one; or a data frame of new rows, from which it is learned.}
 
 \item{conditional}{The kinds of rows within which coverage is to hold, as a formula such as
 \code{~ sex + region + bs(age, df = 4)}, or as a matrix. The groups may overlap, and numbers are
-allowed (Gibbs, Cherian and Candes 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
+allowed (Gibbs, Cherian and Candès 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
 may use \code{prediction}; \code{jackknife()} has no guarantee. A new row that too few calibration rows
 resemble gets infinite bounds, with a warning. It does not go with \code{by}, \code{groups} or \code{shift}.}
 }
@@ -78,4 +78,20 @@ counts <- glm(stations ~ mag, poisson, quakes[1:500, ])
 fit <- conformalize(counts, quakes[501:1000, ], scale = sqrt(prediction))
 predict(fit, data.frame(mag = c(4, 6)), level = 0.9)
 \dontshow{\}) # examplesIf}
+}
+\references{
+Lei, J., G'Sell, M., Rinaldo, A., Tibshirani, R. J. and Wasserman, L. (2018). Distribution-free
+predictive inference for regression. \emph{Journal of the American Statistical Association} 113(523),
+1094-1111.
+
+Romano, Y., Patterson, E. and Candès, E. J. (2019). Conformalized quantile regression. \emph{Advances
+in Neural Information Processing Systems} 32.
+
+Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+guarantees. arXiv:2305.12616.
+}
+\seealso{
+\code{\link[=cv_plus]{cv_plus()}} refits the model, and needs no rows to be set aside. \code{\link[=coverage]{coverage()}} judges the
+intervals, and \code{\link[=save_predreg]{save_predreg()}} saves them without the model. \code{vignette("predreg")} has a
+tidymodels workflow.
 }

@@ -32,7 +32,8 @@ stability(object, newdata, nu = 0.05)
 
 \item{...}{\code{tails}, \code{inflate}, \code{original_scale} and \code{delta}, as for \code{\link[=predict.predreg_fit]{predict.predreg_fit()}}.}
 
-\item{subgroups}{Labels for the new rows, given as \code{by} is. Each label gets its own lines.}
+\item{subgroups}{Labels for the new rows: a formula such as \code{~region}, a column's name in quotes,
+or a vector. Each label gets its own lines.}
 
 \item{y}{The responses, if \code{newdata} does not have them.}
 
@@ -59,4 +60,15 @@ coverage(fit, iris[c(FALSE, TRUE), ], level = c(0.8, 0.9))
 coverage(fit, iris[c(FALSE, TRUE), ], tails = c(0, 0.1), subgroups = ~Species)
 stability(fit, iris[c(FALSE, TRUE), ])
 \dontshow{\}) # examplesIf}
+}
+\references{
+Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+estimation. \emph{Journal of the American Statistical Association} 102(477), 359-378.
+
+Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics} 49(1), 486-507.
+}
+\seealso{
+\code{\link[=plot.predreg_fit]{plot.predreg_fit()}} draws the misses, \code{\link[=diagnose]{diagnose()}} looks for their cause, and
+\code{\link[=compare_methods]{compare_methods()}} judges several methods.
 }

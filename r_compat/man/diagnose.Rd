@@ -27,3 +27,7 @@ training rows?
 diagnose(jackknife_plus(Ozone ~ Temp, airquality))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+The remedies are \code{scale}, \code{by}, \code{conditional} and \code{shift} in \code{\link[=jackknife_plus]{jackknife_plus()}}, and
+\code{\link[=adaptive_conformal]{adaptive_conformal()}} for drift. \code{\link[=coverage]{coverage()}} counts the misses on new rows.
+}

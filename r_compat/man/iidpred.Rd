@@ -39,3 +39,11 @@ gausspred(train, test, 0.1)
 mvapred(train, test, 0.1, ridge = 0.01)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Vovk, V., Nouretdinov, I. and Gammerman, A. (2009). On-line predictive linear regression. \emph{Annals
+of Statistics} 37(3), 1566-1590.
+}
+\seealso{
+\code{\link[=online_predict]{online_predict()}} has the same predictors, from a formula. \code{\link[=jackknifeplus_c_wrapper]{jackknifeplus_c_wrapper()}}
+stands in for the package jackknifeplus.
+}

@@ -31,8 +31,14 @@ environment \code{"r-predreg"} by itself, unless another Python outranks it: one
 activated, or kept in the project's folder. The error on first use then says what to do.
 }
 \examples{
-try(install_predreg("predreg on PyPI"))
+predreg_available()
+
+# This makes a virtual environment, and downloads the packages that predreg needs.
 \dontrun{
 install_predreg("path/to/checkout")
 }
+}
+\seealso{
+\code{\link[reticulate:use_python]{reticulate::use_python()}} chooses another Python, and
+\code{\link[reticulate:virtualenv-tools]{reticulate::virtualenv_install()}} adds packages such as scikit-learn.
 }

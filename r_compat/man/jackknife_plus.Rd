@@ -188,7 +188,7 @@ one Newton step, and is the default. \code{"exact"} refits.}
 
 \item{conditional}{The kinds of rows within which coverage is to hold, as a formula such as
 \code{~ sex + region + bs(age, df = 4)}, or as a matrix. The groups may overlap, and numbers are
-allowed (Gibbs, Cherian and Candes 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
+allowed (Gibbs, Cherian and Candès 2023). In \code{split_conformal()} and \code{\link[=conformalize]{conformalize()}}, a term
 may use \code{prediction}; \code{jackknife()} has no guarantee. A new row that too few calibration rows
 resemble gets infinite bounds, with a warning. It does not go with \code{by}, \code{groups} or \code{shift}.}
 
@@ -231,17 +231,51 @@ columns. An expression may be written bare, as a formula or as a string.
 fit <- jackknife_plus(mpg ~ wt + factor(cyl), mtcars)
 predict(fit, data.frame(wt = 3, cyl = 6), level = 0.9)
 
+# A fitted model can take the place of the formula.
 jackknife_plus(glm(carb ~ wt, poisson, mtcars, weights = gear), scale = "pearson")
-
 set.seed(1)
 cv_plus(loess(dist ~ speed, cars))
-bootstrap_plus(dist ~ speed, cars, resamples = 30)
+
+# Widths that grow with the speed.
 cv_plus(dist ~ speed, cars, folds = 5, scale = ~ sqrt(speed))
+
+# A guarantee within each species.
 split_conformal(Sepal.Length ~ Petal.Length, iris, by = ~Species)
+
+# The other methods.
+bootstrap_plus(dist ~ speed, cars, resamples = 30)
 cross_conformal(dist ~ speed, cars)
 full_conformal(dist ~ speed, cars)
 jackknife_minmax(dist ~ speed, cars)
 jackknife(dist ~ speed, cars)
 naive_interval(dist ~ speed, cars)
 \dontshow{\}) # examplesIf}
+}
+\references{
+Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics} 49(1), 486-507.
+
+Lei, J., G'Sell, M., Rinaldo, A., Tibshirani, R. J. and Wasserman, L. (2018). Distribution-free
+predictive inference for regression. \emph{Journal of the American Statistical Association} 113(523),
+1094-1111.
+
+Vovk, V. (2015). Cross-conformal predictors. \emph{Annals of Mathematics and Artificial Intelligence}
+74, 9-28.
+
+Kim, B., Xu, C. and Barber, R. F. (2020). Predictive inference is free with the
+jackknife+-after-bootstrap. \emph{Advances in Neural Information Processing Systems} 33.
+
+Romano, Y., Patterson, E. and Candès, E. J. (2019). Conformalized quantile regression. \emph{Advances
+in Neural Information Processing Systems} 32.
+
+Tibshirani, R. J., Barber, R. F., Candès, E. J. and Ramdas, A. (2019). Conformal prediction under
+covariate shift. \emph{Advances in Neural Information Processing Systems} 32.
+
+Gibbs, I., Cherian, J. J. and Candès, E. J. (2023). Conformal prediction with conditional
+guarantees. arXiv:2305.12616.
+}
+\seealso{
+\code{\link[=coverage]{coverage()}} judges a fit on new rows, \code{\link[=diagnose]{diagnose()}} tests its assumptions, and
+\code{\link[=compare_methods]{compare_methods()}} helps to choose a method. \code{\link[=conformalize]{conformalize()}} refits nothing.
+\code{vignette("predreg")} is a tour.
 }

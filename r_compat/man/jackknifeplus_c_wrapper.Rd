@@ -41,3 +41,11 @@ jackknifeplusMM_c_wrapper(x, cars$dist, cbind(1, 15), 0.1)
 jackknifeplusCV_c_wrapper(x, cars$dist, cbind(1, 15), 0.1, K = 10)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics} 49(1), 486-507.
+}
+\seealso{
+\code{\link[=jackknife_plus]{jackknife_plus()}} has the same methods, from a formula. \code{\link[=iidpred]{iidpred()}} stands in for the
+package PredictiveRegression.
+}

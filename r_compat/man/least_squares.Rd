@@ -40,3 +40,9 @@ jackknife_plus(mpg ~ wt + hp, mtcars, estimator = least_squares(ridge = 1))
 jackknife_plus(breaks ~ wool + tension, warpbreaks, estimator = penalized_glm("poisson"))
 \dontshow{\}) # examplesIf}
 }
+\references{
+Cong and Liu (2025). Accelerating conformal prediction via approximate leave-one-out.
+}
+\seealso{
+\code{\link[=jackknife_plus]{jackknife_plus()}} takes an estimator. \code{\link[=r_estimator]{r_estimator()}} makes one from any R model.
+}

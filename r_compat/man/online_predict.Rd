@@ -73,3 +73,11 @@ stream <- update(stream, mtcars[11:32, ])
 predict(stream, data.frame(wt = 3))
 \dontshow{\}) # examplesIf}
 }
+\references{
+Vovk, V., Nouretdinov, I. and Gammerman, A. (2009). On-line predictive linear regression. \emph{Annals
+of Statistics} 37(3), 1566-1590.
+}
+\seealso{
+\code{\link[=plot.predreg_protocol]{plot.predreg_protocol()}} draws the errors and the widths. \code{\link[=adaptive_conformal]{adaptive_conformal()}} is for
+time series, and \code{\link[=iidpred]{iidpred()}} has the arguments of PredictiveRegression.
+}

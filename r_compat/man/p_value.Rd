@@ -42,3 +42,14 @@ p_value(fit, data.frame(wt = c(3, 3)), y = c(21, 35))
 predict_region(fit, data.frame(wt = 3), level = 0.9)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Vovk, V., Gammerman, A. and Shafer, G. (2005). \emph{Algorithmic Learning in a Random World}.
+Springer.
+
+Vovk, V. (2015). Cross-conformal predictors. \emph{Annals of Mathematics and Artificial Intelligence}
+74, 9-28.
+}
+\seealso{
+\code{\link[=predict.predreg_fit]{predict.predreg_fit()}} gives intervals, and \code{\link[=predict_distribution]{predict_distribution()}} gives
+distributions.
+}

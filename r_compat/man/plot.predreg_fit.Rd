@@ -58,3 +58,6 @@ plot(jackknife_plus(mpg ~ log(wt), mtcars), level = 0.8, along = "wt")
 plot(online_predict(mpg ~ wt, mtcars, level = 0.8), which = "accuracy")
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+\code{\link[=autoplot.predreg_fit]{autoplot.predreg_fit()}} draws with ggplot2. \code{\link[=coverage]{coverage()}} gives the coverage as a table.
+}

@@ -77,3 +77,14 @@ predict(fit, head(mtcars, 3), level = 0.9, original_scale = TRUE)
 predict(fit, head(mtcars, 3), tails = c(0.1, 0), type = "pred_int")
 \dontshow{\}) # examplesIf}
 }
+\references{
+Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics} 49(1), 486-507.
+
+Vovk, V. (2012). Conditional validity of inductive conformal predictors. \emph{Proceedings of Machine
+Learning Research} 25, 475-490.
+}
+\seealso{
+\code{\link[=augment.predreg_fit]{augment.predreg_fit()}} adds the bounds to the rows, and \code{\link[=coverage]{coverage()}} judges them.
+\code{\link[=predict_distribution]{predict_distribution()}} gives a whole distribution.
+}

@@ -70,3 +70,14 @@ ppf(stopping, c(0.1, 0.5, 0.9))
 plot(stopping, row = 2)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Vovk, V., Shen, J., Manokhin, V. and Xie, M. (2019). Nonparametric predictive distributions based
+on conformal prediction. \emph{Machine Learning} 108, 445-474.
+
+Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+estimation. \emph{Journal of the American Statistical Association} 102(477), 359-378.
+}
+\seealso{
+\code{\link[=predict.predreg_fit]{predict.predreg_fit()}} gives intervals, and \code{\link[=autoplot.predreg_distribution]{autoplot.predreg_distribution()}} draws
+with ggplot2.
+}

@@ -6,14 +6,33 @@
 \alias{predreg-package}
 \title{Prediction intervals for regression, with guarantees}
 \description{
+The intervals come from conformal prediction, which holds for any model and any distribution of
+the noise.
+}
+\details{
 Start with \code{\link[=jackknife_plus]{jackknife_plus()}} for a formula or a fitted model, \code{\link[=conformalize]{conformalize()}} for a model that
 must not be refitted, and \code{\link[=adaptive_conformal]{adaptive_conformal()}} for a time series.
 \code{\link[=install_predreg]{install_predreg()}} sets up the Python package that does the arithmetic.
-}
-\details{
+
 Coverage is marginal: it holds on average over training and new rows, and not at each value of
 the predictors. It needs exchangeable rows, which \code{\link[=diagnose]{diagnose()}} tests.
 
 Errors have the class \code{predreg_error} and warnings the class \code{predreg_warning}.
+}
+\examples{
+\dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+fit <- jackknife_plus(mpg ~ wt + hp, mtcars)
+predict(fit, data.frame(wt = 3, hp = 120), level = 0.9)
+\dontshow{\}) # examplesIf}
+}
+\references{
+Vovk, V., Gammerman, A. and Shafer, G. (2005). \emph{Algorithmic Learning in a Random World}.
+Springer.
+
+Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics} 49(1), 486-507.
+}
+\seealso{
+\code{vignette("predreg")} is a tour. \link{predreg_models} lists the models that predreg knows.
 }
 \keyword{internal}

@@ -55,3 +55,7 @@ head(residuals(fit, type = "held_out"))
 nobs(update(fit, . ~ . + hp, subset = cyl > 4))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+\code{\link[=predict.predreg_fit]{predict.predreg_fit()}}, \code{\link[=plot.predreg_fit]{plot.predreg_fit()}} and \code{\link[=tidy.predreg_fit]{tidy.predreg_fit()}} are further
+methods.
+}

@@ -34,6 +34,9 @@ near to a refit as two refits are to each other.
 A new subject is predicted without random effects, so its errors are larger than those of a known
 one. For its intervals, give \code{groups} and \code{exchangeable = "groups"}. Without \code{groups}, a new
 subject gets a warning, unless \code{\link[=conformalize]{conformalize()}} was given only new subjects.
+
+The next visit of a known subject is harder to predict than the visits in the middle of its
+series. \code{vignette("predreg")} shows how to calibrate on each subject's last visit.
 }
 
 \examples{

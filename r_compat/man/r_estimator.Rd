@@ -29,3 +29,7 @@ smoother <- r_estimator(
 predict(cv_plus(dist ~ speed, cars, estimator = smoother), data.frame(speed = 15), 0.9)
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+\link{predreg_models} lists the models that need no such functions. \code{\link[=least_squares]{least_squares()}} and
+\code{\link[=penalized_glm]{penalized_glm()}} are built in.
+}

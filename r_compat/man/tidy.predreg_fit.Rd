@@ -64,3 +64,7 @@ augment(fit, newdata = data.frame(wt = 2:4), level = 0.9)
 tidy(online_predict(mpg ~ wt, mtcars, level = 0.8))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+\code{\link[=predict.predreg_fit]{predict.predreg_fit()}} with \code{type = "pred_int"} gives the columns of tidymodels.
+\link{predreg_methods} has \code{summary()} and the rest.
+}

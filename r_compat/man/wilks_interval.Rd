@@ -22,3 +22,10 @@ Two order statistics of \code{y} that hold the next value of an exchangeable seq
 wilks_interval(precip, level = c(0.8, 0.9))
 \dontshow{\}) # examplesIf}
 }
+\references{
+Wilks, S. S. (1941). Determination of sample sizes for setting tolerance limits. \emph{Annals of
+Mathematical Statistics} 12(1), 91-96.
+}
+\seealso{
+\code{\link[=jackknife_plus]{jackknife_plus()}} and \code{\link[=online_predict]{online_predict()}} also use predictors.
+}
