@@ -10,7 +10,7 @@ from docs.site import reference
 from predreg._api.keywords import OPTIONS_OF
 from predreg._methods import catalogue
 from tests.pages import EXAMPLE, PAGES, ROOT, refresh, run
-from vignettes.build import reduced
+from vignettes.build import R_VIGNETTE, reduced
 
 # The pages that reproduce papers are slow, and are run when they are built.
 QUICK_VIGNETTES = [ROOT / "vignettes" / f"{name}.md" for name in ("getting-started", "moving-over")]
@@ -67,6 +67,29 @@ def test_links_lead_somewhere(page):
 )
 def test_built_pages_have_the_code_that_was_run(source):
     assert examples(ROOT / "vignettes" / source.name) == examples(source)
+    assert pictures(ROOT / "vignettes" / source.name) == pictures(source)
+
+
+def pictures(page):
+    """Return the description and the file of each picture on a page."""
+    return re.findall(r"!\[([^\]]*)\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "page", [*filter(pictures, [*PAGES, *ROOT.glob("vignettes/*.md")])], ids=lambda page: page.name
+)
+def test_every_picture_is_described(page):
+    # A label such as "Figure 1" or "Cumulative errors" does not say what a picture shows.
+    assert [text for text, _ in pictures(page) if len(text.split()) < 8] == []
+
+
+def test_the_installed_r_vignette_was_built_from_its_source():
+    installed = ROOT / "r_compat" / "inst" / "doc"
+    assert (installed / R_VIGNETTE.name).read_bytes() == R_VIGNETTE.read_bytes()
+    page = (installed / "predreg.html").read_text(encoding="utf-8")
+    assert not re.search(r"(src|href)=.https?:", page)
+    # Where a package is missing, its part is shown but is not run.
+    assert ".pred_lower" in page
 
 
 def rows_of_methods_page(heading):

@@ -1,7 +1,12 @@
 """Run the pages in source/, and write them with their output and figures.
 
-In a page, each ```python block is run and followed by what it prints and draws, and each
+In a page, each ```python block is run and followed by what it prints, and each
 {{ expression }} is replaced by its value. A reduced size changes lines such as `trials = 50`.
+
+The figures of page.md are saved as figures/page-1.png and so on. The page shows each one itself,
+with a text that describes it.
+
+The vignette of the R package is built too: as a page here, and as HTML inside the package.
 """
 
 import argparse
@@ -10,12 +15,15 @@ import io
 import re
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
+R_VIGNETTE = HERE.parent / "r_compat" / "vignettes" / "predreg.Rmd"
+R_PAGE = "getting-started-in-r"
 PIECE = re.compile(r"```python\n(?P<code>.*?)```\n|\{\{ (?P<value>.*?) \}\}", re.DOTALL)
 
 
@@ -43,11 +51,13 @@ def build(source, target, quick):
         for number in plt.get_fignums():
             figures.append(f"figures/{source.stem}-{len(figures) + 1}.png")
             plt.figure(number).savefig(target / figures[-1], dpi=90, metadata={"Software": None})
-            text += f"\n![Figure {len(figures)}]({figures[-1]})\n"
         plt.close("all")
         return text
 
     page = PIECE.sub(run, source.read_text(encoding="utf-8"))
+    shown = re.findall(r"!\[[^\]]+\]\(([^)]+)\)", page)
+    if shown != figures:
+        raise SystemExit(f"{source.name} draws {figures}, but it shows {shown}.")
     (target / source.name).write_text(page, encoding="utf-8")
 
 
@@ -64,6 +74,32 @@ def knit(source, target):
         "knitr::opts_chunk$set(error = FALSE); page <- knitr::knit(commandArgs(TRUE), quiet = TRUE)"
     )
     subprocess.run(["Rscript", "-e", code, source.resolve()], cwd=target, check=True)
+
+
+def build_r_vignette(target):
+    """Build the R package's vignette. R CMD INSTALL does not, and takes what is in inst/doc."""
+    needed = ("predreg", "knitr", "markdown", "lme4", "parsnip", "recipes", "workflows")
+    if not r_has(*needed):
+        print(f"{R_PAGE} was NOT built: that needs R with {', '.join(needed)}.")
+        return
+    page = target.resolve() / f"{R_PAGE}.md"
+    code = f"""
+        stopifnot(predreg::predreg_available())
+        knitr::opts_chunk$set(fig.path = "figures/{R_PAGE}-")
+        page <- knitr::knit(commandArgs(TRUE)[1], commandArgs(TRUE)[2], quiet = TRUE)
+    """
+    subprocess.run(["Rscript", "-e", code.strip(), R_VIGNETTE, page], cwd=target, check=True)
+    _, header, body = page.read_text(encoding="utf-8").split("---\n", 2)
+    title = re.search(r"^title: (.*)", header, re.MULTILINE)[1]
+    page.write_text(f"# {title}\n\n{body.lstrip()}", encoding="utf-8")
+
+    installed = R_VIGNETTE.parents[1] / "inst" / "doc" if target == HERE else target
+    installed.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        code = "files <- tools::buildVignette(commandArgs(TRUE), tangle = FALSE)"
+        subprocess.run(["Rscript", "-e", code, R_VIGNETTE], cwd=scratch, check=True)
+        shutil.copy(Path(scratch) / "predreg.html", installed)
+    shutil.copy(R_VIGNETTE, installed)
 
 
 if __name__ == "__main__":
@@ -85,3 +121,6 @@ if __name__ == "__main__":
                 print(f"{source.name} was NOT built: its data comes from R's ggplot2.")
             else:
                 build(source, arguments.into, arguments.quick)
+    if R_PAGE in (arguments.pages or [R_PAGE]):
+        print(R_PAGE, flush=True)
+        build_r_vignette(arguments.into)
