@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from sphinx.cmd.build import build_main
 
-from docs.site import pages, reference
+from docs.site import pages, r_reference, reference
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", nargs="?", type=Path, default=pages.ROOT / "build" / "site")
@@ -22,6 +22,7 @@ with TemporaryDirectory() as scratch:
     source = Path(scratch) / "source"
     pages.write(source)
     reference.write(source)
+    r_reference.write(source)
     options = ["--fail-on-warning", "--quiet", "--conf-dir", str(Path(__file__).parent)]
     options += ["--doctree-dir", str(Path(scratch) / "doctrees")]
     if status := build_main([*options, str(source), str(folder)]):

@@ -18,9 +18,11 @@ extensions = [
 ]
 templates_path = [str(Path(__file__).with_name("templates"))]
 
-myst_enable_extensions = ["colon_fence"]
+myst_enable_extensions = ["colon_fence", "deflist"]
 # Headings get the anchors that git hosts give them, so one link serves both.
 myst_heading_anchors = 4
+# A block with no language is output.
+highlight_language = "text"
 
 # In a docstring, `name` links to that class, function or method.
 default_role = "py:obj"
@@ -28,7 +30,6 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 numpydoc_show_class_members = False
-python_maximum_signature_line_length = 400
 toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
@@ -43,3 +44,15 @@ html_theme_options = {
     "footer_start": ["copyright"],
     "footer_end": [],
 }
+
+
+def hide_private_constructor(app, kind, name, thing, options, signature, returns):
+    """Show no arguments for a class of results, which users get and never make."""
+    if kind == "class" and "Parameters\n" not in thing.__doc__:
+        return "", None
+    return None
+
+
+def setup(app):
+    # This must come before numpydoc's own handler.
+    app.connect("autodoc-process-signature", hide_private_constructor, priority=400)

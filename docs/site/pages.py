@@ -14,7 +14,10 @@ SECTIONS = {
     "Manual": "docs/index",
     "Examples": "vignettes/index",
     "Python reference": "docs/api",
+    "R reference": "r/index",
 }
+# A list of contents mentions every subject, and would come first in most searches.
+UNSEARCHED = "---\nno-search: true\n---\n"
 ENTRY = re.compile(r"^- \[(?P<title>.+?)\]\((?P<page>[\w-]+)\.md\): (?P<text>.*(?:\n  .*)*)", re.M)
 PICTURE = re.compile(r"!\[(?P<description>[^\]]*)\]\((?P<file>[^)]+)\)")
 
@@ -67,7 +70,7 @@ def add_menus(index):
         menus += menu({title_of(page): page.stem for page in others}, "More")
     # Under the title, so that the menus do not belong to the last heading.
     title, _, rest = index.read_text(encoding="utf-8").partition("\n")
-    index.write_text(f"{title}\n{menus}{rest}", encoding="utf-8")
+    index.write_text(f"{UNSEARCHED}{title}\n{menus}{rest}", encoding="utf-8")
 
 
 def title_of(page):
@@ -88,7 +91,7 @@ def make_gallery(index):
         return "\n".join([*lines, ":::"])
 
     def grid(entries):
-        return f"::::{{grid}} 1 2 2 3\n:gutter: 3\n\n{ENTRY.sub(card, entries.group())}::::\n"
+        return f"::::{{grid}} 1 2 2 2\n:gutter: 3\n\n{ENTRY.sub(card, entries.group())}::::\n"
 
     text = re.sub(r"(?:^(?:- |  ).*\n)+", grid, index.read_text(encoding="utf-8"), flags=re.M)
     index.write_text(text, encoding="utf-8")

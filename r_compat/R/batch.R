@@ -4,7 +4,11 @@
 
 #' Fit a regression with prediction intervals
 #'
-#' From a formula, or around a model that you have fitted. With `alpha = 1 - level`:
+#' These functions fit a formula, or refit a model that you have fitted, and set the width of the
+#' intervals by conformal prediction. Start with `jackknife_plus()`, or with `cv_plus()` for a model
+#' that is slow to fit. Then call [predict()][predict.predreg_fit()].
+#'
+#' The methods have these guarantees, where `alpha` is `1 - level` and `n` is the number of rows.
 #'
 #' | Function | Coverage of at least |
 #' |---|---|

@@ -208,10 +208,12 @@ needs no grid.}
 A \code{predreg_fit}; see \code{\link[=predict.predreg_fit]{predict.predreg_fit()}} and \link{predreg_methods}.
 }
 \description{
-From a formula, or around a model that you have fitted. With \code{alpha = 1 - level}:
+These functions fit a formula, or refit a model that you have fitted, and set the width of the
+intervals by conformal prediction. Start with \code{jackknife_plus()}, or with \code{cv_plus()} for a model
+that is slow to fit. Then call \link[=predict.predreg_fit]{predict()}.
 }
 \details{
-\tabular{ll}{
+The methods have these guarantees, where \code{alpha} is \code{1 - level} and \code{n} is the number of rows.\tabular{ll}{
    Function \tab Coverage of at least \cr
    \code{jackknife_plus()}, \code{bootstrap_plus()} \tab \code{1 - 2 * alpha}, and in practice about \code{level} \cr
    \code{cv_plus()}, \code{cross_conformal()} \tab \code{1 - 2 * alpha - sqrt(2 / n)} \cr
