@@ -54,6 +54,8 @@ class Affine:
     shift: Array
 
     def __call__(self, X: Array) -> Array:
+        if len(X) == 1:
+            return self.at(X)
         result = np.empty((len(X), *self.matrix.shape[1:]))
         constants = _repeated(self.shift, X)
         for block, rows in less_origin(X, self.origin):
@@ -66,5 +68,5 @@ class Affine:
         return Affine(self.origin, self.matrix @ matrix, np.asarray(self.shift @ matrix + shift))
 
     def at(self, point: Array) -> Array:
-        """Return the image of a single point."""
+        """Return the image of a single point, which is a vector or a matrix of one row."""
         return np.asarray((point - self.origin) @ self.matrix + self.shift)

@@ -236,7 +236,7 @@ class Ranks:
         else:
             weight = 1.0 if tau is None else tau[:, None]
             lower = lower_rank(below, n, weight)
-            upper = n + 1 - lower_rank(above, n, weight)
+            upper = n + 1 - (lower if miscoverage.tails is None else lower_rank(above, n, weight))
         ranks = cls.checked(lower, upper, miscoverage, n)
         if tau is None:
             miscoverage.known_ranks[n, conventions] = ranks

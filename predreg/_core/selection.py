@@ -159,6 +159,12 @@ class Pool:
             part = rows[block]
             result[part] = picked(values(part, self.columns), rank[part] - self.below, self.weight)
 
+    def select_for_one_row(self, values: Values, rank: int) -> Array:
+        """Return the answer for a matrix that has only one row, as an array of length 1."""
+        if self.answer is not None:
+            return np.array([self.answer])
+        return np.array([self._quantile(values(np.arange(1), self.columns)[0], rank)])
+
 
 def picked(found: Array, rank: Rank, weight: Array | None) -> Array:
     """Return the rank[j]-th smallest of each row j of `found`, which may be reordered in place."""
@@ -206,10 +212,13 @@ class Selection:
         """Return the rank[j]-th smallest value of each row j. A single rank applies to all rows."""
         n = len(self.base)
         is_small = len(reach) * n <= 2 * _FEW_VALUES and n <= 1024
-        if is_small and self.weight is None and rank.size == 1 and 1 <= (k := rank.item()) <= n:
-            found = values(np.arange(len(reach)), np.arange(n))
-            found.sort(axis=1)
-            return found[:, k - 1]
+        if self.weight is None and rank.size == 1 and 1 <= (k := rank.item()) <= n:
+            if is_small:
+                found = values(np.arange(len(reach)), np.arange(n))
+                found.sort(axis=1)
+                return found[:, k - 1]
+            if len(reach) == 1:
+                return self._pool(reach[0], k, k).select_for_one_row(values, k)
         rank = np.full(len(reach), rank) if rank.size == 1 else rank
         result, rows = beyond_ends(rank, self._total)
         if is_small or not len(rows):

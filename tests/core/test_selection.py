@@ -9,7 +9,7 @@ from predreg._core.blocks import repeated_rows
 from predreg._core.extremes import extremes
 from predreg._core.merging import SortedLists
 from predreg._core.regions import covered
-from predreg._core.selection import kth_smallest, order_statistic
+from predreg._core.selection import Selection, kth_smallest, order_statistic
 
 seeds = st.integers(0, 2**32)
 
@@ -31,6 +31,23 @@ def by_sorting(matrix, rank):
     infinite = np.full((len(matrix), 1), np.inf)
     padded = np.hstack([-infinite, np.sort(matrix, axis=1), infinite])
     return padded[np.arange(len(matrix)), rank]
+
+
+@given(seeds, st.sampled_from([0.0, 1e-3, 0.05, 10.0]), st.booleans())
+def test_one_row_at_a_time_equals_sorting(seed, scale, ties):
+    rng = np.random.default_rng(seed)
+    product = Product(rng, 12, 2000, scale)
+    if ties:
+        product.base = product.base.round()
+    selection = Selection(product.base, product.size)
+    for row, rank in enumerate(rng.choice([0, 1, 200, 1800, 2000, 2001], (12, 1))):
+
+        def values(rows, columns, row=row):
+            return product(rows + row, columns)
+
+        found = selection.order_statistic(values, rank, product.reach[[row]])
+        expected = by_sorting(values(np.arange(1), np.arange(2000)), rank)
+        np.testing.assert_allclose(found, expected, rtol=1e-13, atol=1e-13)
 
 
 @given(seeds, st.sampled_from([0.0, 1e-3, 0.05, 10.0]), st.booleans())
