@@ -116,7 +116,7 @@ def sample_of_columns(training: Training, is_scored: Mask) -> ColumnSample | Non
     wanted.add(predicted.NAME)  # The advice must know if a column would hide the prediction.
     picked = [i for i, name in enumerate(frame.columns) if name in wanted][:_MOST_COLUMNS]
     positions = rows if encoded.complete.all() else np.flatnonzero(encoded.complete)[rows]
-    return ColumnSample(rows, frame.take(positions).iloc[:, picked], training.y[rows])
+    return ColumnSample(rows, frame.take(positions).take(picked, axis=1), training.y[rows])
 
 
 def _binned(values: pd.Series) -> tuple[bool, int, Index] | None:
