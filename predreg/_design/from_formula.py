@@ -1,14 +1,17 @@
 """The design of a model that is fitted from a formula. The work is done in `_formula`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from predreg._core.types import Mask
 from predreg._design.encoded import Encoded
 from predreg._formula.formula import Evaluated, Formula, learn
+from predreg._formula.one_row import OneRow
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 from predreg._tables.source import Source
@@ -23,8 +26,20 @@ class FormulaDesign(Formula):
 
     def encode(self, new: Any, *, unseen: Unseen | None = None) -> Encoded:
         used = self.input_columns
+        record = frames.Record.of(new)
+        shortcut = None if record is None else self._one_row
+        if record and shortcut and (rows := shortcut.rows(record)) is not None:
+            return Encoded(Source(pd.RangeIndex(1), True, record, used), np.array([True]), rows)
         frame = frames.require_frame(new, "new", used)
         return _encoded(Source(frame.index, True, frame, used), self.evaluate_new(frame, unseen))
+
+    @cached_property
+    def _one_row(self) -> OneRow | None:
+        return OneRow.of(self.terms, self.offsets, self.expressions)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the shortcut, because compiled code cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def encode_training(self, data: Any, missing: str) -> Encoded:
         """Return further training rows for a stream, with their responses."""

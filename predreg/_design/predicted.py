@@ -28,7 +28,7 @@ NAME = "prediction"
 def with_prediction(source: Source, values: Array | float) -> Source:
     """Return the rows with these values in a column of that name."""
     frame = pd.DataFrame(index=source.index) if source.frame is None else source.frame
-    return replace(source, frame=frame.assign(**{NAME: values}))
+    return replace(source, table=frame.assign(**{NAME: values}))
 
 
 def columns_beside_prediction(given: Any, source: Source) -> list[Any] | None:

@@ -51,7 +51,7 @@ class NumberReader:
         table, gaps = expressions.read(resolver.frame, [code], "data")
         expressions.learn(code, table.keep(complete_rows(gaps, source.index)))
         reader = cls(given, code, expressions)
-        return reader, reader.read(option, replace(source, frame=resolver.frame), None)
+        return reader, reader.read(option, replace(source, table=resolver.frame), None)
 
     @property
     def input_columns(self) -> list[Hashable]:

@@ -151,7 +151,7 @@ def read_training(
         per_row_options = per_row_options.with_reader("shift", learned)
     if (frame := encoded.source.frame) is not None:
         # The fit reads these columns again, by which time the user may have dropped some rows.
-        encoded = replace(encoded, source=replace(encoded.source, frame=frame.copy(deep=False)))
+        encoded = replace(encoded, source=replace(encoded.source, table=frame.copy(deep=False)))
     return Training(
         design=design,
         encoded=encoded,

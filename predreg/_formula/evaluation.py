@@ -8,6 +8,7 @@ such as center(x), are given a place to keep what they learn from the training r
 import ast
 import builtins
 from collections.abc import Callable, Mapping
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,26 @@ def run(
     state: dict[str, Any],
     guard_integers: bool,
 ) -> Any:
-    """Return the value of `tree`, which may be modified in the process.
+    """Return the value of `tree`. The arguments are those of `compiled` and `execute`."""
+    return execute(compiled(tree, names, guard_integers), names, columns, state)
 
-    `names` holds the functions and variables that it can use, and `columns` holds the data by
-    alias. Each transform reads what it has learned from `state`, or adds an entry there if it has
-    none. With `guard_integers`, operators and calls go through the checks in arithmetic.py.
+
+def compiled(tree: ast.expr, names: Mapping[str, Any], guard_integers: bool) -> CodeType:
+    """Rewrite and compile `tree`, which may be modified in the process.
+
+    `names` holds the functions and variables that it can use. With `guard_integers`, operators and
+    calls go through the checks in arithmetic.py.
+    """
+    tree = _RouteCalls(names, guard_integers).visit(_CountConditions().visit(tree))
+    return compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
+
+
+def execute(
+    code: CodeType, names: Mapping[str, Any], columns: Mapping[str, Any], state: dict[str, Any]
+) -> Any:
+    """Return the value of `compiled` code. `columns` holds the data by alias.
+
+    Each transform reads what it has learned from `state`, or adds an entry there if it has none.
     """
 
     def remembering(key: str, transform: Callable[..., Any], /, *data: Any, **options: Any) -> Any:
@@ -58,10 +74,8 @@ def run(
         "_call_": arithmetic.call,
         "_call_method_": arithmetic.call_method,
     }
-    tree = _RouteCalls(names, guard_integers).visit(_CountConditions().visit(tree))
-    compiled = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
     with np.errstate(all="ignore"):
-        return formulaic_guard.unwrapped(eval(compiled, {**names, **columns, **helpers}))
+        return formulaic_guard.unwrapped(eval(code, {**names, **columns, **helpers}))
 
 
 class _CountConditions(ast.NodeTransformer):
@@ -75,7 +89,7 @@ class _CountConditions(ast.NodeTransformer):
 
 
 class _RouteCalls(ast.NodeTransformer):
-    """Redirects transforms, and arithmetic that may be on integers, to the helpers in `run`."""
+    """Redirects transforms, and arithmetic that may be on integers, to the helpers of `execute`."""
 
     def __init__(self, names: Mapping[str, Any], guard_integers: bool) -> None:
         self._names = names

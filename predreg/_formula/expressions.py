@@ -35,6 +35,8 @@ from predreg._tables import columns, frames
 _OR_MISSING = " or missing"
 # A missing value that has been converted to text reads as one of these, in lower case.
 _SPELT_GAPS = ["nan", "<na>", "nat"]
+# The name of a single column of numbers. Making an index takes longer than making a small frame.
+_UNNAMED = pd.Index([""])
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class Expressions:
         seen_gaps = {}
         for alias, name in self.wanted(codes).items():
             title = f"Column {name!r}"
-            kind = self._kind(alias)
+            kind = self.kind(alias)
             column = frames.column(frame, name, argument)
             values[alias], absent = read_column(column, title, kind, syntax.is_raw(alias))
             if self._sees_gaps(alias):
@@ -185,8 +187,13 @@ class Expressions:
             raise InputError(f"{self.title(code)} is the {role}, so it must be a single column.")
         return np.array(value.to_numpy()[:, 0], dtype=np.float64)
 
-    def _kind(self, alias: str) -> str:
+    def kind(self, alias: str) -> str:
+        """Return what the column held in training, whether or not code sees its gaps."""
         return self.kinds[alias].removesuffix(_OR_MISSING)
+
+    def may_hold_integers(self, aliases: Iterable[str]) -> bool:
+        """Return whether arithmetic on these columns has to be guarded against overflow."""
+        return any(self.kinds[alias] in WHOLE_KINDS or self._sees_gaps(alias) for alias in aliases)
 
     def _sees_gaps(self, alias: str) -> bool:
         return self.kinds[alias].endswith(_OR_MISSING)
@@ -251,11 +258,11 @@ class Expressions:
         """Return the value of code that is just one column, which needs no evaluation."""
         values = table.values[alias]
         kind = self.kinds[alias]
-        if kind == "number":
-            return values.to_frame("")
-        if kind in WHOLE_KINDS:
-            return values.astype(np.float64).to_frame("")
+        if kind == "number" or kind in WHOLE_KINDS:
+            return _unnamed_column(values.to_numpy(dtype=np.float64))
         values = values.astype("category") if kind == "category" else values
+        if columns.kind_of(values, self.title(alias)) in ("text", "category"):
+            return Categories(values)
         return self._checked(alias, table, self._shaped(alias, table, values))
 
     def _recompute(self, code: str, table: Table) -> Categories | pd.DataFrame:
@@ -288,7 +295,7 @@ class Expressions:
         """Return the value of the code for each row. It may still be missing or infinite."""
         values = {alias: table.values[alias] for alias in syntax.aliases_in(code)}
         for alias, column in values.items():
-            kind = self._kind(alias)
+            kind = self.kind(alias)
             if kind not in WHOLE_KINDS:
                 continue
             if (fits := fits_kind(column, kind)).all():
@@ -297,7 +304,7 @@ class Expressions:
                 # A fraction in one row must not turn the integers of the others into floats.
                 parts = [self._compute(code, table.keep(rows), state) for rows in (fits, ~fits)]
                 return _interleaved(parts, fits)
-        guard_integers = any(self.kinds[a] in WHOLE_KINDS or self._sees_gaps(a) for a in values)
+        guard_integers = self.may_hold_integers(values)
         try:
             tree = evaluation.parse(code)
             value = evaluation.run(tree, self.scope(), values, state, guard_integers)
@@ -326,6 +333,8 @@ class Expressions:
             )
         if isinstance(value, Categories):
             return value._replace(values=pd.Series(inner).reset_index(drop=True))
+        if type(value) is pd.Series and value.dtype == np.float64:
+            return _unnamed_column(value.to_numpy())
         frame = pd.DataFrame(value) if np.ndim(value) == 2 else pd.Series(value).to_frame("")
         if not frame.shape[1]:
             raise InputError(f"{title} gives no columns. For categories, write C(column).")
@@ -340,8 +349,20 @@ class Expressions:
         """Return the value, after checking that any numbers in it are finite."""
         if isinstance(value, Categories):
             return value
+        if value.shape[1] == 1 and _are_plain_floats(floats := value.to_numpy()):
+            return pd.DataFrame(floats, columns=value.columns)
         numbers = _finite(value.set_axis(table.index), self.title(code))
         return numbers.astype(bool) if _is_condition(value) else numbers
+
+
+def _unnamed_column(numbers: Array) -> pd.DataFrame:
+    return pd.DataFrame(numbers[:, None], columns=_UNNAMED, copy=False)
+
+
+def _are_plain_floats(values: Any) -> bool:
+    """Return whether these are floats that `_finite` would accept as they are."""
+    is_float = values.dtype == np.float64
+    return bool(is_float and np.abs(values).max(initial=0) <= columns.LARGEST_NUMBER)
 
 
 def _as_frame(value: Categories | pd.DataFrame) -> pd.DataFrame:

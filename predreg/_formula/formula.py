@@ -164,17 +164,8 @@ class Formula:
         y = numbers(self.response_code, role="response") if with_y else None
         trials = numbers(self.trials_code, role="trials") if with_y and self.trials_code else None
         offsets = [numbers(code, role="offset") for code in self.offsets]
-        terms = self.terms
         values = self.terms.evaluate(self.expressions, table)
-        absorbed = None if terms.absorbed is None else terms.blocks[terms.absorbed][0].factor
-        rows = Rows(
-            terms.matrix(values, len(table.index)),
-            offset=np.sum(offsets, axis=0) if offsets else None,
-            level=None if absorbed is None else np.asarray(values[absorbed], dtype=np.intp),
-            level_codes=terms.level_codes(values),
-            weight=trials,
-        )
-        return Evaluated(complete, rows, y)
+        return Evaluated(complete, self.terms.rows(values, offsets, len(table.index), trials), y)
 
 
 def learn(

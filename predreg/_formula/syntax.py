@@ -6,6 +6,7 @@ conversion to floats and no check for numbers that were read as text.
 """
 
 import builtins
+import functools
 import keyword
 import re
 from collections.abc import Hashable, Mapping
@@ -39,9 +40,10 @@ _BRACKET_OR_TEXT = re.compile(r"""[()\[\]{}]|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\
 _CATEGORY_CALLS = {"C": "C", "factor": "factor", "as.factor": "factor"}
 
 
-def aliases_in(code: str) -> list[str]:
+@functools.lru_cache(maxsize=1024)
+def aliases_in(code: str) -> tuple[str, ...]:
     """Return the aliases in the code, in order and with repeats."""
-    return [match.group() for match in _ALIAS.finditer(code)]
+    return tuple(match.group() for match in _ALIAS.finditer(code))
 
 
 def is_raw(alias: str) -> bool:
@@ -54,6 +56,7 @@ def spelt_out(code: str, names: Mapping[str, Hashable]) -> str:
     return _ALIAS.sub(lambda match: str(names.get(match.group(), match.group())), code)
 
 
+@functools.lru_cache(maxsize=64)
 def split_formula(formula: str) -> tuple[str, str]:
     """Return the text on each side of the first ~ that is outside brackets and quotes."""
     depth = 0

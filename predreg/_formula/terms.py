@@ -19,6 +19,7 @@ from predreg._core.blocks import blocks
 from predreg._core.errors import InputError, warn
 from predreg._core.sizes import check_size
 from predreg._core.types import Array, Index, Mask
+from predreg._estimators.sample import Rows
 from predreg._formula import expansion, formulaic_guard, syntax
 from predreg._formula.expressions import Expressions
 from predreg._formula.formulaic_guard import Categories
@@ -58,8 +59,9 @@ class Factor:
         title = expressions.title(self.code)
         if isinstance(value, Categories) != (self.levels is not None):
             raise InputError(f"{title} gives another kind of values than it did in training.")
-        if self.levels is None:
-            return np.asarray(value, dtype=np.float64)
+        if not isinstance(value, Categories):
+            return np.asarray(value.to_numpy(dtype=np.float64))
+        assert self.levels is not None
         return categories.level_codes(value.values, self.levels, title, table.index)
 
 
@@ -114,7 +116,7 @@ class Terms:
             for names in itertools.product(*(part.labels for part in reversed(block)))
         ]
 
-    @property
+    @functools.cached_property
     def slices(self) -> list[slice]:
         """The columns of the matrix that each block fills."""
         widths = [math.prod(len(part.labels) for part in block) for block in self.blocks]
@@ -194,7 +196,7 @@ class Terms:
             if i in boolean and not reduced:
                 return Part(i, [f"{name}[False]", f"{name}[True]"], np.eye(2))
             if levels is None or not isinstance(value, Categories):
-                suffixes = list(pd.DataFrame(value).columns)
+                suffixes = pd.DataFrame(value).columns.tolist()
                 return Part(i, [name if each == "" else f"{name}[{each}]" for each in suffixes])
             if value.contrasts is None:
                 prefix = "T." if reduced else ""
@@ -214,6 +216,19 @@ class Terms:
         if not len(table.index):
             return [np.empty(0, dtype=np.intp) for _ in self.factors]
         return [factor.values(expressions, table) for factor in self.factors]
+
+    def rows(
+        self, values: list[Array | Index], offsets: list[Array], n: int, weight: Array | None = None
+    ) -> Rows:
+        """Return the arrays that estimators see for n rows, from the `values` of the factors."""
+        absorbed = None if self.absorbed is None else self.blocks[self.absorbed][0].factor
+        return Rows(
+            self.matrix(values, n),
+            offset=np.sum(offsets, axis=0) if offsets else None,
+            level=None if absorbed is None else np.asarray(values[absorbed], dtype=np.intp),
+            level_codes=self.level_codes(values),
+            weight=weight,
+        )
 
     def level_codes(self, values: list[Array | Index]) -> Index | None:
         """Return a column of level numbers for each categorical factor, if there is any."""
@@ -280,7 +295,8 @@ class Terms:
             numbers = np.asarray(values, dtype=np.float64)
             if part.coding is not None:
                 return np.hstack([1 - numbers, numbers]) @ part.coding
-            return np.broadcast_to(numbers, (len(numbers), len(part.labels)))
+            shape = len(numbers), len(part.labels)
+            return numbers if numbers.shape == shape else np.broadcast_to(numbers, shape)
         if part.coding is not None:
             coded = part.coding[values.astype(np.intp)]
         else:

@@ -14,6 +14,8 @@ from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array, Mask
 from predreg._tables import dictionaries, text
 
+# float64 ends near 1.8e308, so this limit leaves room for sums of squares.
+LARGEST_NUMBER = 1e150
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 _WORDS = {"number": "numbers", "text": "text", "category": "categories", "date": "dates"}
@@ -25,6 +27,11 @@ def kind_of(values: pd.Series, name: str) -> str:
     The result is "empty" if the column has no values and its dtype does not show its kind.
     """
     dtype = values.dtype
+    # The usual dtypes come first, since the later tests are slow beside the work on a small table.
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        return "number"
+    if isinstance(dtype, pd.StringDtype):
+        return "text"
     if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
         return "category"
     if types.is_complex_dtype(dtype):
@@ -34,7 +41,7 @@ def kind_of(values: pd.Series, name: str) -> str:
     if dtype.kind in "mM":
         return "date"
     if not len(present := values.dropna()):
-        return "text" if isinstance(dtype, pd.StringDtype) else "empty"
+        return "empty"
     found = types.infer_dtype(present)
     return "number" if found in _NUMBERS else "date" if found in DATES else "text"
 
@@ -97,8 +104,7 @@ def refuse_infinite(numbers: Array, name: str, index: pd.Index) -> None:
         # A small sum of squares shows in one fast pass that no value is too large.
         if numbers.ndim == 1 and numbers @ numbers < 1e300:
             return
-    # float64 ends near 1.8e308, so a limit of 1e150 leaves room for sums of squares.
-    if (bad := np.abs(numbers) > 1e150).any():
+    if (bad := np.abs(numbers) > LARGEST_NUMBER).any():
         at = tuple(np.argwhere(bad)[0])
         what = "infinite" if np.isinf(numbers[at]) else "too large to square"
         raise InputError(

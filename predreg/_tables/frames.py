@@ -5,6 +5,8 @@ import html
 import re
 import unicodedata
 from collections.abc import Collection, Hashable, Mapping, Set, Sized
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,36 @@ from predreg._tables import dictionaries
 _MARKUP = re.compile(
     r"</?[A-Za-z][A-Za-z0-9]*(?:\s[^<>]*)?/?>|\*\*|`|\x1b\[[\d;]*m|\\[tnr]|_x000[9AD]_"
 )
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of plain values, such as JSON gives. It becomes a frame only if one is needed."""
+
+    fields: dict[Hashable, Any]
+
+    @classmethod
+    def of(cls, data: Any) -> "Record | None":
+        """Return a copy of `data` if it is a dict that is sure to make a frame of one row."""
+        if type(data) is not dict:
+            return None
+        fields = dict(data)
+        has_names = bool(fields) and all(type(name) is str for name in fields)
+        is_plain = has_names and all(map(_is_plain, [*fields, *fields.values()]))
+        return cls(fields) if is_plain else None
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame([self.fields])
+
+
+def _is_plain(value: Any) -> bool:
+    """Return whether this is a single value that pandas takes as it is."""
+    if type(value) is str:
+        return value.isprintable()  # Arrow's strings cannot hold half of a surrogate pair.
+    if type(value) is int:
+        return abs(value) < 2**63
+    return value is None or type(value) in (float, bool)
 
 
 def to_frame(data: Any) -> pd.DataFrame | None:

@@ -24,14 +24,18 @@ class Source:
     ----------
     index : the labels of the rows
     labelled : whether the user gave those labels; if not, they are just positions
-    frame : the named columns of the rows, or None for a plain matrix
+    table : the named columns of the rows, or None for a plain matrix. Read it as `frame`.
     predictors : the columns that the model reads, or None if that is not known
     """
 
     index: pd.Index
     labelled: bool
-    frame: pd.DataFrame | None
+    table: pd.DataFrame | frames.Record | None
     predictors: Collection[Hashable] | None = None
+
+    @property
+    def frame(self) -> pd.DataFrame | None:
+        return self.table.frame if isinstance(self.table, frames.Record) else self.table
 
     def per_row(self, given: Any, name: str) -> pd.Series:
         """Return the column that `given` names, or else `given` itself as a value for each row.
@@ -92,10 +96,10 @@ class Source:
 
     def snapshot(self) -> "Source":
         """Return a copy that is safe from later changes to the user's data."""
-        if self.frame is None:
+        if self.table is None or isinstance(self.table, frames.Record):
             return self
-        frame = self.frame.copy(deep=not _COPY_ON_WRITE)
-        return replace(self, index=frame.index, frame=frame)
+        frame = self.table.copy(deep=not _COPY_ON_WRITE)
+        return replace(self, index=frame.index, table=frame)
 
     def numbers(self, given: Any, name: str) -> Array:
         """Return the values that `per_row` finds as a float64 copy, with NaN where missing."""
