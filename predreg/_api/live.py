@@ -6,10 +6,10 @@ from typing import Any
 
 from predreg import _storage
 from predreg._core.errors import InputTypeError
+from predreg._core.file_types import FileToWrite
 from predreg._design.arrays import ArrayDesign, Arrays, design_for
 from predreg._design.encoded import Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
-from predreg._storage.file_objects import FileToWrite
 from predreg._tables import frames
 
 StreamDesign = ArrayDesign | FormulaDesign

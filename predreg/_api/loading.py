@@ -16,9 +16,9 @@ from predreg._api.parts import pair_of
 from predreg._api.results import Results, results_for
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._api.trained import ModelLike
+from predreg._core.file_types import FileToRead
 from predreg._state.batch import Fitted
 from predreg._state.stream import AdaptiveStream, Stream
-from predreg._storage.file_objects import FileToRead
 
 # The public class for each kind of state of an on-line predictor, which is also called a stream.
 _STREAMS: dict[type, Any] = {Stream: OnlinePredictiveRegression, AdaptiveStream: AdaptiveConformal}

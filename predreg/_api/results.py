@@ -13,6 +13,7 @@ import pandas as pd
 
 from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
+from predreg._core.file_types import FileToWrite
 from predreg._core.messages import keyword
 from predreg._core.ranks import Miscoverage, smoothing_draws
 from predreg._core.regions import whole_line
@@ -40,7 +41,6 @@ from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
 from predreg._state.batch import Fitted
-from predreg._storage.file_objects import FileToWrite
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 

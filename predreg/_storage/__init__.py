@@ -5,8 +5,8 @@ import os
 from typing import Any, BinaryIO
 
 from predreg._core.errors import InputError, InputTypeError
+from predreg._core.file_types import FileToRead, FileToWrite
 from predreg._storage import container, file_objects, files, migration, schema
-from predreg._storage.file_objects import FileToRead, FileToWrite
 from predreg._storage.specs import Reader
 from predreg._storage.values import ArrayStore
 from predreg._version import __version__

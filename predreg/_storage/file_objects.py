@@ -6,29 +6,12 @@ object is used from its current position, and is left open.
 
 import errno
 import io
-import os
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 from predreg._core.errors import InputError, InputTypeError
 from predreg._storage import container
 
 _CHUNK = 2**22
-
-
-class Readable(Protocol):
-    """A file that is open for reading bytes."""
-
-    def read(self, size: int, /) -> bytes | None: ...
-
-
-class Writable(Protocol):
-    """A file that is open for writing bytes."""
-
-    def write(self, content: bytes, /) -> object: ...
-
-
-FileToRead: TypeAlias = str | os.PathLike[str] | Readable
-FileToWrite: TypeAlias = str | os.PathLike[str] | Writable
 
 
 def name_of(file: Any) -> str:
