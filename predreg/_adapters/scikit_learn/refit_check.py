@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.agreement import is_negligible, root_mean_square
 from predreg._adapters.base import Predicted, adapter_for, is_wholly_known
 from predreg._adapters.scikit_learn.estimator import ScikitEstimator, ScikitFit, seeded_copy
 from predreg._core.errors import warn
@@ -20,8 +21,6 @@ from predreg._design.arrays import ArrayDesign
 from predreg._design.training import Training
 from predreg._estimators.sample import Rows, Sample
 
-# A difference matters only if it is more than this share of the size of the residuals.
-_NEGLIGIBLE = 0.25
 # A random model may differ from a refit by this many times the difference between two refits.
 _TIMES_CHANCE = 3
 
@@ -85,11 +84,12 @@ def _copy_may_lose_settings(estimator: ScikitEstimator) -> bool:
 def _excess(own: Array, estimator: ScikitEstimator, sample: Sample) -> float:
     """Return how far a refit is from `own`, or 0 if chance or its small size excuses that."""
     first = estimator._fit(sample).predict(sample.rows)
-    gap = _size(own - first)
-    if gap <= _NEGLIGIBLE * _size(sample.y - first) + 1e-3 * sample.y.std():
+    gap = root_mean_square(own - first)
+    if is_negligible(gap, root_mean_square(sample.y - first), sample.y):
         return 0.0
     is_chance = any(
-        gap <= _TIMES_CHANCE * _size(other - first) for other in _others(estimator, sample)
+        gap <= _TIMES_CHANCE * root_mean_square(other - first)
+        for other in _others(estimator, sample)
     )
     return 0.0 if is_chance else gap
 
@@ -100,7 +100,3 @@ def _others(estimator: ScikitEstimator, sample: Sample) -> Iterator[Array]:
         shuffled = sample.take(np.random.default_rng(seed).permutation(len(sample)))
         model = seeded_copy(estimator.template, seed, replace_seeds=True)
         yield estimator.fit_model(model, shuffled).predict(sample.rows)
-
-
-def _size(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
