@@ -9,8 +9,9 @@ results. For heteroscedastic noise, the option ``scale`` or ``quantiles`` lets t
 intervals vary with the predictors. The option ``shift`` allows for covariate shift.
 
 For a model that is trained already, use `conformalize`. For rows that arrive one by one, use
-`OnlinePredictiveRegression`, or `AdaptiveConformal` if they are a time series. `compare` tries
-several methods on your data, and `ConformalRegressor` has scikit-learn's interface.
+`OnlinePredictiveRegression`, or `AdaptiveConformal` if they are a time series. To forecast several
+steps ahead, use `conformalize_forecast`. `compare` tries several methods on your data, and
+`ConformalRegressor` has scikit-learn's interface.
 
 Examples
 --------
@@ -54,6 +55,8 @@ if TYPE_CHECKING:
     from predreg import compat
     from predreg._api.adaptive import AdaptiveConformal
     from predreg._api.compare import Comparison, compare
+    from predreg._api.forecast import conformalize_forecast
+    from predreg._api.forecast_results import ForecastResults
     from predreg._api.loading import load
     from predreg._api.regressor import ConformalRegressor as ConformalRegressor
     from predreg._api.stream import OnlinePredictiveRegression
@@ -66,10 +69,12 @@ _ON_FIRST_USE = {
     "AdaptiveConformal": "predreg._api.adaptive",
     "Comparison": "predreg._api.compare",
     "ConformalRegressor": "predreg._api.regressor",
+    "ForecastResults": "predreg._api.forecast_results",
     "OnlinePredictiveRegression": "predreg._api.stream",
     "ProtocolResults": "predreg._report.protocol",
     "compare": "predreg._api.compare",
     "conformalize": "predreg._api.trained",
+    "conformalize_forecast": "predreg._api.forecast",
     "load": "predreg._api.loading",
 }
 
@@ -81,6 +86,7 @@ __all__ = [
     "Comparison",
     "ConformalResults",
     "CrossConformal",
+    "ForecastResults",
     "FullConformal",
     "Intervals",
     "Jackknife",
@@ -103,6 +109,7 @@ __all__ = [
     "compare",
     "compat",
     "conformalize",
+    "conformalize_forecast",
     "load",
     "wilks_interval",
 ]

@@ -12,12 +12,15 @@ from predreg import _storage
 from predreg._adapters.trained import detached
 from predreg._adapters.trained.design import PredictionsDesign
 from predreg._api.adaptive import AdaptiveConformal
+from predreg._api.forecast import forecaster_for
+from predreg._api.forecast_results import ForecastResults, with_model
 from predreg._api.parts import pair_of
 from predreg._api.results import Results, results_for
 from predreg._api.stream import OnlinePredictiveRegression
 from predreg._api.trained import ModelLike
 from predreg._core.file_types import FileToRead
 from predreg._state.batch import Fitted
+from predreg._state.forecast import CalibratedForecast
 from predreg._state.stream import AdaptiveStream, Stream
 
 # The public class for each kind of state of an on-line predictor, which is also called a stream.
@@ -43,7 +46,8 @@ def load(
         from its current position to its end, and is left open.
     model : model or function, optional
         For the results of `conformalize`, the trained model, which the file does not hold. It is
-        refused unless it predicts a few calibration rows just as it did then.
+        refused unless it predicts a few calibration rows just as it did then. Likewise, for the
+        results of `conformalize_forecast`, the fit, if it has regressors.
     quantiles : pair of models, optional
         Likewise, the trained models that were given to `conformalize` as its quantiles.
     scale : model or function, optional
@@ -51,7 +55,7 @@ def load(
 
     Returns
     -------
-    Results, OnlinePredictiveRegression or AdaptiveConformal
+    Results, ForecastResults, OnlinePredictiveRegression or AdaptiveConformal
         An object of the class that was saved. A type checker cannot know which that is, so annotate
         the variable that receives it.
 
@@ -68,15 +72,23 @@ def load(
     state = _storage.read(path)
     quantiles = None if quantiles is None else pair_of(quantiles)
     given = {"model": model, "quantiles": quantiles, "scale": scale}
+    if isinstance(state, CalibratedForecast) and state.regressors is not None:
+        given.pop("model")
     if isinstance(state, Fitted) and isinstance(state.design, PredictionsDesign):
         state = replace(state, design=detached.with_models(state.design, given))
     elif needless := [name for name, value in given.items() if value is not None]:
         raise detached.takes_no_model(needless[0])
+    if isinstance(state, CalibratedForecast) and model is not None:
+        return with_model(state, forecaster_for(model, None))
     return wrapped(state)
 
 
-def wrapped(state: Any) -> Results | OnlinePredictiveRegression | AdaptiveConformal:
-    """Return a public object around a state, which is a `Fitted`, `Stream` or `AdaptiveStream`."""
+def wrapped(
+    state: Any,
+) -> Results | ForecastResults | OnlinePredictiveRegression | AdaptiveConformal:
+    """Return a public object around a state, which is one of the records in `_state`."""
+    if isinstance(state, CalibratedForecast):
+        return ForecastResults(state)
     if isinstance(state, Fitted):
         return results_for(state)
     public_class = _STREAMS[type(state)]

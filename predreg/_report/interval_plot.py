@@ -74,7 +74,7 @@ def plot_intervals(
 
     # The first steps of a protocol know little, and their bounds would flatten the rest.
     view = _view(drawn, len(at) // 10 if is_in_order else 0)
-    _draw_bounds(drawn, at, view, is_band, ax)
+    draw_bounds(drawn, at, view, is_band, ax)
     size = float(np.clip(60 / np.sqrt(len(at) + 1), 1.5, 5))
     ax.plot(
         at, drawn.mean, "-" if is_band else "_", color="navy", ms=size, label="prediction", zorder=3
@@ -94,7 +94,7 @@ def plot_intervals(
     return ax
 
 
-def _draw_bounds(
+def draw_bounds(
     drawn: Drawn, at: Any, view: tuple[float, float], is_band: bool, ax: "Axes"
 ) -> None:
     """Draw the widest intervals first, cut to the `view`, and mark the unbounded sides."""
@@ -129,12 +129,13 @@ def _draw_bounds(
 
 
 def _view(drawn: Drawn, skipped: int) -> tuple[float, float]:
-    """Return vertical limits that hold the finite values, with a margin for the infinite ones.
-
-    The predictions and bounds of the first `skipped` rows need not fit.
-    """
+    """Return vertical limits. The intervals of the first `skipped` rows need not fit."""
     parts = [part[skipped:] for part in (drawn.mean, drawn.lower, drawn.upper)]
-    parts += [] if drawn.y is None else [drawn.y]
+    return vertical_limits(parts if drawn.y is None else [*parts, drawn.y])
+
+
+def vertical_limits(parts: list[Array]) -> tuple[float, float]:
+    """Return limits that hold the finite values of all the arrays, with a margin."""
     finite = np.concatenate([part[np.isfinite(part)] for part in parts])
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     margin = 0.08 * (high - low) or 1.0

@@ -30,6 +30,11 @@ _DATE = re.compile(
     r"|\d\d?:\d\d(?::[\d.]+)?)\s*",
     re.IGNORECASE,
 )
+# This matches a part of a year, such as "2020-01", "2020Q1", "01/2020" or "Jan 2020".
+_PART = rf"(?:[QMW]?\d\d?|{_MONTH})"
+_PERIOD = re.compile(
+    rf"\s*(?:\d{{4}}[-/.\s]?{_PART}|{_PART}[-/.\s]\d{{4}}|{_MONTH}[-/\s]\d\d)\s*", re.IGNORECASE
+)
 # These labels are refused as categories. The others in _MAYBE_MISSING, such as "none", may be real
 # categories, and are only ignored in judging whether a column holds numbers or dates.
 _SURELY_MISSING = {"n/a", "#n/a", "n.a", "n.a.", "nan", "null", "<na>", "#value!", "#div/0!"}
@@ -47,6 +52,13 @@ def blank(values: pd.Series) -> Mask:
     empty = [isinstance(each, str) and not each.strip() for each in labels.tolist()]
     # A missing value has the code -1, and so picks the final True.
     return np.array([*empty, True])[np.asarray(codes, dtype=np.intp)]
+
+
+def holds_dates(labels: pd.Index) -> bool:
+    """Return whether nearly all of these texts are dates, or months or quarters of a year."""
+    sample = [str(each) for each in labels[:500]]
+    matched = sum(bool(_DATE.fullmatch(each) or _PERIOD.fullmatch(each)) for each in sample)
+    return matched >= _NEARLY_ALL * len(sample) > 0
 
 
 def date_error(name: str, example: Any) -> InputTypeError:

@@ -42,7 +42,13 @@ def forecast(rows):
     return 3 * rows.x + (rows.g == "é")
 
 
+def autoregression():
+    return sm.tsa.AutoReg(DATA.y, 1, exog=DATA[["x"]]).fit()
+
+
 def opened(file):
+    if Path(file).stem == "backtest":
+        return predreg.load(file, model=autoregression())
     return predreg.load(file, model=forecast if Path(file).stem == "without_model" else None)
 
 
@@ -92,11 +98,13 @@ def models():
     with warnings.catch_warnings(action="ignore"):
         mixed = sm.MixedLM.from_formula("I(y + 3 * Q('a b')) ~ x", DATA, groups="a b").fit()
         known_subjects = predreg.JackknifePlus.from_model(mixed, random_effects=True).fit()
+        backtest = predreg.conformalize_forecast(autoregression(), 3)
     with mock.patch("predreg._formula.terms._ABSORBED_LEVELS", 2):
         batch["absorbed"] = predreg.JackknifePlus("y ~ x + C(`a b`)", DATA)
     return {
         **{name: model.fit() for name, model in batch.items()},
         "known_subjects": known_subjects,
+        "backtest": backtest,
         "ready": predreg.conformalize("x", DATA, "y", by="g"),
         "without_model": predreg.conformalize(forecast, DATA, "y", scale="sqrt(prediction)"),
         "learned_shift": predreg.conformalize("x", DATA, "y", shift=DATA[5:]),
@@ -115,6 +123,9 @@ def answers(model):
     elif isinstance(model, predreg.AdaptiveConformal):
         model.update(NEW.shift(30, "D"))
         parts = []
+    elif isinstance(model, predreg.ForecastResults):
+        totals = model.predict_interval(NEW.shift(30, "D"), 0.2, cumulative=True)
+        parts = [totals.upper, model.backtest.drop(columns="origin").to_numpy().ravel()]
     else:
         params = [] if model.params is None else model.params
         parts = [params, model.resid, np.nan_to_num(model.held_out_resid)]

@@ -12,7 +12,8 @@ factor, and r coordinates of one basis. specs.py explains how they are checked.
 """
 
 from predreg._storage.schema.batch import BATCH
+from predreg._storage.schema.forecasts import FORECAST
 from predreg._storage.schema.streams import ADAPTIVE, STREAM
 from predreg._storage.specs import OneOf
 
-MODEL = OneOf(BATCH, STREAM, ADAPTIVE)
+MODEL = OneOf(BATCH, STREAM, ADAPTIVE, FORECAST)
