@@ -123,7 +123,10 @@ def from_splits(splits: Any, n: int, shown: str) -> Index:
         whole = np.array_equal(np.sort(np.append(train, test)), np.arange(n))
         if not whole or not len(test) or (fold[test] >= 0).any():
             in_time = len(train) and len(test) and train.max() < test.min()
-            hint = " To predict each row from those before it, use AdaptiveConformal."
+            hint = (
+                " To predict each row from those before it, use AdaptiveConformal. To forecast "
+                "several steps ahead, use conformalize_forecast."
+            )
             raise InputError(
                 f"{shown} does not partition the rows. The guarantee needs test sets that "
                 f"do not overlap, each trained on all other of the {n} rows, as with KFold."

@@ -164,11 +164,16 @@ def test_refusals_name_what_to_do():
     no_formula = sm.GLM(OLD.n, exog, family=sm.families.Poisson(), exposure=OLD.e).fit()
     with pytest.raises(PredregError, match="exposure. Fit it with a formula"):
         JackknifePlus.from_model(no_formula)
-    series = ARIMA(OLD.y.to_numpy(), order=(1, 0, 0)).fit()
-    for call in JackknifePlus.from_model, lambda fitted: conformalize(fitted, HELD, "y"):
-        with pytest.raises(PredregError, match="ARIMA models a time series"):
-            call(series)
-    with pytest.raises(PredregError, match="use AdaptiveConformal"):
+    y = OLD.y.reset_index(drop=True)
+    for fit in (
+        ARIMA(y, order=(1, 0, 0)).fit(),
+        sm.tsa.AutoReg(y, 1).fit(),
+        sm.tsa.ETSModel(y).fit(),
+    ):
+        for call in JackknifePlus.from_model, lambda fitted: conformalize(fitted, HELD, "y"):
+            with pytest.raises(PredregError, match="a time series.* use conformalize_forecast"):
+                call(fit)
+    with pytest.raises(PredregError, match="use AdaptiveConformal.* use conformalize_forecast"):
         CVPlus("y ~ x", OLD, folds=TimeSeriesSplit(3)).fit()
 
 

@@ -63,9 +63,8 @@ def is_linear(model: Any) -> bool:
 def refuse_time_series(model: Any) -> None:
     if any(each.__module__.startswith("statsmodels.tsa") for each in type(model).__mro__):
         raise InputError(
-            f"{type(model).__name__} models a time series, whose rows are not exchangeable. Put "
-            'its one-step forecasts in a column, and use AdaptiveConformal with "y ~ 0 + '
-            'offset(forecast)".'
+            f"{type(model).__name__} models a time series, whose rows are not exchangeable. For "
+            "intervals of its forecasts, use conformalize_forecast(fit, steps=12)."
         )
 
 
