@@ -7,13 +7,18 @@ new row j, a score v in list k becomes
 
 where `delta` holds the prediction deltas of the folds' fits. Each list stays in order, so the lists
 need not be merged in full. A new row costs about K log n, however far apart the K predictions are.
+Where they are close, `cuts` finds most answers sooner.
 
 The arrays here have a row for each list and a column for each new row.
 """
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from predreg._core.blocks import members
+from predreg._core.cuts import Grid, from_cuts
 from predreg._core.selection import beyond_ends
 from predreg._core.types import Array, Index
 
@@ -21,34 +26,46 @@ from predreg._core.types import Array, Index
 _CLOSE = 12
 _SEARCH_ROUNDS = 12
 _CELLS_PER_VALUE = 16
+# Fewer points or new rows than this do not repay building a table for them.
+_MANY = 256
 
 
 class SortedLists:
     """Values that are divided into K lists. `owner` gives each value's list, from 0 to K - 1.
 
-    No list may be empty.
+    No list may be empty, and all values must be finite.
     """
 
     def __init__(self, values: Array, owner: Index) -> None:
         self._pooled = np.sort(values)
         self._lengths = np.bincount(owner)
         self._lists = [np.sort(values[each]) for each in members(owner, len(self._lengths))]
-        # The lists are stored end to end. Each ends in +inf, so that a walk never leaves its list.
-        self._flat = np.concatenate([np.append(part, np.inf) for part in self._lists])
-        self._starts = (np.cumsum(self._lengths + 1) - self._lengths - 1)[:, None]
+        # The lists are stored end to end. Each lies between -inf and +inf, so that a walk never
+        # leaves its list.
+        self._flat = np.concatenate(
+            [piece for part in self._lists for piece in ([-np.inf], part, [np.inf])]
+        )
+        self._starts = (np.cumsum(self._lengths + 2) - self._lengths - 1)[:, None]
+        self._grid: Grid | None = None
 
-        # The table is a grid so fine that most cells hold no value. For a point in an empty cell,
-        # it gives the number of values below the point. The other cells hold -1, and a point there
-        # needs a binary search.
         self._cells = min(_CELLS_PER_VALUE * len(values), 2**22) // len(self._lists) + 1
-        # The grid spans the central 98% of the values, so that outliers do not make it coarse.
+        # The table spans the central 98% of the values, so that outliers do not make it coarse.
         self._origin, top = self._pooled[[len(values) // 100, -1 - len(values) // 100]]
         self._density = self._cells / max(top - self._origin, 1e-100)
-        self._table = np.empty((len(self._lists), self._cells), dtype=np.int32)
-        for row, part in zip(self._table, self._lists, strict=True):
+
+    @cached_property
+    def _table(self) -> Any:
+        """For each list, a row of cells so fine that most hold no value.
+
+        For a point in an empty cell, the table gives the number of values below the point. The
+        other cells hold -1, and a point there needs a binary search.
+        """
+        table = np.empty((len(self._lists), self._cells), dtype=np.int32)
+        for row, part in zip(table, self._lists, strict=True):
             cell = self._cell(part)
             row[:] = np.repeat(np.arange(len(part) + 1), np.diff(cell, prepend=0, append=len(row)))
             row[cell] = -1
+        return table
 
     def _cell(self, points: Array) -> Index:
         place = points - self._origin
@@ -56,6 +73,8 @@ class SortedLists:
         return np.asarray(np.clip(place, 0, self._cells - 1, out=place), dtype=np.intp)
 
     def _count_below(self, k: int, points: Array) -> Index:
+        if len(points) < _MANY:
+            return self._lists[k].searchsorted(points)
         counts: Index = self._table[k].take(self._cell(points))
         unknown = np.flatnonzero(counts < 0)
         counts[unknown] = self._lists[k].searchsorted(points[unknown])
@@ -71,6 +90,33 @@ class SortedLists:
         `delta` and `scale_ratio` are (K, m) arrays, and a `scale_ratio` of None stands for 1. Ranks
         count from 1. A rank below 1 gives -inf, and one above the number of values gives +inf.
         """
+        is_plain = scale_ratio is None and len(rank) >= _MANY and (rank == rank[0]).all()
+        if not is_plain or (grid := self._grid_for(delta, int(rank[0]))) is None:
+            return self._by_search(delta, scale_ratio, rank)
+        passed = grid.guess(delta)
+        at = passed + (self._starts - 1 + grid.before[:, None])
+        short = grid.rank - grid.before.sum() - passed.sum(axis=0, dtype=np.int16)
+        result = from_cuts(self._flat, at, delta, short)
+        if len(rows := np.flatnonzero(np.isnan(result))):
+            result[rows] = self._by_search(delta[:, rows], None, rank[rows])
+        return result
+
+    def _grid_for(self, delta: Array, rank: int) -> Grid | None:
+        """Return a grid that spans most of these deltas, if one will do. The latest is kept."""
+        if not 1 <= rank <= len(self._pooled):
+            return None
+        some = delta[:, :: delta.shape[1] // 64]
+        with np.errstate(all="ignore"):
+            span = 6 * float(np.abs(some - some.mean(axis=0)).mean())
+        if not 1e-200 < span < np.inf:
+            return None
+        grid = self._grid
+        if grid is None or grid.rank != rank or not span / 2 < grid.span < 2 * span:
+            grid = self._grid = Grid.around(self._lists, self._pooled, rank, span)
+        return grid
+
+    def _by_search(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Array:
+        """Return the order statistics for any ranks, deltas and scale ratios."""
         result, rows = beyond_ends(rank, len(self._pooled))
         if len(rows) < len(rank):
             delta = delta[:, rows]

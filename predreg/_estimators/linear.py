@@ -74,16 +74,25 @@ class LinearFits:
     def _largest(self) -> float:
         return float(self._sizes.max())
 
+    @cached_property
+    def _factors(self) -> tuple[Affine, Array]:
+        """The basis and the steps. With fewer fits than coordinates, each fit's step is an axis."""
+        if len(self.steps) >= self.steps.shape[1]:
+            return self.basis, self.steps
+        directions = self.steps.T / np.where(self._sizes > 0, self._sizes, 1.0)
+        return self.basis.then(directions), np.diag(self._sizes)
+
     def deltas(self, rows: Rows, mean: Array) -> PredictionDeltas:
-        coordinates = self.basis(rows.X)
+        basis, steps = self._factors
+        coordinates = basis(rows.X)
         reach = row_norms(coordinates)
         size = self._sizes
 
         def moves(j: Index, k: Index) -> Array:
-            return rows_of(coordinates, j) @ self.steps.take(k, axis=0).T
+            return rows_of(coordinates, j) @ steps.take(k, axis=0).T
 
         if (family := self.fit.family) is None:
-            return PredictionDeltas(moves, reach, size, (coordinates, self.steps))
+            return PredictionDeltas(moves, reach, size, (coordinates, steps))
         predictor = self.fit.predictor(rows)
         # The mean moves by at most the move of η times the steepest slope of the inverse link.
         furthest = reach * self._largest

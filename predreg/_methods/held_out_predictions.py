@@ -70,7 +70,7 @@ class _Differences:
         return self._rule.scale_ratios(self._rows, self.mean, self.scale, self.deltas)
 
     @cached_property
-    def _has_unit_scale(self) -> bool:
+    def has_unit_scale(self) -> bool:
         return bool((self.scale == 1).all())
 
     def standardised(self, rows: Index, fits: Index) -> tuple[Array, Array | float]:
@@ -82,7 +82,7 @@ class _Differences:
         scale_ratio = (
             1.0 if self.scale_ratios is None else self.scale_ratios.values(rows, fits, delta)
         )
-        if not self._has_unit_scale:
+        if not self.has_unit_scale:
             delta /= self.scale[rows, None]
         return delta, scale_ratio
 
@@ -119,7 +119,8 @@ class HeldOutPredictions:
         factors = self._differences.deltas.factors
         if factors is None or self.has_scale_ratios:
             return None
-        return factors[0][self._run] / self.scale[:, None], factors[1]
+        rows = factors[0][self._run]
+        return rows if self._differences.has_unit_scale else rows / self.scale[:, None], factors[1]
 
     def _standardised(self, rows: Index, fits: Index) -> tuple[Array, Array | float]:
         return self._differences.standardised(rows + self._run.start, fits)
@@ -147,13 +148,17 @@ class HeldOutPredictions:
         result = np.empty(ranks.shape)
         for block, delta, scale_ratio in self._by_fold(scores):
             for column, rank in enumerate(ranks[block].T):
-                result[block, column] = scores.lists.order_statistic(delta, scale_ratio, rank)
+                result[block, column] = scores.smallest_by_fold(delta, scale_ratio, rank)
         return self.restored(result)
 
     def _by_fold(self, scores: RankedScores) -> Iterator[tuple[slice, Array, Array | None]]:
         """Yield blocks of rows, with their deltas and scale ratios as (folds, rows) arrays."""
         count = len(scores.folds)
-        for block in blocks(len(self.mean), count, max(BLOCK, 2048 * count)):
+        factors = self.delta_factors
+        for block in blocks(len(self.mean), count, max(3 * BLOCK, 2048 * count)):
+            if factors is not None:
+                yield block, factors[1].take(scores.folds, axis=0) @ factors[0][block].T, None
+                continue
             delta, scale_ratio = self._standardised(
                 np.arange(block.start, block.stop), scores.folds
             )

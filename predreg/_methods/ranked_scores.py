@@ -100,7 +100,14 @@ class RankedScores:
     @cached_property
     def lists(self) -> SortedLists:
         """The scores as one sorted list for each fold."""
-        return SortedLists(self.values, np.searchsorted(self.folds, self.fold))
+        has_all = self.folds[-1] == len(self.folds) - 1
+        return SortedLists(
+            self.values, self.fold if has_all else self.folds.searchsorted(self.fold)
+        )
+
+    def smallest_by_fold(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Array:
+        """Return `SortedLists.order_statistic` for the scores of each fold."""
+        return self.lists.order_statistic(delta, scale_ratio, rank)
 
     def selection(self, size: Array, has_scale_ratios: bool) -> tuple[Selection, float, float]:
         """Return a `Selection` of the scores, a unit for deltas and a unit for scale ratios.
@@ -146,3 +153,6 @@ class NegatedScores(RankedScores):
         if self.weight is not None:
             return super().smallest(rank)
         return -self._upper.smallest(len(self) + 1 - rank)
+
+    def smallest_by_fold(self, delta: Array, scale_ratio: Array | None, rank: Index) -> Array:
+        return -self._upper.smallest_by_fold(-delta, scale_ratio, len(self) + 1 - rank)

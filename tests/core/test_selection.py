@@ -116,6 +116,27 @@ def test_merged_lists_equal_sorting(seed, count, apart, ties):
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.parametrize("kind", ["continuous", "some ties", "many ties", "wild rows"])
+@pytest.mark.parametrize("rank", [0, 1, 3, 1500, 2700, 3000, 3001])
+def test_lists_that_move_little_equal_sorting(kind, rank, rng):
+    owner = np.append(rng.integers(0, 6, 2999), 6)  # The last list has one value.
+    values, shift = rng.normal(size=3000), 0.03 * rng.normal(size=(300, 7))
+    if "ties" in kind:
+        values, shift = values.round(3 if kind == "some ties" else 1), shift.round(3)
+    if kind == "wild rows":
+        shift[1::4][:3] *= [[100], [1e9], [1e300]]
+    ranks = np.full(300, rank)
+    found = SortedLists(values, owner).order_statistic(shift.T, None, ranks)
+    np.testing.assert_array_equal(found, by_sorting(shift[:, owner] + values, ranks))
+
+
+def test_lists_that_move_little_are_seldom_searched(rng, monkeypatch):
+    monkeypatch.setattr(SortedLists, "_by_search", lambda *_: np.nan)
+    lists = SortedLists(rng.normal(size=20_000), np.arange(20_000) % 10)
+    found = lists.order_statistic(0.01 * rng.normal(size=(10, 1000)), None, np.full(1000, 18_000))
+    assert np.isnan(found).sum() < 10
+
+
 @pytest.mark.parametrize("need", range(8))
 def test_covered_points_are_those_counted(rng, need):
     starts = rng.integers(0, 30, 15).astype(float)

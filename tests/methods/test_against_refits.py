@@ -175,3 +175,21 @@ def test_tall_data_in_two_passes(weighted, rng):
     rows, fit = np.column_stack([X + 1e6 - 1e6, weights]), oracles.weighted_least_squares(0, True)
     assert_close(results.fittedvalues, fit(rows, y)(rows))
     assert_close(results.held_out_resid[0], y[0] - fit(rows[1:], y[1:])(rows[:1]))
+
+
+@pytest.mark.parametrize("tails", [None, (0.03, 0.1)])
+def test_many_new_rows_with_a_few_long_folds(tails, rng):
+    X, y, new = linear(rng, 2000, 8, m=400)
+    fold = np.arange(2000) % 5
+    oracle = oracles.HeldOut(oracles.least_squares(), X, y, new, fold)
+    below, above = (
+        (-np.abs(oracle.scores), np.abs(oracle.scores)) if tails is None else [oracle.scores] * 2
+    )
+    low, high = tails or (0.1, 0.1)
+    expected = (
+        oracles.q_minus(oracle.means + below, low),
+        oracles.q_plus(oracle.means + above, high),
+    )
+    results = CVPlus.from_arrays(X, y, folds=fold).fit()
+    request = {"alpha": 0.1} if tails is None else {"tails": tails}
+    assert_close(ends(results.predict_interval(new, **request)), np.transpose(expected))
