@@ -39,8 +39,9 @@ def less_origin(X: Array, origin: Array) -> Iterator[tuple[slice, Array]]:
 class Affine:
     """The map x ↦ (x - origin) @ matrix + shift, applied to each row of a matrix.
 
-    The origin is a point among the data. Subtracting it first is exact for nearby values, so
-    columns with a large offset, such as Unix times, lose no digits.
+    The origin is a point in the midst of the data. Subtracting it first is exact for nearby values,
+    so columns with a large offset, such as Unix times, lose no digits. It is saved even when the
+    data are removed, so it must not be a training row.
 
     Attributes
     ----------
@@ -52,6 +53,10 @@ class Affine:
     origin: Array
     matrix: Array
     shift: Array
+
+    def __post_init__(self) -> None:
+        # The last digit of a product depends on the layout, and a matrix is loaded in C order.
+        object.__setattr__(self, "matrix", np.asarray(self.matrix, order="C"))
 
     def __call__(self, X: Array) -> Array:
         if len(X) == 1:

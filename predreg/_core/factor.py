@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from predreg._core import coarse
 from predreg._core.affine import Affine, less_origin
 from predreg._core.blocks import BLOCK, blocks, row_norms
 from predreg._core.shortest import NullSpace, direction_tolerance, right_inverse
@@ -122,9 +123,7 @@ def factorise(X: Array, intercept: bool, weights: Array | None = None) -> Factor
     `weights`, each of the result's `rows` is multiplied by the square root of its weight.
     """
     n, p = X.shape
-    # The median of the first three rows is a cheap point among the data that one outlier cannot
-    # move far.
-    origin = np.sort(X[:3], axis=0)[min(n, 3) // 2] if intercept else np.zeros(p)
+    origin = coarse.typical(X) if intercept else np.zeros(p)
     if (
         n * p > 8 * BLOCK
         and n > 20 * p

@@ -15,6 +15,7 @@ from typing import cast
 
 import numpy as np
 
+from predreg._core import coarse
 from predreg._core.affine import Affine
 from predreg._core.blocks import blocks, row_norms
 from predreg._core.factor import Span, factorise_centred
@@ -159,7 +160,7 @@ class _Solution:
     Attributes
     ----------
     totals : (groups,) array, the total weight of each group
-    centres : (groups, p) array, each group's mean row, measured from the first row of X
+    centres : (groups, p) array, each group's mean row, measured from the origin of the fit
     within : (n, p) array, the rows minus the mean of their group
     rows : (n, r) array, `within` after weighting and whitening, so that its columns are orthonormal
     matrix : (p, r) array, which maps those r coordinates to slopes
@@ -178,8 +179,8 @@ class _Solution:
         self.weight = np.ones(n) if sample.rows.weight is None else sample.rows.weight
         self.totals = np.bincount(group, self.weight, count)
         present = self.totals > 0
-        # Measuring from the first row preserves the digits of columns that are far from 0.
-        origin = X[0].copy()
+        # Measuring from a typical point preserves the digits of columns that are far from 0.
+        origin = coarse.typical(X)
         level = sample.net_y[0]
         self.within = X - origin
         y = sample.net_y - level
