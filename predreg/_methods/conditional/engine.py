@@ -106,13 +106,24 @@ class ConditionalCalibration(Calibration):
         return -lower if side == "below" else upper
 
     @cached_property
+    def score_order(self) -> Index:
+        """The positions of the scored rows, from the least score to the greatest.
+
+        Thresholds are found from the rows in this order. A file that has them sorted therefore
+        gives the same thresholds, to the last digit.
+        """
+        return np.argsort(self._scores_of("both"), kind="stable")
+
+    @cached_property
     def _known_thresholds(self) -> dict[str | int, Thresholds]:
         """The thresholds of each side, and those of each term alone by its position."""
         return {}
 
     def _thresholds(self, side: str) -> Thresholds:
         if side not in self._known_thresholds:
-            self._known_thresholds[side] = Thresholds(self.features, self._scores_of(side))
+            order = self.score_order
+            scores = self._scores_of(side)[order]
+            self._known_thresholds[side] = Thresholds(self.features.take(order, axis=0), scores)
         return self._known_thresholds[side]
 
     def _is_unbounded_by(self, position: int, features: Array, alpha: float) -> Mask:
