@@ -33,7 +33,7 @@ class LiveStream(ABC):
         """
         return self.__dict__.setdefault("_mutex", threading.RLock())
 
-    def save(self, path: FileToWrite) -> None:
+    def save(self, path: FileToWrite, remove_data: bool = False) -> None:
         """Write the stream to one file. After `predreg.load`, it goes on exactly where it was.
 
         Parameters
@@ -41,8 +41,10 @@ class LiveStream(ABC):
         path : str, path or binary file object
             Where to write. A file of that name is replaced. A file object is written from its
             current position, and is left open.
+        remove_data : bool, default False
+            It must be False, because a stream needs what it knows of its rows to go on learning.
         """
-        _storage.save(self._stored(), path)
+        _storage.save(self._stored(), path, remove_data)
 
 
 def first_rows(X: Any, y: Any, missing: str) -> tuple[StreamDesign, Encoded]:

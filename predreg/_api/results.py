@@ -41,6 +41,7 @@ from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals, finished_bounds, intervals_for, regions_for
 from predreg._report.summary import Summary
 from predreg._state.batch import Fitted
+from predreg._state.without_data import data_removed
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 
@@ -62,7 +63,7 @@ class Results:
     @property
     def nobs(self) -> int:
         """The number of training rows used."""
-        return len(self._fitted.y)
+        return self._fitted.nobs
 
     @property
     def params(self) -> ByRow | Any:
@@ -91,9 +92,7 @@ class Results:
     @property
     def held_out_resid(self) -> ByRow:
         """Each row's residual from the fit that left it out. It is NaN if the row is unscored."""
-        resid = self._fitted.engine.held_out_resid
-        resid = np.full(self.nobs, np.nan) if resid is None else resid
-        return self._by_row(np.where(np.isinf(resid), np.nan, resid))
+        return self._by_row(self._fitted.held_out_resid)
 
     def _by_row(self, values: Array) -> ByRow:
         """Return a copy of the values, labelled like the training rows if those had labels."""
@@ -113,17 +112,10 @@ class Results:
             Print it, or show it in a notebook.
         """
         facts = dict(self._fitted.facts)
-        if error := self._held_out_error():
+        if error := self._fitted.held_out_error:
             facts["Held-out error"] = "RMSE {:.4g}, mean absolute {:.4g}, on {} rows".format(*error)
         table = None if (params := self.params) is None else pd.DataFrame({"coef": params})
         return Summary(f"{self._title} prediction intervals", facts, table)
-
-    def _held_out_error(self) -> tuple[float, float, int] | None:
-        """Return the RMSE, the mean absolute error and the number of scored rows, if any."""
-        resid = np.asarray(self.held_out_resid)
-        if not len(resid := resid[~np.isnan(resid)]):
-            return None
-        return float(np.sqrt(np.mean(resid**2))), float(np.abs(resid).mean()), len(resid)
 
     def __repr__(self) -> str:
         return f"<{self._title} results: {self._fitted.design.description}, {self.nobs} rows>"
@@ -455,11 +447,12 @@ class Results:
         encoded = self._encode(new)
         return diagnose(fitted, encoded.rows, fitted.per_row_options.clusters_of(encoded, groups))
 
-    def save(self, path: FileToWrite) -> None:
+    @checks.checked_keywords
+    def save(self, path: FileToWrite, remove_data: bool = False) -> None:
         """Write the fit to one file, which `predreg.load` opens in this and every later release.
 
-        The file reveals the training data. A fit is refused if it holds code that cannot be stored,
-        such as most scikit-learn estimators or a function of your own. The results of
+        By default the file reveals the training data. A fit is refused if it holds code that cannot
+        be stored, such as most scikit-learn estimators or a function of your own. The results of
         `conformalize` are saved without their model, which `predreg.load` must be given again.
 
         Parameters
@@ -467,10 +460,26 @@ class Results:
         path : str, path or binary file object
             Where to write. A file of that name is replaced. A file object is written from its
             current position, and is left open.
+        remove_data : bool, default False
+            Whether to keep only what prediction needs. For split conformal, CV+ and `conformalize`,
+            that is coefficients and sorted scores. Jackknife+, full conformal and ``conditional``
+            need more, so their files still reveal rows; the manual's page on serving says what. The
+            loaded fit has no residuals, fitted values or `diagnose`. This object is not changed.
+
+        Examples
+        --------
+        >>> import io
+        >>> import statsmodels.api as sm
+        >>> import predreg
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> file = io.BytesIO()
+        >>> predreg.CVPlus("foodexp ~ income", data).fit().save(file, remove_data=True)
+        >>> predreg.load(io.BytesIO(file.getvalue())).predict({"income": 1000}).round(1).tolist()
+        [632.7]
         """
         from predreg import _storage
 
-        _storage.save(self._stored(), path)
+        _storage.save(self._stored(), path, remove_data)
 
     @property
     def _design(self) -> Design:
@@ -568,7 +577,10 @@ class JackknifeResults(Results):
         rows = self._encode(new).rows
         if not len(rows):
             raise InputError("stability needs at least one complete new row.")
-        return stability(cast(Calibration, self._fitted.engine), rows, nu)
+        calibration = cast(Calibration, self._fitted.engine)
+        if calibration.centre.fits is None:
+            raise data_removed()
+        return stability(calibration, rows, nu)
 
 
 class ConformalResults(Results):
@@ -624,8 +636,10 @@ class ConformalResults(Results):
         trial = fitted.design.responses(encoded.source, y)[encoded.complete]
         fitted.warn_if_untransformed(encoded.rows, trial)
         missing = np.isnan(trial)
-        trial = np.nan_to_num(trial, nan=fitted.y[0])
-        result = fitted.engine.p_values(encoded.rows, trial, fitted.noise)
+        trial = np.nan_to_num(trial)
+        result = np.zeros(len(trial))
+        answered = encoded.rows.take(np.flatnonzero(~missing)) if missing.any() else encoded.rows
+        result[~missing] = fitted.engine.p_values(answered, trial[~missing], fitted.noise)
         result[fitted.beyond_reach(encoded.rows)] = 1.0
         low, high = fitted.limits
         result[fitted.loss.impossible(trial) | (trial < low) | (trial > high)] = 0.0

@@ -7,6 +7,7 @@ from predreg._api.results import Results
 from predreg._core.errors import InputTypeError
 from predreg._report.intervals import Intervals
 from predreg._state.batch import guarantee_of
+from predreg._state.without_data import FittedWithoutData
 
 
 def described(model: Any) -> dict[str, Any]:
@@ -47,15 +48,16 @@ def kept_stream(stream: Any) -> dict[str, Any]:
 
 def kept_fit(model: Results) -> dict[str, Any]:
     """Return what R keeps of a fitted batch method."""
+    has_data = not isinstance(model._fitted, FittedWithoutData)
     return {
         **_kept(model),
         "coefficients": model.params,
         "intercept": model._fitted.design.intercept,
         "has_rare_levels": model._fitted.rare_levels is not None,
-        "fitted": model.fittedvalues,
-        "residuals": model.resid,
-        "held_out": model.held_out_resid,
-        "error": model._held_out_error(),
+        "fitted": model.fittedvalues if has_data else None,
+        "residuals": model.resid if has_data else None,
+        "held_out": model.held_out_resid if has_data else None,
+        "error": model._fitted.held_out_error,
     }
 
 

@@ -172,7 +172,7 @@ class PredictiveDistribution:
             ranks = lower_rank_among_finite(tails, n, unknown)
             result[part] = jumps.order_statistic(np.where(is_low, ranks, n + 1 - ranks))
         noise = fitted.noise + (4 * EPS if self._original_scale else 0.0)
-        result = np.where(is_low, *rounded_outward(result, result, fitted.y[0], noise))
+        result = np.where(is_low, *rounded_outward(result, result, fitted.typical_response, noise))
         with np.errstate(over="ignore"):
             return self._undo(np.clip(result, *self._limits)), fewest
 
@@ -257,5 +257,4 @@ class PredictiveDistribution:
         values = self.cdf(y)
         if np.isnan(values).all():
             raise InputError("No row has both a distribution and a response to compare it with.")
-        scored = np.count_nonzero(~np.isnan(self._fitted.residuals))
-        return plots.plot_calibration(values[~np.isnan(values)], int(scored), ax)
+        return plots.plot_calibration(values[~np.isnan(values)], self._fitted.scored_count, ax)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from predreg._core import coarse
 from predreg._core.errors import InputTypeError, warn
 from predreg._core.messages import function
 from predreg._core.rounding import fit_noise
@@ -27,6 +28,9 @@ from predreg._methods.engine import Engine
 
 # More distinct values of y than this are observed responses, and not thresholds.
 _MOST_THRESHOLDS = 5
+
+# The root mean square and the mean absolute value of the held-out residuals, and their number.
+HeldOutError = tuple[float, float, int]
 
 
 @dataclass(frozen=True)
@@ -128,10 +132,44 @@ class Fitted:
         # A few values in the range of the training responses may be thresholds, which are fair to
         # ask about even far from the prediction. Many values are taken to be observed responses.
         values = y[np.isfinite(y)]
-        is_in_range = self.y.min() <= np.median(values) <= self.y.max()
+        low, high = self.response_range
+        is_in_range = low <= np.median(values) <= high
         if not is_in_range or len(np.unique(values[:1000])) > _MOST_THRESHOLDS:
             mean = self.engine.fit.predict(rows)
             cautions.warn_if_untransformed(self.design, y, mean, half_width=0.0)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.y)
+
+    @property
+    def response_range(self) -> tuple[float, float]:
+        """A range that holds the training responses."""
+        return float(self.y.min()), float(self.y.max())
+
+    @cached_property
+    def typical_response(self) -> float:
+        """A round number in the midst of the training responses."""
+        return float(coarse.typical(self.y))
+
+    @property
+    def held_out_resid(self) -> Array:
+        """Each row's residual from the fit that left it out, or NaN if it has no finite one."""
+        resid = self.engine.held_out_resid
+        resid = np.full_like(self.y, np.nan) if resid is None else resid
+        return np.where(np.isinf(resid), np.nan, resid)
+
+    @property
+    def held_out_error(self) -> HeldOutError | None:
+        resid = self.held_out_resid
+        if not len(resid := resid[~np.isnan(resid)]):
+            return None
+        return float(np.sqrt(np.mean(resid**2))), float(np.abs(resid).mean()), len(resid)
+
+    @property
+    def scored_count(self) -> int:
+        """The number of rows that have one of the `residuals`."""
+        return int(np.count_nonzero(~np.isnan(self.residuals)))
 
     @property
     def residuals(self) -> Array:

@@ -4,9 +4,12 @@ import io
 import os
 from typing import Any, BinaryIO
 
+from predreg._core import checks
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.file_types import FileToRead, FileToWrite
-from predreg._storage import container, file_objects, files, migration, schema
+from predreg._core.messages import function, keyword
+from predreg._state.batch import Fitted
+from predreg._storage import container, file_objects, files, migration, removal, schema
 from predreg._storage.specs import Reader
 from predreg._storage.values import ArrayStore
 from predreg._version import __version__
@@ -50,13 +53,26 @@ def _from_file(file: BinaryIO, name: str) -> Any:
         raise InputError(cause) from error
 
 
-def save(state: Any, path: FileToWrite) -> None:
+def save(state: Any, path: FileToWrite, remove_data: bool = False) -> None:
     """Write a state to a path or a file object. Nothing is written unless it can be stored."""
-    content = to_bytes(state)
+    content = to_bytes(_without_data(state) if checks.flag("remove_data", remove_data) else state)
     if isinstance(path, str | os.PathLike):
         files.replace_whole(path, content)
     else:
         file_objects.write_all(path, content)
+
+
+def _without_data(state: Any) -> Any:
+    if not isinstance(state, Fitted):
+        raise InputError(
+            "A stream cannot be saved with "
+            + keyword("remove_data", True)
+            + ", because it goes on learning from its rows, or from sums and errors that reveal "
+            "the latest of them. To hand on a model without its data, fit a batch method such as "
+            + function("CVPlus")
+            + "."
+        )
+    return removal.without_data(state)
 
 
 def read(path: FileToRead) -> Any:

@@ -93,6 +93,29 @@ class Numbers:
 
 
 @dataclass(frozen=True)
+class Runs:
+    """A vector of integers, stored as the value and the length of each run of equal ones.
+
+    `size` names its length, which must be known before it is read. A damaged file then cannot ask
+    for more memory than its other arrays take.
+    """
+
+    size: str
+
+    def write(self, value: Any, arrays: ArrayStore) -> Any:
+        starts = np.flatnonzero(np.append(True, np.diff(value) != 0))
+        runs = np.column_stack([value[starts], np.diff(starts, append=len(value))])
+        return values.encode(runs, arrays)
+
+    def read(self, node: Any, reader: Reader) -> Any:
+        runs = Numbers("runs", "parts", kind="i").read(node, Reader(reader.arrays))
+        members, lengths = runs.T
+        if sum(lengths.tolist()) != reader.sizes[self.size]:
+            raise ValueError("the runs do not fit the other parts")
+        return np.repeat(members, lengths)
+
+
+@dataclass(frozen=True)
 class Translated:
     """A value that is converted to another form for storage. `spec` describes the stored form."""
 

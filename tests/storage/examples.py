@@ -32,6 +32,8 @@ DATA = pd.DataFrame(
 RARE = DATA.assign(rare=np.where(_STEPS % 7 == 1, _STEPS, -(_STEPS % 2)))
 NEW = RARE[:3].assign(x=[1.5, 2.5, 3.5])
 POWER = 2
+# These models are also kept as they are saved with remove_data=True.
+WITHOUT_DATA = ["subjects", "exposure_band", "rare_levels", "conditional", "full", "without_model"]
 AWKWARD_LABELS = {
     "dateutil": DATA.index.tz_localize("dateutil/Europe/Paris"),
     "arrow": pd.Index(list(map(Decimal, range(30))), dtype=pd.ArrowDtype(pa.decimal128(4, 1))),
@@ -49,7 +51,9 @@ def autoregression():
 def opened(file):
     if Path(file).stem == "backtest":
         return predreg.load(file, model=autoregression())
-    return predreg.load(file, model=forecast if Path(file).stem == "without_model" else None)
+    return predreg.load(
+        file, model=forecast if Path(file).stem.startswith("without_model") else None
+    )
 
 
 def models():
@@ -128,7 +132,9 @@ def answers(model):
         parts = [totals.upper, model.backtest.drop(columns="origin").to_numpy().ravel()]
     else:
         params = [] if model.params is None else model.params
-        parts = [params, model.resid, np.nan_to_num(model.held_out_resid)]
+        parts = [params]
+        if "Training data" not in str(model.summary()):
+            parts += [model.resid, np.nan_to_num(model.held_out_resid)]
     given = {"conditional": NEW} if "a matrix of" in str(model.summary()) else {}
     table = model.predict_interval(NEW.reset_index(drop=True), [0.2, 0.45], **given).summary_frame()
     return np.concatenate([table.to_numpy().ravel(), [model.nobs], *parts]).tolist()
@@ -141,8 +147,13 @@ if __name__ == "__main__":
     folder.mkdir(exist_ok=True)
     record = folder / "answers.json"
     found = json.loads(record.read_text()) if record.exists() else {}
-    for name, model in models().items():
+    examples = models()
+    for name, model in examples.items():
         if name not in kept:
             model.save(folder / f"{name}.predreg")
             found[name] = answers(model)
+    for name in WITHOUT_DATA:
+        if (file := folder / f"{name}_without_data.predreg").stem not in kept:
+            examples[name].save(file, remove_data=True)
+            found[file.stem] = answers(opened(file))
     record.write_text(json.dumps(found) + "\n")

@@ -130,7 +130,7 @@ def answers(results, options):
     per_row += ["weights"] * (str(options.get("scale")) == "pearson")
     given = {name: options[name][:2] for name in per_row if type(options.get(name)) is np.ndarray}
     frame = results.predict_interval(ROWS[:2], [0.3, 0.5], **given).summary_frame()
-    return frame.to_numpy().tobytes(), results.held_out_resid.to_csv(), str(results.summary())
+    return frame.to_numpy().tobytes()
 
 
 def trained_models(results, options):
@@ -154,7 +154,12 @@ def check(results, options, path):
     else:
         results.save(path)
         loaded = predreg.load(path, **trained_models(results, options))
-        assert answers(loaded, options) == answers(results, options)
+        expected = answers(results, options)
+        assert answers(loaded, options) == expected
+        assert loaded.held_out_resid.to_csv() == results.held_out_resid.to_csv()
+        assert str(loaded.summary()) == str(results.summary())
+        results.save(path, remove_data=True)
+        assert answers(predreg.load(path, **trained_models(results, options)), options) == expected
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.__name__)

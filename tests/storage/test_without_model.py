@@ -57,21 +57,30 @@ CASES = {
     "lists": ridge_on(lambda rows: rows[["x"]].to_numpy().tolist()),
     "sparse": ridge_on(lambda rows: sparse.csr_matrix(rows[["x"]].to_numpy())),
     "documents": ridge_on(lambda rows: "is_" + rows.g.astype(str), TfidfVectorizer()),
+    "records": (
+        lambda y: lambda rows: [row["x"] * (y.mean() / 3) for row in rows],
+        lambda rows: rows[["x", "town"]].to_dict("records"),
+    ),
     "function": function_on(lambda rows: rows),
     "polars": function_on(lambda rows: pl.DataFrame(rows[["x", "town"]].to_dict("list"))),
     "arrow": function_on(lambda rows: pa.table(rows[["x", "town"]].to_dict("list"))),
 }
 
 
+@pytest.mark.parametrize("remove_data", [False, True])
 @pytest.mark.parametrize("name", CASES)
-def test_it_opens_with_its_model_and_with_no_other(name, path):
+def test_it_opens_with_its_model_and_with_no_other(name, remove_data, path):
     train, convert = CASES[name]
     model = train(OLD.y)
     results = conformalize(model, convert(HELD), HELD.y.to_numpy())
-    results.save(path)
+    results.save(path, remove_data=remove_data)
     predreg.load(path, model=model).save(path)
     loaded = predreg.load(path, model=model)
-    assert str(loaded.summary()) == str(results.summary())
+    assert (str(loaded.summary()) == str(results.summary())) != remove_data
+    x = HELD.x.astype(float)
+    forms = [*(each.tobytes() for each in x.to_numpy()), *(repr(each).encode() for each in x)]
+    has_a_row = any(form in path.read_bytes() for form in forms)
+    assert has_a_row == (not remove_data and name != "documents")
     found, wanted = (each.predict_interval(convert(NEW), 0.1) for each in (loaded, results))
     assert np.array_equal(ends(found), ends(wanted))
     with pytest.raises(PredregError, match=r"not the one that was calibrated.*It predicts"):
@@ -120,11 +129,12 @@ def test_a_whole_fit_takes_no_model(path):
         predreg.load(path, model=Ridge())
 
 
-def test_a_random_model_cannot_be_checked(path, rng):
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_a_random_model_cannot_be_checked(remove_data, path, rng):
     def noisy(rows):
         return 2 * rows.x + rng.normal(1, 0.1, len(rows))
 
-    conformalize(noisy, HELD, "y").save(path)
+    conformalize(noisy, HELD, "y").save(path, remove_data=remove_data)
     with pytest.warns(PredregWarning, match="cannot check"):
         assert predreg.load(path, model=noisy).nobs == len(HELD)
 
@@ -136,3 +146,38 @@ def test_a_function_that_has_changed_is_not_saved(path):
     with pytest.raises(PredregError, match="has changed since the calibration"):
         results.save(path)
     assert not path.exists()
+
+
+def test_a_model_that_takes_only_real_rows_is_not_saved_without_them(path):
+    known = 2.0 * HELD.x
+    results = conformalize(lambda rows: known.loc[rows.index], HELD, "y")
+    with pytest.raises(PredregError, match="made-up rows.*column"):
+        results.save(path, remove_data=True)
+    assert not path.exists()
+
+
+def awkward(rows):
+    gap = np.array([{None: 1.0, "a": 2.0, "b": 3.0}[note] for note in rows.note])
+    code = rows.code.map({10: 0.0, 200: 1.0, 255: 3.0})
+    late = (rows.day - rows.day.dt.normalize() + rows.wait).dt.total_seconds() / 1e5
+    return (
+        np.log(rows.x - 1.4 * rows.flag) + gap + code + late + rows.g.cat.codes + rows.k.fillna(3)
+    )
+
+
+def test_made_up_rows_have_the_types_and_gaps_of_the_real_ones(path, rng):
+    rows = ROWS.assign(
+        x=ROWS.x + 0.5 * ROWS.flag,
+        k=ROWS.k.mask(ROWS.k == 0),
+        note=pd.Series(rng.choice(np.array(["a", "b", None], dtype=object), 240), dtype=object),
+        code=rng.choice([10, 200, 255], 240).astype(np.uint8),
+        wait=pd.to_timedelta(rng.integers(10**5, size=240), "s"),
+        nothing=np.nan,
+        lists=[[1]] * 240,
+    )
+    rows["y"] = awkward(rows) + rng.normal(size=240)
+    results = conformalize(awkward, rows[:200], "y")
+    results.save(path, remove_data=True)
+    loaded = predreg.load(path, model=awkward)
+    requests = pd.DataFrame(rows[200:].drop(columns=["y", "town"]).to_dict("records"))
+    assert np.array_equal(*(ends(each.predict_interval(requests)) for each in (loaded, results)))

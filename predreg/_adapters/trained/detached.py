@@ -158,6 +158,38 @@ def detached(predictor: Predictor) -> Predictor:
     return absent
 
 
+def without_calibration_rows(predictor: Predictor) -> Predictor:
+    """Return the predictor with a probe of made-up rows, and with no levels that it does not read.
+
+    The result is checked: a model that is set up from the made-up rows, as `load` will set it up,
+    must predict the real ones as before.
+    """
+    if not isinstance(predictor, LivePredictor):
+        return predictor
+    predictor.refuse_if_changed()
+    try:
+        changed = predictor.with_made_up_probe()
+        absent = detached(changed)
+        assert isinstance(absent, AbsentModel)
+        loaded = absent.with_model(predictor.model, "model")
+    except (PredregError, TypeError, ValueError, ArithmeticError) as error:
+        raise _needs_real_rows(predictor) from error
+    assert predictor.probe is not None
+    if predictor.probe.shows_change(
+        lambda rows: loaded.output(loaded.presented(rows, source_of(rows)))
+    ):
+        raise _needs_real_rows(predictor)
+    return changed
+
+
+def _needs_real_rows(predictor: Predictor) -> InputError:
+    return InputError(
+        "This calibration cannot be saved without its data. The file would need made-up rows by "
+        f"which to know the model again, but {predictor.description} does not take them. Put its "
+        "predictions in a column, and give conformalize the name of that column."
+    )
+
+
 def with_models(design: PredictionsDesign, given: dict[str, Any]) -> PredictionsDesign:
     """Return a design that was read from a file, with the models given to `load` in their places.
 

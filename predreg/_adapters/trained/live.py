@@ -3,14 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from predreg._adapters.trained import made_up
 from predreg._adapters.trained.containers import source_of
 from predreg._adapters.trained.predictors import Predictor
-from predreg._adapters.trained.probes import Probe
+from predreg._adapters.trained.probes import Probe, attempt
 from predreg._core.errors import InputError, listing, warn
 from predreg._core.types import Array
 from predreg._tables import categories, columns
@@ -70,6 +72,34 @@ class LivePredictor(Predictor):
                 "intervals would be wrong. Restore the model and the variables that it uses, or "
                 f"call conformalize again. {self.probe.difference(self.output)}"
             )
+
+    def with_made_up_probe(self) -> Self:
+        """Return a copy that has no calibration row, and only the levels that the model reads."""
+        probe = self.probe
+        assert probe is not None
+        is_read = cache(self._cannot_do_without)
+
+        def levels_of(name: Hashable, shared: list[Any]) -> list[Any]:
+            if name in self.levels:
+                return self.levels[name]
+            levels = self.seen.get(name, shared)
+            return levels if levels and is_read(name) else []
+
+        rows = made_up.rows_like(probe.rows, levels_of)
+        seen = {name: levels for name, levels in self.seen.items() if is_read(name)}
+        return replace(self, probe=probe.with_rows(self.output, rows), seen=seen)
+
+    def _cannot_do_without(self, name: Hashable) -> bool:
+        """Return whether the model fails without this column, or predicts the probe otherwise."""
+        probe = self.probe
+        assert probe is not None
+        table = source_of(probe.rows).frame
+        if table is None or name in self.settled_factors:
+            return True
+        rows = made_up.in_container_of(probe.rows, table.drop(columns=[name]))
+        if probe.predictions is None:
+            return attempt(self.output, rows) is None
+        return not probe.is_matched_by(self.output, rows)
 
     def _levels_in(self, table: Any) -> dict[Hashable, list[Any]]:
         """Return the levels of each factor. Text that seldom repeats is not taken as a factor."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.trained.containers import copied, taken
+from predreg._adapters.trained.containers import copied, source_of, taken
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
 
@@ -61,6 +61,19 @@ class Probe:
         )
         return cls(some, first if is_steady else None, spread)
 
+    def with_rows(self, predict: Predict, rows: Any) -> "Probe":
+        """Return a probe of those of these other rows that the model can predict."""
+        if self.predictions is None:
+            return Probe(rows, None, self.spread)
+        if attempt(predict, rows) is None:
+            places = range(len(source_of(rows).index))
+            taken_alone = [at for at in places if attempt(predict, taken(rows, [at])) is not None]
+            rows = taken(rows, taken_alone)
+        predictions = attempt(predict, rows)
+        if predictions is None or np.isnan(predictions).all():
+            raise InputError("The model predicts none of the rows.")
+        return Probe(rows, predictions, self.spread)
+
     def is_matched_by(self, predict: Predict, rows: Any) -> bool:
         """Return whether the model gives the probe's predictions for these rows.
 
@@ -83,12 +96,11 @@ class Probe:
         try:
             found = predict(copied(self.rows))
         except Exception as error:
-            return f"It fails on some calibration rows, with {type(error).__name__}: {error}"
+            return (
+                f"It fails on some rows that it took before, with {type(error).__name__}: {error}"
+            )
         worst = np.nan_to_num(np.abs(found - self.predictions), nan=np.inf).argmax()
-        return (
-            f"It predicts {found[worst]:.6g} for a calibration row that had "
-            f"{self.predictions[worst]:.6g}."
-        )
+        return f"It predicts {found[worst]:.6g} for a row that had {self.predictions[worst]:.6g}."
 
 
 def attempt(predict: Predict, rows: Any) -> Array | None:

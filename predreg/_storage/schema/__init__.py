@@ -14,6 +14,7 @@ factor, and r coordinates of one basis. specs.py explains how they are checked.
 from predreg._storage.schema.batch import BATCH
 from predreg._storage.schema.forecasts import FORECAST
 from predreg._storage.schema.streams import ADAPTIVE, STREAM
+from predreg._storage.schema.without_data import BATCH_WITHOUT_DATA
 from predreg._storage.specs import OneOf
 
-MODEL = OneOf(BATCH, STREAM, ADAPTIVE, FORECAST)
+MODEL = OneOf(BATCH, BATCH_WITHOUT_DATA, STREAM, ADAPTIVE, FORECAST)

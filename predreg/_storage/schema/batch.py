@@ -39,7 +39,7 @@ from predreg._storage.specs import (
 )
 
 
-def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
+def numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
     """Return whether each row's fold has a fit, and each row's stratum has a name."""
     fold = calibration.fold
     stratum = calibration.stratum
@@ -48,13 +48,17 @@ def _numbers_exist(calibration: Calibration, sizes: dict[str, int]) -> bool:
         has_strata = "S" not in sizes
     else:
         has_strata = stratum.min() >= 0 and stratum.max() + 1 == sizes["S"]
-    return has_fits and has_strata and fold.min() >= -1 and fold.max() + 1 == sizes.get("K", 1)
+    return has_fits and has_strata and fold.min() >= -1 and fold.max() < sizes.get("K", 1)
+
+
+def _uses_every_fit(calibration: Calibration, sizes: dict[str, int]) -> bool:
+    return numbers_exist(calibration, sizes) and calibration.fold.max() + 1 == sizes.get("K", 1)
 
 
 def _features_fit(calibration: ConditionalCalibration, sizes: dict[str, int]) -> bool:
     """Return whether each scored row has finite features, and each term's columns exist."""
     return (
-        _numbers_exist(calibration, sizes)
+        _uses_every_fit(calibration, sizes)
         and 0 < calibration.is_scored.sum() == sizes["scored"]
         and bool(np.isfinite(calibration.features).all())
         and all(_are_below(term.columns, sizes["features"]) for term in calibration.terms)
@@ -123,7 +127,7 @@ CALIBRATION = Record(
         "held_out_resid": Maybe(Numbers("n")),
         "check": Maybe(CHECK),
     },
-    check=_numbers_exist,
+    check=_uses_every_fit,
 )
 TERM = Record("term", Term, {"name": TEXT, "columns": Numbers("c", kind="i")}, own_sizes="c")
 CONDITIONAL_CALIBRATION = Record(
