@@ -1,9 +1,11 @@
 """predreg's exceptions, and warnings that point at the line in the user's code."""
 
+import contextlib
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from itertools import islice
 from types import FrameType, ModuleType
 
@@ -49,6 +51,33 @@ def calling_frame() -> tuple[FrameType, int]:
 def warn(message: str) -> None:
     """Issue a `PredregWarning` that points at the user's call into predreg."""
     warnings.warn(message, PredregWarning, stacklevel=calling_frame()[1] + 1)
+
+
+_IS_IGNORING = ContextVar("predreg is ignoring warnings", default=False)
+
+
+class _WhileIgnoring(type):
+    def __subclasscheck__(cls, subclass: type) -> bool:
+        return _IS_IGNORING.get()
+
+
+class _Ignored(Warning, metaclass=_WhileIgnoring):
+    """A category that includes every warning inside `warnings_ignored`, and none elsewhere."""
+
+
+@contextlib.contextmanager
+def warnings_ignored() -> Iterator[None]:
+    """Ignore the warnings of this thread, and of no other.
+
+    All threads share one list of filters. A plain filter would hide the warnings of other threads,
+    and would stay for good if two threads restored the list in the wrong order.
+    """
+    before = _IS_IGNORING.set(True)
+    try:
+        with warnings.catch_warnings(action="ignore", category=_Ignored):
+            yield
+    finally:
+        _IS_IGNORING.reset(before)
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:

@@ -1,6 +1,5 @@
 """A few calibration rows that are kept with their predictions, to tell if the model has changed."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._adapters.trained.containers import copied, source_of, taken
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warnings_ignored
 from predreg._core.types import Array, Index
 
 Predict = Callable[[Any], Array]
@@ -106,7 +105,7 @@ class Probe:
 def attempt(predict: Predict, rows: Any) -> Array | None:
     """Return the predictions for rows that the user did not ask about, or None if that fails."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings_ignored():
             return np.array(predict(copied(rows)))
     except Exception:
         return None
