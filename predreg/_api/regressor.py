@@ -66,6 +66,8 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     pipeline inside this class. That also refits the preprocessing without each fold, which the
     guarantee needs.
 
+    Import it by name. It needs scikit-learn, and so ``from predreg import *`` leaves it out.
+
     Parameters
     ----------
     estimator : LeastSquares, PenalizedGLM or a scikit-learn regressor, optional

@@ -267,7 +267,8 @@ class OnlinePredictiveRegression(LiveStream):
     def predict_interval(self, X_new: MatrixLike, alpha: Probabilities = 0.05) -> Intervals:
         """Return prediction intervals for new rows, each taken as the very next one.
 
-        The stream does not change.
+        The stream does not change. The bounds are on the modelled scale, so after
+        ``log(y) ~ x``, take their exponential.
 
         Parameters
         ----------
