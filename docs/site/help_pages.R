@@ -108,4 +108,5 @@ topics <- vapply(names(pages), function(name) {
   paste0("[`", shown, "`](", name, ".md)", collapse = ", ")
 }, "")
 titles <- vapply(pages, function(page) plain(tagged(page, "\\title")), "")
-write_page(c("| Topic | Help page |", "|---|---|", paste("|", titles, "|", topics, "|")), "index.md")
+rows <- paste("|", titles, "|", topics, "|")
+write_page(c("| Topic | Help page |", "|---|---|", rows), "index.md")
