@@ -176,14 +176,20 @@ def test_the_intervals_keep_their_own_copy_of_the_row():
     assert intervals.evaluate("y").equals(expected.evaluate("y"))
 
 
-def saved_and_loaded(results):
+def saved_and_loaded(results, remove_data=False):
     file = io.BytesIO()
-    results.save(file)
+    results.save(file, remove_data=remove_data)
     return predreg.load(io.BytesIO(file.getvalue()))
 
 
 @pytest.mark.parametrize(
-    "copied", [saved_and_loaded, copy.deepcopy, lambda results: pickle.loads(pickle.dumps(results))]
+    "copied",
+    [
+        saved_and_loaded,
+        lambda results: saved_and_loaded(results, remove_data=True),
+        lambda results: pickle.loads(pickle.dumps(results)),
+        copy.deepcopy,
+    ],
 )
 def test_a_copy_of_results_that_have_been_used_has_the_shortcut(copied):
     results = JackknifePlus(FORMULA + " + bs(z, df=4)", TRAIN).fit()
