@@ -44,7 +44,6 @@ from predreg._api.models import (
 from predreg._api.results import ConformalResults, JackknifeResults, Prediction, Results
 from predreg._api.wilks import wilks_interval
 from predreg._core.errors import PredregError, PredregWarning, import_extra
-from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.least_squares import LeastSquares
 from predreg._report.distribution import PredictiveDistribution
 from predreg._report.intervals import Intervals
@@ -61,16 +60,18 @@ if TYPE_CHECKING:
     from predreg._api.regressor import ConformalRegressor as ConformalRegressor
     from predreg._api.stream import OnlinePredictiveRegression
     from predreg._api.trained import conformalize
+    from predreg._estimators.glm import PenalizedGLM
     from predreg._report.protocol import ProtocolResults
 
-# A batch fit needs none of these names, so each is imported from its module on first use. Editors
-# and type checkers find them in the block above.
+# A least-squares fit needs none of these names, so each is imported from its module on first use.
+# Editors and type checkers find them in the block above.
 _ON_FIRST_USE = {
     "AdaptiveConformal": "predreg._api.adaptive",
     "Comparison": "predreg._api.compare",
     "ConformalRegressor": "predreg._api.regressor",
     "ForecastResults": "predreg._api.forecast_results",
     "OnlinePredictiveRegression": "predreg._api.stream",
+    "PenalizedGLM": "predreg._estimators.glm",
     "ProtocolResults": "predreg._report.protocol",
     "compare": "predreg._api.compare",
     "conformalize": "predreg._api.trained",

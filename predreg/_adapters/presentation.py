@@ -22,7 +22,6 @@ from predreg._core.messages import compose, keyword
 from predreg._design.from_formula import FormulaDesign
 from predreg._design.passing import Recipient
 from predreg._design.training import Training
-from predreg._estimators.absorbed import AbsorbingLeastSquares
 from predreg._estimators.base import Estimator
 from predreg._estimators.containers import AsFrame, Converted, as_matrix
 from predreg._estimators.least_squares import LeastSquares
@@ -158,6 +157,8 @@ def _suited_to(estimator: Estimator, training: Training, takes_offset: bool = Fa
                 )
             )
         if training.encoded.rows.level is not None:
+            from predreg._estimators.absorbed import AbsorbingLeastSquares
+
             terms = cast(FormulaDesign, design).terms
             assert terms.absorbed is not None
             count = 1 + len(terms.blocks[terms.absorbed][0].labels)

@@ -19,9 +19,7 @@ from predreg._design.variance import VarianceScale
 from predreg._estimators.base import Estimator
 from predreg._estimators.hosted import Hosted
 from predreg._estimators.losses import FamilyLoss
-from predreg._estimators.quantile import SmoothedQuantile
 from predreg._estimators.scale import FamilyScale, KnownScale, ScaleRule
-from predreg._methods.band import BandScore
 from predreg._methods.calibration_weights import (
     CalibrationWeights,
     ClusterWeights,
@@ -79,6 +77,8 @@ def pair_of(quantiles: Any) -> list[Any]:
 def parse_quantiles(quantiles: Any, seed: int) -> list[Estimator]:
     if quantiles is None:
         return []
+    from predreg._estimators.quantile import SmoothedQuantile
+
     lower, upper = pair_of(quantiles)
     if isinstance(lower, Real) and isinstance(upper, Real) and not lower < upper:
         given = literal((float(lower), float(upper)))
@@ -96,6 +96,8 @@ def score_for(
 ) -> tuple[Score, dict[str, str]]:
     """Return the conformity score and its lines of the summary. `mean` is prepared already."""
     if regressors.quantiles:
+        from predreg._methods.band import BandScore
+
         lower, upper = regressors.quantiles
         score = BandScore(
             presentation.prepare_score_estimator("quantiles", lower, training),
@@ -139,6 +141,8 @@ def _variance_rule(
 
 def _link_to_undo(quantiles: list[Estimator], mean: Estimator, training: Training) -> str:
     """Return the link on whose scale the offset is, unless the quantiles add it there too."""
+    from predreg._estimators.quantile import SmoothedQuantile
+
     can_add = (each._link == mean._link or isinstance(each, Hosted) for each in quantiles)
     if training.rows.offset is None or mean._link == "identity" or all(can_add):
         return "identity"

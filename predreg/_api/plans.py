@@ -20,7 +20,6 @@ from predreg._methods.calibration import AROUND_FIT, PLUS, Calibration, Method
 from predreg._methods.catalogue import Condition
 from predreg._methods.engine import Engine
 from predreg._methods.holdouts import Folds, HoldOut, OneFit, PartlyScored
-from predreg._methods.out_of_bag import OutOfBag, random_count
 from predreg._methods.scores import ResidualScore
 from predreg._tables import columns
 
@@ -128,6 +127,8 @@ def k_fold(problem: Problem, bounds: Method) -> Plan:
 
 
 def bootstrap(problem: Problem) -> Plan:
+    from predreg._methods.out_of_bag import OutOfBag, random_count
+
     if not (isinstance(problem.score, ResidualScore) and problem.score.rule == KnownScale()):
         template = "{method} takes only a scale that comes with the rows. Use {other}."
         raise InputError(

@@ -4,7 +4,6 @@ A check of a value returns it in a standard type, or raises an error that says w
 `name` argument is what the message calls the value.
 """
 
-import difflib
 import functools
 import inspect
 import math
@@ -41,6 +40,8 @@ _HABITS = {
 
 def suggestion(word: object, known: Collection[str]) -> str:
     """Return " Did you mean ...?" with the closest known word, or "" if none is close."""
+    import difflib
+
     close = difflib.get_close_matches(str(word).lower(), known, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 

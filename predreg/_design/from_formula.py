@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ import pandas as pd
 from predreg._core.types import Mask
 from predreg._design.encoded import Encoded
 from predreg._formula.formula import Evaluated, Formula, learn
-from predreg._formula.one_row import OneRow
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
 from predreg._tables.source import Source
+
+if TYPE_CHECKING:
+    from predreg._formula.one_row import OneRow
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class FormulaDesign(Formula):
         return _encoded(Source(frame.index, True, frame, used), self.evaluate_new(frame, unseen))
 
     @cached_property
-    def _one_row(self) -> OneRow | None:
+    def _one_row(self) -> "OneRow | None":
+        from predreg._formula.one_row import OneRow
+
         return OneRow.of(self.terms, self.offsets, self.expressions)
 
     def __getstate__(self) -> dict[str, Any]:

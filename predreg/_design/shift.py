@@ -22,7 +22,6 @@ from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import FormulaDesign, learn_formula
 from predreg._design.per_row import PerRowOption, unused_option
 from predreg._estimators.containers import as_matrix
-from predreg._estimators.glm import PenalizedGLM
 from predreg._estimators.sample import Rows, Sample
 from predreg._tables import frames
 from predreg._tables.categories import Unseen
@@ -115,6 +114,8 @@ def _log_odds(X: Array, is_new: Array) -> Affine:
     A ridge keeps the odds finite where the two populations do not overlap. It acts on uncorrelated
     columns of variance 1, so the odds do not depend on units or on how levels are coded.
     """
+    from predreg._estimators.glm import PenalizedGLM
+
     centre = np.nanmean(X, axis=0)
     factors = factorise(np.where(np.isnan(X), centre, X), intercept=True)
     # The last coordinate is the intercept's. The others have norm 1, so √n gives them variance 1.

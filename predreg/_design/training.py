@@ -13,7 +13,6 @@ from predreg._core.types import Array, Mask
 from predreg._design import arrays, predicted
 from predreg._design.conditional.base import Pending
 from predreg._design.conditional.formula import PendingFormula
-from predreg._design.conditional.matrix import PendingMatrix, read_matrix
 from predreg._design.encoded import Design, Encoded
 from predreg._design.from_formula import learn_formula
 from predreg._design.passing import Recipient
@@ -170,6 +169,8 @@ def _read_conditional(given: Any, formula: Any, data: Any, source: Source) -> Pe
     if isinstance(given, Pending):  # R evaluates its own formulas.
         return given
     if not isinstance(given, str):
+        from predreg._design.conditional.matrix import PendingMatrix, read_matrix
+
         return PendingMatrix(*read_matrix(given, source))
     response: Sequence[Hashable]
     if isinstance(data, Prepared):

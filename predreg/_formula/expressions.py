@@ -9,6 +9,7 @@ gaps itself. Such code "sees" the gaps, and a row is then incomplete only if the
 """
 
 import copy
+import functools
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -35,8 +36,6 @@ from predreg._tables import columns, frames
 _OR_MISSING = " or missing"
 # A missing value that has been converted to text reads as one of these, in lower case.
 _SPELT_GAPS = ["nan", "<na>", "nat"]
-# The name of a single column of numbers. Making an index takes longer than making a small frame.
-_UNNAMED = pd.Index([""])
 
 
 @dataclass(frozen=True)
@@ -355,8 +354,14 @@ class Expressions:
         return numbers.astype(bool) if _is_condition(value) else numbers
 
 
+@functools.cache
+def _no_name() -> pd.Index:
+    """Return the name of a single column of numbers. It takes longer to make than a small frame."""
+    return pd.Index([""])
+
+
 def _unnamed_column(numbers: Array) -> pd.DataFrame:
-    return pd.DataFrame(numbers[:, None], columns=_UNNAMED, copy=False)
+    return pd.DataFrame(numbers[:, None], columns=_no_name(), copy=False)
 
 
 def _are_plain_floats(values: Any) -> bool:

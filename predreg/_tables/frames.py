@@ -1,6 +1,5 @@
 """Converting the usual kinds of table to a pandas frame, and finding columns in it by name."""
 
-import difflib
 import html
 import re
 import unicodedata
@@ -192,6 +191,8 @@ def near_miss(name: Hashable, known: Collection[Hashable]) -> Hashable | None:
 
 def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -> InputError:
     """Return the error for a column that is not among the `known` ones, with the likely cause."""
+    import difflib
+
     start = messages.table(argument) + f" has no column {name!r}."
     if (match := near_miss(name, known)) is not None:
         return InputError(
