@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from predreg._core.blocks import blocks, members
+from predreg._core.blocks import BLOCK, blocks, members
 from predreg._core.types import Array, Bounds, Index
 
 Values: TypeAlias = Callable[[Index, Index], Array]
@@ -30,6 +30,8 @@ Rank: TypeAlias = Any  # An array of ranks from 1, or of floats with calibration
 _FEW_COLUMNS = 64
 _FEW_VALUES = 2**14
 _POOLS_KEPT = 32
+# From this many rows on, it pays to try a likely bracket before the sure one.
+_MANY_ROWS = 1024
 _SAMPLE = 2**12
 
 
@@ -117,19 +119,21 @@ class Pool:
         at = np.searchsorted(np.cumsum(self.weight[order]), rank - self.below)
         return float(values[order[min(at, len(order) - 1)]])
 
-    def narrowed(self, reach: float, least: Any, most: Any) -> "Pool":
+    def narrowed(
+        self, reach: float, least: Any, most: Any, bracket: tuple[float, float] | None = None
+    ) -> "Pool":
         """Return the smaller pool that serves rows within `reach` and ranks `least` to `most`.
 
         Column i lies within base[i] ± reach·size[i]. So the order statistics of those lower and
         upper ends bracket the answer. A column that lies wholly outside the bracket is dropped.
+        If a `bracket` is given instead, the pool's answers are right only where they lie within it.
         """
         if not np.isfinite(reach) or self.answer is not None:
             return self
         slack = max(reach, 1e-300) * self.size
         low = self.base - slack
         high = np.add(self.base, slack, out=slack)
-        floor = self._quantile(low, least)
-        ceiling = self._quantile(high, most)
+        floor, ceiling = bracket or (self._quantile(low, least), self._quantile(high, most))
         under = high < floor
         keep = np.flatnonzero(~under & (low <= ceiling))
         passed = np.count_nonzero(under) if self.weight is None else self.weight[under].sum()
@@ -155,9 +159,38 @@ class Pool:
         if self.answer is not None:
             result[rows] = self.answer
             return
-        for block in blocks(len(rows), len(self.columns)):
+        # With few columns, the new rows' own coordinates take much of the cache.
+        elements = BLOCK if len(self.columns) > _FEW_COLUMNS else BLOCK // 2
+        for block in blocks(len(rows), len(self.columns), elements):
             part = rows[block]
             result[part] = picked(values(part, self.columns), rank[part] - self.below, self.weight)
+
+    def select_likely_first(
+        self, values: Values, rows: Index, rank: Rank, reach: Array, result: Array
+    ) -> None:
+        """Do what `select` does, but first try a smaller pool that serves nearly all the rows."""
+        if len(rows) >= _MANY_ROWS and (bracket := self._likely_bracket()):
+            own = reach[rows]
+            usual = kth_smallest(own[:256], 250)
+            self.narrowed(usual, self.least, self.most, bracket).select(values, rows, rank, result)
+            found = result[rows]
+            rows = rows[~(own <= usual) | (found < bracket[0]) | (found > bracket[1])]
+        self.select(values, rows, rank, result)
+
+    def _likely_bracket(self) -> tuple[float, float] | None:
+        """Return a bracket that should hold nearly all answers, and that needs fewer columns.
+
+        The sure bracket allows for all columns moving the same way. In fact about as many pass the
+        answer upward as downward, so it stays near the order statistic of `base`.
+        """
+        if self.weight is not None or self.least != self.most:
+            return None
+        place = self.least - self.below - 1
+        margin = 2 + int(np.sqrt(len(self.base)) / 3)
+        if not 2 * margin <= place < len(self.base) - 2 * margin:
+            return None
+        floor, ceiling = np.sort(self.base)[[place - margin, place + margin]]
+        return (floor, ceiling) if floor < ceiling else None
 
     def select_for_one_row(self, values: Values, rank: int) -> Array:
         """Return the answer for a matrix that has only one row, as an array of length 1."""
@@ -280,11 +313,11 @@ class Selection:
         if is_large := len(rows) * len(pool.columns) > _FEW_VALUES:
             pool = pool.narrowed(reach[rows].max(), *span)
         if not is_large or len(pool.columns) <= _FEW_COLUMNS:
-            pool.select(values, rows, rank, result)
+            pool.select_likely_first(values, rows, rank, reach, result)
             return
         for group in _reach_groups(rows, reach, len(pool.columns)):
             pool = pool.narrowed(reach[group].max(), *span)
-            pool.select(values, group, rank, result)
+            pool.select_likely_first(values, group, rank, reach, result)
 
     def count_below(self, values: Values, points: Bounds, reach: Array) -> tuple[Index, Index]:
         """Count each row's values that are below points[0], and those at most points[1]."""
