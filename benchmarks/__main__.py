@@ -19,6 +19,7 @@ GROUPS = [
     "shapes",
     "conditional",
     "drift",
+    "forecasts",
     "from_r",
     "start_up",
 ]
