@@ -28,7 +28,7 @@ PIECE = re.compile(r"```python\n(?P<code>.*?)```\n|\{\{ (?P<value>.*?) \}\}", re
 
 
 def reduced(code):
-    for name, value in {"trials": 2, "training_rows": 20}.items():
+    for name, value in {"trials": 2, "training_rows": 20, "how_many": 20}.items():
         code = re.sub(rf"^{name} = \d+$", f"{name} = {value}", code, flags=re.MULTILINE)
     return code
 
