@@ -77,16 +77,16 @@ def test_one_order_statistic_of_a_long_vector(kind, rng):
 
 @pytest.mark.parametrize("kind", ["balanced", "all one way", "ties"])
 def test_answers_outside_the_likely_bracket_are_found_again(kind, rng):
-    product = Product(rng, 2000, 1500, 4e-4)
+    product = Product(rng, 9000, 500, 1e-3)
     if kind == "all one way":
-        product.D[:] = rng.random((1500, 1)) < 0.7
+        product.D[:] = rng.random((500, 1)) < 0.7
         product.size = 2 * product.D[:, 0]
         product.W *= 10
         product.reach *= 10
     if kind == "ties":
         product.base = product.base.round(2)
-    found = order_statistic(product, np.array(900), product.base, product.reach, product.size)
-    expected = by_sorting(product.base + product.W @ product.D.T, 900)
+    found = order_statistic(product, np.array(300), product.base, product.reach, product.size)
+    expected = by_sorting(product.base + product.W @ product.D.T, 300)
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
 
 
