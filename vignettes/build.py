@@ -15,6 +15,7 @@ import io
 import re
 import shutil
 import subprocess
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -22,7 +23,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 HERE = Path(__file__).resolve().parent
-R_VIGNETTE = HERE.parent / "r_compat" / "vignettes" / "predreg.Rmd"
+R_PACKAGE = HERE.parent / "r_compat"
+R_VIGNETTE = R_PACKAGE / "vignettes" / "predreg.Rmd"
 R_PAGE = "getting-started-in-r"
 PIECE = re.compile(r"```python\n(?P<code>.*?)```\n|\{\{ (?P<value>.*?) \}\}", re.DOTALL)
 
@@ -77,7 +79,6 @@ def knit(source, target):
 
 
 def build_r_vignette(target):
-    """Build the R package's vignette. R CMD INSTALL does not, and takes what is in inst/doc."""
     needed = ("predreg", "knitr", "markdown", "lme4", "parsnip", "recipes", "workflows")
     if not r_has(*needed):
         print(f"{R_PAGE} was NOT built: that needs R with {', '.join(needed)}.")
@@ -93,13 +94,20 @@ def build_r_vignette(target):
     title = re.search(r"^title: (.*)", header, re.MULTILINE)[1]
     page.write_text(f"# {title}\n\n{body.lstrip()}", encoding="utf-8")
 
-    installed = R_VIGNETTE.parents[1] / "inst" / "doc" if target == HERE else target
-    installed.mkdir(parents=True, exist_ok=True)
+    copy_installed_vignette(R_PACKAGE if target == HERE else target / "r_compat")
+
+
+def copy_installed_vignette(package):
+    """Keep what R CMD build makes of the vignette, since R CMD INSTALL builds none from a folder.
+
+    With the index in build/, installing the vignette does not even need knitr.
+    """
     with tempfile.TemporaryDirectory() as scratch:
-        code = "files <- tools::buildVignette(commandArgs(TRUE), tangle = FALSE)"
-        subprocess.run(["Rscript", "-e", code, R_VIGNETTE], cwd=scratch, check=True)
-        shutil.copy(Path(scratch) / "predreg.html", installed)
-    shutil.copy(R_VIGNETTE, installed)
+        subprocess.run(["R", "CMD", "build", R_PACKAGE], cwd=scratch, check=True)
+        with tarfile.open(*Path(scratch).glob("*.tar.gz")) as archive:
+            for name in ("inst/doc/predreg.Rmd", "inst/doc/predreg.html", "build/vignette.rds"):
+                (package / name).parent.mkdir(parents=True, exist_ok=True)
+                (package / name).write_bytes(archive.extractfile(f"predreg/{name}").read())
 
 
 if __name__ == "__main__":
