@@ -21,6 +21,8 @@
 #' @param model,quantiles,scale The trained models or functions that [conformalize()] was given
 #'   under these names.
 #' @return `load_predreg()` gives a fit or a stream, whose new rows are read by Python's rules.
+#' @seealso [conformalize()] calibrates a trained model, and [predict.predreg_fit()] uses what is
+#'   loaded.
 #' @examplesIf predreg_available()
 #' path <- tempfile()
 #' save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)

@@ -46,3 +46,7 @@ save_predreg(conformalize(model, quakes[501:1000, ]), path)
 predict(load_predreg(path, model = model), data.frame(stations = 30), level = 0.9)
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+\code{\link[=conformalize]{conformalize()}} calibrates a trained model, and \code{\link[=predict.predreg_fit]{predict.predreg_fit()}} uses what is
+loaded.
+}
