@@ -13,6 +13,7 @@ import pandas as pd
 
 from predreg._api.results import Results
 from predreg._api.trained import conformalize
+from predreg._bridge.replies import saved
 from predreg._bridge.wire import RHost
 from predreg._core.errors import InputError
 from predreg._core.types import Array
@@ -51,7 +52,8 @@ def read_models(given: dict[str, Any]) -> dict[str, Any]:
 
 def _export_calibration(
     fit: Results,
-    path: str,
+    path: str | None,
+    remove_data: bool,
     table: pd.DataFrame,
     ordered: list[str],
     y: Any,
@@ -59,7 +61,7 @@ def _export_calibration(
     options: dict[str, Any],
     alpha: Array,
     expected: Array,
-) -> None:
+) -> bytearray | None:
     """Calibrate again in Python, and save that if it gives the intervals that R's `fit` gives.
 
     `expected` has R's lower and then its upper bounds for the rows of `table`, at each `alpha`.
@@ -74,7 +76,7 @@ def _export_calibration(
     found = np.column_stack(results.predict_interval(table, alpha)._table)
     if not np.allclose(found, expected, rtol=1e-9, atol=1e-9 * np.ptp(fitted.y), equal_nan=True):
         raise InputError("Python would give other intervals for these rows. Use saveRDS().")
-    results.save(path)
+    return saved(results, path, remove_data)
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {"export_calibration": _export_calibration}

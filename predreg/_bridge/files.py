@@ -14,7 +14,7 @@ from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
 from predreg._bridge.calibrations import read_models
 from predreg._bridge.conditional import with_python_terms
-from predreg._bridge.replies import kept_fit, kept_stream
+from predreg._bridge.replies import kept_fit, kept_stream, saved
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
 from predreg._design.arrays import WithLevels
@@ -30,9 +30,12 @@ from predreg._tables import frames
 from predreg._tables.source import Source
 
 
-def _open(path: str, models: dict[str, Any]) -> dict[str, Any]:
-    """Load a model, and return it with what R must know to pass it new rows."""
-    model = load(path, **read_models(models))
+def _open(path: str | bytearray, models: dict[str, Any]) -> dict[str, Any]:
+    """Load a model, and return it with what R must know to pass it new rows.
+
+    `path` is the name of a file, or the bytes that R has read from a connection.
+    """
+    model = load(path if isinstance(path, str) else io.BytesIO(path), **read_models(models))
     if (design := model._design) is None:
         raise InputError("This stream was saved before its first fit, so it has no columns yet.")
     return {
@@ -82,13 +85,14 @@ def _for_factors_of(encoded: Encoded, rare: RareLevels | None, r_codes: Index) -
 
 def _export(
     model: Results,
-    path: str,
+    path: str | None,
+    remove_data: bool,
     formula: str,
     table: pd.DataFrame,
     X: Array | WithLevels,
     per_row_options: dict[str, Any],
     conditional: str | None = None,
-) -> None:
+) -> bytearray | None:
     """Save a model that was fitted in R, so that Python can apply it to tables.
 
     The model knows only the matrix `X` that R built. `formula` is the Python formula that should
@@ -111,7 +115,8 @@ def _export(
     for name, given in per_row_options.items():
         options = options.with_reader(name, _reader_for(name, given, source, fitted))
     facts = {**fitted.facts, "Model": formula, "Scale": response_scale(design)}
-    _storage.save(replace(fitted, design=design, per_row_options=options, facts=facts), path)
+    fitted = replace(fitted, design=design, per_row_options=options, facts=facts)
+    return saved(Results(fitted), path, remove_data)
 
 
 def _reader_for(name: str, given: Any, source: Source, fitted: Fitted) -> Reader:
@@ -138,6 +143,6 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "restore": _restore,
     "open": _open,
     "responses": _responses,
-    "save": lambda model, path: model.save(path),
+    "save": saved,
     "export": _export,
 }

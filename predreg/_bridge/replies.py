@@ -1,5 +1,6 @@
 """The replies that describe models and intervals to R."""
 
+import io
 from typing import Any
 
 from predreg import _storage
@@ -59,6 +60,13 @@ def kept_fit(model: Results) -> dict[str, Any]:
         "held_out": model.held_out_resid if has_data else None,
         "error": model._fitted.held_out_error,
     }
+
+
+def saved(model: Any, path: str | None, remove_data: bool) -> bytearray | None:
+    """Save a model to the path. Without one, return its bytes, which R writes to a connection."""
+    file = io.BytesIO()
+    model.save(file if path is None else path, remove_data)
+    return bytearray(file.getbuffer()) if path is None else None
 
 
 def bounds(intervals: Intervals) -> dict[str, Any]:

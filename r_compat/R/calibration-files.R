@@ -33,7 +33,7 @@ hosted_models <- function(given) {
 }
 
 # Saves the fit. Python calibrates again on the same rows, and checks that it gets R's intervals.
-save_calibration <- function(object, path) {
+save_calibration <- function(object, path, remove_data) {
   models <- object$learners$models[vapply(object$learners$references, `[[`, 0L, "number")]
   rule <- object[["scale_rule"]]
   kept <- hosted_models(list(
@@ -48,7 +48,7 @@ save_calibration <- function(object, path) {
   table <- calibration_table(object, c(models, without_null(list(rule[["model"]]))))
   ask_python(
     "export_calibration",
-    fit = python_model(object), path = path, table = pack_frame(table),
+    fit = python_model(object), path = path, remove_data = remove_data, table = pack_frame(table),
     ordered = as.list(enc2utf8(as.character(names(Filter(is.ordered, table))))),
     y = if (!is_plain) pack(y) else if (is.name(left)) as.character(left) else in_python(left),
     models = kept$sent, options = as_dict(options), alpha = as_alpha(levels),

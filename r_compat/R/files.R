@@ -13,11 +13,26 @@
 #'
 #' A fit from [conformalize()] is saved without its model, which `load_predreg()` must be given
 #' again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
-#' them otherwise is refused.
+#' them otherwise is refused. With `remove_data = TRUE` those rows are made up.
+#'
+#' @section Files without the training data:
+#' By default a file reveals the training rows, and so does [saveRDS()]. With `remove_data = TRUE`,
+#' the file of [split_conformal()], [cv_plus()] or [conformalize()] has no row, response or row
+#' name. It keeps coefficients, sorted scores, the levels of factors and strata, and what transforms
+#' such as `poly()` learned. No file has R's model frame, call or formula environment.
+#'
+#' Some methods need more. The rows of [jackknife_plus()], [jackknife_minmax()] and
+#' [full_conformal()] can still be worked out from the file. After `conditional`, each score keeps
+#' its row's values of those terms, and after `shift`, its likelihood ratio.
+#'
+#' The loaded fit gives the same intervals, distributions and p-values. [residuals()], [fitted()]
+#' and [diagnose()] stop with an error that says why.
 #'
 #' @param object A fit around [least_squares()] or [penalized_glm()], a fit from [conformalize()],
 #'   or anything that `load_predreg()` gave.
-#' @param path A file name.
+#' @param path A file name or a binary [connection]. A connection that is open is used from its
+#'   current position and left open. One that is not is opened, and closed afterwards.
+#' @param remove_data Whether to keep only what prediction needs. A stream does not allow it.
 #' @param model,quantiles,scale The trained models or functions that [conformalize()] was given
 #'   under these names.
 #' @return `load_predreg()` gives a fit or a stream, whose new rows are read by Python's rules.
@@ -28,19 +43,39 @@
 #' save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)
 #' predict(load_predreg(path), data.frame(wt = 3, cyl = 6), level = 0.9)
 #'
+#' # A model without its data, as bytes for a database.
+#' connection <- rawConnection(raw(), "wb")
+#' save_predreg(cv_plus(mpg ~ wt, mtcars), connection, remove_data = TRUE)
+#' bytes <- rawConnectionValue(connection)
+#' close(connection)
+#' connection <- rawConnection(bytes)
+#' predict(load_predreg(connection), data.frame(wt = 3), level = 0.9)
+#' close(connection)
+#'
 #' model <- loess(mag ~ stations, quakes[1:500, ], surface = "direct")
 #' save_predreg(conformalize(model, quakes[501:1000, ]), path)
 #' predict(load_predreg(path, model = model), data.frame(stations = 30), level = 0.9)
 #' @export
-save_predreg <- function(object, path) {
-  path <- path.expand(check_single(path, "path"))
+save_predreg <- function(object, path, remove_data = FALSE) {
+  is_connection <- inherits(path, "connection")
+  if (is_connection) check_connection(path, "write")
+  name <- if (!is_connection) path.expand(check_single(path, "path"))
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
+  stored <- store(object, name, check_single(remove_data, "remove_data"))
+  if (is_connection) write_to_connection(stored, path)
+  invisible()
+}
+
+# Has Python write the object to the file `path`. If that is NULL, returns the bytes instead.
+store <- function(object, path, remove_data) {
   if (identical(object$design[["kind"]], "python")) {
-    ask_python("save", model = python_model(object), path = path, host = host_of(object))
-    return(invisible())
+    return(ask_python(
+      "save",
+      model = python_model(object), path = path, remove_data = remove_data, host = host_of(object)
+    ))
   }
   if (isTRUE(object$design[["takes_any_level"]]) && !is.null(object$design[["layout"]])) {
-    return(invisible(save_calibration(object, path)))
+    return(save_calibration(object, path, remove_data))
   }
   if (!inherits(object, "predreg_fit") || !is.null(object[["learners"]])) {
     abort("Python cannot take up a stream from R, or models that R refits. Use saveRDS().")
@@ -58,14 +93,14 @@ save_predreg <- function(object, path) {
     list(code = code, values = values, is_product = attr(expression, "is_product"))
   }
   formula <- stats::formula(object)
-  invisible(ask_python(
+  ask_python(
     "export",
-    model = python_model(object), path = path, table = pack_frame(droplevels(new$rows)),
-    X = with_levels(new$x, new[["codes"]]),
+    model = python_model(object), path = path, remove_data = remove_data,
+    table = pack_frame(droplevels(new$rows)), X = with_levels(new$x, new[["codes"]]),
     conditional = conditional_in_python(object),
     formula = paste(in_python(formula[[2]]), "~", in_python(formula[[3]])),
     per_row_options = as_dict(Map(as_python_reader, object$expressions, names(object$expressions)))
-  ))
+  )
 }
 
 refuse_values <- function(name) {
@@ -101,7 +136,8 @@ in_python <- function(expression, also = NULL) {
 #' @rdname save_predreg
 #' @export
 load_predreg <- function(path, model = NULL, quantiles = NULL, scale = NULL) {
-  path <- path.expand(check_single(path, "path"))
+  is_connection <- inherits(path, "connection")
+  path <- if (is_connection) read_from_connection(path) else path.expand(check_single(path, "path"))
   kept <- hosted_models(list(model = model, quantiles = quantiles, scale = scale))
   host <- new_host(NULL, kept)
   reply <- ask_python("open", path = path, models = as_dict(kept$sent), host = host)
@@ -118,6 +154,8 @@ load_predreg <- function(path, model = NULL, quantiles = NULL, scale = NULL) {
     held_out = reply$held_out, held_out_error = unlist(reply$error), title = reply$title,
     facts = unlist(reply$facts), design = design, python = keep_model(reply)
   )
+  # A fit that was saved without its data has no residuals to count its rows by.
+  if (is.null(reply[["residuals"]])) fit$removed_rows <- reply$nobs
   if (length(kept$sent)) fit$learners <- kept
   structure(fit, class = c("predreg_fit", "predreg"))
 }

@@ -3,7 +3,7 @@
 
 #' Methods for fits, streams and protocols
 #'
-#' [coef()] and [fitted()] also work on a fit, as they do for [lm()]. Only `update()` needs Python.
+#' [coef()] also works on a fit, as it does for [lm()]. Only `update()` needs Python.
 #'
 #' @param x,object A fit, a stream, or the result of the on-line protocol.
 #' @param type `"held_out"` gives each row's residual from the fit that left it out.
@@ -64,15 +64,36 @@ print.predreg_summary <- function(x, ...) {
 #' @rdname predreg_methods
 #' @export
 residuals.predreg_fit <- function(object, type = c("response", "held_out"), ...) {
+  check_has_data(object)
   values <- if (match.arg(type) == "response") object$residuals else object$held_out
   stats::naresid(object$na.action, values)
+}
+
+#' @rdname predreg_methods
+#' @importFrom stats fitted
+#' @export
+fitted.predreg_fit <- function(object, ...) {
+  check_has_data(object)
+  NextMethod()
+}
+
+check_has_data <- function(object) {
+  if (!is.null(object[["removed_rows"]])) {
+    abort(
+      "This needs the training rows, but the fit was saved with `remove_data = TRUE`, so it can ",
+      "only predict new rows. Use the original fit, or a file that has its data."
+    )
+  }
 }
 
 #' @rdname predreg_methods
 #' @importFrom stats nobs
 #' @export
 nobs.predreg <- function(object, ...) {
-  if (inherits(object, "predreg_stream")) object$used else length(object$residuals)
+  if (inherits(object, "predreg_stream")) {
+    return(object$used)
+  }
+  object[["removed_rows"]] %||% length(object$residuals)
 }
 
 #' @rdname predreg_methods

@@ -37,6 +37,7 @@ read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
 
 # Does the work of encode() for the fit's own training rows.
 own_rows <- function(object, with_y) {
+  check_has_data(object)
   frame <- object[["model"]]
   if (is.null(frame)) abort("`newdata` is needed.")
   design <- object$design

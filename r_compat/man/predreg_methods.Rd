@@ -7,6 +7,7 @@
 \alias{print.predreg_protocol}
 \alias{summary.predreg_protocol}
 \alias{residuals.predreg_fit}
+\alias{fitted.predreg_fit}
 \alias{nobs.predreg}
 \alias{formula.predreg}
 \alias{model.matrix.predreg_fit}
@@ -22,6 +23,8 @@
 \method{summary}{predreg_protocol}(object, ...)
 
 \method{residuals}{predreg_fit}(object, type = c("response", "held_out"), ...)
+
+\method{fitted}{predreg_fit}(object, ...)
 
 \method{nobs}{predreg}(object, ...)
 
@@ -45,7 +48,7 @@
 error, in a form that prints.
 }
 \description{
-\code{\link[=coef]{coef()}} and \code{\link[=fitted]{fitted()}} also work on a fit, as they do for \code{\link[=lm]{lm()}}. Only \code{update()} needs Python.
+\code{\link[=coef]{coef()}} also works on a fit, as it does for \code{\link[=lm]{lm()}}. Only \code{update()} needs Python.
 }
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -5,7 +5,7 @@
 \alias{load_predreg}
 \title{Files that R and Python both open}
 \usage{
-save_predreg(object, path)
+save_predreg(object, path, remove_data = FALSE)
 
 load_predreg(path, model = NULL, quantiles = NULL, scale = NULL)
 }
@@ -13,7 +13,10 @@ load_predreg(path, model = NULL, quantiles = NULL, scale = NULL)
 \item{object}{A fit around \code{\link[=least_squares]{least_squares()}} or \code{\link[=penalized_glm]{penalized_glm()}}, a fit from \code{\link[=conformalize]{conformalize()}},
 or anything that \code{load_predreg()} gave.}
 
-\item{path}{A file name.}
+\item{path}{A file name or a binary \link{connection}. A connection that is open is used from its
+current position and left open. One that is not is opened, and closed afterwards.}
+
+\item{remove_data}{Whether to keep only what prediction needs. A stream does not allow it.}
 
 \item{model, quantiles, scale}{The trained models or functions that \code{\link[=conformalize]{conformalize()}} was given
 under these names.}
@@ -33,13 +36,37 @@ them. Open only files that you trust, since a stored formula is code.
 
 A fit from \code{\link[=conformalize]{conformalize()}} is saved without its model, which \code{load_predreg()} must be given
 again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
-them otherwise is refused.
+them otherwise is refused. With \code{remove_data = TRUE} those rows are made up.
 }
+\section{Files without the training data}{
+
+By default a file reveals the training rows, and so does \code{\link[=saveRDS]{saveRDS()}}. With \code{remove_data = TRUE},
+the file of \code{\link[=split_conformal]{split_conformal()}}, \code{\link[=cv_plus]{cv_plus()}} or \code{\link[=conformalize]{conformalize()}} has no row, response or row
+name. It keeps coefficients, sorted scores, the levels of factors and strata, and what transforms
+such as \code{poly()} learned. No file has R's model frame, call or formula environment.
+
+Some methods need more. The rows of \code{\link[=jackknife_plus]{jackknife_plus()}}, \code{\link[=jackknife_minmax]{jackknife_minmax()}} and
+\code{\link[=full_conformal]{full_conformal()}} can still be worked out from the file. After \code{conditional}, each score keeps
+its row's values of those terms, and after \code{shift}, its likelihood ratio.
+
+The loaded fit gives the same intervals, distributions and p-values. \code{\link[=residuals]{residuals()}}, \code{\link[=fitted]{fitted()}}
+and \code{\link[=diagnose]{diagnose()}} stop with an error that says why.
+}
+
 \examples{
 \dontshow{if (predreg_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile()
 save_predreg(jackknife_plus(mpg ~ log(wt) + factor(cyl), mtcars), path)
 predict(load_predreg(path), data.frame(wt = 3, cyl = 6), level = 0.9)
+
+# A model without its data, as bytes for a database.
+connection <- rawConnection(raw(), "wb")
+save_predreg(cv_plus(mpg ~ wt, mtcars), connection, remove_data = TRUE)
+bytes <- rawConnectionValue(connection)
+close(connection)
+connection <- rawConnection(bytes)
+predict(load_predreg(connection), data.frame(wt = 3), level = 0.9)
+close(connection)
 
 model <- loess(mag ~ stations, quakes[1:500, ], surface = "direct")
 save_predreg(conformalize(model, quakes[501:1000, ]), path)
