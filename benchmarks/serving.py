@@ -1,5 +1,6 @@
 """The shapes of real work: tall data, single rows, many levels, groups and folds."""
 
+import io
 from functools import partial
 
 import numpy as np
@@ -184,6 +185,13 @@ def folds_that_lose_columns():
     within("Pairs held out, p = 2,000, n = 300", ours, "jackknife+", theirs, 3)
 
 
+def file_without_data():
+    X, y, _ = gaussian(10**5, 0)
+    CVPlus.from_arrays(X, y).fit().save(file := io.BytesIO(), remove_data=True)
+    work = "CV+ saved with `remove_data=True`, n = 10⁵, p = 20, for each row"
+    within(work, file.tell() / len(y), "the allowance", 16, 1, "{:.1f} bytes".format)
+
+
 CASES = [
     memory_to_predict,
     one_row,
@@ -194,4 +202,5 @@ CASES = [
     many_groups,
     many_levels_of_alpha,
     folds_that_lose_columns,
+    file_without_data,
 ]
