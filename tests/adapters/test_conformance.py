@@ -136,8 +136,9 @@ def test_gaps_that_the_model_takes_and_gaps_that_it_does_not(case):
         assert_close(bounds(results, new[place : place + 1]), expected[[place]], SINGLE)
 
 
-def test_it_is_saved_without_the_model(case, path):
-    calibrated(case).save(path)
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_it_is_saved_without_the_model(case, remove_data, path):
+    calibrated(case).save(path, remove_data)
     loaded = predreg.load(path, model=case.model)
     assert_close(bounds(loaded, NEW.astype({"g": str})), wanted(case), SINGLE)
 
