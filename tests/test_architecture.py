@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "_storage": NUMERICS | INPUT | {"_adapters", "_state", "_version"},
     "_report": NUMERICS | INPUT | {"_state"},
     "_api": NUMERICS | INPUT | {"_adapters", "_state", "_storage", "_report"},
-    "_bridge": NUMERICS | INPUT | {"_state", "_storage", "_report", "_api", ""},
+    "_bridge": NUMERICS | INPUT | {"_adapters", "_state", "_storage", "_report", "_api", ""},
 }
 MODEL_LIBRARIES = {"sklearn", "statsmodels", "lightgbm", "xgboost", "catboost", "glum", "pygam"}
 

@@ -7,13 +7,15 @@ the R code. R evaluates its own formulas, so what arrives here is data.
 import warnings
 from typing import Any
 
-from predreg._bridge import batch, calibrations, files, streams
+from predreg._bridge import batch, calibrations, files, forecasts, streams
 from predreg._bridge.wire import RHost, for_r, from_r
 from predreg._core.errors import PredregError, PredregWarning
 from predreg._core.messages import compose
 from predreg._estimators.hosted import HOST
 
-_ACTIONS = batch.ACTIONS | streams.ACTIONS | files.ACTIONS | calibrations.ACTIONS
+_ACTIONS = (
+    batch.ACTIONS | streams.ACTIONS | files.ACTIONS | calibrations.ACTIONS | forecasts.ACTIONS
+)
 
 
 def call(action: str, arguments: dict[str, Any], host: Any = None) -> dict[str, Any]:

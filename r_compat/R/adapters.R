@@ -188,6 +188,7 @@ match_rows.default <- function(model, y, values) {
 # Loads the package that the model needs, which a model from readRDS() may lack, and checks the
 # model.
 admit_model <- function(model) {
+  refuse_time_series(model)
   for (package in attr(class(model), "package")) if (package != ".GlobalEnv") need_package(package)
   for (package in model_package(model)) need_package(package)
   check_model(model)

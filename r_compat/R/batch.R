@@ -258,9 +258,7 @@ host_for <- function(training, method) {
       "Use jackknife_plus() or cv_plus()."
     )
   }
-  if (!isTRUE((training$given[["n_jobs"]] %||% 1) == 1)) {
-    abort("R's own models are refitted one at a time, so leave out `n_jobs`.")
-  }
+  check_one_job(training$given[["n_jobs"]])
   host <- new_host(used_rows(training), training = training)
   host$planned_refits <- planned_refits(training, method)
   host

@@ -56,6 +56,12 @@ check_single <- function(value, name) {
   as.vector(value)
 }
 
+check_one_job <- function(n_jobs) {
+  if (!isTRUE((n_jobs %||% 1) == 1)) {
+    abort("R's own models are refitted one at a time, so leave out `n_jobs`.")
+  }
+}
+
 check_no_dots <- function(...) {
   if (...length()) refuse_argument(c(...names(), "")[1])
 }
@@ -67,7 +73,10 @@ refuse_argument <- function(name) {
     se.fit = "There is no standard error: the bounds are order statistics.",
     folds = "It belongs to cv_plus() and cross_conformal().",
     holdout = "It belongs to split_conformal().", resamples = "It belongs to bootstrap_plus().",
-    level = "Give it to predict().", exposure = "Write offset(log(exposure)) in the formula."
+    level = "Give it to predict().", exposure = "Write offset(log(exposure)) in the formula.",
+    h = "Give `steps` to conformalize_forecast().",
+    n.ahead = "Give `steps` to conformalize_forecast().",
+    xreg = "Give regressors as `newdata`.", newxreg = "Give regressors as `newdata`."
   )
   abort(
     "Unused argument", if (isTRUE(nzchar(name, keepNA = TRUE))) paste0(" `", name, "`"), ".",

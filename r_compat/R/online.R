@@ -101,7 +101,7 @@ online_stream <- function(formula, data = NULL, model = "iid", ...) {
 #' Gibbs, I. and Candès, E. J. (2021). Adaptive conformal inference under distribution shift.
 #' *Advances in Neural Information Processing Systems* 34.
 #' @seealso [online_predict()] runs it over past rows, and [plot.predreg_protocol()] draws how it
-#'   did. [diagnose()] tests a fit for drift.
+#'   did. [diagnose()] tests a fit for drift. [conformalize_forecast()] is for several steps ahead.
 #' @examplesIf predreg_available()
 #' lagged <- data.frame(embed(log(lynx), 3))
 #' stream <- adaptive_conformal(X1 ~ X2 + X3, lagged[1:100, ], level = 0.8)
@@ -148,6 +148,7 @@ stream_options <- list(
 # more rows may follow, since they may have levels that these rows lack. The names begin with a dot
 # so that no option in `...` can match them.
 read_online <- function(.formula, .data, .model, .drop_levels, .level, ...) {
+  refuse_time_series(.formula)
   if (is_fitted_model(.formula)) abort("The on-line predictors take a formula, and not a model.")
   problem <- read_problem(.formula, .data, parent.frame(2))
   is_adaptive <- identical(.model, "adaptive")

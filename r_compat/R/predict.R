@@ -69,7 +69,21 @@ predict.predreg_stream <- function(object, newdata, level = 0.95, type = c("matr
   if (missing(level)) level <- object[["level"]] %||% level
   new <- read_new(object, newdata)
   found <- ask_about("interval", object, new, list(alpha = stream_alpha(object, level)))
+  is_adaptive <- !is.null(object[["level"]])
+  if (is_adaptive && has_several_times(newdata)) {
+    ask_python("warn_of_times", model = python_model(object))
+  }
   shaped(found, new$places, level, as_type(type))
+}
+
+# Returns whether new rows are a time series of several rows, or have a column whose dates differ.
+has_several_times <- function(newdata) {
+  is_long_series <- function(values) inherits(values, c("ts", "zoo")) && NROW(values) > 1
+  are_times <- function(values) {
+    is_dated <- inherits(values, c("Date", "POSIXt", "yearmon", "yearqtr"))
+    is_long_series(values) || (is_dated && length(unique(values[!is.na(values)])) > 1)
+  }
+  is_long_series(newdata) || (is.list(newdata) && any(vapply(newdata, are_times, NA)))
 }
 
 as_type <- function(type) {

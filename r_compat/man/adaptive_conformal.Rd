@@ -44,5 +44,5 @@ Gibbs, I. and Candès, E. J. (2021). Adaptive conformal inference under distribu
 }
 \seealso{
 \code{\link[=online_predict]{online_predict()}} runs it over past rows, and \code{\link[=plot.predreg_protocol]{plot.predreg_protocol()}} draws how it
-did. \code{\link[=diagnose]{diagnose()}} tests a fit for drift.
+did. \code{\link[=diagnose]{diagnose()}} tests a fit for drift. \code{\link[=conformalize_forecast]{conformalize_forecast()}} is for several steps ahead.
 }

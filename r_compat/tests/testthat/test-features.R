@@ -170,6 +170,8 @@ test_that("every public Python option has an R form, or is listed as left out", 
     lapply(c(names(constructors), "BootstrapPlus"), function(name) list(python[[name]], batch)),
     list(
       list(python$conformalize, c(batch, formal(conformalize))),
+      list(python$conformalize_forecast, formal(conformalize_forecast)),
+      list(python$ForecastResults$predict_interval, formal(predreg:::predict.predreg_forecast)),
       list(python$compare, formal(compare_methods)),
       list(python$OnlinePredictiveRegression, online), list(python$AdaptiveConformal, online),
       list(python$LeastSquares, formal(least_squares)),
@@ -182,7 +184,7 @@ test_that("every public Python option has an R form, or is listed as left out", 
       list(python$JackknifeResults$stability, formal(stability))
     )
   )
-  renamed <- c(alpha = "level", new = "newdata", options = "...")
+  renamed <- c(alpha = "level", new = "newdata", future_exog = "newdata", options = "...")
   lacking <- unlist(lapply(pairs, function(pair) {
     names <- arguments(pair[[1]])
     setdiff(ifelse(names %in% names(renamed), renamed[names], names), pair[[2]])
@@ -194,12 +196,13 @@ test_that("every public Python option has an R form, or is listed as left out", 
     AdaptiveConformal = "adaptive_conformal", BootstrapPlus = "bootstrap_plus",
     OnlinePredictiveRegression = "online_stream", compare = "compare_methods",
     conformalize = "conformalize", load = "load_predreg", wilks_interval = "wilks_interval",
-    LeastSquares = "least_squares", PenalizedGLM = "penalized_glm"
+    LeastSquares = "least_squares", PenalizedGLM = "penalized_glm",
+    conformalize_forecast = "conformalize_forecast"
   )
   types <- c(
     "Comparison", "ConformalResults", "Intervals", "JackknifeResults", "Prediction",
     "PredictiveDistribution", "PredregError", "PredregWarning", "ProtocolResults", "Results",
-    "Summary", "__version__", "compat"
+    "Summary", "ForecastResults", "__version__", "compat"
   )
   expect_setequal(python$`__all__`, c(names(functions), names(constructors), types))
   expect_true(all(functions %in% getNamespaceExports("predreg")))
