@@ -10,10 +10,12 @@ import pandas as pd
 
 from predreg import _storage
 from predreg._api.facts import response_scale
+from predreg._api.forecast_results import ForecastResults
 from predreg._api.loading import load, wrapped
 from predreg._api.results import Results
 from predreg._bridge.calibrations import read_models
 from predreg._bridge.conditional import with_python_terms
+from predreg._bridge.forecasts import kept_forecast
 from predreg._bridge.replies import kept_fit, kept_stream, saved
 from predreg._core.errors import InputError
 from predreg._core.types import Array, Index
@@ -36,6 +38,8 @@ def _open(path: str | bytearray, models: dict[str, Any]) -> dict[str, Any]:
     `path` is the name of a file, or the bytes that R has read from a connection.
     """
     model = load(path if isinstance(path, str) else io.BytesIO(path), **read_models(models))
+    if isinstance(model, ForecastResults):
+        return kept_forecast(model)
     if (design := model._design) is None:
         raise InputError("This stream was saved before its first fit, so it has no columns yet.")
     return {

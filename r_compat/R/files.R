@@ -15,6 +15,10 @@
 #' again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
 #' them otherwise is refused. With `remove_data = TRUE` those rows are made up.
 #'
+#' A result of [conformalize_forecast()] is saved without its model too, but needs it again only if
+#' it has regressors. The file keeps dates, and the times of a yearly, quarterly or monthly `ts` on
+#' the calendar. Any other `ts` comes back with its steps numbered.
+#'
 #' @section Files without the training data:
 #' By default a file reveals the training rows, and so does [saveRDS()]. With `remove_data = TRUE`,
 #' the file of [split_conformal()], [cv_plus()] or [conformalize()] has no row, response or row
@@ -28,14 +32,15 @@
 #' The loaded fit gives the same intervals, distributions and p-values. [residuals()], [fitted()]
 #' and [diagnose()] stop with an error that says why.
 #'
-#' @param object A fit around [least_squares()] or [penalized_glm()], a fit from [conformalize()],
-#'   or anything that `load_predreg()` gave.
+#' @param object A fit around [least_squares()] or [penalized_glm()], a fit from [conformalize()]
+#'   or [conformalize_forecast()], or anything that `load_predreg()` gave.
 #' @param path A file name or a binary [connection]. A connection that is open is used from its
 #'   current position and left open. One that is not is opened, and closed afterwards.
 #' @param remove_data Whether to keep only what prediction needs. A stream does not allow it.
 #' @param model,quantiles,scale The trained models or functions that [conformalize()] was given
 #'   under these names.
-#' @return `load_predreg()` gives a fit or a stream, whose new rows are read by Python's rules.
+#' @return `load_predreg()` gives a forecast, or a fit or a stream whose new rows are read by
+#'   Python's rules.
 #' @seealso [conformalize()] calibrates a trained model, and [predict.predreg_fit()] uses what is
 #'   loaded.
 #' @examplesIf predreg_available()
@@ -60,7 +65,9 @@ save_predreg <- function(object, path, remove_data = FALSE) {
   is_connection <- inherits(path, "connection")
   if (is_connection) check_connection(path, "write")
   name <- if (!is_connection) path.expand(check_single(path, "path"))
-  if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
+  if (!inherits(object, c("predreg", "predreg_forecast"))) {
+    abort("`object` must be a fit or a stream from predreg.")
+  }
   stored <- store(object, name, check_single(remove_data, "remove_data"))
   if (is_connection) write_to_connection(stored, path)
   invisible()
@@ -68,7 +75,7 @@ save_predreg <- function(object, path, remove_data = FALSE) {
 
 # Has Python write the object to the file `path`. If that is NULL, returns the bytes instead.
 store <- function(object, path, remove_data) {
-  if (identical(object$design[["kind"]], "python")) {
+  if (inherits(object, "predreg_forecast") || identical(object$design[["kind"]], "python")) {
     return(ask_python(
       "save",
       model = python_model(object), path = path, remove_data = remove_data, host = host_of(object)
@@ -138,9 +145,15 @@ in_python <- function(expression, also = NULL) {
 load_predreg <- function(path, model = NULL, quantiles = NULL, scale = NULL) {
   is_connection <- inherits(path, "connection")
   path <- if (is_connection) read_from_connection(path) else path.expand(check_single(path, "path"))
-  kept <- hosted_models(list(model = model, quantiles = quantiles, scale = scale))
+  # Python never calls a forecasting model. R sends it the forecasts.
+  trained <- if (!inherits(model, c("Arima", "ets"))) model
+  kept <- hosted_models(list(model = trained, quantiles = quantiles, scale = scale))
   host <- new_host(NULL, kept)
   reply <- ask_python("open", path = path, models = as_dict(kept$sent), host = host)
+  if ("steps" %in% names(reply)) {
+    return(loaded_forecast(reply, model))
+  }
+  refuse_time_series(model)
   # Python keeps the real design. R needs only the name of the `response`, the `response_columns`
   # that it uses, and `from_formula`, which says whether the model was fitted from a formula.
   design <- c(list(kind = "python"), reply[c("response", "response_columns", "from_formula")])

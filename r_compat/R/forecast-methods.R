@@ -59,7 +59,7 @@ forecast_bounds <- function(object, newdata, level, cumulative = FALSE) {
     future <- future_regressors(object, newdata)
     model <- object[["model"]] %||% abort(
       "The forecast depends on regressors, and the file does not hold the model. Open it with ",
-      "load_predreg(path, model = fit)."
+      "load_predreg(path, model = fit), or in Python if the model was fitted there."
     )
     path <- lapply(own_path(arima_path(model, object$steps, future)), pack)
   } else if (!is.null(newdata)) {

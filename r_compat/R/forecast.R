@@ -207,7 +207,10 @@ loaded_forecast <- function(reply, model) {
     return(fit)
   }
   if (is.null(fit$regressors)) abort("This forecast has no regressors, so leave `model` out.")
-  path <- if (inherits(model, "Arima")) attempt(arima_path(model, fit$steps, fit$regressors$trial))
+  if (!inherits(model, "Arima")) {
+    abort("`model` must be the ARIMA fit from R. A model from Python can forecast only there.")
+  }
+  path <- attempt(arima_path(model, fit$steps, fit$regressors$trial))
   is_same <- !is.null(path) &&
     ask_python("forecast_agrees", model = python_model(fit), path = lapply(path, pack))
   if (!is_same) {

@@ -10,8 +10,8 @@ save_predreg(object, path, remove_data = FALSE)
 load_predreg(path, model = NULL, quantiles = NULL, scale = NULL)
 }
 \arguments{
-\item{object}{A fit around \code{\link[=least_squares]{least_squares()}} or \code{\link[=penalized_glm]{penalized_glm()}}, a fit from \code{\link[=conformalize]{conformalize()}},
-or anything that \code{load_predreg()} gave.}
+\item{object}{A fit around \code{\link[=least_squares]{least_squares()}} or \code{\link[=penalized_glm]{penalized_glm()}}, a fit from \code{\link[=conformalize]{conformalize()}}
+or \code{\link[=conformalize_forecast]{conformalize_forecast()}}, or anything that \code{load_predreg()} gave.}
 
 \item{path}{A file name or a binary \link{connection}. A connection that is open is used from its
 current position and left open. One that is not is opened, and closed afterwards.}
@@ -22,7 +22,8 @@ current position and left open. One that is not is opened, and closed afterwards
 under these names.}
 }
 \value{
-\code{load_predreg()} gives a fit or a stream, whose new rows are read by Python's rules.
+\code{load_predreg()} gives a forecast, or a fit or a stream whose new rows are read by
+Python's rules.
 }
 \description{
 \code{load_predreg()} opens what Python's \code{save()} wrote, and \code{save_predreg()} writes what
@@ -37,6 +38,10 @@ them. Open only files that you trust, since a stored formula is code.
 A fit from \code{\link[=conformalize]{conformalize()}} is saved without its model, which \code{load_predreg()} must be given
 again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
 them otherwise is refused. With \code{remove_data = TRUE} those rows are made up.
+
+A result of \code{\link[=conformalize_forecast]{conformalize_forecast()}} is saved without its model too, but needs it again only if
+it has regressors. The file keeps dates, and the times of a yearly, quarterly or monthly \code{ts} on
+the calendar. Any other \code{ts} comes back with its steps numbered.
 }
 \section{Files without the training data}{
 

@@ -125,6 +125,46 @@ test_that("saveRDS() keeps a forecast for a new session", {
   expect_close(scan(text = printed, quiet = TRUE), c(predict(walk), predict(fit, x[1:3, ])), 1e-6)
 })
 
+test_that("a file keeps a forecast, and checks the model that its regressors need", {
+  path <- tempfile()
+  save_predreg(walk, path)
+  loaded <- load_predreg(path)
+  expect_equal(predict(loaded, cumulative = TRUE), predict(walk, cumulative = TRUE))
+  expect_equal(loaded$backtest, walk$backtest)
+  expect_refused(load_predreg(path, model = arima(y)), "leave `model` out")
+  start <- sprintf("load(%s).predict_interval(alpha=0.1)", deparse(path))
+  expect_close(from_python(start), predict(walk)[1:3, ])
+  expect_equal(in_python(paste0(start, ".summary_frame().index.quarter")), 2:4)
+  save_predreg(walk, path, remove_data = TRUE)
+  expect_equal(predict(load_predreg(path)), predict(walk))
+  expect_null(load_predreg(path)$backtest)
+  expect_refused(plot(load_predreg(path)), "without its data")
+
+  model <- arima(y, c(0, 1, 0), xreg = x)
+  fit <- short_backtest(model, origins = 6)
+  save_predreg(fit, path)
+  expect_equal(predict(load_predreg(path, model = model), x[1:3, 2:1]), predict(fit, x[1:3, ]))
+  expect_refused(predict(load_predreg(path), x[1:3, ]), "does not hold the model")
+  expect_refused(load_predreg(path, model = arima(y, c(1, 1, 0), xreg = x)), "forecasts otherwise")
+})
+
+test_that("a forecast that Python saved has its dates", {
+  path <- tempfile()
+  from_file <- function(index) {
+    code <- sprintf(
+      "conformalize_forecast(lambda h, s: [h.iloc[-1]] * s, 3, y=d.y.set_axis(%s)).save(%s) or 0",
+      index, deparse(path)
+    )
+    in_python(code, data.frame(y = c(y)))
+    predict(load_predreg(path))
+  }
+  expect_equal(from_file("pandas.period_range('2001Q2', periods=48, freq='Q')"), predict(walk))
+  expect_equal(rownames(from_file("pandas.date_range('2020-01-01', periods=48)"))[1], "2020-02-18")
+  hours <- "pandas.date_range('2020-01-01 05:00', periods=48, freq='h', tz='Asia/Tokyo')"
+  expect_equal(rownames(from_file(hours))[1], "2020-01-03 05:00:00")
+  expect_equal(rownames(from_file("range(48)")), c("1", "2", "3"))
+})
+
 test_that("an adaptive stream warns of rows with different times", {
   rows <- data.frame(y = c(y), price = x[, 1], day = as.Date("2020-01-01") + 1:48)
   stream <- adaptive_conformal(y ~ price, rows, level = 0.8)
