@@ -48,8 +48,8 @@
 conformalize <- function(model, data, y = NULL, ..., scale = NULL, by = NULL, groups = NULL,
                          exchangeable = "rows", quantiles = NULL, shift = NULL, limits = NULL,
                          conditional = NULL) {
-  refuse_time_series(model)
   if (missing(data) || !is.data.frame(data <- as_rows(data))) {
+    refuse_time_series(model)
     abort("`data` must be a data frame of rows that the model has not seen.")
   }
   caller <- parent.frame()

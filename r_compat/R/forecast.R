@@ -37,6 +37,8 @@
 #' @param y The series, with its oldest value first: a vector, a `ts`, or a `zoo` or `xts` series
 #'   with evenly spaced dates. A function needs it. [stats::arima()] does not keep its series, so by
 #'   default that is looked for by the model's call. It must give the model's residuals again.
+#'   The fits of the forecast package keep their series, and `ets()` keeps it as a `ts`, without any
+#'   other dates.
 #' @param origins The number of refits, which are spread over the second half of the series. By
 #'   default there is one at each time in that half, up to 300. A larger number reaches further
 #'   back.

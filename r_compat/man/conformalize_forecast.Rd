@@ -25,7 +25,9 @@ or a \code{zoo} series if \code{y} is one. Random numbers follow \code{\link[=se
 
 \item{y}{The series, with its oldest value first: a vector, a \code{ts}, or a \code{zoo} or \code{xts} series
 with evenly spaced dates. A function needs it. \code{\link[stats:arima]{stats::arima()}} does not keep its series, so by
-default that is looked for by the model's call. It must give the model's residuals again.}
+default that is looked for by the model's call. It must give the model's residuals again.
+The fits of the forecast package keep their series, and \code{ets()} keeps it as a \code{ts}, without any
+other dates.}
 
 \item{origins}{The number of refits, which are spread over the second half of the series. By
 default there is one at each time in that half, up to 300. A larger number reaches further
