@@ -5,8 +5,9 @@
 #' The intervals come from conformal prediction, which holds for any model and any distribution of
 #' the noise.
 #'
-#' Start with [jackknife_plus()] for a formula or a fitted model, [conformalize()] for a model that
-#' must not be refitted, and [adaptive_conformal()] for a time series.
+#' Start with [jackknife_plus()] for a formula or a fitted model, or [conformalize()] for one that
+#' must not be refitted. For a time series, use [adaptive_conformal()] one step at a time, or
+#' [conformalize_forecast()] for several steps ahead.
 #' [install_predreg()] sets up the Python package that does the arithmetic.
 #'
 #' Coverage is marginal: it holds on average over training and new rows, and not at each value of

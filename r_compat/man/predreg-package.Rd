@@ -10,8 +10,9 @@ The intervals come from conformal prediction, which holds for any model and any 
 the noise.
 }
 \details{
-Start with \code{\link[=jackknife_plus]{jackknife_plus()}} for a formula or a fitted model, \code{\link[=conformalize]{conformalize()}} for a model that
-must not be refitted, and \code{\link[=adaptive_conformal]{adaptive_conformal()}} for a time series.
+Start with \code{\link[=jackknife_plus]{jackknife_plus()}} for a formula or a fitted model, or \code{\link[=conformalize]{conformalize()}} for one that
+must not be refitted. For a time series, use \code{\link[=adaptive_conformal]{adaptive_conformal()}} one step at a time, or
+\code{\link[=conformalize_forecast]{conformalize_forecast()}} for several steps ahead.
 \code{\link[=install_predreg]{install_predreg()}} sets up the Python package that does the arithmetic.
 
 Coverage is marginal: it holds on average over training and new rows, and not at each value of
