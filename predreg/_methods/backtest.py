@@ -112,17 +112,25 @@ def _smoothed_means(sizes: Array) -> Array:
     Its log is a parabola in the log of the step, fitted with the numbers of errors as weights. A
     straight line, which is a power of the step, covers too little at the first step of a total.
     """
-    is_known = np.isfinite(sizes)
-    counts = is_known.sum(axis=0)
-    totals = np.where(is_known, sizes, 0).sum(axis=0)
-    used = totals > 0
+    known = [column[np.isfinite(column)] for column in sizes.T]
+    counts = np.array([len(column) for column in known])
+    means = np.array([_winsorised_mean(column) for column in known])
+    used = means > 0
     if not used.any():
         return np.ones(len(used))
     # A parabola cannot be trusted beyond the steps that it was fitted to.
     degree = min(2 if used[0] and used[-1] else 1, np.count_nonzero(used) - 1)
     log_steps = np.log(np.arange(1, len(used) + 1))
-    log_means = np.log(totals[used] / counts[used])
+    log_means = np.log(means[used])
     curve = np.polynomial.polynomial.polyfit(
         log_steps[used], log_means, degree, w=np.sqrt(counts[used])
     )
     return np.asarray(np.exp(np.polynomial.polynomial.polyval(log_steps, curve)))
+
+
+def _winsorised_mean(sizes: Array) -> float:
+    """Return the mean with the largest tenth capped, so that one wild refit cannot sway it."""
+    if not len(sizes):
+        return 0.0
+    cap = np.sort(sizes)[9 * len(sizes) // 10]
+    return float(np.minimum(sizes, cap).mean())

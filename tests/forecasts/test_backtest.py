@@ -7,6 +7,7 @@ import pickle
 import joblib
 import numpy as np
 import pytest
+from scipy.stats.mstats import winsorize
 from statsmodels.tsa.api import AutoReg
 
 import predreg
@@ -32,7 +33,8 @@ def by_definition(y, forecaster, steps, alpha, cumulative):
     growth = np.ones(steps)
     if cumulative or not has_se:
         # Each step's mean comes once for each of its errors.
-        x, size = np.log([(h, np.mean(each)) for h, each in sizes.items() for _ in each]).T
+        capped = {h: winsorize(np.array(each), (0, 0.1 - 1e-9)) for h, each in sizes.items()}
+        x, size = np.log([(h, each.mean()) for h, each in capped.items() for _ in each]).T
         parabola = np.linalg.lstsq(np.vander(x, 3), size, rcond=None)[0]
         growth = np.exp(np.vander(np.log(list(sizes)), 3) @ parabola)
         growth = growth if has_se else np.array([max(growth[:h]) for h in sizes])
@@ -244,3 +246,17 @@ def test_the_fan(y):
     assert history.get_xdata()[-1] < forecast.get_xdata()[0]
     tops = [band.get_paths()[0].vertices[:, 1].max() for band in ax.collections]
     assert_close(tops, results.predict_interval(alpha=[0.1, 0.5]).upper[-1])
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_one_wild_refit_hardly_moves_the_intervals(cumulative):
+    def wild(history, steps):
+        return naive(history, steps) * (3.0 ** np.arange(steps) if len(history) == 250 else 1)
+
+    found, calm = (
+        conformalize_forecast(each, 12, y=walk(400)).predict_interval(
+            None, 0.1, cumulative=cumulative
+        )
+        for each in (wild, naive)
+    )
+    np.testing.assert_allclose(found.upper - found.mean, calm.upper - calm.mean, rtol=0.05)
