@@ -17,12 +17,23 @@ from predreg._core.errors import FitError, InputError, warn
 from predreg._core.messages import compose, keyword
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
-from predreg._methods.backtest import Backtest, choose_origins, pooled_scores
+from predreg._methods.backtest import (
+    Backtest,
+    PooledScores,
+    base_scale,
+    choose_origins,
+    pooled_scores,
+)
 from predreg._state.forecast import CalibratedForecast, Past, TrialRegressors
 from predreg._tables.series import TimeSeries
 
 # In trials on yearly series, which have fewer origins than this, the intervals covered too little.
 _ENOUGH_ORIGINS = 24
+# A refit whose standard error is under this share of the final fit's is degenerate.
+_LEAST_SHARE_OF_SE = 1e-3
+# Intervals that are widened by more than this factor get a warning.
+_MOST_WIDENING = 5
+_NORMAL_90 = 1.645
 # For normal errors, this is the root mean square over the median absolute value.
 _FROM_MEDIAN = 1.4826
 
@@ -90,6 +101,7 @@ def calibrated(
     whole: Refit | None,
 ) -> CalibratedForecast:
     """Score the refits. `whole` is a refit to the whole series, to compare with `own`."""
+    refits = [_unless_degenerate(refit, own) for refit in refits]
     backtest = _gathered(series, origins, refits)
     steps = len(own.mean)
     of_steps = pooled_scores(backtest, series.values, cumulative=False)
@@ -102,6 +114,7 @@ def calibrated(
     cautions = {
         "Failed refits": _failures(series, refits),
         "Too short": _shortness(len(series), steps, backtest, len(origins)),
+        "Very wide": _excessive_width(series, own, backtest, of_steps),
         "Refit differs": None if whole is None else _disagreement(series, own, whole, backtest),
         "Same forecasts": _unchanging(series, own, backtest),
     }
@@ -125,6 +138,18 @@ def calibrated(
         of_totals=pooled_scores(backtest, series.values, cumulative=True),
         past=Past(series.values, series.times, backtest),
     )
+
+
+def _unless_degenerate(refit: Refit, own: Path) -> Refit:
+    """Count a refit as failed if it is all but certain, since its scores would swamp the others."""
+    if refit.path is None or refit.path.se is None or own.se is None:
+        return refit
+    if refit.path.se[0] >= _LEAST_SHARE_OF_SE * own.se[0]:
+        return refit
+    cause = (
+        "its standard error was nearly 0, as when its values are constant or it fits them exactly"
+    )
+    return Refit(None, error=cause)
 
 
 def _gathered(series: TimeSeries, origins: Index, refits: Sequence[Refit]) -> Backtest:
@@ -181,6 +206,30 @@ def _shortness(nobs: int, steps: int, backtest: Backtest, tried: int) -> str | N
     )
 
 
+def _excessive_width(
+    series: TimeSeries, own: Path, backtest: Backtest, pooled: PooledScores
+) -> str | None:
+    """Return a warning if the backtest's errors are out of all proportion to the model's own."""
+    if not np.isfinite(quantile := pooled.quantile(np.array([0.1]))[0]):
+        return None
+    if own.se is not None:
+        factor, compared = quantile / _NORMAL_90, "the model's own"
+    else:
+        spread = np.nanmax(series.values) - np.nanmin(series.values)
+        factor = 2 * quantile * pooled.growth.max() / spread if spread else 0.0
+        compared = "the range of the series"
+    if factor <= _MOST_WIDENING:
+        return None
+    errors = np.nan_to_num(np.abs(backtest.outcomes(series.values) - backtest.forecast))
+    scale = pooled.scale(base_scale(backtest.forecast, backtest.se, cumulative=False))
+    worst = backtest.origins[(errors / np.maximum(scale, 1e-100)).max(axis=1).argmax()]
+    return (
+        f"The backtest makes a 90% interval {factor:,.0f} times as wide as {compared}. The worst "
+        f"refit was to the first {worst} values. Either the model has too many parameters for so "
+        "few, or the series has changed abruptly. A simpler model may do much better."
+    )
+
+
 def _disagreement(series: TimeSeries, own: Path, whole: Refit, backtest: Backtest) -> str | None:
     """Return a warning if a refit to the whole series does not forecast as the user's fit does."""
     advice = (
@@ -202,9 +251,14 @@ def _disagreement(series: TimeSeries, own: Path, whole: Refit, backtest: Backtes
 
 
 def _unchanging(series: TimeSeries, own: Path, backtest: Backtest) -> str | None:
-    """Return a warning if the forecasts ignore the history. Zeros are a fair forecast, though."""
+    """Return a warning if the forecasts ignore the history.
+
+    A constant can be a fair forecast, if it is 0 or an early value, as the median of counts is.
+    """
+    early = series.values[: backtest.origins[0]]
+    is_fair = not np.ptp(own.mean) and (own.mean[0] == 0 or own.mean[0] in early)
     varies = np.nanmax(series.values) > np.nanmin(series.values)
-    if not (varies and own.mean.any() and (backtest.forecast == own.mean).all()):
+    if is_fair or not varies or not (backtest.forecast == own.mean).all():
         return None
     return (
         "The forecasts are the same at every origin. If they come from a model that was fitted to "

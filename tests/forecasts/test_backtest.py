@@ -8,7 +8,7 @@ import joblib
 import numpy as np
 import pytest
 from scipy.stats.mstats import winsorize
-from statsmodels.tsa.api import AutoReg
+from statsmodels.tsa.api import ARIMA, AutoReg
 
 import predreg
 from predreg import PredregError, PredregWarning, conformalize_forecast
@@ -174,7 +174,9 @@ def test_a_function_that_ignores_its_history():
     fit = AutoReg(SALES, 1).fit()
     with pytest.warns(PredregWarning, match="the same at every origin"):
         conformalize_forecast(lambda history, steps: fit.forecast(steps), 3, y=SALES)
-    assert conformalize_forecast(lambda history, steps: [0] * steps, 3, y=SALES).nobs == 72
+    assert conformalize_forecast(lambda y, steps: [0] * steps, 3, y=np.diff(SALES)).nobs == 71
+    counts = np.resize([2, 3, 3, 3, 5], 60)
+    assert conformalize_forecast(lambda y, steps: [np.median(y)] * steps, 3, y=counts).nobs == 60
 
 
 def test_bad_arguments():
@@ -260,3 +262,25 @@ def test_one_wild_refit_hardly_moves_the_intervals(cumulative):
         for each in (wild, naive)
     )
     np.testing.assert_allclose(found.upper - found.mean, calm.upper - calm.mean, rtol=0.05)
+
+
+@short_is_fine
+@pytest.mark.filterwarnings("ignore:::statsmodels")
+def test_refits_to_a_constant_start_count_as_failed(rng):
+    launch = np.append(np.zeros(36), rng.poisson(20, 24))
+    fit = ARIMA(launch, order=(0, 1, 1)).fit()
+    with pytest.warns(PredregWarning, match="refits failed.*standard error was nearly 0"):
+        found = conformalize_forecast(fit, 3, origins=10).predict_interval(alpha=0.2)
+    assert (found.upper - found.lower).max() < 60
+
+
+def test_intervals_that_are_out_of_all_proportion(rng):
+    calm_then_wild = rng.normal(size=60) * np.where(np.arange(60) < 45, 0.01, 1)
+    with pytest.warns(PredregWarning, match=r"as wide as the model's own.*first [34]\d values"):
+        conformalize_forecast(AutoReg(calm_then_wild, 1).fit(), 12)
+
+    def early_trouble(history, steps):
+        return naive(history, steps) * (100 if len(history) < 45 else 1)
+
+    with pytest.warns(PredregWarning, match="times as wide as the range of the series"):
+        conformalize_forecast(early_trouble, 3, y=SALES)
