@@ -29,6 +29,17 @@ def fixed_ets(y):
         return model.fit(disp=False)
 
 
+def fixed_states(y):
+    model = tsa.ExponentialSmoothing(y, "add", seasonal="add", seasonal_periods=4)
+    with model.fix_params({"initial_level": 30.0, "initial_seasonal.1": 2.0}):
+        return model.fit()
+
+
+def fixed_coefficient(y):
+    model = tsa.SARIMAX(y.to_numpy(), rows_for(y).to_numpy(), order=(0, 1, 0))
+    return model.fit_constrained({"x1": 0.3}, disp=0)
+
+
 def fourier(y):
     terms = DeterministicProcess(y.index, constant=True, period=4, fourier=1)
     return tsa.AutoReg(y, 1, trend="n", deterministic=terms).fit()
@@ -43,6 +54,7 @@ FITS = {
     "arima exog": lambda y: tsa.ARIMA(y, rows_for(y), (1, 0, 0), trend="ct").fit(),
     "arima fixed": lambda y: tsa.ARIMA(y, order=(1, 1, 1)).fit_constrained({"ar.L1": 0.4}),
     "sarimax exog": lambda y: tsa.SARIMAX(y, rows_for(y), (0, 1, 0), (1, 0, 0, 4), "c").fit(disp=0),
+    "array exog": fixed_coefficient,
     "components": lambda y: tsa.UnobservedComponents(y, "llevel", seasonal=4).fit(disp=0),
     "autoreg exog": lambda y: tsa.AutoReg(y, [1, 3], "ct", True, rows_for(y), period=4).fit(),
     "autoreg fourier": fourier,
@@ -55,6 +67,7 @@ FITS = {
     "holt-winters": lambda y: tsa.ExponentialSmoothing(
         y, seasonal="add", seasonal_periods=4, use_boxcox=True
     ).fit(remove_bias=True),
+    "holt fixed": fixed_states,
     "holt": lambda y: tsa.Holt(y, damped_trend=True, initialization_method="estimated").fit(
         smoothing_trend=0.1, damping_trend=0.9
     ),
@@ -69,7 +82,7 @@ def by_hand(name, count, steps):
     fit = FITS[name](Y[:count])
     keyword = "exog_oos" if "autoreg" in name else "exog"
     exog = {keyword: X[count : count + steps]} if "exog" in name else {}
-    if name in ("holt-winters", "holt", "simple", "ets multiplicative"):
+    if name.startswith(("holt", "simple", "ets multiplicative")):
         return fit.forecast(steps), None
     found = fit.get_prediction(count, count + steps - 1, **exog)
     return found.predicted_mean, np.sqrt(found.var_pred_mean)
@@ -80,7 +93,7 @@ def test_the_backtest_equals_models_built_by_hand(name):
     results = conformalize_forecast(FITS[name](Y), STEPS, origins=2)
     assert results.backtest.origin.nunique() == 2
     for origin, rows in results.backtest.groupby("origin"):
-        count = QUARTERS.get_loc(origin) + 1
+        count = origin if "array" in name else QUARTERS.get_loc(origin) + 1
         mean, se = by_hand(name, count, len(rows))
         assert_close(rows.forecast, mean, 1e-7)
         assert_close(rows.y, Y[count : count + len(rows)])
@@ -88,7 +101,7 @@ def test_the_backtest_equals_models_built_by_hand(name):
             assert_close(rows.scale, se, 1e-7)
     found = results.predict_interval(X[N:] if "exog" in name else None, 0.5)
     assert_close(found.mean, by_hand(name, N, STEPS)[0], 1e-9)
-    assert found.summary_frame().index.equals(QUARTERS[N:])
+    assert list(found.summary_frame().index) == list([1, 2, 3] if "array" in name else QUARTERS[N:])
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -97,11 +110,11 @@ def test_later_values_change_no_forecast(name):
     one, other = (
         conformalize_forecast(FITS[name](y), STEPS, origins=1).backtest for y in (Y, changed)
     )
-    assert (one.origin == QUARTERS[N // 2 - 1]).all()
+    assert_close(one.y, Y[N // 2 :][:STEPS])
     assert (one.y != other.y).all()
     assert one.forecast.equals(other.forecast)
     # A scale without standard errors is estimated from the errors, after the forecasts are made.
-    assert one.scale.equals(other.scale) or name in ("holt-winters", "holt", "simple")
+    assert one.scale.equals(other.scale) or name.startswith(("holt", "simple"))
 
 
 def test_simulated_standard_errors_are_the_models_own():
@@ -145,7 +158,8 @@ def test_models_that_are_refused():
     gappy = np.where(np.arange(N) == 3, np.nan, Y)
     for model, message in [
         (tsa.ARIMA(Y), "not fitted"),
-        (tsa.ARDL(Y, 1, X[:N], 1).fit(), "cannot refit a ARDL.*Give a function"),
+        (tsa.ARDL(Y, 1, X[:N], 1).fit(), "cannot refit.*ARDL.*Give a function"),
+        (tsa.ARIMA(Y, trend="t", trend_offset=50).fit(), "trend_offset"),
         (tsa.SARIMAX(Y, order=(0, 1, 0), simple_differencing=True).fit(disp=0), "differences"),
         (tsa.AutoReg(gappy, 1, missing="drop").fit(), "closes the gaps"),
         (tsa.AutoReg(Y[::-1], 1).fit(), "out of order"),
@@ -207,3 +221,14 @@ def test_loading_with_regressors_needs_the_same_model(with_regressors):
     for other in FITS["autoreg exog"](Y + 1), FITS["autoreg fourier"](Y):
         with pytest.raises(PredregError, match="forecasts otherwise"):
             loaded(model=other)
+
+
+@pytest.mark.filterwarnings("error::statsmodels.tools.sm_exceptions.ValueWarning")
+def test_a_fit_that_saved_memory():
+    small, whole = (
+        conformalize_forecast(
+            tsa.ARIMA(Y.to_numpy(), order=(1, 1, 0)).fit(low_memory=low), STEPS, origins=2
+        ).predict_interval(alpha=0.5)
+        for low in (True, False)
+    )
+    assert_close(small.upper, whole.upper, 1e-6)

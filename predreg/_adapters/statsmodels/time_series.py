@@ -58,7 +58,7 @@ class _Statsmodels(Forecaster):
         table = pd.DataFrame(exog).iloc[:, own_columns:]
         if not table.shape[1]:
             return None
-        is_named = all(isinstance(name, str) for name in table.columns)
+        is_named = isinstance(exog, pd.DataFrame | pd.Series)
         return Regressors(table.to_numpy(np.float64, copy=True), [*table] if is_named else None)
 
     def _start(self, count: int) -> tuple[pd.Series, Any]:
@@ -90,12 +90,21 @@ class _Statsmodels(Forecaster):
 
     def _holding_fixed(self, model: Any) -> Any:
         """Return a context in which `model` has the parameters that the user fixed."""
-        values = dict(zip(self.model.param_names, np.asarray(self.fit.params), strict=True))
-        fixed = {name: values[name] for name in self.fit.fixed_params}
+        # The parameters are matched by position, since a refit may name its regressors otherwise.
+        both = zip(
+            self.model.param_names, model.param_names, np.asarray(self.fit.params), strict=True
+        )
+        fixed = {name: value for own, name, value in both if own in self.fit.fixed_params}
         return model.fix_params(fixed) if fixed else contextlib.nullcontext()
 
 
 class _StateSpace(_Statsmodels):
+    def _own_fit(self) -> Any:
+        if not self.fit.filter_results.conserve_memory:
+            return self.fit
+        # A fit with low_memory=True has not kept what its standard errors need.
+        return self.model.filter(self.fit.params, includes_fixed=True, cov_type="none")
+
     def _refit(self, count: int) -> Any:
         endog, exog = self._start(count)
         model = self.model.clone(endog, exog=exog)
@@ -111,7 +120,9 @@ class _StateSpace(_Statsmodels):
         return model.fit(disp=False, cov_type="none", **optimiser)
 
     def _forecast(self, fit: Any, count: int, steps: int, exog: Array | None) -> Path:
-        labels = pd.RangeIndex(steps)
+        # Without labels, statsmodels refuses to continue a pandas index that has no frequency.
+        is_pandas = isinstance(fit.model.data.orig_endog, pd.Series | pd.DataFrame)
+        labels = pd.RangeIndex(steps) if is_pandas else None
         found = fit.get_prediction(count, count + steps - 1, exog=exog, index=labels)
         return Path(_vector(found.predicted_mean), _vector(found.se_mean))
 
@@ -132,6 +143,14 @@ class _Sarimax(_StateSpace):
 
 
 class _Arima(_Sarimax):
+    def __init__(self, fit: Any) -> None:
+        super().__init__(fit)
+        if self.model.k_trend and self.model._spec_arima.trend_offset != 1:
+            raise InputError(
+                "statsmodels drops the trend_offset of an ARIMA when it copies the model. Leave "
+                "it out, or use SARIMAX."
+            )
+
     def _regressors(self, own_columns: int = 0) -> Regressors | None:
         return super()._regressors(self.model.k_trend)
 
@@ -213,12 +232,17 @@ class _HoltWinters(_Statsmodels):
 
     def _refit(self, count: int) -> Any:
         table = self.fit.params_formatted
-        fixed = table.loc[~table["optimized"].astype(bool), "param"]
-        return self._unfitted(count).fit(
-            optimized=bool(table["optimized"].any()),
-            remove_bias=self.fit.params["remove_bias"],
-            **{name: float(fixed[name]) for name in _SMOOTHING if name in fixed},
-        )
+        fixed = table.loc[~table["optimized"].astype(bool), "param"].astype(float).to_dict()
+        smoothing = {name: fixed.pop(name) for name in _SMOOTHING if name in fixed}
+        is_optimized = bool(table["optimized"].any())
+        # What remains are initial states. Unless they were to be estimated, they are not the
+        # user's, but come from a rule that the refit applies again.
+        states = fixed if is_optimized and self.model._initialization_method == "estimated" else {}
+        model = self._unfitted(count)
+        with model.fix_params({_as_parameter(name): value for name, value in states.items()}):
+            return model.fit(
+                optimized=is_optimized, remove_bias=self.fit.params["remove_bias"], **smoothing
+            )
 
     def _forecast(self, fit: Any, count: int, steps: int, exog: Array | None) -> Path:
         # The public forecast() refuses an index that has no frequency.
@@ -243,12 +267,17 @@ def forecaster_for(fit: Any) -> Forecaster:
         )
     if (kind := _BY_CLASS.get(type(fit.model) if fits.is_fit(fit) else type(fit))) is None:
         raise InputTypeError(
-            f"predreg cannot refit a {type(fit).__name__} at past times. It knows ARIMA, SARIMAX, "
+            f"predreg cannot refit this model ({type(fit).__name__}). It knows ARIMA, SARIMAX, "
             f"ETSModel, Holt-Winters, AutoReg and UnobservedComponents. {_AS_FUNCTION}"
         )
     if fit.model.data.orig_endog is None:
         raise InputError("The fit has lost its series, as after remove_data(). Fit it again.")
     return kind(fit)
+
+
+def _as_parameter(name: str) -> str:
+    """Return the name by which Holt-Winters fixes a parameter that it reports as `name`."""
+    return name.replace("initial_seasons", "initial_seasonal")
 
 
 def _vector(values: Any) -> Array:
