@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from predreg._core.errors import InputError, InputTypeError, listing
+from predreg._core.errors import InputError, InputTypeError, listing, warn
 from predreg._core.types import Array
 from predreg._tables import columns, frames, text
 
@@ -71,6 +71,8 @@ def read_series(given: Any, argument: str) -> TimeSeries:
     if (count := np.count_nonzero(~np.isnan(values))) < _FEWEST_VALUES:
         raise InputError(f"{argument} has {count} value(s), which is too few for a backtest.")
     dates = dates_in(given.index, argument)
+    if dates is None:
+        _warn_about_numbered_times(given.index, argument)
     name = given.name if isinstance(given.name, str) else "y"
     return TimeSeries(values, None if dates is None else _evenly_spaced(dates, argument), name)
 
@@ -86,6 +88,8 @@ def dates_in(index: pd.Index, argument: str) -> pd.Index | None:
         )
     labels = pd.Index(index.to_numpy(dtype=object), name=index.name)
     kind = infer_dtype(labels)
+    if kind == "period":
+        return pd.PeriodIndex(labels)
     if kind in ("date", "datetime", "datetime64"):
         is_zoned = isinstance(labels[0], datetime.datetime) and labels[0].tzinfo is not None
         # Labels whose offsets from UTC differ, as across summer time, have no other common zone.
@@ -93,10 +97,34 @@ def dates_in(index: pd.Index, argument: str) -> pd.Index | None:
         return pd.to_datetime(labels, utc=is_mixed)
     if kind == "string" and text.holds_dates(labels):
         raise InputTypeError(
-            f"The index of {argument} holds dates as text, such as {labels[0]!r}, so their order "
-            "cannot be checked. Convert it with pd.to_datetime, and fit any model again."
+            f"{argument} has its dates as text, such as {labels[0]!r}, so their order cannot be "
+            "checked. Convert them with pd.to_datetime first."
         )
     return None
+
+
+def _warn_about_numbered_times(index: pd.Index, argument: str) -> None:
+    """Warn if numbers or durations in the index show the values to be out of step.
+
+    They may be no more than row labels, so this is not an error. Labels that include 0 once are
+    taken for row labels, which sorting a table leaves in any order.
+    """
+    if index.dtype.kind not in "fium" or index.hasnans:
+        return
+    if index.dtype.kind != "m" and index.min() == 0 and index.is_unique:
+        return
+    strides = np.diff(index.to_numpy(dtype=None if index.dtype.kind == "m" else np.float64))
+    is_odd = np.sign(strides).astype(float) <= 0
+    are_years = index.dtype.kind in "iu" and index.min() >= 1000 and index.max() <= 2200
+    if are_years and not is_odd.any():
+        is_odd = strides != strides.min()
+    if is_odd.any():
+        at = int(is_odd.argmax())
+        warn(
+            f"In the index of {argument}, {index[at + 1]} follows {index[at]}. The values are "
+            "taken as they come, oldest first and one step apart. If the index holds times, sort "
+            "it and fill in any gaps. If it does not, drop it with reset_index(drop=True)."
+        )
 
 
 def _evenly_spaced(dates: pd.Index, argument: str) -> pd.Index:

@@ -33,7 +33,8 @@ _DATE = re.compile(
 # This matches a part of a year, such as "2020-01", "2020Q1", "01/2020" or "Jan 2020".
 _PART = rf"(?:[QMW]?\d\d?|{_MONTH})"
 _PERIOD = re.compile(
-    rf"\s*(?:\d{{4}}[-/.\s]?{_PART}|{_PART}[-/.\s]\d{{4}}|{_MONTH}[-/\s]\d\d)\s*", re.IGNORECASE
+    rf"\s*(?:(?:19|20)\d{{6}}|\d{{4}}[-/.\s]?{_PART}|{_PART}[-/.\s]\d{{4}}|{_MONTH}[-/\s]\d\d)\s*",
+    re.IGNORECASE,
 )
 # These labels are refused as categories. The others in _MAYBE_MISSING, such as "none", may be real
 # categories, and are only ignored in judging whether a column holds numbers or dates.

@@ -55,11 +55,13 @@ def test_date_objects_are_dates():
         (SALES.set_axis(MONTHS.strftime("%d/%m/%Y")), "dates as text"),
         (SALES.set_axis(MONTHS.strftime("%Y-%m")), "dates as text"),
         (SALES.set_axis(MONTHS.strftime("%b %Y")), "dates as text"),
+        (SALES.set_axis(MONTHS.strftime("%Y%m%d")), "dates as text"),
+        (SALES.set_axis(MONTHS.to_period().astype(object))[::-1], "out of order"),
         (SALES.set_axis([MONTHS.year, MONTHS.month]), "several levels"),
         (SALES.astype(str), "numbers as text"),
         (SALES[:3], "too few"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_series_that_is_refused(y, message):
     with pytest.raises(PredregError, match=message):
@@ -70,3 +72,25 @@ def test_a_missing_weekday_is_named():
     days = pd.bdate_range("2024-01-01", periods=73).drop("2024-01-17")
     with pytest.raises(PredregError, match="2024-01-18 follows 2024-01-16"):
         conformalize_forecast(naive, 3, y=SALES.set_axis(days))
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        (np.arange(2020, 1948, -1), "2019 follows 2020"),
+        (np.arange(1950, 1986).repeat(2), "1950 follows 1950"),
+        (np.delete(np.arange(1950, 2023), 9), "1960 follows 1958"),
+        ((100 * MONTHS.year + MONTHS.month)[::-1], "201511 follows 201512"),
+        (pd.to_timedelta(np.arange(72), "D")[::-1], "70 days 00:00:00 follows"),
+    ],
+    ids=range(5),
+)
+def test_numbered_times_that_are_out_of_step(index, message):
+    with pytest.warns(predreg.PredregWarning, match=message):
+        conformalize_forecast(naive, 3, y=SALES.set_axis(index))
+
+
+def test_numbered_times_and_row_labels_that_are_fine():
+    for index in np.arange(1950, 2022), 100 * MONTHS.year + MONTHS.month, np.arange(72)[::-1]:
+        found = conformalize_forecast(naive, 3, y=SALES.set_axis(index)).predict_interval(alpha=0.1)
+        assert (found.mean == SALES.iloc[-1]).all()

@@ -182,6 +182,7 @@ def test_future_regressors_in_any_usual_form(with_regressors):
     for given in (
         X[N:][["heat", "price"]].assign(note="text"),
         X[N:].to_period("Q"),
+        X[N:].reset_index(),
         X[N:].to_numpy(),
         X[N:].to_dict("list"),
     ):
@@ -195,12 +196,14 @@ def test_future_regressors_in_any_usual_form(with_regressors):
         (X[N:-1], r"has 2 row\(s\), but there are 3"),
         (X[N:][::-1], "for step 1, which is 2012-01-01"),
         (X[:STEPS], "has the date 2001-01-01"),
+        (X[:STEPS].reset_index(), "has the date 2001-01-01"),
+        (X[N:].reset_index(drop=True).assign(day="01/04/2012"), "dates as text"),
         (X[N:][["price"]], "heat"),
         (X[N:].to_numpy()[:, :1], r"has 1 column\(s\)"),
         (X[N:].assign(heat=np.nan), "'heat' of future_exog has 3 missing"),
         (X[N:].assign(heat="1,5"), "numbers as text"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_bad_future_regressors(with_regressors, given, message):
     with pytest.raises(PredregError, match=message):
@@ -232,3 +235,12 @@ def test_a_fit_that_saved_memory():
         for low in (True, False)
     )
     assert_close(small.upper, whole.upper, 1e-6)
+
+
+@pytest.mark.parametrize("names", [["price", 2], [1, 0]], ids=str)
+def test_regressors_are_matched_by_labels_of_any_type(names):
+    table = X.set_axis(names, axis=1)
+    fit = tsa.AutoReg(Y, 1, exog=table[:N]).fit()
+    results = conformalize_forecast(fit, STEPS)
+    for given in table[N:][names[::-1]], table[N:].to_numpy():
+        assert_close(results.predict_interval(given, 0.2).mean, fit.forecast(STEPS, table[N:]))

@@ -1,6 +1,6 @@
 """Reading the future values of a forecasting model's regressors."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -25,14 +25,15 @@ def read_future(given: Any, names: list[Hashable] | None, width: int, labels: pd
             f"The model has {wanted}. Give their values for the next {len(labels)} step(s) as the "
             "first argument."
         )
-    table, has_names = _as_table(given, width)
+    table, is_table = _as_table(given, width)
     if len(table) != len(labels):
         raise InputError(
             f"{_ARGUMENT} has {len(table)} row(s), but there are {len(labels)} step(s). Give one "
             "row for each step."
         )
-    _check_dates(table.index, labels)
-    if names is not None and has_names:
+    _check_dates(table, labels)
+    has_all = is_table and names is not None and all(name in table.columns for name in names)
+    if names is not None and (has_all or (_any_text(names) and _any_text(table.columns))):
         found = [frames.column(table, name, _ARGUMENT) for name in names]
     elif table.shape[1] == width:
         found = [values for _, values in table.items()]
@@ -41,12 +42,16 @@ def read_future(given: Any, names: list[Hashable] | None, width: int, labels: pd
     return np.column_stack([_complete_numbers(values) for values in found])
 
 
+def _any_text(names: Iterable[Hashable]) -> bool:
+    return any(isinstance(name, str) for name in names)
+
+
 def _as_table(given: Any, width: int) -> tuple[pd.DataFrame, bool]:
-    """Return the values as a table, and whether the user named its columns."""
+    """Return the values as a table, and whether they came as one, with labels of their own."""
     if isinstance(given, pd.Series) and width == 1:
-        return given.to_frame(), isinstance(given.name, str)
+        return given.to_frame(), True
     if (table := frames.to_frame(given)) is not None:
-        return table, any(isinstance(name, str) for name in table.columns)
+        return table, True
     array = columns.as_array(given, _ARGUMENT)
     if array.ndim > 2:
         raise InputError(f"{_ARGUMENT} must have rows and columns; got the shape {array.shape}.")
@@ -55,9 +60,22 @@ def _as_table(given: Any, width: int) -> tuple[pd.DataFrame, bool]:
     ), False
 
 
-def _check_dates(index: pd.Index, labels: pd.Index) -> None:
-    if isinstance(labels, pd.RangeIndex) or (dates := dates_in(index, _ARGUMENT)) is None:
+def _check_dates(table: pd.DataFrame, labels: pd.Index) -> None:
+    """Refuse a table that has dates, in its index or a column, unless some are the next dates."""
+    if isinstance(labels, pd.RangeIndex):
         return
+    candidates = [table.index, *(pd.Index(values) for _, values in table.items())]
+    found = [dates_in(each, _ARGUMENT) for each in candidates]
+    mismatches = [_mismatch(dates, labels) for dates in found if dates is not None]
+    if mismatches and all(mismatches):
+        raise InputError(
+            f"{_ARGUMENT} has {mismatches[0]}. Give the rows for the dates that follow the series, "
+            "in order."
+        )
+
+
+def _mismatch(dates: pd.Index, labels: pd.Index) -> str | None:
+    """Describe the first of the dates that is not its step's, if there is one."""
     # A date stands for the period that holds it.
     if isinstance(labels, pd.PeriodIndex) and isinstance(dates, pd.DatetimeIndex):
         dates = dates.tz_localize(None).to_period(labels.freq)
@@ -65,10 +83,8 @@ def _check_dates(index: pd.Index, labels: pd.Index) -> None:
         labels = labels.tz_localize(None).to_period(dates.freq)
     for step, (found, wanted) in enumerate(zip(dates, labels, strict=True), start=1):
         if found != wanted:
-            raise InputError(
-                f"{_ARGUMENT} has the date {found} for step {step}, which is {wanted}. Give the "
-                "rows for the dates that follow the series, in order."
-            )
+            return f"the date {found} for step {step}, which is {wanted}"
+    return None
 
 
 def _complete_numbers(values: pd.Series) -> Array:
