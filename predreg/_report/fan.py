@@ -17,6 +17,7 @@ def plot_fan(past: Past, labels: pd.Index, drawn: interval_plot.Drawn, ax: "Axes
     """Draw the end of the series, and then the forecast with a band for each value of alpha."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+    is_new = ax is None
     ax = axes_for(ax)
     steps = len(labels)
     # A longer history would squeeze the fan into a sliver.
@@ -30,7 +31,9 @@ def plot_fan(past: Past, labels: pd.Index, drawn: interval_plot.Drawn, ax: "Axes
     ax.plot(before, values, color="0.2", linewidth=1, label="history")
     interval_plot.draw_bounds(drawn, after, view, steps > 1, ax)
     ax.plot(after, drawn.mean, "-" if steps > 1 else "_", color="navy", label="forecast", zorder=3)
-    if has_dates:
+    # Axes that pandas drew have fixed limits, and ticks of their own that must stay.
+    ax.autoscale(axis="x")
+    if has_dates and is_new:
         locator: Any = AutoDateLocator()  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -284,3 +284,15 @@ def test_intervals_that_are_out_of_all_proportion(rng):
 
     with pytest.warns(PredregWarning, match="times as wide as the range of the series"):
         conformalize_forecast(early_trouble, 3, y=SALES)
+
+
+def test_the_fan_on_axes_that_pandas_drew():
+    from matplotlib.figure import Figure
+
+    ax = SALES.plot(ax=Figure().subplots())
+    ticks = ax.xaxis.get_major_formatter()
+    conformalize_forecast(naive, 4, y=SALES).plot(ax=ax)
+    drawn, _, forecast = (line.get_xydata()[:, 0] for line in ax.lines)
+    assert_close(forecast, drawn[-1] + np.arange(1, 5))
+    assert ax.get_xlim()[1] >= forecast[-1]
+    assert ax.xaxis.get_major_formatter() is ticks
