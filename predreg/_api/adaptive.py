@@ -25,7 +25,7 @@ from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
 from predreg._state.stream import AdaptiveStream, Tracked
-from predreg._tables import columns
+from predreg._tables import columns, text
 from predreg._tables.source import Source
 
 
@@ -370,15 +370,18 @@ def _has_several_times(source: Source) -> bool:
     candidates = [source.index.get_level_values(i) for i in range(source.index.nlevels)]
     if source.frame is not None:
         candidates += [values for _, values in source.frame.items()]
-    return any(
-        infer_dtype(values) in columns.DATES and values.nunique() > 1 for values in candidates
-    )
+    return any(_are_dates(values) and values.nunique() > 1 for values in candidates)
+
+
+def _are_dates(values: pd.Index | pd.Series) -> bool:
+    kind = infer_dtype(values)
+    return kind in columns.DATES or (kind == "string" and text.holds_dates(pd.Index(values)))
 
 
 def _several_times(horizon: int) -> str:
     return compose(
         "The new rows have different times, but each gets the width for {horizon} step(s) ahead, "
-        "which is too narrow further ahead. For several future times, use {forecast}. Or predict "
+        "which suits only one time. For several future times, use {forecast}. Or predict "
         "one time, update the stream with its outcome, and repeat.",
         horizon=horizon,
         forecast=messages.function("conformalize_forecast"),

@@ -193,7 +193,10 @@ def test_several_future_times_get_a_warning(table):
     stream = AdaptiveConformal(0.2).fit("y ~ x", dated[:48])
     future = dated[48:]
     as_column = future.reset_index()
-    for rows in (future, future.to_period(), as_column, as_column.assign(month=months.date[48:])):
+    other_types = [
+        as_column.assign(month=each) for each in (months.date[48:], months[48:].astype(str))
+    ]
+    for rows in (future, future.to_period(), as_column, *other_types):
         with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
             stream.predict_interval(rows)
     with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
