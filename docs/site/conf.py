@@ -36,6 +36,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"predreg {release}"
 html_static_path = ["static"]
 html_css_files = ["predreg.css"]
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_show_sourcelink = False
 html_sidebars = {"index": []}
 html_theme_options = {
