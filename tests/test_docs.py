@@ -162,6 +162,7 @@ def test_the_reference_describes_every_public_attribute(table):
         results.get_prediction(table),
         results.predict_distribution(table),
         results.summary(),
+        predreg.conformalize_forecast(lambda history, steps: [0.0] * steps, steps=2, y=table.y),
         predreg.AdaptiveConformal(),
         stream,
         stream.fit_predict("y ~ x", table),
