@@ -286,7 +286,7 @@ class AdaptiveConformal(LiveStream):
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
         if _has_several_times(new.source):
-            warn(_several_times(self._state.rule.horizon))
+            warn(several_times_warning(self._state.rule.horizon))
         if (known := len(tracked.memory.errors)) < (
             needed := rows_needed(self._miscoverage.smallest)
         ):
@@ -378,7 +378,7 @@ def _are_dates(values: pd.Index | pd.Series) -> bool:
     return kind in columns.DATES or (kind == "string" and text.holds_dates(pd.Index(values)))
 
 
-def _several_times(horizon: int) -> str:
+def several_times_warning(horizon: int) -> str:
     return compose(
         "The new rows have different times, but each gets the width for {horizon} step(s) ahead, "
         "which suits only one time. For several future times, use {forecast}. Or predict "

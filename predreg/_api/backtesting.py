@@ -14,7 +14,6 @@ from predreg._adapters.agreement import is_negligible, root_mean_square
 from predreg._adapters.forecasting.base import Forecaster, Path, Refit
 from predreg._core import checks, sizes
 from predreg._core.errors import FitError, InputError, warn
-from predreg._core.messages import compose, keyword
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
 from predreg._methods.backtest import (
@@ -121,7 +120,7 @@ def calibrated(
     for name, caution in cautions.items():
         if caution is not None:
             warn(caution)
-            facts[name] = str(caution)
+            facts[name] = caution
     if warned := [refit.warning for refit in refits if refit.warning is not None]:
         facts["Refit warnings"] = (
             f"{len(warned)} refit(s) gave a warning and were kept. The first was: {warned[0]}."
@@ -190,19 +189,13 @@ def _shortness(nobs: int, steps: int, backtest: Backtest, tried: int) -> str | N
     if nobs < needed - 1:
         remedy = f"Use a series of at least {needed} values, or calibrate across many series."
     elif tried < _ENOUGH_ORIGINS:
-        remedy = "Raise " + keyword("origins") + "."
+        remedy = "Ask for more origins."
     else:
         remedy = "Mend the refits that failed, or calibrate across many series."
-    return compose(
-        "The backtest is too short to trust for {steps} step(s): it has {count} origin(s) within "
-        "the last {span} values, and needs {enough} within at least {twice}. The intervals may "
-        "cover much less than you ask. {remedy}",
-        steps=steps,
-        count=count,
-        span=span,
-        enough=_ENOUGH_ORIGINS,
-        twice=needed // 2,
-        remedy=remedy,
+    return (
+        f"The backtest is too short to trust for {steps} step(s): it has {count} origin(s) within "
+        f"the last {span} values, and needs {_ENOUGH_ORIGINS} within at least {needed // 2}. The "
+        f"intervals may cover much less than you ask. {remedy}"
     )
 
 

@@ -265,7 +265,7 @@ def with_model(state: CalibratedForecast, forecaster: Forecaster) -> ForecastRes
     is_same = (
         given is not None
         and (given.names, given.values.shape[1]) == (trial.names, trial.values.shape[1])
-        and _are_close(state, checked_forecast(forecaster, len(state.labels), trial.values))
+        and forecasts_agree(state, checked_forecast(forecaster, len(state.labels), trial.values))
     )
     if not is_same:
         raise InputError(
@@ -275,7 +275,7 @@ def with_model(state: CalibratedForecast, forecaster: Forecaster) -> ForecastRes
     return ForecastResults(state, forecaster)
 
 
-def _are_close(state: CalibratedForecast, path: Path) -> bool:
+def forecasts_agree(state: CalibratedForecast, path: Path) -> bool:
     """Return whether two forecasts agree to a thousandth of a standard error."""
     if state.se is None or path.se is None:
         return False

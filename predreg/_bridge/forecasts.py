@@ -14,8 +14,8 @@ import pandas as pd
 from predreg import _storage
 from predreg._adapters.forecasting.base import Path, Refit, described
 from predreg._api import backtesting
-from predreg._api.adaptive import _several_times
-from predreg._api.forecast_results import ForecastResults, _are_close, intervals_along
+from predreg._api.adaptive import several_times_warning
+from predreg._api.forecast_results import ForecastResults, forecasts_agree, intervals_along
 from predreg._bridge.replies import bounds
 from predreg._core import checks
 from predreg._core.errors import FitError, InputError, warn
@@ -159,6 +159,6 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "forecast_plan": _plan,
     "forecast_calibrate": _calibrate,
     "forecast_intervals": _intervals,
-    "forecast_agrees": lambda model, path: _are_close(model._state, Path(**path)),
-    "warn_of_times": lambda model: warn(_several_times(model._state.rule.horizon)),
+    "forecast_agrees": lambda model, path: forecasts_agree(model._state, Path(**path)),
+    "warn_of_times": lambda model: warn(several_times_warning(model._state.rule.horizon)),
 }

@@ -154,7 +154,7 @@ def test_refits_that_fail_or_warn_are_counted():
     [
         (41, 6, None, "at least 48 values"),
         (72, 24, None, "at least 96"),
-        (72, 3, 5, "Raise origins"),
+        (72, 3, 5, "more origins"),
     ],
 )
 def test_a_backtest_that_is_too_short(n, steps, origins, remedy):
