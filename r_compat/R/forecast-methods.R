@@ -33,7 +33,7 @@
 #' predict(fit, data.frame(petrol = c(0.12, 0.12, 0.13)))
 #' predict(fit, data.frame(petrol = c(0.12, 0.12, 0.13)), cumulative = TRUE, type = "pred_int")
 #' @export
-predict.predreg_forecast <- function(object, newdata = NULL, level = 0.9, cumulative = FALSE,
+predict.predreg_forecast <- function(object, newdata = NULL, level = 0.95, cumulative = FALSE,
                                      type = c("matrix", "pred_int"), ...) {
   check_no_dots(...)
   type <- as_type(type)

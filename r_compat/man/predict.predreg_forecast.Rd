@@ -10,7 +10,7 @@
 \method{predict}{predreg_forecast}(
   object,
   newdata = NULL,
-  level = 0.9,
+  level = 0.95,
   cumulative = FALSE,
   type = c("matrix", "pred_int"),
   ...
