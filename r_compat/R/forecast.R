@@ -45,7 +45,8 @@
 #' @param ... Must be empty.
 #' @param xreg For [stats::arima()], the regressors that it was fitted to. By default they are
 #'   looked for as `y` is.
-#' @param n_jobs R's own models are refitted one at a time, so this can only be 1.
+#' @param n_jobs The number of processes for the refits, or -1 for all cores. They are forked, so
+#'   on Windows there is only one.
 #' @param progress Whether to show a progress bar. By default it shows in an interactive session.
 #' @return A `predreg_forecast`, for [predict.predreg_forecast()]. Its element `backtest` is a data
 #'   frame with a row for each origin and step. There, `origin` is the time of the last value that
@@ -76,7 +77,7 @@ conformalize_forecast <- function(model, steps, y = NULL, origins = NULL, ..., x
   check_no_dots(...)
   if (missing(steps)) abort("Say how many steps ahead to forecast, as in `steps = 12`.")
   steps <- check_single(steps, "steps")
-  check_one_job(n_jobs)
+  cores <- cores_for(n_jobs)
   progress <- progress %||% interactive()
   if (!isTRUE(progress) && !isFALSE(progress)) abort("`progress` must be TRUE or FALSE.")
   name <- if (!is.null(y) && is.language(substitute(y))) shown(substitute(y))
@@ -89,7 +90,7 @@ conformalize_forecast <- function(model, steps, y = NULL, origins = NULL, ..., x
     "forecast_plan",
     series = series, steps = steps, origins = singles(origins = origins)[["origins"]]
   )
-  reply <- backtested(forecaster, series, steps, origins, progress)
+  reply <- backtested(forecaster, series, steps, origins, cores, progress)
   fit <- new_forecast(reply, forecaster$series)
   # The model is needed again only if its forecast depends on regressors.
   if (!is.null(forecaster[["xreg"]])) fit$model <- model
@@ -97,7 +98,7 @@ conformalize_forecast <- function(model, steps, y = NULL, origins = NULL, ..., x
 }
 
 # Refits the model at the `origins`, and returns Python's reply. `series` is from sent_series().
-backtested <- function(forecaster, series, steps, origins, progress) {
+backtested <- function(forecaster, series, steps, origins, cores, progress) {
   n <- length(forecaster$series$values)
   trial <- trial_regressors(forecaster[["xreg"]], steps)
   own <- own_path(forecaster$own(steps, trial))
@@ -107,15 +108,8 @@ backtested <- function(forecaster, series, steps, origins, progress) {
     whole <- refit_at(forecaster, n, steps, has_se, trial)
     forecaster$check_refit(whole[["model"]])
   }
-  if (progress) {
-    bar <- utils::txtProgressBar(max = length(origins), style = 3, file = stderr())
-    on.exit(close(bar))
-  }
-  refits <- lapply(seq_along(origins), function(i) {
-    refit <- refit_at(forecaster, origins[i], steps, has_se)
-    if (progress) utils::setTxtProgressBar(bar, i)
-    refit$sent
-  })
+  refit <- function(count) refit_at(forecaster, count, steps, has_se)$sent
+  refits <- map_on_cores(origins, refit, cores, progress)
   ask_python(
     "forecast_calibrate",
     series = series, description = enc2utf8(forecaster$description), own = lapply(own, pack),

@@ -38,7 +38,8 @@ back.}
 \item{xreg}{For \code{\link[stats:arima]{stats::arima()}}, the regressors that it was fitted to. By default they are
 looked for as \code{y} is.}
 
-\item{n_jobs}{R's own models are refitted one at a time, so this can only be 1.}
+\item{n_jobs}{The number of processes for the refits, or -1 for all cores. They are forked, so
+on Windows there is only one.}
 
 \item{progress}{Whether to show a progress bar. By default it shows in an interactive session.}
 }

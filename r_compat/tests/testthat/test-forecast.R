@@ -89,7 +89,7 @@ test_that("bad arguments are refused", {
   expect_refused(conformalize_forecast(last_value, 2, y, 48), "at most 47")
   expect_refused(conformalize_forecast(last_value, 2, "y"), "series itself")
   expect_refused(conformalize_forecast(last_value, 2, c(y, Inf)), "Value 49")
-  expect_refused(conformalize_forecast(last_value, 2, y, n_jobs = 2), "one at a time")
+  expect_refused(conformalize_forecast(last_value, 2, y, n_jobs = 0), "whole number of processes")
   expect_refused(conformalize_forecast(last_value, 2, y, level = 0.9), "Give it to predict")
   expect_refused(predict(walk, h = 5), "`steps`")
   expect_refused(predict(walk, level = 90), "level = 0.9")
@@ -100,6 +100,19 @@ test_that("bad arguments are refused", {
     type = "message"
   )
   expect_match(paste(shown, collapse = ""), "100%")
+})
+
+test_that("refits run in several processes, and follow set.seed()", {
+  skip_on_os("windows")
+  expect_equal(conformalize_forecast(last_value, 3, y, n_jobs = 2)$backtest, walk$backtest)
+  parent <- Sys.getpid()
+  noisy <- function(history, steps) last_value(history, steps) + (Sys.getpid() != parent) * runif(1)
+  shifts <- replicate(2, {
+    set.seed(1)
+    conformalize_forecast(noisy, 3, y, n_jobs = 2)$backtest$forecast - walk$backtest$forecast
+  })
+  expect_equal(shifts[, 1], shifts[, 2])
+  expect_length(unique(round(shifts[, 1], 8)), 24)
 })
 
 test_that("the fan has the intervals of predict()", {
