@@ -65,7 +65,7 @@ test_that("dates give the clean result, or a message that names the cause", {
 
 test_that("future regressors are matched by name", {
   model <- arima(y, c(0, 1, 0), xreg = x)
-  fit <- short_backtest(model, origins = 6)
+  fit <- short_backtest(model, origins = 8)
   future <- data.frame(note = "a", promotion = c(0, 1, 0), price = 1:3)
   ordered <- as.matrix(future[3:2])
   expect_close(c(predict(fit, future)[, "fit"]), c(predict(model, 3, ordered)$pred))
@@ -128,7 +128,7 @@ test_that("the fan has the intervals of predict()", {
 })
 
 test_that("saveRDS() keeps a forecast for a new session", {
-  fit <- short_backtest(arima(y, c(0, 1, 0), xreg = x), origins = 6)
+  fit <- short_backtest(arima(y, c(0, 1, 0), xreg = x), origins = 8)
   path <- tempfile()
   saveRDS(list(walk, fit, x[1:3, ]), path)
   printed <- in_new_process(c(
@@ -154,7 +154,7 @@ test_that("a file keeps a forecast, and checks the model that its regressors nee
   expect_refused(plot(load_predreg(path)), "without its data")
 
   model <- arima(y, c(0, 1, 0), xreg = x)
-  fit <- short_backtest(model, origins = 6)
+  fit <- short_backtest(model, origins = 8)
   save_predreg(fit, path)
   expect_equal(predict(load_predreg(path, model = model), x[1:3, 2:1]), predict(fit, x[1:3, ]))
   expect_refused(predict(load_predreg(path), x[1:3, ]), "does not hold the model")
