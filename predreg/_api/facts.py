@@ -7,6 +7,7 @@ from predreg._core.messages import as_written, compose, keyword
 from predreg._core.types import Mask
 from predreg._design.conditional.base import Features
 from predreg._design.encoded import Design
+from predreg._design.subjects import SubjectDesign
 from predreg._methods.catalogue import CATALOGUE
 from predreg._methods.engine import Engine
 
@@ -68,6 +69,11 @@ def of_training(problem: Problem, is_scored: Mask) -> dict[str, str]:
         facts["Scaled by"] = written["scale"]
     if "by" in written:
         facts["Calibrated by"] = written["by"]
+    if isinstance(training.design, SubjectDesign):
+        facts["Known subjects"] = (
+            "the guarantee is for a row like the training rows; a visit later than a subject's "
+            "last is harder to predict, and may be covered less often"
+        )
     if rows.cluster is not None:
         count = rows.cluster.max() + 1
         if problem.method == "trained":

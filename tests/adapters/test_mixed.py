@@ -83,6 +83,7 @@ def test_the_shortcut_equals_refits_with_fixed_components(
     summary = " ".join(str(results.summary()).split())
     assert "Only asymptotic" in summary
     assert ("fixed effects only" in summary) != random_effects
+    assert ("a visit later than a subject's last" in summary) == random_effects
 
 
 @rough_is_fine
