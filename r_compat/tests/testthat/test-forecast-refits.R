@@ -83,7 +83,7 @@ test_that("failures and warnings of refits are counted", {
   expect_refused(conformalize_forecast(only_whole, 2, y), "any of the 24 origins.*Short")
   expect_refused(conformalize_forecast(function(history, steps) 1, 2, y), "each of the 2 step")
   expect_refused(conformalize_forecast(function(history, steps) "a", 1, y), "must return numbers")
-  expect_warned(conformalize_forecast(function(history, steps) 1:2, 2, y), "same at every origin")
+  expect_warned(conformalize_forecast(function(history, steps) y[48] + 1:2, 2, y), "same at every origin")
 })
 
 skip_if_not_installed("forecast")
