@@ -10,6 +10,7 @@ from predreg._core.errors import InputError, listing, warn
 from predreg._core.types import Index, Mask
 from predreg._tables.columns import row_at
 from predreg._tables.frames import near_miss
+from predreg._tables.text import factorized
 
 
 def _plain(labels: Any) -> list[Any]:
@@ -33,7 +34,7 @@ def find_levels(values: pd.Series, declared: Any = None, keep_unused: bool = Fal
     `declared` lists the levels and overrides those of a Categorical. A declared level that no row
     has is dropped, unless `keep_unused` is true.
     """
-    used = _plain(pd.factorize(values)[1])
+    used = _plain(factorized(values)[1])
     if declared is None and is_declared(values):
         declared = values.cat.categories
     if declared is None:
@@ -49,7 +50,7 @@ def level_codes(values: pd.Series, levels: list[Any], name: str, index: pd.Index
     A missing or unknown value is an error. Its message calls the column `name`, and takes the label
     of the row from `index`.
     """
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values)
     known = {level: position for position, level in enumerate(levels)}
     found = _plain(labels)
     if (codes < 0).any():
@@ -87,7 +88,7 @@ class Unseen:
 
         A missing value does not count as unseen.
         """
-        codes, labels = pd.factorize(values)
+        codes, labels = factorized(values)
         known = set(levels)
         found = _plain(labels)
         is_new = [value not in known for value in found]

@@ -47,9 +47,24 @@ _NEARLY_ALL = 0.75
 _MANY_LABELS = 20
 
 
+def factorized(values: pd.Series) -> tuple[Any, Any]:
+    """Return the codes and the labels of a column. Refuse one that holds lists or the like."""
+    try:
+        codes, labels = pd.factorize(values)
+    except TypeError:
+        nested = next((each for each in values if not pd.api.types.is_hashable(each)), None)
+        if nested is None:
+            raise
+        raise InputTypeError(
+            f"Column {values.name!r} holds a {type(nested).__name__}, {nested!r:.60}. Give a "
+            "single number or label for each row."
+        ) from None
+    return codes, labels
+
+
 def blank(values: pd.Series) -> Mask:
     """Return a mask of the values that are missing or hold only white space."""
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values)
     empty = [isinstance(each, str) and not each.strip() for each in labels.tolist()]
     # A missing value has the code -1, and so picks the final True.
     return np.array([*empty, True])[np.asarray(codes, dtype=np.intp)]
@@ -75,7 +90,7 @@ def refuse_disguised(values: pd.Series, name: str, can_wrap: bool = True) -> Non
 
     `can_wrap` says whether the message may suggest wrapping the column in C().
     """
-    codes, labels = pd.factorize(values)
+    codes, labels = factorized(values)
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     # Only the first 5000 distinct labels are examined, to bound the cost of the patterns.
     found = [(str(each), count) for each, count in zip(labels[:5000], counts, strict=False)]

@@ -66,3 +66,11 @@ def test_the_columns_of_options_count_and_fields_that_fit_stay(table):
 def test_a_training_dict_that_is_no_table_names_its_fields():
     with pytest.raises(predreg.PredregError, match="'x', 'y', 'tags' have 3, 3, 0 values"):
         predreg.JackknifePlus("y ~ x", {"x": [1, 2, 3], "y": [1, 2, 4], "tags": []})
+
+
+@pytest.mark.parametrize("column", ["x", "g"])
+@pytest.mark.parametrize("nested", [{"a": 1}, [1]], ids=["object", "list"])
+def test_a_nested_value_is_named(column, nested, table):
+    results = predreg.JackknifePlus("y ~ x + g", table).fit()
+    with pytest.raises(predreg.PredregError, match=f"Column '{column}' holds a (dict|list)"):
+        results.predict_interval([{"x": 1.0, "g": table.g.iloc[0], column: nested}])
