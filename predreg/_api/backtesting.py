@@ -18,8 +18,6 @@ from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
 from predreg._methods.backtest import (
     Backtest,
-    PooledScores,
-    base_scale,
     choose_origins,
     pooled_scores,
 )
@@ -30,9 +28,6 @@ from predreg._tables.series import TimeSeries
 _ENOUGH_ORIGINS = 24
 # A refit whose standard error is under this share of the final fit's is degenerate.
 _LEAST_SHARE_OF_SE = 1e-3
-# Intervals that are widened by more than this factor get a warning.
-_MOST_WIDENING = 5
-_NORMAL_90 = 1.645
 # For normal errors, this is the root mean square over the median absolute value.
 _FROM_MEDIAN = 1.4826
 
@@ -113,7 +108,6 @@ def calibrated(
     cautions = {
         "Failed refits": _failures(series, refits),
         "Too short": _shortness(len(series), steps, backtest, len(origins)),
-        "Very wide": _excessive_width(series, own, backtest, of_steps),
         "Refit differs": None if whole is None else _disagreement(series, own, whole, backtest),
         "Same forecasts": _unchanging(series, own, backtest),
     }
@@ -196,30 +190,6 @@ def _shortness(nobs: int, steps: int, backtest: Backtest, tried: int) -> str | N
         f"The backtest is too short to trust for {steps} step(s): it has {count} origin(s) within "
         f"the last {span} values, and needs {_ENOUGH_ORIGINS} within at least {needed // 2}. The "
         f"intervals may cover much less than you ask. {remedy}"
-    )
-
-
-def _excessive_width(
-    series: TimeSeries, own: Path, backtest: Backtest, pooled: PooledScores
-) -> str | None:
-    """Return a warning if the backtest's errors are out of all proportion to the model's own."""
-    if not np.isfinite(quantile := pooled.quantile(np.array([0.1]))[0]):
-        return None
-    if own.se is not None:
-        factor, compared = quantile / _NORMAL_90, "the model's own"
-    else:
-        spread = np.nanmax(series.values) - np.nanmin(series.values)
-        factor = 2 * quantile * pooled.growth.max() / spread if spread else 0.0
-        compared = "the range of the series"
-    if factor <= _MOST_WIDENING:
-        return None
-    errors = np.nan_to_num(np.abs(backtest.outcomes(series.values) - backtest.forecast))
-    scale = pooled.scale(base_scale(backtest.forecast, backtest.se, cumulative=False))
-    worst = backtest.origins[(errors / np.maximum(scale, 1e-100)).max(axis=1).argmax()]
-    return (
-        f"The backtest makes a 90% interval {factor:,.0f} times as wide as {compared}. The worst "
-        f"refit was to the first {worst} values. Either the model has too many parameters for so "
-        "few, or the series has changed abruptly. A simpler model may do much better."
     )
 
 

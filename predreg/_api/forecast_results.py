@@ -29,6 +29,8 @@ from predreg._tables.source import Source
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Intervals that are widened by more than this factor get a warning.
+_MOST_WIDENING = 5
 _NO_THEOREM = (
     "There is no proved bound. The intervals assume that future errors will resemble those of the "
     "backtest. In trials, this brought the coverage near to what was asked, but did not improve "
@@ -216,9 +218,17 @@ def intervals_along(
     pooled = state.of_totals if cumulative else state.of_steps
     miscoverage.check_size(len(path.mean))
     mean = np.cumsum(path.mean) if cumulative else path.mean
-    reach = pooled.half_widths(base_scale(path.mean, path.se, cumulative), miscoverage.alpha)
+    base = base_scale(path.mean, path.se, cumulative)
+    reach = pooled.half_widths(base, miscoverage.alpha)
     if np.isinf(reach).any():
         _warn_unbounded(pooled, miscoverage)
+    elif path.se is not None:
+        own = np.outer(base, _normal_quantiles(miscoverage.alpha))
+        _warn_if_excessive(reach, own, "the model's own")
+    elif state.past is not None:
+        spread = np.nanmax(state.past.values) - np.nanmin(state.past.values)
+        terms = np.cumsum(base) if cumulative else base
+        _warn_if_excessive(reach, terms[:, None] * spread / 2, "the range of the series")
     # The scores were differences of numbers of this size, so they carry its rounding error.
     noise = float(residual_noise(0.0, 4 * np.abs(path.mean).sum()))
     bounds = finished_bounds(mean, mean[:, None] - reach, mean[:, None] + reach, noise)
@@ -245,9 +255,24 @@ def _warn_unbounded(pooled: PooledScores, miscoverage: Miscoverage) -> None:
     )
 
 
+def _warn_if_excessive(reach: Array, usual: Array, compared: str) -> None:
+    """Warn if some half-widths are out of all proportion to the `usual` ones."""
+    factor = np.divide(reach, usual, out=np.zeros_like(reach), where=usual > 0).max()
+    if factor > _MOST_WIDENING:
+        warn(
+            f"The backtest makes these intervals up to {factor:,.0f} times as wide as {compared}. "
+            "Either the model has too many parameters for half of the series, or the series has "
+            "changed abruptly. Look at the backtest's largest errors, or try a simpler model."
+        )
+
+
+def _normal_quantiles(alpha: Array) -> Array:
+    return np.array([-NormalDist().inv_cdf(each / 2) for each in alpha])
+
+
 def _widening(pooled: PooledScores, alpha: Array) -> pd.DataFrame:
     """Compare the model's own normal intervals with the backtest, for each alpha."""
-    normal = np.array([-NormalDist().inv_cdf(each / 2) for each in alpha])
+    normal = _normal_quantiles(alpha)
     covered = np.searchsorted(pooled.scores, normal, side="right")
     table = {
         "coverage": 1 - alpha,

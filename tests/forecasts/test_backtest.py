@@ -274,16 +274,19 @@ def test_refits_to_a_constant_start_count_as_failed(rng):
     assert (found.upper - found.lower).max() < 60
 
 
-def test_intervals_that_are_out_of_all_proportion(rng):
-    calm_then_wild = rng.normal(size=60) * np.where(np.arange(60) < 45, 0.01, 1)
-    with pytest.warns(PredregWarning, match=r"as wide as the model's own.*first [34]\d values"):
-        conformalize_forecast(AutoReg(calm_then_wild, 1).fit(), 12)
-
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_intervals_that_are_out_of_all_proportion(cumulative, rng):
     def early_trouble(history, steps):
-        return naive(history, steps) * (100 if len(history) < 45 else 1)
+        return naive(history, steps) * (100 if len(history) < 39 else 1)
 
-    with pytest.warns(PredregWarning, match="times as wide as the range of the series"):
-        conformalize_forecast(early_trouble, 3, y=SALES)
+    calm_then_wild = rng.normal(size=60) * np.where(np.arange(60) < 45, 0.01, 1)
+    for results, compared in [
+        (conformalize_forecast(AutoReg(calm_then_wild, 1).fit(), 12), "the model's own"),
+        (conformalize_forecast(early_trouble, 3, y=SALES), "the range of the series"),
+    ]:
+        with pytest.warns(PredregWarning, match=f"times as wide as {compared}"):
+            results.predict_interval(alpha=0.05, cumulative=cumulative)
+        assert len(results.predict_interval(alpha=0.6, cumulative=cumulative))  # These are not.
 
 
 def test_the_fan_on_axes_that_pandas_drew():
