@@ -27,7 +27,10 @@ def plot_fan(past: Past, labels: pd.Index, drawn: interval_plot.Drawn, ax: "Axes
     before = _places(past.times[shown])
     after = _places(labels) if has_dates else before[-1] + np.arange(1, steps + 1)
 
-    view = interval_plot.vertical_limits([values, drawn.mean, drawn.lower, drawn.upper])
+    drawn_before = ax.dataLim.intervaly  # This is infinite, and so ignored, on empty axes.
+    view = interval_plot.vertical_limits(
+        [values, drawn.mean, drawn.lower, drawn.upper, drawn_before]
+    )
     ax.plot(before, values, color="0.2", linewidth=1, label="history")
     interval_plot.draw_bounds(drawn, after, view, steps > 1, ax)
     ax.plot(after, drawn.mean, "-" if steps > 1 else "_", color="navy", label="forecast", zorder=3)
