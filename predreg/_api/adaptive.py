@@ -374,6 +374,8 @@ def _has_several_times(source: Source) -> bool:
 
 
 def _are_dates(values: pd.Index | pd.Series) -> bool:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.dtype.categories
     kind = infer_dtype(values)
     return kind in columns.DATES or (kind == "string" and text.holds_dates(pd.Index(values)))
 

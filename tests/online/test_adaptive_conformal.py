@@ -196,7 +196,13 @@ def test_several_future_times_get_a_warning(table):
     other_types = [
         as_column.assign(month=each) for each in (months.date[48:], months[48:].astype(str))
     ]
-    for rows in (future, future.to_period(), as_column, *other_types):
+    for rows in (
+        future,
+        future.to_period(),
+        as_column,
+        *other_types,
+        as_column.astype("category")[["month"]].assign(x=1.0),
+    ):
         with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
             stream.predict_interval(rows)
     with pytest.warns(predreg.PredregWarning, match="use conformalize_forecast"):
