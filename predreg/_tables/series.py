@@ -72,7 +72,7 @@ def read_series(given: Any, argument: str) -> TimeSeries:
         raise InputError(f"{argument} has {count} value(s), which is too few for a backtest.")
     dates = dates_in(given.index, argument)
     if dates is None:
-        _warn_about_numbered_times(given.index, argument)
+        warn_about_numbered_times(given.index, argument)
     name = given.name if isinstance(given.name, str) else "y"
     return TimeSeries(values, None if dates is None else _evenly_spaced(dates, argument), name)
 
@@ -103,21 +103,23 @@ def dates_in(index: pd.Index, argument: str) -> pd.Index | None:
     return None
 
 
-def _warn_about_numbered_times(index: pd.Index, argument: str) -> None:
+def warn_about_numbered_times(index: pd.Index, argument: str) -> None:
     """Warn if numbers or durations in the index show the values to be out of step.
 
     They may be no more than row labels, so this is not an error. Labels that include 0 once are
     taken for row labels, which sorting a table leaves in any order.
     """
+    if infer_dtype(index) == "string" and index.str.fullmatch(r"\d{4}").all():
+        index = index.astype(int)
     if index.dtype.kind not in "fium" or index.hasnans:
         return
     if index.dtype.kind != "m" and index.min() == 0 and index.is_unique:
         return
     strides = np.diff(index.to_numpy(dtype=None if index.dtype.kind == "m" else np.float64))
     is_odd = np.sign(strides).astype(float) <= 0
-    are_years = index.dtype.kind in "iu" and index.min() >= 1000 and index.max() <= 2200
+    are_years = index.dtype.kind != "m" and index.min() >= 1000 and index.max() <= 2200
     if are_years and not is_odd.any():
-        is_odd = strides != strides.min()
+        is_odd = strides > 1.5 * strides.min()
     if is_odd.any():
         at = int(is_odd.argmax())
         warn(

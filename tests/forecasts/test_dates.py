@@ -80,10 +80,12 @@ def test_a_missing_weekday_is_named():
         (np.arange(2020, 1948, -1), "2019 follows 2020"),
         (np.arange(1950, 1986).repeat(2), "1950 follows 1950"),
         (np.delete(np.arange(1950, 2023), 9), "1960 follows 1958"),
+        (np.delete(np.arange(1950.0, 2023), 9), "1960.0 follows 1958.0"),
+        (np.arange(2020, 1948, -1).astype(str), "2019 follows 2020"),
         ((100 * MONTHS.year + MONTHS.month)[::-1], "201511 follows 201512"),
         (pd.to_timedelta(np.arange(72), "D")[::-1], "70 days 00:00:00 follows"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_numbered_times_that_are_out_of_step(index, message):
     with pytest.warns(predreg.PredregWarning, match=message):

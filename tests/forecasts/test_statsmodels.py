@@ -242,5 +242,15 @@ def test_regressors_are_matched_by_labels_of_any_type(names):
     table = X.set_axis(names, axis=1)
     fit = tsa.AutoReg(Y, 1, exog=table[:N]).fit()
     results = conformalize_forecast(fit, STEPS)
-    for given in table[N:][names[::-1]], table[N:].to_numpy():
+    swapped = table[N:][names[::-1]]
+    for given in swapped, swapped.rename(columns=str), table[N:].to_numpy():
         assert_close(results.predict_interval(given, 0.2).mean, fit.forecast(STEPS, table[N:]))
+
+
+def test_future_years_that_are_out_of_order():
+    years = np.arange(1950, 1950 + N + STEPS)
+    table = X.set_axis(years)
+    with warnings.catch_warnings(action="ignore"):
+        fit = tsa.AutoReg(Y.set_axis(years[:N]), 1, exog=table[:N]).fit()
+    with pytest.warns(PredregWarning, match="future_exog, 1995 follows 1996"):
+        conformalize_forecast(fit, STEPS).predict_interval(table[N:][::-1], 0.2)

@@ -9,7 +9,7 @@ import pandas as pd
 from predreg._core.errors import InputError, listing
 from predreg._core.types import Array
 from predreg._tables import columns, frames
-from predreg._tables.series import dates_in
+from predreg._tables.series import dates_in, warn_about_numbered_times
 
 _ARGUMENT = "future_exog"
 
@@ -32,9 +32,11 @@ def read_future(given: Any, names: list[Hashable] | None, width: int, labels: pd
             "row for each step."
         )
     _check_dates(table, labels)
-    has_all = is_table and names is not None and all(name in table.columns for name in names)
+    # A file turns the label 2020 into "2020".
+    labelled = {str(label): label for label in table.columns}
+    has_all = is_table and names is not None and all(str(name) in labelled for name in names)
     if names is not None and (has_all or (_any_text(names) and _any_text(table.columns))):
-        found = [frames.column(table, name, _ARGUMENT) for name in names]
+        found = [frames.column(table, labelled.get(str(name), name), _ARGUMENT) for name in names]
     elif table.shape[1] == width:
         found = [values for _, values in table.items()]
     else:
@@ -63,6 +65,7 @@ def _as_table(given: Any, width: int) -> tuple[pd.DataFrame, bool]:
 def _check_dates(table: pd.DataFrame, labels: pd.Index) -> None:
     """Refuse a table that has dates, in its index or a column, unless some are the next dates."""
     if isinstance(labels, pd.RangeIndex):
+        warn_about_numbered_times(table.index, _ARGUMENT)
         return
     candidates = [table.index, *(pd.Index(values) for _, values in table.items())]
     found = [dates_in(each, _ARGUMENT) for each in candidates]
@@ -70,7 +73,7 @@ def _check_dates(table: pd.DataFrame, labels: pd.Index) -> None:
     if mismatches and all(mismatches):
         raise InputError(
             f"{_ARGUMENT} has {mismatches[0]}. Give the rows for the dates that follow the series, "
-            "in order."
+            "in order. If that is some other date, leave its column out."
         )
 
 
