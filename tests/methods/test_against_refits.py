@@ -193,3 +193,20 @@ def test_many_new_rows_with_a_few_long_folds(tails, rng):
     results = CVPlus.from_arrays(X, y, folds=fold).fit()
     request = {"alpha": 0.1} if tails is None else {"tails": tails}
     assert_close(ends(results.predict_interval(new, **request)), np.transpose(expected))
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("folds", [100, 400])
+def test_many_new_rows_with_short_folds(folds, ties, rng):
+    X, y, new = linear(rng, 400, 3, m=1501)
+    y, fold, alphas = y.round(0 if ties else 12), np.arange(400) % folds, [0.02, 0.1, 0.4]
+
+    def size(rows):
+        return 1 + rows[:, 0] ** 2
+
+    oracle = oracles.HeldOut(oracles.least_squares(), X, y, new, fold, lambda *_: size)
+    widths = oracle.scales * np.abs(oracle.scores)
+    results = CVPlus.from_arrays(X, y, folds=fold, scale=size(X)).fit()
+    found = results.predict_interval(new, alphas, scale=size(new))
+    assert_close(found.lower.T, [oracles.q_minus(oracle.means - widths, a) for a in alphas])
+    assert_close(found.upper.T, [oracles.q_plus(oracle.means + widths, a) for a in alphas])
