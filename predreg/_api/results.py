@@ -462,8 +462,8 @@ class Results:
             current position, and is left open.
         remove_data : bool, default False
             Whether to keep only what prediction needs. For split conformal, CV+ and `conformalize`,
-            that is coefficients and sorted scores. Jackknife+, full conformal and ``conditional``
-            need more, so their files still reveal rows; the manual's page on serving says what. The
+            that is coefficients and sorted scores. Jackknife+, bootstrap+, full conformal, small
+            folds and ``conditional`` still reveal rows; the manual's page on serving says how. The
             loaded fit has no residuals, fitted values or `diagnose`. This object is not changed.
 
         Examples

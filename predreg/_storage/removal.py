@@ -68,7 +68,7 @@ def _what_remains(method: str, engine: Engine) -> str:
     if not isinstance(engine, Calibration):
         return "labels removed; full conformal needs the rows, so the file still reveals them"
     if method == "bootstrap+":
-        return "removed, but for each row's score and the resamples that left it out"
+        return "labels removed; the rows may still be worked out from the resamples' fits"
     if engine.method.uses_held_out_fits and np.bincount(engine.fold + 1)[1:].max() == 1:
         return "labels removed; the rows can still be worked out from their leave-one-out fits"
     kept = ["the sorted scores"]
@@ -76,7 +76,10 @@ def _what_remains(method: str, engine: Engine) -> str:
         kept.append("each one's values of the conditional terms")
     if isinstance(engine.calibration_weights, RatioWeights):
         kept.append("each one's likelihood ratio")
-    return "removed, but for " + " and ".join(kept)
+    text = "removed, but for " + " and ".join(kept)
+    if engine.method.uses_held_out_fits:
+        text += "; the rows of a small fold may still be worked out from the folds' fits"
+    return text
 
 
 def _with_sorted_scores(calibration: Calibration) -> Calibration:

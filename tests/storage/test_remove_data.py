@@ -313,3 +313,19 @@ def test_a_single_wide_row_gets_the_same_last_digits(rng):
     loaded = reloaded(results)
     for row in rng.normal(size=(40, 1, 20)):
         assert np.array_equal(*(ends(each.predict_interval(row)) for each in (loaded, results)))
+
+
+@pytest.mark.parametrize(
+    ("cls", "warns"),
+    [
+        (predreg.BootstrapPlus, True),
+        (predreg.JackknifePlus, True),
+        (CVPlus, True),
+        (CrossConformal, True),
+        (SplitConformal, False),
+        (Jackknife, False),
+    ],
+)
+def test_the_summary_warns_that_held_out_fits_reveal_rows(cls, warns):
+    line = reloaded(refitted(cls)[0]).summary()._facts["Training data"]
+    assert ("be worked out" in line) == warns
