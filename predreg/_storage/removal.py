@@ -77,6 +77,8 @@ def _what_remains(method: str, engine: Engine) -> str:
     if isinstance(engine.calibration_weights, RatioWeights):
         kept.append("each one's likelihood ratio")
     text = "removed, but for " + " and ".join(kept)
+    if isinstance(engine, ConditionalCalibration):
+        text += "; terms that determine the prediction reveal each row's response too"
     if engine.method.uses_held_out_fits:
         text += "; the rows of a small fold may still be worked out from the folds' fits"
     return text

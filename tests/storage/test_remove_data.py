@@ -329,3 +329,12 @@ def test_a_single_wide_row_gets_the_same_last_digits(rng):
 def test_the_summary_warns_that_held_out_fits_reveal_rows(cls, warns):
     line = reloaded(refitted(cls)[0]).summary()._facts["Training data"]
     assert ("be worked out" in line) == warns
+
+
+def test_the_summary_warns_that_conditional_terms_reveal_responses():
+    loaded = reloaded(refitted(SplitConformal, "y ~ x", conditional="x")[0])
+    engine = loaded._fitted.engine
+    x = engine.features[:, 0]
+    recovered = loaded.predict({"x": x}) + engine.scores.values
+    np.testing.assert_allclose(recovered, ROWS.set_index("x").y[x])
+    assert "reveal each row's response" in loaded.summary()._facts["Training data"]
