@@ -6,6 +6,7 @@ object is used from its current position, and is left open.
 
 import errno
 import io
+import zlib
 from typing import Any
 
 from predreg._core.errors import InputError, InputTypeError
@@ -35,8 +36,12 @@ def read_all(file: Any) -> bytes:
                 content.getvalue()[: len(container.MAGIC)]
             ):
                 break
-    except io.UnsupportedOperation as error:
-        raise _needs_binary_mode("rb") from error
+    except (EOFError, zlib.error) as error:
+        raise InputError(f"{name_of(file)} is damaged or cut short: {error}.") from error
+    except OSError as error:
+        if _is_wrong_mode(error):
+            raise _needs_binary_mode("rb") from error
+        raise
     if chunk is None:
         raise BlockingIOError(errno.EAGAIN, "A model cannot be read from a non-blocking file")
     if not content.tell():
@@ -53,19 +58,25 @@ def write_all(file: Any, content: bytes) -> None:
     try:
         # This fails for a file in text mode, whatever class wraps it.
         file.write(b"")
-    except (TypeError, io.UnsupportedOperation) as error:
-        raise _needs_binary_mode("wb") from error
-    if isinstance(file, io.RawIOBase):
-        # An unbuffered file may take only some of the bytes at a time.
-        rest = memoryview(content)
-        while rest:
-            if not (count := file.write(rest)):
-                raise BlockingIOError(errno.EAGAIN, "The file took only a part of the model")
-            rest = rest[count:]
-    else:
-        file.write(content)
+    except (TypeError, OSError) as error:
+        if isinstance(error, TypeError) or _is_wrong_mode(error):
+            raise _needs_binary_mode("wb") from error
+        raise
+    # A file may take only some of the bytes at a time, and then returns their number.
+    rest: bytes | memoryview = content
+    while rest:
+        count = file.write(rest)
+        if type(count) is not int and not isinstance(file, io.RawIOBase):
+            break  # It does not count what it takes.
+        if not count or count < 0:
+            raise BlockingIOError(errno.EAGAIN, "The file took only a part of the model")
+        rest = memoryview(rest)[count:]
     if hasattr(file, "flush"):
         file.flush()
+
+
+def _is_wrong_mode(error: OSError) -> bool:
+    return isinstance(error, io.UnsupportedOperation) or error.errno == errno.EBADF
 
 
 def _check_has(file: Any, method: str) -> None:

@@ -141,3 +141,31 @@ def test_what_is_no_model_is_not_read_to_its_end():
     with pytest.raises(PredregError, match="not a predreg model"):
         predreg.load(stream)
     assert stream.content.tell() == 5
+
+
+@pytest.mark.parametrize(("most", "counts"), [(100, True), (10**9, False), (0, True)])
+def test_any_object_that_counts_its_bytes_is_given_the_rest(most, counts, results, content):
+    kept = io.BytesIO()
+
+    class Plain:
+        def write(self, some):
+            count = kept.write(some[:most])
+            return count if counts else None
+
+    if most:
+        results.save(Plain())
+        assert kept.getvalue() == content
+    else:
+        with pytest.raises(BlockingIOError, match="only a part"):
+            results.save(Plain())
+
+
+def test_a_compressed_file_that_is_cut_or_open_the_other_way_is_refused(results, content):
+    packed = gzip.compress(content)
+    for damaged in packed[:-200], packed[:10] + b"\xff" * 50:
+        with gzip.open(io.BytesIO(damaged)) as file, pytest.raises(PredregError, match="cut short"):
+            predreg.load(file)
+    with gzip.open(io.BytesIO(packed)) as file, pytest.raises(PredregError, match="'wb'"):
+        results.save(file)
+    with gzip.open(io.BytesIO(), "wb") as file, pytest.raises(PredregError, match="'rb'"):
+        predreg.load(file)
