@@ -11,7 +11,7 @@ from predreg._adapters.forecasting.base import Forecaster, Path
 from predreg._adapters.forecasting.regressors import read_future
 from predreg._api.backtesting import checked_forecast
 from predreg._core import checks
-from predreg._core.errors import InputError, InputTypeError, warn
+from predreg._core.errors import DataRemovedError, InputError, InputTypeError, warn
 from predreg._core.file_types import FileToWrite
 from predreg._core.messages import compose
 from predreg._core.ranks import Miscoverage, rows_needed
@@ -131,7 +131,7 @@ class ForecastResults:
 
     def _past(self, wanted: str) -> Past:
         if self._state.past is None:
-            raise InputError(
+            raise DataRemovedError(
                 f"{wanted} needs the series, but these results were saved with remove_data=True."
             )
         return self._state.past
@@ -159,6 +159,8 @@ class ForecastResults:
                 "the mean size of the backtest's errors at each step, smoothed, since the model "
                 "has no standard errors and no interval of its own"
             )
+        if state.past is None:
+            facts["Training data"] = "removed, but for the forecasts and the sorted scores"
         table = None if state.se is None else _widening(state.of_steps, alphas)
         return Summary("Forecast intervals from a backtest", facts, table)
 

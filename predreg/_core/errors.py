@@ -22,6 +22,10 @@ class InputError(PredregError, ValueError):
     """An argument, a column or a file holds a value that cannot be used."""
 
 
+class DataRemovedError(InputError, AttributeError):
+    """This needs data that were left out of the file. For `hasattr`, the attribute is absent."""
+
+
 class InputTypeError(PredregError, TypeError):
     """An argument is of the wrong type, or a keyword is unknown."""
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from predreg._core.errors import InputError
+from predreg._core.errors import DataRemovedError
 from predreg._core.messages import keyword
 from predreg._core.types import Array
 from predreg._state.batch import Fitted, HeldOutError
@@ -41,7 +41,9 @@ class FittedWithoutData(Fitted):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> None:
-            raise data_removed() if name in ("y", "fitted") else AttributeError(name)
+            # Python also comes here when a property has failed for want of those two.
+            is_removed = name in ("y", "fitted") or hasattr(type(self), name)
+            raise data_removed() if is_removed else AttributeError(name)
 
     @property
     def nobs(self) -> int:
@@ -68,9 +70,9 @@ class FittedWithoutData(Fitted):
         return self.figures.held_out_error
 
 
-def data_removed() -> InputError:
+def data_removed() -> DataRemovedError:
     """Return the error for a call that needs what was removed."""
-    return InputError(
+    return DataRemovedError(
         "This needs the training rows, but the fit was saved with "
         + keyword("remove_data", True)
         + ", so it can only predict new rows. Use the original fit, or a file that has its data."

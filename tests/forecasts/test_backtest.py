@@ -218,7 +218,10 @@ def test_results_are_saved_without_the_model():
     whole, whole_file = reopened(results)
     small, small_file = reopened(results, remove_data=True)
     for other in whole, small, pickle.loads(pickle.dumps(results)):
-        assert text_of(other) == text_of(results)
+        facts = dict(other.summary()._facts)
+        assert ("removed" in facts.pop("Training data", "")) == (other is small)
+        assert facts == results.summary()._facts
+        assert hasattr(other, "backtest") == (other is not small)
         for cumulative in False, True:
             found, expected = (
                 each.predict_interval(alpha=0.1, cumulative=cumulative).summary_frame()

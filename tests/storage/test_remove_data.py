@@ -1,5 +1,6 @@
 """A file that is saved without its data holds no one's row, and gives the same answers."""
 
+import inspect
 import io
 import json
 import pickle
@@ -338,3 +339,9 @@ def test_the_summary_warns_that_conditional_terms_reveal_responses():
     recovered = loaded.predict({"x": x}) + engine.scores.values
     np.testing.assert_allclose(recovered, ROWS.set_index("x").y[x])
     assert "reveal each row's response" in loaded.summary()._facts["Training data"]
+
+
+def test_what_was_removed_counts_as_an_absent_attribute():
+    loaded = reloaded(refitted(CVPlus)[0])
+    assert not any(hasattr(loaded, name) for name in ["resid", "fittedvalues", "held_out_resid"])
+    assert dict(inspect.getmembers(loaded))["nobs"] == len(ROWS)
