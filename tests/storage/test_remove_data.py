@@ -345,3 +345,21 @@ def test_what_was_removed_counts_as_an_absent_attribute():
     loaded = reloaded(refitted(CVPlus)[0])
     assert not any(hasattr(loaded, name) for name in ["resid", "fittedvalues", "held_out_resid"])
     assert dict(inspect.getmembers(loaded))["nobs"] == len(ROWS)
+
+
+@pytest.mark.parametrize(
+    "container", [pd.DataFrame, lambda rows: rows.astype({"family": "category"})]
+)
+def test_labels_are_kept_only_if_the_model_reads_their_values(container):
+    def ignores(rows):
+        return by_hand(rows.drop(columns=["family", "street"]))
+
+    def reads_one(rows):
+        return by_hand(rows) + (rows.family == "secret family rare")
+
+    rows = container(
+        ROWS.assign(family=ROWS.family.mask(np.arange(300) == 7, "secret family rare"))
+    )
+    for model, kept in (ignores, set()), (reads_one, {"family"}):
+        results = conformalize(model, rows, "y", groups="family")
+        assert found_in(saved(results, remove_data=True)) == kept

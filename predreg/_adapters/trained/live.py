@@ -77,7 +77,7 @@ class LivePredictor(Predictor):
         """Return a copy that has no calibration row, and only the levels that the model reads."""
         probe = self.probe
         assert probe is not None
-        is_read = cache(self._cannot_do_without)
+        is_read = cache(self._reads_values_of)
 
         def levels_of(name: Hashable, shared: list[Any]) -> list[Any]:
             if name in self.levels:
@@ -89,17 +89,27 @@ class LivePredictor(Predictor):
         seen = {name: levels for name, levels in self.seen.items() if is_read(name)}
         return replace(self, probe=probe.with_rows(self.output, rows), seen=seen)
 
-    def _cannot_do_without(self, name: Hashable) -> bool:
-        """Return whether the model fails without this column, or predicts the probe otherwise."""
+    def _reads_values_of(self, name: Hashable) -> bool:
+        """Return whether other values in this column make the model fail or predict otherwise.
+
+        The column is not dropped, since a model may need it to be there and yet ignore its values.
+        """
         probe = self.probe
         assert probe is not None
         table = source_of(probe.rows).frame
         if table is None or name in self.settled_factors:
             return True
-        rows = made_up.in_container_of(probe.rows, table.drop(columns=[name]))
+        # Each level is tried as well as the placeholder, since the probe may lack a rare one.
+        blank = made_up.placeholder_for(table[name])
+        values = [*[blank] * len(table), *self.seen.get(name, [])]
+        places = np.arange(len(values)) % len(table)
+        trial = table.take(places).reset_index(drop=True)
+        trial[name] = pd.Series(values, dtype=object if isinstance(blank, str) else None)
+        rows = made_up.in_container_of(probe.rows, trial)
         if probe.predictions is None:
             return attempt(self.output, rows) is None
-        return not probe.is_matched_by(self.output, rows)
+        expected = replace(probe, predictions=probe.predictions[places])
+        return not expected.is_matched_by(self.output, rows)
 
     def _levels_in(self, table: Any) -> dict[Hashable, list[Any]]:
         """Return the levels of each factor. Text that seldom repeats is not taken as a factor."""

@@ -39,6 +39,13 @@ def rows_like(rows: Any, levels_of: LevelsOf) -> Any:
     return in_container_of(rows, pd.concat(made, axis=1).set_axis(table.columns, axis=1))
 
 
+def placeholder_for(values: pd.Series) -> str | float:
+    """Return a value that the column does not have. It is a number if the column holds numbers."""
+    if types.is_numeric_dtype(values.dtype):
+        return int(values.max()) + 1
+    return _PLACEHOLDER
+
+
 def as_table(rows: Any) -> pd.DataFrame:
     """Return rows that are not sparse as a pandas frame."""
     if (frame := frames.to_frame(rows)) is not None:
