@@ -181,3 +181,22 @@ def test_made_up_rows_have_the_types_and_gaps_of_the_real_ones(path, rng):
     loaded = predreg.load(path, model=awkward)
     requests = pd.DataFrame(rows[200:].drop(columns=["y", "town"]).to_dict("records"))
     assert np.array_equal(*(ends(each.predict_interval(requests)) for each in (loaded, results)))
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+@pytest.mark.parametrize("rare", [1, 1.0, 37.21, True])
+@pytest.mark.parametrize("convert", [pd.DataFrame, lambda rows: rows.to_numpy(float)])
+def test_a_model_that_differs_on_a_rare_value_is_refused(convert, rare, remove_data, path, rng):
+    def with_slope(slope):
+        return lambda rows: np.asarray(rows, dtype=float) @ [2, slope]
+
+    model = with_slope(5)
+    for count in 1, 2, 10, 20:
+        flag = rare * (rng.permutation(200) < count)
+        rows = convert(pd.DataFrame({"x": rng.normal(size=200), "flag": flag}))
+        results = conformalize(model, rows, model(rows) + rng.normal(size=200))
+        results.save(path, remove_data=remove_data)
+        assert (np.float64(37.21).tobytes() in path.read_bytes()) == (rare > 1 and not remove_data)
+        predreg.load(path, model=model)
+        with pytest.raises(PredregError, match="not the one that was calibrated"):
+            predreg.load(path, model=with_slope(-50))

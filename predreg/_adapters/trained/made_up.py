@@ -123,9 +123,13 @@ def _numbers_or_codes_like(
     """Return made-up numbers. A few whole numbers that repeat may be codes, and count as levels."""
     numbers = present.to_numpy(float)
     is_code = (numbers == np.rint(numbers)).all() and 2 * present.nunique() <= len(present)
-    if levels := levels_of(present.name, _shared(present) if is_code else []):
+    levels = levels_of(present.name, _shared(present) if is_code else [])
+    if len(levels) > 1 or (levels and present.nunique() == 1):
         return _drawn_from(levels, rng)
     made = _numbers_like(numbers, _ROWS, rng)
+    if levels:
+        # One code alone would not vary, but the model may take no other of these numbers.
+        made[rng.permutation(_ROWS)[: _ROWS // 2]] = levels[0]
     dtype = getattr(present.dtype, "numpy_dtype", present.dtype)
     if dtype.kind in "iu":
         # Rounding the range outward may have left the type's.
@@ -135,11 +139,14 @@ def _numbers_or_codes_like(
 
 
 def _numbers_like(values: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return draws from the rounded range of the values, without the least and the greatest."""
+    """Return draws from the rounded range of the values.
+
+    The least and the greatest are left out, unless the others are all the same.
+    """
     values = np.sort(values[np.isfinite(values)])
     if not len(values):
         return np.zeros(count)
-    inner = values[1:-1] if len(values) > 4 else values
+    inner = values[1:-1] if len(values) > 4 and values[1] < values[-2] else values
     made = rng.uniform(*coarse.widened(inner[0], inner[-1]), count)
     return np.rint(made) if (values == np.rint(values)).all() else made
 

@@ -1,5 +1,6 @@
 """A few calibration rows that are kept with their predictions, to tell if the model has changed."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from predreg._adapters.trained.containers import copied, source_of, taken
+from predreg._adapters.trained.containers import copied, library_of_table, source_of, taken
+from predreg._adapters.trained.made_up import as_table
 from predreg._core.errors import InputError, warnings_ignored
 from predreg._core.types import Array, Index
 
 Predict = Callable[[Any], Array]
 
 _ROWS = 16
+# At most this many rows are added so that each column varies.
+_FURTHER_ROWS = 32
 _CALLS = 5
 # Predictions count as equal within these shares of their size and of their range. They are loose,
 # because many models compute in single precision and in an order that depends on the batch.
@@ -130,7 +134,36 @@ def _chosen(rows: Any, answered: Index) -> Index:
             places = np.append(places, answered[has_value.argmax()])
         for column in np.flatnonzero(rows.dtypes == np.dtype(object)):
             places = np.append(places, _gaps_of_each_kind(rows.iloc[:, column], answered))
+    is_table = library_of_table(rows) in ("pandas", "numpy", "polars", "pyarrow")
+    if is_table or isinstance(rows, list):
+        # Cells that cannot be compared, such as lists of several lengths, add no rows.
+        with contextlib.suppress(TypeError, ValueError):
+            places = np.append(places, _rows_that_differ(rows, places, answered))
     return np.unique(places)
+
+
+def _rows_that_differ(rows: Any, places: Index, answered: Index) -> Index:
+    """Return further rows that give a second value to columns which have only one at `places`."""
+    some = as_table(taken(rows, places)).to_numpy(object)
+    present = [column[~pd.isna(column)] for column in some.T]
+    constant = {
+        at: cells[0]
+        for at, cells in enumerate(present)
+        if len(cells) and (cells == cells[:1]).all()
+    }
+    further: list[int] = []
+    if constant:
+        table = as_table(rows)
+        for column, value in constant.items():
+            if len(further) == _FURTHER_ROWS:
+                break
+            if not pd.api.types.is_scalar(value):
+                continue
+            values = table.iloc[:, column]
+            differs = (values.notna() & (values != value)).to_numpy(bool, na_value=False)
+            if not differs[further].any() and (found := differs[answered]).any():
+                further.append(answered[found.argmax()])
+    return np.array(further, dtype=np.intp)
 
 
 def _gaps_of_each_kind(values: pd.Series, answered: Index) -> Index:
