@@ -90,7 +90,10 @@ def as_numbers(values: pd.Series, name: str, remedy: str) -> Array:
         )
     if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub"):
         values = values.astype(object).where(values.notna(), np.nan)
-    numbers: Array = values.to_numpy(dtype=np.float64)
+    try:
+        numbers: Array = values.to_numpy(dtype=np.float64)
+    except OverflowError as error:
+        raise InputError(f"{name} has a number that is too large to compute with.") from error
     refuse_infinite(numbers, name, values.index)
     return numbers
 

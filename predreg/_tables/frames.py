@@ -2,8 +2,9 @@
 
 import html
 import re
+import sys
 import unicodedata
-from collections.abc import Collection, Hashable, Mapping, Set, Sized
+from collections.abc import Collection, Hashable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -65,7 +66,8 @@ def to_frame(data: Any) -> pd.DataFrame | None:
         try:
             single = all(np.ndim(value) == 0 for value in data.values())
             return pd.DataFrame([data] if single else declared)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
+            _refuse_unfit_values(data)
             columns = {name: each for name, each in data.items() if _is_container(each)}
             raise InputError(
                 f"The dict does not make a table: {error}. Its fields {listing(columns)} have "
@@ -74,7 +76,7 @@ def to_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names else None
     if isinstance(data, list | tuple):
-        return pd.DataFrame(list(data)) if data and isinstance(data[0], Mapping) else None
+        return _from_dicts(data) if data and isinstance(data[0], Mapping) else None
     library = type(data).__module__.partition(".")[0]
     if library in ("pandas", "scipy", "builtins"):
         return None
@@ -101,6 +103,32 @@ def to_frame(data: Any) -> pd.DataFrame | None:
         else:
             columns[name] = column.to_numpy() if dtype.is_numeric() else column.to_list()
     return pd.DataFrame(columns)
+
+
+def _from_dicts(rows: Sequence[Any]) -> pd.DataFrame:
+    """Return a frame with a row for each dict. A key that one of them lacks is missing there."""
+    try:
+        return pd.DataFrame(list(rows))
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        for place, row in enumerate(rows):
+            if not isinstance(row, Mapping):
+                raise InputTypeError(
+                    f"The first row is a dict, so each must be, but row {place} is {row!r:.60}."
+                ) from error
+            _refuse_unfit_values(row)
+        raise InputError(f"The dicts do not make a table: {error}.") from error
+
+
+def _refuse_unfit_values(fields: Mapping[Any, Any]) -> None:
+    """Raise an error that names a field with a value that JSON allows and pandas does not."""
+    for name, given in fields.items():
+        for value in [name, *(given if isinstance(given, list | tuple) else [given])]:
+            if isinstance(value, int) and abs(value) > sys.float_info.max:
+                raise InputError(f"Column {name!r} has a number that is too large to compute with.")
+            if isinstance(value, str) and re.search(r"[\ud800-\udfff]", value):
+                raise InputError(
+                    f"Column {name!r} has {value!r:.60}, which is not valid Unicode text."
+                )
 
 
 def without_misfits(data: Any, used: Collection[Hashable]) -> Any:
@@ -194,6 +222,8 @@ def missing_column(name: Hashable, known: Collection[Hashable], argument: str) -
     import difflib
 
     start = messages.table(argument) + f" has no column {name!r}."
+    if not len(known):
+        return InputError(start + " It has no columns at all.")
     if (match := near_miss(name, known)) is not None:
         return InputError(
             start + f" It has {match!r}, which differs only in case, spaces or invisible marks. "
