@@ -12,7 +12,7 @@
 #' them. Open only files that you trust, since a stored formula is code.
 #'
 #' A fit from [conformalize()] is saved without its model, which `load_predreg()` must be given
-#' again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
+#' again. The file keeps a few calibration rows with their predictions, and a model that predicts
 #' them otherwise is refused. With `remove_data = TRUE` those rows are made up.
 #'
 #' A result of [conformalize_forecast()] is saved without its model too, but needs it again only if
@@ -26,8 +26,10 @@
 #' such as `poly()` learned. No file has R's model frame, call or formula environment.
 #'
 #' Some methods need more. The rows of [jackknife_plus()], [jackknife_minmax()] and
-#' [full_conformal()] can still be worked out from the file. After `conditional`, each score keeps
-#' its row's values of those terms, and after `shift`, its likelihood ratio.
+#' [full_conformal()] can still be worked out from the file. So may those of [bootstrap_plus()], and
+#' of a small fold of [cv_plus()]. After `shift`, each score keeps its row's likelihood ratio. After
+#' `conditional`, it keeps its row's values of those terms. If they determine the prediction, they
+#' reveal the response too.
 #'
 #' The loaded fit gives the same intervals, distributions and p-values. [residuals()], [fitted()]
 #' and [diagnose()] stop with an error that says why.

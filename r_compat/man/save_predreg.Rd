@@ -36,7 +36,7 @@ and its kin, \code{I()}, \code{poly()} and \code{offset()}, and checks that Pyth
 them. Open only files that you trust, since a stored formula is code.
 
 A fit from \code{\link[=conformalize]{conformalize()}} is saved without its model, which \code{load_predreg()} must be given
-again. The file keeps about 16 calibration rows with their predictions, and a model that predicts
+again. The file keeps a few calibration rows with their predictions, and a model that predicts
 them otherwise is refused. With \code{remove_data = TRUE} those rows are made up.
 
 A result of \code{\link[=conformalize_forecast]{conformalize_forecast()}} is saved without its model too, but needs it again only if
@@ -51,8 +51,10 @@ name. It keeps coefficients, sorted scores, the levels of factors and strata, an
 such as \code{poly()} learned. No file has R's model frame, call or formula environment.
 
 Some methods need more. The rows of \code{\link[=jackknife_plus]{jackknife_plus()}}, \code{\link[=jackknife_minmax]{jackknife_minmax()}} and
-\code{\link[=full_conformal]{full_conformal()}} can still be worked out from the file. After \code{conditional}, each score keeps
-its row's values of those terms, and after \code{shift}, its likelihood ratio.
+\code{\link[=full_conformal]{full_conformal()}} can still be worked out from the file. So may those of \code{\link[=bootstrap_plus]{bootstrap_plus()}}, and
+of a small fold of \code{\link[=cv_plus]{cv_plus()}}. After \code{shift}, each score keeps its row's likelihood ratio. After
+\code{conditional}, it keeps its row's values of those terms. If they determine the prediction, they
+reveal the response too.
 
 The loaded fit gives the same intervals, distributions and p-values. \code{\link[=residuals]{residuals()}}, \code{\link[=fitted]{fitted()}}
 and \code{\link[=diagnose]{diagnose()}} stop with an error that says why.
