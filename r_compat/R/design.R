@@ -6,6 +6,7 @@
 # Returns the `frame`, `design`, `x` and `codes` of a `training` list (see read_training()). The
 # design has these fields:
 # - `terms`, `xlevels` and `contrasts` are as in an lm object.
+# - `subtracted` names the variables that the formula only takes away, as in `y ~ . - id`.
 # - `intercept` says whether there is one, and `columns` names the model matrix's other columns.
 # - `passes_missing` says whether missing predictors go on to the estimator.
 # - `aliases` is there if an unpenalised fit has collinear columns (see aliases()).
@@ -22,6 +23,7 @@ read_as_lm <- function(training, drop_levels) {
   design <- list(
     terms = terms,
     xlevels = stats::.getXlevels(terms, frame),
+    subtracted = subtracted_variables(terms),
     contrasts = attr(x, "contrasts"),
     intercept = attr(terms, "intercept") == 1,
     columns = colnames(x)[attr(x, "assign") > 0],
@@ -32,6 +34,24 @@ read_as_lm <- function(training, drop_levels) {
     design$aliases <- aliases(x)
   }
   list(frame = frame, design = design, x = sent, codes = level_codes(design, frame))
+}
+
+# Returns the names of the variables that are in `terms`, but in no term, offset or response.
+subtracted_variables <- function(terms) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  factors <- attr(terms, "factors")
+  in_terms <- if (length(factors)) which(rowSums(factors) > 0)
+  used <- variables[c(attr(terms, "response"), attr(terms, "offset"), in_terms)]
+  setdiff(vapply(Filter(is.name, variables), as.character, ""), unlist(lapply(used, all.vars)))
+}
+
+# Returns the rows with each of the factors `names` at the first of its `levels`. R refuses a new
+# level even in a factor that the formula subtracts, although its values change nothing.
+at_first_levels <- function(rows, names, levels) {
+  for (name in intersect(names, intersect(names(levels), names(rows)))) {
+    rows[[name]] <- factor(rep(levels[[name]][1], nrow(rows)), levels[[name]])
+  }
+  rows
 }
 
 # Returns a list of the parts of an expression that are joined by plus signs.
@@ -128,7 +148,7 @@ encode <- function(design, newdata, with_y = FALSE) {
 encode_as_lm <- function(design, newdata, with_y) {
   terms <- if (with_y) design$terms else stats::delete.response(design$terms)
   rows <- conform(newdata, design$prototype, variables_in(terms))
-  frame <- new_frame(design, terms, rows)
+  frame <- new_frame(design, terms, at_first_levels(rows, design[["subtracted"]], design$xlevels))
   x <- new_predictors(design, frame)
   y <- if (with_y) response(design, frame, seq_len(nrow(frame)), allow_na = TRUE)
   list(x = pack(x), y = y, rows = rows, matrix = x, codes = new_level_codes(design, frame))

@@ -202,7 +202,15 @@ host_predict_table <- function(host, number, table) {
   rows <- unpack_frame(table)
   model <- host$models[[number]]
   model$coding <- with_levels_of(model$coding, Filter(is.factor, rows), names(rows))
-  predicted(model, rows)
+  predicted(model, at_first_levels(rows, ignored_columns(model$model), model$coding$levels))
+}
+
+# Returns the columns that a fitted model's formula subtracts, and that it reads in no other way.
+ignored_columns <- function(model) {
+  if (!inherits(model, c("lm", "rpart")) || !inherits(model[["terms"]], "terms")) {
+    return(NULL)
+  }
+  setdiff(subtracted_variables(model$terms), all.vars(model$call[["offset"]]))
 }
 
 # Stops if a model's prediction for a row depends on which other rows are predicted with it. That

@@ -6,7 +6,8 @@
 # Returns a named list of the levels of each factor for which a new level gets no interval.
 closed_levels <- function(design) {
   if (!identical(design[["kind"]], "learner")) {
-    return(design[["xlevels"]])
+    levels <- design[["xlevels"]]
+    return(levels[!names(levels) %in% design[["subtracted"]]])
   }
   if (!isTRUE(design[["takes_any_level"]])) known_levels(design)
 }

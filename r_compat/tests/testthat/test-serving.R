@@ -103,3 +103,30 @@ test_that("a text connection is refused, and a failed save loses nothing", {
   close(connection)
   expect_equal(readLines(path), "precious")
 })
+
+test_that("a factor that the formula subtracts is not read", {
+  named <- cbind(d[c("y", "x", "town")], name = paste("secret name", seq_len(nrow(d))))
+  strangers <- cbind(new, name = "someone else")
+  expected <- predict(with_seed(1, cv_plus(y ~ x + town, named)), new, level = 0.8)
+  for (formula in c(y ~ . - name, y ~ x + town - name)) {
+    fit <- with_seed(1, cv_plus(formula, named))
+    expect_equal(predict(fit, strangers, level = 0.8), expected)
+    bytes <- as_bytes(fit, remove_data = TRUE)
+    expect_false(has_data(bytes))
+    expect_equal(predict(from_bytes(bytes), new, level = 0.8), expected)
+  }
+})
+
+test_that("clusters that a trained model subtracts do not reach the file", {
+  model <- lm(y ~ . - family, others)
+  rows <- d[d$family %in% others$family, ]
+  fit <- conformalize(model, rows, groups = family)
+  bytes <- as_bytes(fit, remove_data = TRUE)
+  expect_false(has_data(bytes))
+  expect_equal(predict(from_bytes(bytes, model = model), new), predict(fit, new))
+})
+
+test_that("a variable that is named like a factor causes no warning", {
+  town <- d$town
+  expect_no_warning(as_bytes(conformalize(lm(y ~ x + town, others), d), remove_data = TRUE))
+})
