@@ -46,6 +46,8 @@ def test_a_value_that_no_column_can_hold_is_refused(results, name, value):
         assert "have  values" not in str(caught.value)
 
 
+# A list that does not start with a dict goes to a trained model as it is, and the model may warn.
+@pytest.mark.filterwarnings("ignore:Using list data", "ignore:X does not have valid feature")
 @pytest.mark.parametrize("other", [None, 3, "a", [1.5, "a"]])
 def test_a_list_of_dicts_with_something_else_is_refused(results, other):
     with pytest.raises(PredregError, match="row 1 is"):
