@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core import checks
-from predreg._core.errors import InputError, InputTypeError
+from predreg._core.errors import InputError, InputTypeError, warn
 from predreg._core.messages import keyword
 from predreg._core.types import Index
 from predreg._design.encoded import Encoded
@@ -60,6 +60,13 @@ def k_folds(
         labels = encoded.source.per_row(folds, "folds")[encoded.complete]
         remedy = "Use -1 for a row that is never held out."
         columns.refuse_missing(labels.isna().to_numpy(), "folds", labels.index, remedy)
+        if pd.api.types.infer_dtype(labels) == "boolean":
+            warn(
+                "folds is True or False for each row, which makes two folds that are held out in "
+                "turn. To hold out only the True rows, one at a time, give each a label of its own "
+                "and the others -1, as in np.where(mask, np.arange(len(mask)), -1). If two folds "
+                "are meant, label them 0 and 1."
+            )
         return checked(_renumbered(labels.astype(object)), cluster, "folds")
     unit, count, word = _units(encoded, cluster)
     k = checks.whole("folds", folds, 2)

@@ -6,6 +6,13 @@ as_fold_labels <- function(folds, data, n) {
   if (inherits(folds, "rset")) {
     return(labels_of_resamples(folds, data, n))
   }
+  if (is.logical(folds) && length(folds) > 1) {
+    warn(
+      "`folds` is TRUE or FALSE for each row, which makes two folds that are held out in turn. To ",
+      "hold out only the TRUE rows, one at a time, give each a label of its own and the others ",
+      "-1, as in ifelse(mask, seq_along(mask), -1). If two folds are meant, label them 1 and 2."
+    )
+  }
   is_sets <- is.list(folds) && !is.data.frame(folds) && all(vapply(folds, is.numeric, NA))
   # A list of vectors with a value for each row stands for their combinations, as in `by`.
   if (is_sets && any(lengths(folds) != n)) labels_of_sets(folds, n) else folds

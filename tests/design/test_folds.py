@@ -50,3 +50,11 @@ def test_groups_stay_in_one_fold(rng):
         assert results.fit().held_out_resid.abs().min() >= 1
     with pytest.raises(PredregError, match="splits the rows of one cluster"):
         CVPlus("y ~ x", data, groups="subject", folds=np.arange(60) % 2)
+
+
+def test_a_mask_is_two_folds_and_says_so(table):
+    mask = np.arange(60) % 2 == 0
+    with pytest.warns(predreg.PredregWarning, match="makes two folds"):
+        found = CVPlus("y ~ x", table, folds=mask).fit()
+    expected = CVPlus("y ~ x", table, folds=mask.astype(int)).fit()
+    assert_close(found.held_out_resid, expected.held_out_resid)

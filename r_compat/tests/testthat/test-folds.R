@@ -32,3 +32,9 @@ test_that("the folds of rsample are used as they are", {
   )
   for (resamples in unusable) expect_refused(bounds(resamples), "at most once")
 })
+
+test_that("a mask is two folds, and says so", {
+  mask <- seq_len(nrow(d)) %% 2 == 0
+  expect_warned(found <- bounds(mask), "makes two folds")
+  expect_equal(found, bounds(1 + mask))
+})
