@@ -71,8 +71,8 @@ def of_training(problem: Problem, is_scored: Mask) -> dict[str, str]:
         facts["Calibrated by"] = written["by"]
     if isinstance(training.design, SubjectDesign):
         facts["Known subjects"] = (
-            "the guarantee is for a row like the training rows; a visit later than a subject's "
-            "last is harder to predict, and may be covered less often"
+            "the guarantee is for a row like those that were held out; no theorem covers a visit "
+            "later than a subject's last, for which holding out last visits does best"
         )
     if rows.cluster is not None:
         count = rows.cluster.max() + 1

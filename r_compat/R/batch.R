@@ -301,6 +301,12 @@ as_fit <- function(reply, training, host) {
     strata = training[["strata"]], python = keep_model(reply), learners = kept_by(host),
     data = host$rows %||% used_rows(training, setdiff(names(design$prototype), names(frame)))
   )
+  if (length(design[["groupings"]])) {
+    fit$facts[["Known subjects"]] <- paste(
+      "the guarantee is for a row like those that were held out; no theorem covers a visit later",
+      "than a subject's last, for which holding out last visits does best"
+    )
+  }
   structure(fit, class = c("predreg_fit", "predreg"))
 }
 

@@ -180,3 +180,10 @@ test_that("a row whose subject is missing does not calibrate", {
   rows <- transform(lme4::sleepstudy, Subject = replace(Subject, 4 * 1:10, NA))
   expect_equal(nobs(cv_plus(lme4::lmer(Reaction ~ Days + (1 | Subject), rows), folds = 3)), 170)
 })
+
+test_that("the summary says that no theorem covers a known subject's later visit", {
+  model <- suppressMessages(lme4::lmer(y ~ x + (1 | id), d))
+  facts <- function(...) summary(suppressWarnings(cv_plus(model, folds = 3, ...)))$facts
+  expect_match(facts()[["Known subjects"]], "no theorem covers a visit later")
+  expect_false("Known subjects" %in% names(facts(groups = ~id, exchangeable = "groups")))
+})
