@@ -294,7 +294,10 @@ def _online(model: OnlineModel, train: Any, test: Any, epsilons: Any, ridge: flo
     test = as_array(test, "test")
     for name, matrix in (("train", train), ("test", test)):
         if matrix.ndim != 2:
-            raise InputError(f"{name} must be a matrix; got shape {matrix.shape}. Reshape it.")
+            raise InputError(
+                f"{name} must be a matrix; got shape {matrix.shape}. Reshape it. To take one row "
+                f"of a matrix, write {name}[[i]]."
+            )
     n = len(train)
     columns = train.shape[1] - 1
     least = {"iid": 1 / alpha.max() - 1, "gauss": columns + 3, "mva": 3}[model]

@@ -1,6 +1,7 @@
 """Converting the usual kinds of table to a pandas frame, and finding columns in it by name."""
 
 import html
+import os
 import re
 import sys
 import unicodedata
@@ -180,9 +181,15 @@ def require_frame(data: Any, argument: str, wanted: Collection[Hashable] = ()) -
         is_column = list(wanted) == [data.name] and data.name not in data.index
         return data.to_frame() if is_column else data.to_frame().T
     if (frame := to_frame(data)) is None:
+        is_path = isinstance(data, str | os.PathLike)
+        remedy = (
+            "Read a file first, as with pd.read_csv."
+            if is_path
+            else "For plain arrays use from_arrays."
+        )
         raise InputTypeError(
             f"{argument} must be a data frame or a dict of columns, since the formula picks "
-            f"columns by name; got {type(data).__name__}. For plain arrays use from_arrays."
+            f"columns by name; got {type(data).__name__}. {remedy}"
         )
     return frame
 

@@ -89,3 +89,8 @@ def test_forms_of_arrays(fit, table):
     ):
         with refused(message):
             fit(*pair)
+
+
+def test_the_name_of_a_file_is_no_table():
+    with pytest.raises(predreg.PredregError, match="as with pd.read_csv"):
+        predreg.JackknifePlus("y ~ x", "sales.csv")
