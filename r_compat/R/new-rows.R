@@ -8,6 +8,9 @@
 # `given` names the per-row options to read. Each element has what the caller passed, or NULL to
 # compute the option as in the fit. If `given` itself is NULL, no option is read.
 read_new <- function(object, newdata, given = NULL, with_y = FALSE) {
+  if (inherits(object, "predreg_forecast")) {
+    abort("A forecast has no rows of this kind. Compare predict(object) with what came true.")
+  }
   if (!inherits(object, "predreg")) abort("`object` must be a fit or a stream from predreg.")
   design <- object$design
   check_kept_models(object[["learners"]])
