@@ -237,7 +237,9 @@ def intervals_along(
     lower, upper = (each[:, 0] if miscoverage.scalar else each for each in bounds)
     source = Source(state.labels, labelled=True, table=None)
     name = f"running total of {state.name}" if cumulative else state.name
-    return Intervals(mean, lower, upper, miscoverage, source, _response=name)
+    return Intervals(
+        mean, lower, upper, miscoverage, source, _response=name, _is_cumulative=cumulative
+    )
 
 
 def _warn_unbounded(pooled: PooledScores, miscoverage: Miscoverage) -> None:

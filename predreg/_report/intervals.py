@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from predreg._core.blocks import blocks
-from predreg._core.errors import InputError
+from predreg._core.errors import InputError, warn
 from predreg._core.ranks import Miscoverage
 from predreg._core.regions import region_rounded_outward
 from predreg._core.rounding import padding
@@ -49,6 +49,8 @@ class Intervals:
     _response: str = field(default="response", kw_only=True)
     # What the bounds depend on beside the source's predictors; None if that is not known.
     _inputs: list[Array] | None = field(default=None, kw_only=True)
+    # Whether the rows are running totals of a forecast.
+    _is_cumulative: bool = field(default=False, kw_only=True)
 
     @property
     def alpha(self) -> float | Array:
@@ -83,7 +85,10 @@ class Intervals:
     def _responses(self, y: Any) -> Array:
         """Return the responses on the scale of the intervals. Warn if they look untransformed."""
         if self._design is None:
-            return self._source.numbers(y, "y")
+            truth = self._source.numbers(y, "y")
+            if self._is_cumulative:
+                _warn_unless_totals(truth, self.mean)
+            return truth
         truth = self._design.responses(self._source, y)
         if self._design.transform is not None and (known := ~np.isnan(self.mean)).any():
             half_width = float(np.median(self._widths[known])) / 2
@@ -241,6 +246,15 @@ class Intervals:
             The axes that were drawn on.
         """
         return plots.plot_coverage(self.evaluate(y), ax)
+
+
+def _warn_unless_totals(truth: Array, totals: Array) -> None:
+    """Warn if the responses would be far nearer to the forecast totals if they were summed."""
+    if 4 * np.nansum(np.abs(np.cumsum(truth) - totals)) < np.nansum(np.abs(truth - totals)):
+        warn(
+            "These intervals are for running totals, but y looks like the values of single steps. "
+            "Give their running totals, as in y.cumsum()."
+        )
 
 
 def finished_bounds(

@@ -302,3 +302,11 @@ def test_the_fan_on_axes_that_pandas_drew():
     assert_close(forecast, drawn[-1] + np.arange(1, 5))
     assert ax.get_xlim()[1] >= forecast[-1]
     assert ax.xaxis.get_major_formatter() is ticks
+
+
+def test_totals_that_are_compared_with_single_steps():
+    results = conformalize_forecast(naive, 6, y=SALES[:-6])
+    totals = results.predict_interval(alpha=0.1, cumulative=True)
+    with pytest.warns(PredregWarning, match="y.cumsum"):
+        totals.evaluate(SALES[-6:])
+    assert totals.evaluate(SALES[-6:].cumsum()).n.item() == 6
