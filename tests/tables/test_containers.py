@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 
+from predreg import JackknifePlus, PredregError
 from tests.support import FORMULA, assert_close, bounds_at_90, refused
 
 
@@ -92,5 +93,5 @@ def test_forms_of_arrays(fit, table):
 
 
 def test_the_name_of_a_file_is_no_table():
-    with pytest.raises(predreg.PredregError, match="as with pd.read_csv"):
-        predreg.JackknifePlus("y ~ x", "sales.csv")
+    with pytest.raises(PredregError, match="as with pd.read_csv"):
+        JackknifePlus("y ~ x", "sales.csv")
