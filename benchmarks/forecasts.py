@@ -29,12 +29,19 @@ def judged(lower, upper, y, history):
 
 
 def one_series(history, future, period):
+    """Judge the intervals of the steps, the model's own, and those of the running totals."""
+    steps = len(future)
     with warnings.catch_warnings(action="ignore"):
         fit = fit_ets(history, period)
-        steps = len(future)
-        ours = conformalize_forecast(fit, steps).predict_interval(alpha=ALPHA)
+        results = conformalize_forecast(fit, steps)
+        ours = results.predict_interval(alpha=ALPHA)
+        totals = results.predict_interval(alpha=ALPHA, cumulative=True)
         own = fit.get_prediction(len(history), len(history) + steps - 1).pred_int(ALPHA)
-    return [judged(*ends, future, history) for ends in ((ours.lower, ours.upper), own.to_numpy().T)]
+    return [
+        judged(ours.lower, ours.upper, future, history),
+        judged(*own.to_numpy().T, future, history),
+        judged(totals.lower, totals.upper, np.cumsum(future), history),
+    ]
 
 
 def competitions():
@@ -46,11 +53,12 @@ def competitions():
         every = list(collection.subset(kind))
         chosen = [every[i] for i in np.linspace(0, len(every) - 1, SERIES_OF_EACH).astype(int)]
         found = Parallel(n_jobs=-1)(delayed(one_series)(s.x, s.xx, s.period) for s in chosen)
-        (coverage, score), (own_coverage, own_score) = np.mean(found, axis=0)
+        (coverage, score), (own_coverage, own_score), (of_totals, _) = np.mean(found, axis=0)
         work = f"ETS on {len(chosen)} series of {name}"
         between(f"{work}: coverage", coverage, 0.87, 0.96, f"its own: {own_coverage:.3f}")
         ratio = f"{score / own_score:.2f}×"
         line(f"{work}: interval score", f"{score:.2f}", f"its own: {own_score:.2f}", ratio, "none")
+        line(f"{work}: coverage of running totals", f"{of_totals:.3f}", "", "", "none")
 
 
 def random_walks(runs=2000):
