@@ -33,32 +33,6 @@ forecaster_for <- function(model, y, xreg, env) {
   if (inherits(model, "ets")) ets_forecaster(model, env) else forecast_arima_forecaster(model, env)
 }
 
-function_forecaster <- function(model, y) {
-  if (is.null(y)) abort("A function needs the series too. Give it as `y`.")
-  series <- read_series(y)
-  # The function fits and forecasts in one call, so its history stands for the refitted model.
-  forecast <- function(history, steps, xreg) returned_path(model(history, steps), steps)
-  list(
-    series = series, description = "a function", refit = function(history, xreg) history,
-    forecast = forecast, own = function(steps, xreg) forecast(series$history, steps)
-  )
-}
-
-# Returns the path in what a user's function has returned.
-returned_path <- function(returned, steps) {
-  path <- if (inherits(returned, "forecast")) path_of_forecast(returned) else list(mean = returned)
-  if (!is.numeric(path$mean)) {
-    abort("the function must return numbers or a forecast object; got ", class(returned)[1], ".")
-  }
-  if (length(path$mean) != steps) {
-    abort(
-      "the function must return one forecast for each of the ", steps, " step(s), and nothing ",
-      "else. It returned ", length(path$mean), " numbers."
-    )
-  }
-  lapply(path, as.double)
-}
-
 # Returns the path of a `forecast` object. Its narrowest interval is read as a normal one.
 path_of_forecast <- function(found) {
   path <- list(mean = as.double(found[["mean"]]))

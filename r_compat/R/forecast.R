@@ -23,6 +23,12 @@
 #' than your fit. Refits that fail are left out and counted in a warning. Regressors are taken as
 #' known, in the backtest and in the future.
 #'
+#' @section What a function returns:
+#' Numbers, also in a `ts`, are taken as the next steps. A `forecast` object must start one step
+#' after the history. Either its times show that, or the series that it keeps does, by being as long
+#' as the history or by ending with the same values. Any other object is an error for the whole
+#' series, and a failure for a refit.
+#'
 #' @section The scale of the errors:
 #' For the models of the forecast package, and for a function that returns a `forecast` object with
 #' intervals, the standard error is read from the width of the 80% interval, or of the narrowest

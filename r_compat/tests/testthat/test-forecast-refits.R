@@ -165,3 +165,37 @@ test_that("the methods for exchangeable rows name conformalize_forecast()", {
     expect_refused(adaptive_conformal(model), "conformalize_forecast")
   }
 })
+
+test_that("a function's forecast object must start one step after the history", {
+  stretch <- function(history, steps) forecast::naive(na.contiguous(as.ts(history)), steps)
+  logged <- function(history, steps) stretch(log(history), steps)
+  untimed <- function(history, steps) forecast::naive(c(na.omit(c(history))), steps)
+  for (model in list(stretch, logged, untimed)) {
+    expect_refused(short_backtest(model, y = replace(y, 47:48, NA)), "one step after the history")
+  }
+  expect_refused(short_backtest(stretch, y = replace(c(y), 40, NA)), "one step after the history")
+  sometimes <- function(history, steps) {
+    if (length(history) %in% 30:32) history[length(history)] <- NA
+    stretch(history, steps)
+  }
+  expect_warned(
+    short_backtest(sometimes, 1, y = y, origins = 24),
+    "3 of the 24 refits failed.*one step after the history"
+  )
+  gapped <- replace(y, 21, NA)
+  expected <- short_backtest(last_value, y = gapped)$backtest$forecast
+  recent <- function(history) window(history, time(history)[length(history) - 1])
+  changes <- list(
+    as.numeric, function(history) ts(c(history), frequency = 4), recent,
+    function(history) tail(c(history), 2), function(history) c(na.omit(c(history))),
+    function(history) recent(history) + c(1, 0), function(history) replace(c(history), 1, 0)
+  )
+  for (change in changes) {
+    points <- function(history, steps) {
+      structure(forecast::naive(change(history), steps)[c("mean", "x")], class = "forecast")
+    }
+    expect_equal(short_backtest(points, y = gapped)$backtest$forecast, expected)
+  }
+  last_year <- function(history, steps) window(history, time(history)[length(history) - 3])
+  expect_equal(c(predict(short_backtest(last_year, 4, y = y), level = 0.5)[, "fit"]), y[45:48])
+})
