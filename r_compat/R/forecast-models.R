@@ -85,12 +85,18 @@ regression_names <- function(model) {
   names(model$coef)[seq_along(model$coef) > sum(model$arma[1:4])]
 }
 
-# Returns the arguments that give an ARIMA fit's form.
-arima_form <- function(model) {
+# Returns whether an ARIMA fit has a mean besides its `width` regressors, which count any drift.
+has_mean <- function(model, width) {
+  names <- regression_names(model)
+  length(names) > width && names[1] == "intercept" && all(model$arma[6:7] == 0)
+}
+
+# Returns the arguments that give the form of an ARIMA fit with `width` regressors.
+arima_form <- function(model, width) {
   arma <- model$arma
   form <- list(
     order = arma[c(1, 6, 2)], seasonal = list(order = arma[c(3, 7, 4)], period = arma[5]),
-    include.mean = identical(regression_names(model)[1], "intercept")
+    include.mean = has_mean(model, width)
   )
   # Arima(model = ) fixes the coefficients at the estimates of another fit, which may have seen the
   # future. Those are estimated again.
@@ -117,9 +123,15 @@ describe_arima <- function(form, xreg, transform = NULL) {
 
 # Returns the path of an ARIMA fit from either package.
 arima_path <- function(model, steps, xreg) {
+  if (!is.null(xreg)) {
+    # Both packages take a regressor named `intercept` or `drift` for their own, so all are renamed.
+    colnames(xreg) <- paste0("xreg", seq_len(ncol(xreg)))
+    renamed <- function(names) c(utils::head(names, -ncol(xreg)), colnames(xreg))
+    names(model$coef) <- renamed(names(model$coef))
+    if (!is.null(model[["xreg"]])) colnames(model$xreg) <- renamed(colnames(model$xreg))
+  }
   if (inherits(model, "forecast_ARIMA")) {
     need_package("forecast")
-    if (!is.null(xreg)) colnames(xreg) <- setdiff(colnames(model$xreg), "drift")
     return(path_of_forecast(forecast::forecast(model, h = steps, level = 80, xreg = xreg)))
   }
   # predict() evaluates the regressors in the call, only to count them. They may be gone.
@@ -129,14 +141,14 @@ arima_path <- function(model, steps, xreg) {
 }
 
 stats_arima_forecaster <- function(model, y, xreg, env) {
-  form <- arima_form(model)
   options <- call_options(model, arima_options, env)
-  has_regressors <- length(regression_names(model)) > form$include.mean
+  has_regressors <- length(regression_names(model)) > has_mean(model, 0)
   if (!has_regressors && !is.null(xreg)) abort("The model has no regressors, so leave `xreg` out.")
   series <- read_series(y %||% data_in_call(model, "x", "y", env))
   if (has_regressors) {
     xreg <- as_regressors(xreg %||% data_in_call(model, "xreg", "xreg", env), "xreg")
   }
+  form <- arima_form(model, if (has_regressors) ncol(xreg) else 0)
   # The residuals have the times that the model was given, or else 1, 2, 3 and so on.
   times <- stats::tsp(model$residuals)
   check_arima_data(model, series$values, xreg, form, options)
@@ -188,15 +200,14 @@ check_arima_data <- function(model, values, xreg, form, options) {
 
 forecast_arima_forecaster <- function(model, env) {
   series <- kept_series(model)
-  form <- c(arima_form(model), include.drift = "drift" %in% regression_names(model))
+  columns <- model[["xreg"]] %||% matrix(0, 0, 0)
+  # The package puts its drift first. A user's regressor may have the same name.
+  has_drift <- identical(colnames(columns)[1], "drift") &&
+    isTRUE(all(abs(diff(as.double(columns[, 1])) - 1) < 1e-6))
+  form <- c(arima_form(model, ncol(columns)), include.drift = has_drift)
   options <- call_options(model, arima_options, env)
   transform <- box_cox(model, series$history)
-  names <- setdiff(colnames(model[["xreg"]]), "drift")
-  xreg <- if (length(names)) as_regressors(model$xreg[, names, drop = FALSE], "xreg")
-  # These are the names that the package gives to regressors that have none.
-  if (identical(names, "xreg") || identical(names, paste0("xreg", seq_along(names)))) {
-    colnames(xreg) <- NULL
-  }
+  xreg <- kept_regressors(columns[, seq_len(ncol(columns)) > has_drift, drop = FALSE], has_drift)
   refit <- function(history, xreg) {
     arguments <- c(form, options$values, transform$arguments(history))
     do.call(forecast::Arima, c(alist(history, xreg = xreg), arguments))
@@ -206,6 +217,23 @@ forecast_arima_forecaster <- function(model, env) {
     series = series, xreg = xreg, description = describe_arima(form, xreg, transform$description),
     refit = refit
   )
+}
+
+# Returns the user's regressors in a fit of the forecast package, or NULL. They are without names
+# if the package may have made any up.
+kept_regressors <- function(columns, has_drift) {
+  if (!ncol(columns)) {
+    return(NULL)
+  }
+  xreg <- as_regressors(columns, "xreg")
+  names <- as.character(colnames(xreg))
+  are_numbered <- identical(names, "xreg") || identical(names, paste0("xreg", seq_along(names)))
+  # With drift, a name that is repeated gets a number, as in `price.1`.
+  stems <- sub("[.][0-9]+$", "", names)
+  were_repeated <- has_drift && anyDuplicated(c("drift", stems)) &&
+    identical(make.unique(c("drift", stems))[-1], names)
+  if (are_numbered || were_repeated) colnames(xreg) <- NULL
+  xreg
 }
 
 # Returns the series that a fit of the forecast package keeps, as read_series() does.

@@ -199,3 +199,25 @@ test_that("a function's forecast object must start one step after the history", 
   last_year <- function(history, steps) window(history, time(history)[length(history) - 3])
   expect_equal(c(predict(short_backtest(last_year, 4, y = y), level = 0.5)[, "fit"]), y[45:48])
 })
+
+test_that("the names of regressors do not change a forecast", {
+  fitters <- list(
+    function(x) arima(y, c(0, 0, 0), xreg = x, include.mean = FALSE),
+    function(x) arima(y, c(0, 1, 0), xreg = x),
+    function(x) forecast::Arima(y, xreg = x, include.mean = FALSE),
+    function(x) forecast::Arima(y, xreg = x, include.drift = TRUE),
+    function(x) forecast::auto.arima(y, 1, 0, 0, 0, 0, 0, xreg = x, allowdrift = FALSE)
+  )
+  namings <- list(c("price", ""), c("a", "a"), c("intercept", "drift"), c("drift", "b"))
+  for (fitter in fitters) {
+    results <- function(x) {
+      fit <- short_backtest(fitter(x))
+      list(fit$backtest, predict(fit, x[1:3, ], level = 0.5))
+    }
+    expected <- results(x)
+    for (names in namings) {
+      expect_no_warning(found <- results(`colnames<-`(x, names)))
+      expect_equal(found, expected)
+    }
+  }
+})
