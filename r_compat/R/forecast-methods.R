@@ -7,7 +7,10 @@
 #' @param object,x A result of [conformalize_forecast()].
 #' @param newdata If the model has regressors, their values, with a row for each step. Columns are
 #'   matched by name, or by position if either side has no names. They are taken as known, so the
-#'   intervals do not allow for any error in them.
+#'   intervals do not allow for any error in them. If the rows have times, as a `ts`, `zoo` or `xts`
+#'   series or in a column of dates, those must be the times of the steps. A date stands for its
+#'   month, quarter or year in such a `ts`. Times that cannot be compared with those of the series
+#'   must increase. Text is not read as dates.
 #' @param level The coverage asked for; one or more numbers between 0 and 1.
 #' @param cumulative Whether row `h` is for the sum of steps 1 to `h`. Such totals are calibrated by
 #'   their own errors. They are on the scale of the model's series, so a model of `log(y)` sums

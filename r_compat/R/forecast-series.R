@@ -1,4 +1,4 @@
-# This file reads a time series with its times, and the future values of its regressors.
+# This file reads a time series with its times and its regressors.
 
 # Returns a series as a list with these fields:
 # - `values` has its numbers.
@@ -122,66 +122,4 @@ as_regressors <- function(values, argument) {
   names <- colnames(values)
   is_named <- !anyDuplicated(names) && all(nzchar(names))
   matrix(as.double(values), NROW(values), dimnames = list(NULL, if (is_named) names))
-}
-
-# Returns the regressors of the next steps as a matrix, with its columns in the model's order.
-future_regressors <- function(fit, newdata) {
-  names <- unlist(fit$regressors[["names"]])
-  width <- ncol(fit$regressors$trial)
-  wanted <- if (is.null(names)) {
-    paste(width, "regressor(s) without names")
-  } else {
-    paste("the regressors", toString(paste0("`", names, "`")))
-  }
-  if (is.null(newdata)) {
-    abort(
-      "The model has ", wanted, ". Give their values for the next ", fit$steps, " step(s) as ",
-      "`newdata`."
-    )
-  }
-  future <- as_regressors(columns_named(newdata, names), "newdata")
-  if (nrow(future) != fit$steps) {
-    abort(
-      "`newdata` has ", nrow(future), " row(s), but there are ", fit$steps, " step(s). Give one ",
-      "row for each step."
-    )
-  }
-  if (ncol(future) != width) {
-    abort("`newdata` has ", ncol(future), " column(s), but the model has ", wanted, ".")
-  }
-  check_future_times(fit, newdata)
-  check_finite(future, colnames(future) %||% rep("newdata", width), seq_len(fit$steps), FALSE)
-  future
-}
-
-# Returns the columns `names` of a table. If either lacks names, the columns count by position.
-columns_named <- function(table, names) {
-  present <- if (is.list(table)) names(table) else colnames(table)
-  if (is.null(names) || is.null(present)) {
-    return(table)
-  }
-  for (name in setdiff(names, present)) abort("`newdata` has no column `", name, "`.")
-  for (name in intersect(names, present[duplicated(present)])) {
-    abort("`newdata` has the column `", name, "` more than once.")
-  }
-  if (is.list(table)) as.list(table)[names] else table[, names, drop = FALSE]
-}
-
-# Stops if `newdata` is a time series, with the same kind of times as the steps but other ones.
-check_future_times <- function(fit, newdata) {
-  wanted <- fit[["next_times"]]
-  if (is.null(wanted) || !inherits(newdata, c("ts", "zoo"))) {
-    return(invisible())
-  }
-  found <- stats::time(newdata)
-  are_dates <- function(times) inherits(times, c("Date", "POSIXct"), which = TRUE) > 0
-  if (!identical(are_dates(found), are_dates(wanted))) {
-    return(invisible())
-  }
-  for (step in which(abs(as.double(found) - as.double(wanted)) > getOption("ts.eps"))) {
-    abort(
-      "Row ", step, " of `newdata` is not for the time of step ", step, ", which is ",
-      time_labels(wanted[step], fit[["frequency"]]), ". Give the rows that follow the series."
-    )
-  }
 }

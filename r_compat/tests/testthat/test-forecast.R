@@ -81,6 +81,37 @@ test_that("future regressors are matched by name", {
   expect_refused(predict(walk, future), "no regressors")
 })
 
+test_that("the dates of future regressors must be those of the steps", {
+  fit_to <- function(y) short_backtest(arima(y, c(0, 1, 0), xreg = x), y = y)
+  ahead <- function(fit, newdata) predict(fit, newdata, level = 0.5)
+  future <- data.frame(x[1:3, ])
+  dated <- function(date) cbind(future, date = date)
+  dates <- as.Date(c("2013-04-01", "2013-09-30", "2013-11-15"))
+  fit <- fit_to(y)
+  expected <- ahead(fit, future)
+  expect_equal(ahead(fit, cbind(issued = dates[1], dated(dates))), expected)
+  expect_refused(ahead(fit, dated(rev(dates))), "step 1, which is 2013 Q2.*If `date` is not")
+  expect_refused(ahead(fit, dated(as.POSIXct(dates + 365))), "step 1, which is 2013 Q2")
+  expect_refused(ahead(fit, dated(replace(dates, 3, NA))), "step 3, which is 2013 Q4")
+  for (series in list(c(y), ts(c(y), frequency = 4))) {
+    fit <- fit_to(series)
+    expect_equal(ahead(fit, dated(dates)), ahead(fit, future))
+    expect_refused(ahead(fit, dated(rev(dates))), "Row 2 of `newdata`.*in order")
+  }
+  skip_if_not_installed("zoo")
+  fit <- fit_to(y)
+  expect_equal(ahead(fit, zoo::zoo(x[1:3, ], dates)), expected)
+  expect_equal(ahead(fit, dated(zoo::as.yearqtr(dates))), expected)
+  expect_refused(ahead(fit, zoo::zoo(x[1:3, ], dates - 365)), "step 1, which is 2013 Q2")
+  days <- as.Date("2020-01-01") + 0:50
+  fit <- fit_to(zoo::zoo(c(y), days[1:48]))
+  midnights <- as.POSIXct(format(days[49:51]), "Asia/Tokyo")
+  expect_equal(ahead(fit, dated(days[49:51])), ahead(fit, future))
+  expect_equal(ahead(fit, dated(midnights)), ahead(fit, future))
+  expect_refused(ahead(fit, dated(days[51:49])), "step 1, which is 2020-02-18")
+  expect_refused(ahead(fit, ts(x[1:3, ], 1990, frequency = 12)), "step 1, which is 2020-02-18")
+})
+
 test_that("bad arguments are refused", {
   expect_refused(conformalize_forecast(lm(mpg ~ wt, mtcars), 2), "got lm.*give a function")
   expect_refused(conformalize_forecast(last_value, 2), "needs the series")
