@@ -15,7 +15,12 @@ future_regressors <- function(fit, newdata) {
       "`newdata`."
     )
   }
-  future <- as_regressors(columns_named(newdata, names), "newdata")
+  columns <- if (is.null(names)) {
+    columns_in_order(newdata, utils::tail(names(fit[["model"]]$coef), width))
+  } else {
+    columns_named(newdata, names)
+  }
+  future <- as_regressors(columns, "newdata")
   if (nrow(future) != fit$steps) {
     abort(
       "`newdata` has ", nrow(future), " row(s), but there are ", fit$steps, " step(s). Give one ",
@@ -30,10 +35,10 @@ future_regressors <- function(fit, newdata) {
   future
 }
 
-# Returns the columns `names` of a table. If either lacks names, the columns count by position.
+# Returns the columns `names` of a table. If it has no names, its columns count by position.
 columns_named <- function(table, names) {
   present <- if (is.list(table)) names(table) else colnames(table)
-  if (is.null(names) || is.null(present)) {
+  if (is.null(present)) {
     return(table)
   }
   for (name in setdiff(names, present)) abort("`newdata` has no column `", name, "`.")
@@ -41,6 +46,23 @@ columns_named <- function(table, names) {
     abort("`newdata` has the column `", name, "` more than once.")
   }
   if (is.list(table)) as.list(table)[names] else table[, names, drop = FALSE]
+}
+
+# Returns the columns for regressors whose `labels` in the model are incomplete, or may be made up.
+# They count by position, unless the table has every label. A label in another place is an error.
+columns_in_order <- function(table, labels) {
+  present <- if (is.list(table)) names(table) else colnames(table)
+  is_usable <- nzchar(labels) & !labels %in% labels[duplicated(labels)] & labels %in% present
+  if (length(labels) && all(is_usable)) {
+    return(columns_named(table, labels))
+  }
+  for (at in which(is_usable & labels != present[seq_along(labels)])) {
+    abort(
+      "`", labels[at], "` must be column ", at, " of `newdata`. The columns count by position, ",
+      "since they do not all have the model's names."
+    )
+  }
+  table
 }
 
 # Stops if the rows of `newdata` have times, but not those of the steps. A table may have several

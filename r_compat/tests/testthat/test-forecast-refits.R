@@ -221,3 +221,16 @@ test_that("the names of regressors do not change a forecast", {
     }
   }
 })
+
+test_that("a regressor's name is never matched to another column", {
+  ahead <- function(fit, newdata) predict(fit, newdata, level = 0.5)
+  numbered <- `colnames<-`(x, c("xreg1", "xreg2"))
+  fit <- short_backtest(forecast::Arima(y, xreg = numbered))
+  expected <- ahead(fit, unname(x[1:3, ]))
+  expect_equal(ahead(fit, numbered[1:3, 2:1]), expected)
+  expect_equal(ahead(fit, x[1:3, ]), expected)
+  partly <- `colnames<-`(x, c("price", ""))
+  fit <- short_backtest(forecast::Arima(y, xreg = partly))
+  expect_equal(ahead(fit, x[1:3, ]), expected)
+  expect_refused(ahead(fit, x[1:3, 2:1]), "`price` must be column 1")
+})
