@@ -100,7 +100,8 @@ arima_form <- function(model, width) {
   )
   # Arima(model = ) fixes the coefficients at the estimates of another fit, which may have seen the
   # future. Those are estimated again.
-  if (!all(model$mask) && is.null(model$call[["model"]])) {
+  is_borrowed <- !any(model$mask) && !is.null(model$call[["model"]])
+  if (!all(model$mask) && !is_borrowed) {
     form$fixed <- unname(replace(model$coef, model$mask, NA))
   }
   form

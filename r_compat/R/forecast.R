@@ -15,6 +15,9 @@
 #' Box-Cox `lambda` that came from `"auto"` or from `BoxCox.lambda()` with its defaults is estimated
 #' again at each origin. Any other `lambda` is kept, and so is `biasadj`.
 #'
+#' `Arima(y, model = other)` and `ets(y, model = other)` do not record which parameters `other` had
+#' fixed. So their refits estimate every parameter. To keep some fixed, fit `y` with them directly.
+#'
 #' The orders that `auto.arima()` chose are kept, as are the components that `ets()` chose. That
 #' choice saw the whole series, so it flatters the backtest a little. To choose again at each
 #' origin, give a function.

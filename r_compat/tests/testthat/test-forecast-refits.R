@@ -141,6 +141,13 @@ test_that("a refit of ets() has the model's components and fixed parameters", {
 test_that("parameters that came from another fit are estimated again", {
   arima_fit <- forecast::Arima(y, model = forecast::Arima(y, c(1, 1, 0)))
   expect_loop(arima_fit, function(history, ...) mean_and_se(forecast::Arima(history, c(1, 1, 0))))
+  held <- forecast::Arima(y, c(1, 1, 0), fixed = 0.9)
+  expect_warned(fit <- short_backtest(forecast::Arima(y, model = held)), "differs from your own")
+  expect_equal(fit$backtest$forecast, short_backtest(arima_fit)$backtest$forecast)
+  wrapper <- function(model = NULL) forecast::Arima(y, c(2, 1, 0), fixed = c(0, NA), model = model)
+  expect_loop(wrapper(), function(history, ...) {
+    mean_and_se(forecast::Arima(history, c(2, 1, 0), fixed = c(0, NA)))
+  })
   ets_fit <- suppressMessages(forecast::ets(y, forecast::ets(y, "ANN")))
   expect_loop(ets_fit, function(history, ...) mean_and_se(forecast::ets(history, "ANN")))
   other <- forecast::Arima(y, model = forecast::Arima(y - 20, c(0, 0, 0)))
