@@ -46,9 +46,18 @@ path_of_forecast <- function(found) {
 
 # Returns the forecaster of a fitted model. `options` is from call_options().
 fit_forecaster <- function(model, options, forecast, ...) {
+  parts <- list(...)
+  is_same <- function(refit) {
+    isTRUE(all.equal(refit[["loglik"]], model[["loglik"]], tolerance = 1e-6))
+  }
+  # Refits go without `init`, so they may reach another optimum although nothing has changed.
+  from_init <- function() {
+    if (!is.null(options[["init"]])) {
+      attempt(parts$refit(parts$series$history, parts[["xreg"]], init = options$init))
+    }
+  }
   check_refit <- function(whole) {
-    is_same <- isTRUE(all.equal(whole[["loglik"]], model[["loglik"]], tolerance = 1e-6))
-    if (!is_same && length(options$variables)) {
+    if (length(options$variables) && !is_same(whole) && !is_same(from_init())) {
       abort(
         "The model cannot be repeated: ", either(options$variables), " in its call has changed ",
         "since it was fitted, or is out of reach. Write the value in the call, or give a function ",
@@ -66,13 +75,18 @@ fit_forecaster <- function(model, options, forecast, ...) {
 
 # Returns the present `values` of the options `names` in the model's call, and the `variables` that
 # they use. One that cannot be evaluated is left out, and check_refit() shows whether that matters.
+# The call's `init` is returned too, for that check alone.
 call_options <- function(model, names, env) {
-  written <- as.list(model[["call"]])[-1]
-  names(written) <- names[pmatch(names(written), names, duplicates.ok = TRUE)]
+  call <- as.list(model[["call"]])[-1]
+  value <- function(option) attempt(eval(option, env))
+  written <- stats::setNames(call, names[pmatch(names(call), names, duplicates.ok = TRUE)])
   written <- written[!is.na(names(written))]
+  variables <- unlist(lapply(written, all.vars))
+  # A fit that took its parameters from another one differs from its refit in any case.
+  can_check <- length(variables) && !inherits(value(call[["model"]]), c("Arima", "ets"))
   list(
-    values = without_null(lapply(written, function(option) attempt(eval(option, env)))),
-    variables = unique(unlist(lapply(written, all.vars)))
+    values = without_null(lapply(written, value)), init = value(call[["init"]]),
+    variables = if (can_check) unique(c(variables, all.vars(call[["init"]])))
   )
 }
 
@@ -156,9 +170,9 @@ stats_arima_forecaster <- function(model, y, xreg, env) {
   if (!inherits(series$history, "zoo") && any(times[-2] != 1)) {
     series <- read_series(stats::ts(series$values, times[1], frequency = times[3]))
   }
-  refit <- function(history, xreg) {
+  refit <- function(history, xreg, ...) {
     history <- as.double(history)
-    do.call(stats::arima, c(alist(history, xreg = xreg), form, options$values))
+    do.call(stats::arima, c(alist(history, xreg = xreg), form, options$values, list(...)))
   }
   fit_forecaster(
     model, options, arima_path,
@@ -209,8 +223,8 @@ forecast_arima_forecaster <- function(model, env) {
   options <- call_options(model, arima_options, env)
   transform <- box_cox(model, series$history)
   xreg <- kept_regressors(columns[, seq_len(ncol(columns)) > has_drift, drop = FALSE], has_drift)
-  refit <- function(history, xreg) {
-    arguments <- c(form, options$values, transform$arguments(history))
+  refit <- function(history, xreg, ...) {
+    arguments <- c(form, options$values, transform$arguments(history), list(...))
     do.call(forecast::Arima, c(alist(history, xreg = xreg), arguments))
   }
   fit_forecaster(

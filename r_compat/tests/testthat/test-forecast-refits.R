@@ -241,3 +241,20 @@ test_that("a regressor's name is never matched to another column", {
   expect_equal(ahead(fit, x[1:3, ]), expected)
   expect_refused(ahead(fit, x[1:3, 2:1]), "`price` must be column 1")
 })
+
+test_that("a refit that differs for another reason does not blame a variable", {
+  how <- "ML"
+  start <- c(0.1, 0.5, 2.3)
+  for (fitter in list(arima, forecast::Arima)) {
+    model <- fitter(
+      lh, c(1, 0, 1),
+      method = how, transform.pars = FALSE, init = start, optim.control = list(reltol = 1e-3)
+    )
+    expect_s3_class(suppressWarnings(short_backtest(model)), "predreg_forecast")
+  }
+  other <- forecast::Arima(y - 20)
+  borrowed <- forecast::Arima(y, model = other, method = how)
+  expect_warned(short_backtest(borrowed), "differs from your own fit")
+  how <- "CSS"
+  expect_refused(short_backtest(model), "`how` or `start` in its call has changed")
+})
