@@ -28,8 +28,12 @@ forecaster_for <- function(model, y, xreg, env) {
   if (is.function(model)) {
     return(function_forecaster(model, y))
   }
-  if (!is.null(y)) abort("This model keeps its own series, so leave `y` out.")
   need_package("forecast")
+  if (inherits(model, "ets") && !is.null(model$call[["na.action"]])) {
+    check_not_interpolated(model, y, env)
+  } else if (!is.null(y)) {
+    abort("This model keeps its own series, so leave `y` out.")
+  }
   if (inherits(model, "ets")) ets_forecaster(model, env) else forecast_arima_forecaster(model, env)
 }
 
@@ -290,7 +294,6 @@ box_cox <- function(model, y) {
 }
 
 ets_forecaster <- function(model, env) {
-  check_not_interpolated(model, env)
   series <- kept_series(model)
   parts <- as.character(model$components)
   options <- call_options(model, c("lower", "upper", "opt.crit", "nmse", "bounds", "maxit"), env)
@@ -327,17 +330,35 @@ fixed_smoothing <- function(model) {
   as.list(held[names(held) %in% named])
 }
 
-check_not_interpolated <- function(model, env) {
-  written <- model$call[["na.action"]]
-  action <- attempt(eval(written, env))
-  harmless <- list("na.contiguous", "na.fail", stats::na.contiguous, stats::na.fail)
-  if (!is.null(written) && !any(vapply(harmless, identical, NA, action))) {
+# Stops if the `na.action` of ets() has filled gaps. The fit keeps only the filled series, so this
+# needs the original, which is `y` or else is looked for by the call.
+check_not_interpolated <- function(model, y, env) {
+  original <- attempt(read_series(y %||% eval(model$call[["y"]], env))$values)
+  kept <- as.double(model[["x"]])
+  is_found <- length(original) == length(kept) && all(original == kept, na.rm = TRUE)
+  if (is_found && any(is.na(original) & !is.na(kept))) {
     abort(
-      "The model's `na.action` may have filled gaps from later values, which a backtest must not ",
-      "see. Give a function (history, steps) that fits the model and forecasts, and the series ",
-      "with its gaps as `y`."
+      "The model's `na.action` has filled gaps from later values, which a backtest must not see. ",
+      "Give a function (history, steps) that fits the model and forecasts, and the series with ",
+      "its gaps as `y`."
     )
   }
+  if (!is_found) {
+    if (!is.null(y)) abort("`y` is not the series that the model keeps.")
+    doubt_na_action(attempt(eval(model$call[["na.action"]], env)))
+  }
+}
+
+# Judges the `na.action` of ets() when the original series is out of reach.
+doubt_na_action <- function(action) {
+  if (is.character(action)) action <- action[1]
+  is_among <- function(...) any(vapply(list(...), identical, NA, action))
+  doubt <- paste(
+    "The model's `na.action` may have filled gaps from later values, which a backtest must not",
+    "see. To have that checked, give the original series as `y`."
+  )
+  if (is_among("na.interp", forecast::na.interp)) abort(doubt)
+  if (!is_among("na.contiguous", "na.fail", stats::na.contiguous, stats::na.fail)) warn(doubt)
 }
 
 # Stops if a model of a time series is given to a method for exchangeable rows.

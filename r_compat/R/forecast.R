@@ -47,7 +47,8 @@
 #'   with evenly spaced dates. A function needs it. [stats::arima()] does not keep its series, so by
 #'   default that is looked for by the model's call. It must give the model's residuals again.
 #'   The fits of the forecast package keep their series, and `ets()` keeps it as a `ts`, without any
-#'   other dates.
+#'   other dates. If `ets()` was given an `na.action`, the original series is looked for in the same
+#'   way, to check that no gaps were filled.
 #' @param origins The number of refits, which are spread over the second half of the series. By
 #'   default there is one at each time in that half, up to 300. A larger number reaches further
 #'   back.

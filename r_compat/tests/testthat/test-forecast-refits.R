@@ -258,3 +258,23 @@ test_that("a refit that differs for another reason does not blame a variable", {
   how <- "CSS"
   expect_refused(short_backtest(model), "`how` or `start` in its call has changed")
 })
+
+test_that("the na.action of ets() is refused only if it has filled gaps", {
+  skip_if_not("na.action" %in% names(formals(forecast::ets)))
+  expected <- short_backtest(forecast::ets(y, "ANN"))$backtest
+  sales <- y
+  model <- forecast::ets(sales, "ANN", na.action = "na.interp")
+  expect_equal(short_backtest(model)$backtest, expected)
+  rm(sales)
+  expect_refused(short_backtest(model), "original series as `y`")
+  expect_refused(short_backtest(model, y = y + 1), "not the series")
+  wrapper <- function(series, action = "na.contiguous") {
+    forecast::ets(series, "ANN", na.action = action)
+  }
+  expect_warned(fit <- short_backtest(wrapper(y)), "original series as `y`")
+  expect_equal(fit$backtest, expected)
+  expect_no_warning(short_backtest(wrapper(y), y = y))
+  gapped <- replace(y, 30, NA)
+  expect_refused(short_backtest(wrapper(gapped, "na.interp"), y = gapped), "has filled gaps")
+  expect_refused(short_backtest(forecast::ets(gapped, "ANN", na.action = "na.interp")), "has filled")
+})
