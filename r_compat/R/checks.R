@@ -74,6 +74,7 @@ refuse_argument <- function(name) {
     folds = "It belongs to cv_plus() and cross_conformal().",
     holdout = "It belongs to split_conformal().", resamples = "It belongs to bootstrap_plus().",
     level = "Give it to predict().", exposure = "Write offset(log(exposure)) in the formula.",
+    cumulative = "Running totals come from predict() of a forecast, and are not drawn.",
     h = "Give `steps` to conformalize_forecast().",
     n.ahead = "Give `steps` to conformalize_forecast().",
     xreg = "Give regressors as `newdata`.", newxreg = "Give regressors as `newdata`."

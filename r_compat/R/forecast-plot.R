@@ -16,6 +16,9 @@
 #' plot(conformalize_forecast(arima(Nile, order = c(0, 1, 1)), steps = 8))
 #' @export
 plot.predreg_forecast <- function(x, newdata = NULL, level = c(0.5, 0.8, 0.95), ...) {
+  # These would be taken for graphical parameters, and the usual fan would be drawn.
+  mistakes <- c("cumulative", "h", "n.ahead", "xreg", "newxreg", "alpha", "conf.level")
+  for (name in intersect(...names(), mistakes)) refuse_argument(name)
   fan <- fan_data(x, newdata, level)
   bands <- fan$bands
   limits <- range(fan$history$y, bands[c("fit", "lwr", "upr")], finite = TRUE)
