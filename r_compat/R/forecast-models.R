@@ -363,10 +363,18 @@ doubt_na_action <- function(action) {
 
 # Stops if a model of a time series is given to a method for exchangeable rows.
 refuse_time_series <- function(model) {
-  if (inherits(model, c("Arima", "ets", "ar", "HoltWinters", "StructTS", "forecast"))) {
+  need_function <- c(
+    "ar", "HoltWinters", "StructTS", "forecast", "nnetar", "bats", "tbats", "stlm", "ARFIMA",
+    "fracdiff", "baggedModel", "modelAR"
+  )
+  if (inherits(model, c("Arima", "ets", need_function))) {
     abort(
       "This is a model of a time series, whose rows are not exchangeable. For intervals of its ",
-      "forecasts, use conformalize_forecast()."
+      "forecasts, use conformalize_forecast()",
+      if (inherits(model, need_function)) {
+        " with a function (history, steps) that fits the model and forecasts"
+      },
+      "."
     )
   }
 }

@@ -171,6 +171,14 @@ test_that("the methods for exchangeable rows name conformalize_forecast()", {
     expect_refused(compare_methods(model), "conformalize_forecast")
     expect_refused(adaptive_conformal(model), "conformalize_forecast")
   }
+  others <- list(
+    forecast::nnetar(lh, 1, repeats = 1), forecast::stlm(y, etsmodel = "ANN"), forecast::arfima(lh),
+    forecast::bats(lh, FALSE, FALSE, FALSE, use.arma.errors = FALSE), ar(lh)
+  )
+  for (model in others) {
+    expect_refused(jackknife_plus(model), "conformalize_forecast\\(\\) with a function")
+    expect_refused(conformalize(model, mtcars, "mpg"), "conformalize_forecast\\(\\) with a function")
+  }
 })
 
 test_that("a function's forecast object must start one step after the history", {
