@@ -55,6 +55,11 @@ predict.predreg_forecast <- function(object, newdata = NULL, level = 0.95, cumul
   if (is_ts) stats::ts(result, times[1], frequency = frequency) else result
 }
 
+#' @exportS3Method generics::forecast
+forecast.predreg_forecast <- function(object, ...) { # nolint: object_name_linter.
+  abort("Use predict() for the calibrated intervals, as in predict(fit, level = 0.9).")
+}
+
 # Returns Python's forecasts `fit`, and the matrices `lwr` and `upr` with a column for each level.
 forecast_bounds <- function(object, newdata, level, cumulative = FALSE) {
   path <- NULL

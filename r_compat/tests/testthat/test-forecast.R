@@ -122,6 +122,7 @@ test_that("bad arguments are refused", {
   expect_refused(conformalize_forecast(last_value, 2, c(y, Inf)), "Value 49")
   expect_refused(conformalize_forecast(last_value, 2, y, n_jobs = 0), "whole number of processes")
   expect_refused(conformalize_forecast(last_value, 2, y, level = 0.9), "Give it to predict")
+  expect_refused(generics::forecast(walk, h = 3), "Use predict")
   expect_refused(predict(walk, h = 5), "`steps`")
   expect_refused(coverage(walk, 1:3), "Compare predict")
   expect_refused(predict(walk, level = 90), "level = 0.9")
