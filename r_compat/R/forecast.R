@@ -38,6 +38,11 @@
 #' one that there is. The calibrated intervals are symmetric, also after a Box-Cox transform. If
 #' there are no standard errors, the scale is the smoothed mean size of the errors at each step.
 #'
+#' A strong Box-Cox transform, such as a negative `lambda`, gives erratic widths, since the model's
+#' upper bound can be huge or missing when it is transformed back. Then use a milder `lambda`. Or
+#' transform the series yourself, and transform the calibrated bounds back, which is right for
+#' single steps but not for totals.
+#'
 #' @param model A fit from [stats::arima()], or from `Arima()`, `auto.arima()` or `ets()` of the
 #'   forecast package. Or a function `(history, steps)` that fits any model to `history`, and
 #'   returns its next `steps` forecasts as numbers or as a `forecast` object. The history is a `ts`
