@@ -27,7 +27,8 @@ or a \code{zoo} series if \code{y} is one. Random numbers follow \code{\link[=se
 with evenly spaced dates. A function needs it. \code{\link[stats:arima]{stats::arima()}} does not keep its series, so by
 default that is looked for by the model's call. It must give the model's residuals again.
 The fits of the forecast package keep their series, and \code{ets()} keeps it as a \code{ts}, without any
-other dates.}
+other dates. If \code{ets()} was given an \code{na.action}, the original series is looked for in the same
+way, to check that no gaps were filled.}
 
 \item{origins}{The number of refits, which are spread over the second half of the series. By
 default there is one at each time in that half, up to 300. A larger number reaches further
@@ -63,6 +64,9 @@ smoothing parameters that you fixed. Everything else is estimated afresh, withou
 Box-Cox \code{lambda} that came from \code{"auto"} or from \code{BoxCox.lambda()} with its defaults is estimated
 again at each origin. Any other \code{lambda} is kept, and so is \code{biasadj}.
 
+\code{Arima(y, model = other)} and \code{ets(y, model = other)} do not record which parameters \code{other} had
+fixed. So their refits estimate every parameter. To keep some fixed, fit \code{y} with them directly.
+
 The orders that \code{auto.arima()} chose are kept, as are the components that \code{ets()} chose. That
 choice saw the whole series, so it flatters the backtest a little. To choose again at each
 origin, give a function.
@@ -72,12 +76,25 @@ than your fit. Refits that fail are left out and counted in a warning. Regressor
 known, in the backtest and in the future.
 }
 
+\section{What a function returns}{
+
+Numbers, also in a \code{ts}, are taken as the next steps. A \code{forecast} object must start one step
+after the history. Either its times show that, or the series that it keeps does, by being as long
+as the history or by ending with the same values. Any other object is an error for the whole
+series, and a failure for a refit.
+}
+
 \section{The scale of the errors}{
 
 For the models of the forecast package, and for a function that returns a \code{forecast} object with
 intervals, the standard error is read from the width of the 80\% interval, or of the narrowest
 one that there is. The calibrated intervals are symmetric, also after a Box-Cox transform. If
 there are no standard errors, the scale is the smoothed mean size of the errors at each step.
+
+A strong Box-Cox transform, such as a negative \code{lambda}, gives erratic widths, since the model's
+upper bound can be huge or missing when it is transformed back. Then use a milder \code{lambda}. Or
+transform the series yourself, and transform the calibrated bounds back, which is right for
+single steps but not for totals.
 }
 
 \examples{

@@ -19,7 +19,10 @@ autoplot.predreg_forecast(
 
 \item{newdata}{If the model has regressors, their values, with a row for each step. Columns are
 matched by name, or by position if either side has no names. They are taken as known, so the
-intervals do not allow for any error in them.}
+intervals do not allow for any error in them. If the rows have times, as a \code{ts}, \code{zoo} or \code{xts}
+series or in a column of dates, those must be the times of the steps. A date stands for its
+month, quarter or year in such a \code{ts}. Times that cannot be compared with those of the series
+must increase. Text is not read as dates.}
 
 \item{level}{The coverage of each band.}
 
