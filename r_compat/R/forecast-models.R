@@ -25,9 +25,11 @@ forecaster_for <- function(model, y, xreg, env) {
     )
   }
   if (!is.null(xreg)) abort("Only a fit from stats::arima() needs `xreg`, so leave it out.")
-  if (is.function(model)) {
-    return(function_forecaster(model, y))
-  }
+  if (is.function(model)) function_forecaster(model, y) else package_forecaster(model, y, env)
+}
+
+# Returns the forecaster of a fit from the forecast package.
+package_forecaster <- function(model, y, env) {
   need_package("forecast")
   if (inherits(model, "ets") && !is.null(model$call[["na.action"]])) {
     check_not_interpolated(model, y, env)

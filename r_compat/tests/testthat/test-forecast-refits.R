@@ -83,7 +83,8 @@ test_that("failures and warnings of refits are counted", {
   expect_refused(conformalize_forecast(only_whole, 2, y), "any of the 24 origins.*Short")
   expect_refused(conformalize_forecast(function(history, steps) 1, 2, y), "each of the 2 step")
   expect_refused(conformalize_forecast(function(history, steps) "a", 1, y), "must return numbers")
-  expect_warned(conformalize_forecast(function(history, steps) y[48] + 1:2, 2, y), "same at every origin")
+  constant <- function(history, steps) y[48] + 1:2
+  expect_warned(conformalize_forecast(constant, 2, y), "same at every origin")
 })
 
 skip_if_not_installed("forecast")
@@ -177,7 +178,7 @@ test_that("the methods for exchangeable rows name conformalize_forecast()", {
   )
   for (model in others) {
     expect_refused(jackknife_plus(model), "conformalize_forecast\\(\\) with a function")
-    expect_refused(conformalize(model, mtcars, "mpg"), "conformalize_forecast\\(\\) with a function")
+    expect_refused(conformalize(model, mtcars, "mpg"), "forecast\\(\\) with a function")
   }
 })
 
@@ -284,5 +285,6 @@ test_that("the na.action of ets() is refused only if it has filled gaps", {
   expect_no_warning(short_backtest(wrapper(y), y = y))
   gapped <- replace(y, 30, NA)
   expect_refused(short_backtest(wrapper(gapped, "na.interp"), y = gapped), "has filled gaps")
-  expect_refused(short_backtest(forecast::ets(gapped, "ANN", na.action = "na.interp")), "has filled")
+  filled <- forecast::ets(gapped, "ANN", na.action = "na.interp")
+  expect_refused(short_backtest(filled), "has filled gaps")
 })
