@@ -54,7 +54,7 @@ def as_table(rows: Any) -> pd.DataFrame:
         return rows.to_frame()
     cells = rows if isinstance(rows, np.ndarray) else np.array(rows, dtype=object)
     cells = cells.reshape(len(rows), -1)
-    return pd.DataFrame(cells, dtype=object if cells.dtype.kind in "OU" else None)
+    return pd.DataFrame(cells, dtype=object if cells.dtype.kind in "OU" else None, copy=False)
 
 
 def in_container_of(rows: Any, table: pd.DataFrame) -> Any:
