@@ -259,7 +259,10 @@ class Expressions:
         kind = self.kinds[alias]
         if kind == "number" or kind in WHOLE_KINDS:
             return _unnamed_column(values.to_numpy(dtype=np.float64))
-        values = values.astype("category") if kind == "category" else values
+        try:
+            values = values.astype("category") if kind == "category" else values
+        except OverflowError as error:  # pandas 2 tries each whole number as a float.
+            raise InputError(f"{self.title(alias)} has a number that is too large.") from error
         if columns.kind_of(values, self.title(alias)) in ("text", "category"):
             return Categories(values)
         return self._checked(alias, table, self._shaped(alias, table, values))
