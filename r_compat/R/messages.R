@@ -58,7 +58,7 @@ r_names <- list(
   FullConformal = "full_conformal", Jackknife = "jackknife", JackknifeMinmax = "jackknife_minmax",
   JackknifePlus = "jackknife_plus", LeastSquares = "least_squares", Naive = "naive_interval",
   PenalizedGLM = "penalized_glm", SplitConformal = "split_conformal",
-  conformalize = "conformalize"
+  conformalize = "conformalize", conformalize_forecast = "conformalize_forecast"
 )
 
 spell_function <- function(name) {
