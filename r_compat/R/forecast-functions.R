@@ -38,28 +38,30 @@ check_follows <- function(found, history) {
   starts <- stats::tsp(found[["mean"]])
   # An object that was made by hand may have neither a series nor times of its own.
   is_bare <- !length(kept) && !isTRUE(starts[1] != 1)
-  if (is_bare || ends_alike(kept, as.double(history))) {
+  has_seasons <- isTRUE(starts[3] > 1)
+  if (is_bare || ends_alike(kept, as.double(history), has_seasons)) {
     return(invisible())
   }
   times <- stats::tsp(stats::as.ts(history))
   wanted <- c(times[2] + 1 / times[3], times[3])
   if (is.null(starts) || any(abs(starts[-2] - wanted) > getOption("ts.eps"))) {
     abort(
-      "the function's forecast does not start one step after the history. That happens if the ",
-      "last values are dropped, as na.omit() and ets() may do with a series that has gaps. Fill ",
-      "the gaps inside the function, and keep the history's times."
+      "the function's forecast does not start one step after the history. That happens if ",
+      "values are dropped, as na.omit() and ets() may do with a series that has gaps. Fill the ",
+      "gaps inside the function, and keep the history's times. If the forecast is right as it is, ",
+      "return only its `$mean`."
     )
   }
 }
 
 # Returns whether a series is as long as the history, or ends with the same values. It may leave
-# out the history's gaps, unless the history ends in one.
-ends_alike <- function(series, history) {
+# out the history's gaps, unless the history ends in one, or closing them would shift its seasons.
+ends_alike <- function(series, history, has_seasons) {
   ends_with <- function(values) {
     count <- min(length(series), length(values))
     count > 0 && identical(utils::tail(series, count), utils::tail(values, count))
   }
   is_present <- !is.na(history)
   length(series) == length(history) || ends_with(history) ||
-    (is_present[length(history)] && ends_with(history[is_present]))
+    (!has_seasons && is_present[length(history)] && ends_with(history[is_present]))
 }

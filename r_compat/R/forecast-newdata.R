@@ -52,6 +52,7 @@ columns_named <- function(table, names) {
 # They count by position, unless the table has every label. A label in another place is an error.
 columns_in_order <- function(table, labels) {
   present <- if (is.list(table)) names(table) else colnames(table)
+  labels[is.na(labels)] <- ""
   is_usable <- nzchar(labels) & !labels %in% labels[duplicated(labels)] & labels %in% present
   if (length(labels) && all(is_usable)) {
     return(columns_named(table, labels))

@@ -120,6 +120,6 @@ as_regressors <- function(values, argument) {
   }
   if (!is.numeric(values) && !is.logical(values)) abort("`", argument, "` must hold numbers.")
   names <- colnames(values)
-  is_named <- !anyDuplicated(names) && all(nzchar(names))
+  is_named <- !anyDuplicated(names) && !anyNA(names) && all(nzchar(names))
   matrix(as.double(values), NROW(values), dimnames = list(NULL, if (is_named) names))
 }

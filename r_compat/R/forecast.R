@@ -61,7 +61,7 @@
 #' @param xreg For [stats::arima()], the regressors that it was fitted to. By default they are
 #'   looked for as `y` is.
 #' @param n_jobs The number of processes for the refits, or -1 for all cores. They are forked, so
-#'   on Windows there is only one.
+#'   on Windows there is only one. Several draw other random numbers than one does.
 #' @param progress Whether to show a progress bar. By default it shows in an interactive session.
 #' @return A `predreg_forecast`, for [predict.predreg_forecast()]. Its element `backtest` is a data
 #'   frame with a row for each origin and step. There, `origin` is the time of the last value that

@@ -40,7 +40,7 @@ back.}
 looked for as \code{y} is.}
 
 \item{n_jobs}{The number of processes for the refits, or -1 for all cores. They are forked, so
-on Windows there is only one.}
+on Windows there is only one. Several draw other random numbers than one does.}
 
 \item{progress}{Whether to show a progress bar. By default it shows in an interactive session.}
 }

@@ -190,6 +190,10 @@ test_that("a function's forecast object must start one step after the history", 
     expect_refused(short_backtest(model, y = replace(y, 47:48, NA)), "one step after the history")
   }
   expect_refused(short_backtest(stretch, y = replace(c(y), 40, NA)), "one step after the history")
+  closed <- function(history, steps) {
+    forecast::snaive(ts(na.omit(c(history)), start(history), frequency = 4), steps)
+  }
+  expect_refused(short_backtest(closed, y = replace(y, 45, NA)), "one step after the history")
   sometimes <- function(history, steps) {
     if (length(history) %in% 30:32) history[length(history)] <- NA
     stretch(history, steps)
@@ -224,7 +228,7 @@ test_that("the names of regressors do not change a forecast", {
     function(x) forecast::Arima(y, xreg = x, include.drift = TRUE),
     function(x) forecast::auto.arima(y, 1, 0, 0, 0, 0, 0, xreg = x, allowdrift = FALSE)
   )
-  namings <- list(c("price", ""), c("a", "a"), c("intercept", "drift"), c("drift", "b"))
+  namings <- list(c("price", ""), c("a", "a"), c("intercept", "drift"), c("drift", "b"), c(NA, "a"))
   for (fitter in fitters) {
     results <- function(x) {
       fit <- short_backtest(fitter(x))
