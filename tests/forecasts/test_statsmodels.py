@@ -237,7 +237,7 @@ def test_a_fit_that_saved_memory():
     assert_close(small.upper, whole.upper, 1e-6)
 
 
-@pytest.mark.parametrize("names", [["price", 2], [1, 0]], ids=str)
+@pytest.mark.parametrize("names", [["price", 2], [1, 0], [1.0, 2.0]], ids=str)
 def test_regressors_are_matched_by_labels_of_any_type(names):
     table = X.set_axis(names, axis=1)
     fit = tsa.AutoReg(Y, 1, exog=table[:N]).fit()
@@ -245,12 +245,18 @@ def test_regressors_are_matched_by_labels_of_any_type(names):
     swapped = table[N:][names[::-1]]
     for given in swapped, swapped.rename(columns=str), table[N:].to_numpy():
         assert_close(results.predict_interval(given, 0.2).mean, fit.forecast(STEPS, table[N:]))
+    with pytest.raises(PredregError, match="future_exog has no column"):
+        results.predict_interval(table[N:].set_axis([2, 3], axis=1))
 
 
-def test_future_years_that_are_out_of_order():
-    years = np.arange(1950, 1950 + N + STEPS)
-    table = X.set_axis(years)
+@pytest.mark.parametrize(
+    "index",
+    [np.arange(1950, 1950 + N), pd.period_range("1950", periods=N, freq="Y")],
+    ids=["numbers", "periods"],
+)
+def test_future_years_that_are_out_of_order(index):
+    table = X.set_axis(np.arange(1950, 1950 + N + STEPS))
     with warnings.catch_warnings(action="ignore"):
-        fit = tsa.AutoReg(Y.set_axis(years[:N]), 1, exog=table[:N]).fit()
+        fit = tsa.AutoReg(Y.set_axis(index), 1, exog=X[:N].set_axis(index)).fit()
     with pytest.warns(PredregWarning, match="future_exog, 1995 follows 1996"):
         conformalize_forecast(fit, STEPS).predict_interval(table[N:][::-1], 0.2)

@@ -1,6 +1,6 @@
 """Reading the future values of a forecasting model's regressors."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,8 @@ def read_future(given: Any, names: list[Hashable] | None, width: int, labels: pd
             "row for each step."
         )
     _check_dates(table, labels)
-    # A file turns the label 2020 into "2020".
-    labelled = {str(label): label for label in table.columns}
-    has_all = is_table and names is not None and all(str(name) in labelled for name in names)
-    if names is not None and (has_all or (_any_text(names) and _any_text(table.columns))):
-        found = [frames.column(table, labelled.get(str(name), name), _ARGUMENT) for name in names]
+    if names is not None and is_table and _go_by_name(names, table):
+        found = [frames.column(table, _label_for(name, table), _ARGUMENT) for name in names]
     elif table.shape[1] == width:
         found = [values for _, values in table.items()]
     else:
@@ -44,8 +41,17 @@ def read_future(given: Any, names: list[Hashable] | None, width: int, labels: pd
     return np.column_stack([_complete_numbers(values) for values in found])
 
 
-def _any_text(names: Iterable[Hashable]) -> bool:
-    return any(isinstance(name, str) for name in names)
+def _go_by_name(names: list[Hashable], table: pd.DataFrame) -> bool:
+    """Return whether to match the columns by name. The default labels 0, 1, ... are no names."""
+    if all(_label_for(name, table) in table.columns for name in names):
+        return True
+    return all(list(each) != list(range(len(each))) for each in (names, table.columns))
+
+
+def _label_for(name: Hashable, table: pd.DataFrame) -> Hashable:
+    """Return the table's label for a name, which a file may have turned from 2020 into "2020"."""
+    as_text: dict[str, Hashable] = {str(label): label for label in table.columns}
+    return name if name in table.columns else as_text.get(str(name), name)
 
 
 def _as_table(given: Any, width: int) -> tuple[pd.DataFrame, bool]:
@@ -64,8 +70,8 @@ def _as_table(given: Any, width: int) -> tuple[pd.DataFrame, bool]:
 
 def _check_dates(table: pd.DataFrame, labels: pd.Index) -> None:
     """Refuse a table that has dates, in its index or a column, unless some are the next dates."""
+    warn_about_numbered_times(table.index, _ARGUMENT)
     if isinstance(labels, pd.RangeIndex):
-        warn_about_numbered_times(table.index, _ARGUMENT)
         return
     candidates = [table.index, *(pd.Index(values) for _, values in table.items())]
     found = [dates_in(each, _ARGUMENT) for each in candidates]
