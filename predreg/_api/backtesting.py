@@ -130,6 +130,7 @@ def calibrated(
         of_steps=of_steps,
         of_totals=pooled_scores(backtest, series.values, cumulative=True),
         past=Past(series.values, series.times, backtest),
+        spread=float(np.nanmax(series.values) - np.nanmin(series.values)),
     )
 
 

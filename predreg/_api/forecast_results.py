@@ -224,13 +224,12 @@ def intervals_along(
     reach = pooled.half_widths(base, miscoverage.alpha)
     if np.isinf(reach).any():
         _warn_unbounded(pooled, miscoverage)
-    elif path.se is not None:
+    if path.se is not None:
         own = np.outer(base, _normal_quantiles(miscoverage.alpha))
         _warn_if_excessive(reach, own, "the model's own")
-    elif state.past is not None:
-        spread = np.nanmax(state.past.values) - np.nanmin(state.past.values)
+    else:
         terms = np.cumsum(base) if cumulative else base
-        _warn_if_excessive(reach, terms[:, None] * spread / 2, "the range of the series")
+        _warn_if_excessive(reach, terms[:, None] * state.spread / 2, "the range of the series")
     # The scores were differences of numbers of this size, so they carry its rounding error.
     noise = float(residual_noise(0.0, 4 * np.abs(path.mean).sum()))
     bounds = finished_bounds(mean, mean[:, None] - reach, mean[:, None] + reach, noise)
@@ -261,7 +260,8 @@ def _warn_unbounded(pooled: PooledScores, miscoverage: Miscoverage) -> None:
 
 def _warn_if_excessive(reach: Array, usual: Array, compared: str) -> None:
     """Warn if some half-widths are out of all proportion to the `usual` ones."""
-    factor = np.divide(reach, usual, out=np.zeros_like(reach), where=usual > 0).max()
+    is_comparable = np.isfinite(reach) & (usual > 0)
+    factor = np.divide(reach, usual, out=np.zeros_like(reach), where=is_comparable).max()
     if factor > _MOST_WIDENING:
         warn(
             f"The backtest makes these intervals up to {factor:,.0f} times as wide as {compared}. "

@@ -41,6 +41,7 @@ class CalibratedForecast:
     mean, se : the model's forecasts and their standard errors. If it has `regressors`, these are
         for their trial values, and serve only to recognise the model.
     of_steps, of_totals : the scores of the single steps, and of the running totals
+    spread : the range of the series, against which a width is judged
     """
 
     facts: dict[str, str]
@@ -53,3 +54,4 @@ class CalibratedForecast:
     of_steps: PooledScores
     of_totals: PooledScores
     past: Past | None
+    spread: float = 0.0

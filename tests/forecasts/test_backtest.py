@@ -282,10 +282,12 @@ def test_intervals_that_are_out_of_all_proportion(cumulative, rng):
     def early_trouble(history, steps):
         return naive(history, steps) * (100 if len(history) < 39 else 1)
 
+    troubled = conformalize_forecast(early_trouble, 3, y=SALES)
     calm_then_wild = rng.normal(size=60) * np.where(np.arange(60) < 45, 0.01, 1)
     for results, compared in [
         (conformalize_forecast(AutoReg(calm_then_wild, 1).fit(), 12), "the model's own"),
-        (conformalize_forecast(early_trouble, 3, y=SALES), "the range of the series"),
+        (troubled, "the range of the series"),
+        (reopened(troubled, remove_data=True)[0], "the range of the series"),
     ]:
         with pytest.warns(PredregWarning, match=f"times as wide as {compared}"):
             results.predict_interval(alpha=0.05, cumulative=cumulative)

@@ -4,7 +4,18 @@ import pandas as pd
 
 from predreg._methods.backtest import Backtest, PooledScores
 from predreg._state.forecast import CalibratedForecast, Past, TrialRegressors
-from predreg._storage.specs import LABELS, TEXT, TEXTS, WHOLE, Maybe, Numbers, Record, Value
+from predreg._storage.specs import (
+    LABELS,
+    NUMBER,
+    TEXT,
+    TEXTS,
+    WHOLE,
+    Key,
+    Maybe,
+    Numbers,
+    Record,
+    Value,
+)
 
 BACKTEST = Record(
     "backtest",
@@ -48,6 +59,7 @@ FORECAST = Record(
         "of_steps": POOLED_SCORES,
         "of_totals": POOLED_SCORES,
         "past": Maybe(PAST),
+        "spread": Key(NUMBER, default=0.0),
     },
     sizes=lambda forecast: {"H": len(forecast.labels), "n": forecast.nobs},
 )
