@@ -108,7 +108,7 @@ regression_names <- function(model) {
 # Returns whether an ARIMA fit has a mean besides its `width` regressors, which count any drift.
 has_mean <- function(model, width) {
   names <- regression_names(model)
-  length(names) > width && names[1] == "intercept" && all(model$arma[6:7] == 0)
+  length(names) > width && names[1] %in% "intercept" && all(model$arma[6:7] == 0)
 }
 
 # Returns the arguments that give the form of an ARIMA fit with `width` regressors.
