@@ -107,7 +107,7 @@ def conformalize(
         to it.
     missing : {"drop", "raise", "pass"}, default "drop"
         With ``"raise"``, a missing value is an error. Otherwise a row is dropped if it has no
-        response, or if the model cannot predict it.
+        response, or if the model cannot predict it. A gap in ready predictions is always an error.
     unseen : {"raise", "nan"}, default "raise"
         What a new row gets if training did not have its level of a factor.
     random_effects : bool, default False
