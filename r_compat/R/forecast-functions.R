@@ -38,7 +38,7 @@ check_follows <- function(found, history) {
   starts <- stats::tsp(found[["mean"]])
   # An object that was made by hand may have neither a series nor times of its own.
   is_bare <- !length(kept) && !isTRUE(starts[1] != 1)
-  has_seasons <- isTRUE(starts[3] > 1)
+  has_seasons <- max(starts[3], stats::frequency(stats::as.ts(history))) > 1
   if (is_bare || ends_alike(kept, as.double(history), has_seasons)) {
     return(invisible())
   }

@@ -53,6 +53,7 @@ columns_named <- function(table, names) {
 columns_in_order <- function(table, labels) {
   present <- if (is.list(table)) names(table) else colnames(table)
   labels[is.na(labels)] <- ""
+  present[is.na(present)] <- ""
   is_usable <- nzchar(labels) & !labels %in% labels[duplicated(labels)] & labels %in% present
   if (length(labels) && all(is_usable)) {
     return(columns_named(table, labels))

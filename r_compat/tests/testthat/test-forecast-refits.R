@@ -193,7 +193,11 @@ test_that("a function's forecast object must start one step after the history", 
   closed <- function(history, steps) {
     forecast::snaive(ts(na.omit(c(history)), start(history), frequency = 4), steps)
   }
-  expect_refused(short_backtest(closed, y = replace(y, 45, NA)), "one step after the history")
+  for (model in list(closed, untimed)) {
+    expect_refused(short_backtest(model, y = replace(y, 45, NA)), "one step after the history")
+  }
+  # Without seasons, closing a gap moves nothing that the forecast depends on.
+  expect_equal(nrow(short_backtest(untimed, 1, y = replace(c(y), 21, NA))$backtest), 3)
   sometimes <- function(history, steps) {
     if (length(history) %in% 30:32) history[length(history)] <- NA
     stretch(history, steps)
@@ -207,7 +211,7 @@ test_that("a function's forecast object must start one step after the history", 
   recent <- function(history) window(history, time(history)[length(history) - 1])
   changes <- list(
     as.numeric, function(history) ts(c(history), frequency = 4), recent,
-    function(history) tail(c(history), 2), function(history) c(na.omit(c(history))),
+    function(history) tail(c(history), 2),
     function(history) recent(history) + c(1, 0), function(history) replace(c(history), 1, 0)
   )
   for (change in changes) {
@@ -240,6 +244,9 @@ test_that("the names of regressors do not change a forecast", {
       expect_equal(found, expected)
     }
   }
+  half_named <- `colnames<-`(x, c(NA, "a"))
+  fit <- short_backtest(arima(y, c(0, 1, 0), xreg = half_named))
+  expect_refused(predict(fit, half_named[1:3, 2:1]), "`a` must be column 2")
 })
 
 test_that("a regressor's name is never matched to another column", {
