@@ -131,7 +131,7 @@ def warn_about_numbered_times(index: pd.Index, argument: str) -> None:
 
 def _evenly_spaced(dates: pd.Index, argument: str) -> pd.Index:
     """Return the dates with their frequency, or raise an error that names the date at fault."""
-    _check_order(dates, argument)
+    check_order(dates, argument)
     if isinstance(dates, pd.PeriodIndex):
         if np.ptp(np.diff(dates.asi8)) == 0:
             return dates
@@ -159,7 +159,7 @@ def _gaps(dates: pd.Index) -> Any:
     return np.diff(dates.asi8)
 
 
-def _check_order(dates: pd.Index, argument: str) -> None:
+def check_order(dates: pd.Index, argument: str) -> None:
     if dates.hasnans:
         raise InputError(
             f"A date of {argument} is missing, at position {dates.isna().argmax()}. Fill it in, "
@@ -174,7 +174,7 @@ def _check_order(dates: pd.Index, argument: str) -> None:
         at = int(goes_back.argmax())
         raise InputError(
             f"The dates of {argument} are out of order: {_shown(dates, at + 1)} follows "
-            f"{_shown(dates, at)}. Sort the series with sort_index(), and fit any model again."
+            f"{_shown(dates, at)}. Sort them with sort_index(), and refit a model that had them."
         )
 
 

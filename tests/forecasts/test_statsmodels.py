@@ -260,3 +260,9 @@ def test_future_years_that_are_out_of_order(index):
         fit = tsa.AutoReg(Y.set_axis(index), 1, exog=X[:N].set_axis(index)).fit()
     with pytest.warns(PredregWarning, match="future_exog, 1995 follows 1996"):
         conformalize_forecast(fit, STEPS).predict_interval(table[N:][::-1], 0.2)
+
+
+def test_future_dates_that_are_out_of_order_when_the_series_has_none():
+    fit = tsa.AutoReg(Y.to_numpy(), 1, exog=X[:N].to_numpy()).fit()
+    with pytest.raises(PredregError, match="future_exog are out of order"):
+        conformalize_forecast(fit, STEPS).predict_interval(X[N:][::-1], 0.2)

@@ -9,7 +9,7 @@ import pandas as pd
 from predreg._core.errors import InputError, listing
 from predreg._core.types import Array
 from predreg._tables import columns, frames
-from predreg._tables.series import dates_in, warn_about_numbered_times
+from predreg._tables.series import check_order, dates_in, warn_about_numbered_times
 
 _ARGUMENT = "future_exog"
 
@@ -72,6 +72,8 @@ def _check_dates(table: pd.DataFrame, labels: pd.Index) -> None:
     """Refuse a table that has dates, in its index or a column, unless some are the next dates."""
     warn_about_numbered_times(table.index, _ARGUMENT)
     if isinstance(labels, pd.RangeIndex):
+        if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
+            check_order(table.index, _ARGUMENT)
         return
     candidates = [table.index, *(pd.Index(values) for _, values in table.items())]
     found = [dates_in(each, _ARGUMENT) for each in candidates]
