@@ -26,6 +26,9 @@ def plot_fan(past: Past, labels: pd.Index, drawn: interval_plot.Drawn, ax: "Axes
     has_dates = not isinstance(labels, pd.RangeIndex)
     before = _places(past.times[shown])
     after = _places(labels) if has_dates else before[-1] + np.arange(1, steps + 1)
+    if ax.xaxis.have_units():
+        # pandas counts periods along its axes, and matplotlib before 3.10 would switch to days.
+        before, after = map(np.asarray, map(ax.convert_xunits, (before, after)))
 
     drawn_before = ax.dataLim.intervaly  # This is infinite, and so ignored, on empty axes.
     view = interval_plot.vertical_limits(
