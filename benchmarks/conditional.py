@@ -46,9 +46,11 @@ def heteroscedastic(n, m, d=10, counts=False):
 
 
 def intervals(model, X, y, new):
-    return ends(
-        conformalize(model, X, y, conditional=X).predict_interval(new, ALPHA, conditional=new)
-    )
+    with warnings.catch_warnings():
+        # The noise is not linear in these features, so a few extreme rows get no width.
+        warnings.filterwarnings("ignore", "The intervals of .* have no width")
+        results = conformalize(model, X, y, conditional=X)
+        return ends(results.predict_interval(new, ALPHA, conditional=new))
 
 
 def programme_for_each_row():

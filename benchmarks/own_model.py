@@ -7,6 +7,7 @@ import pandas as pd
 import statsmodels.api as sm
 from crepes import ConformalRegressor
 from lightgbm import LGBMRegressor
+from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 
 from benchmarks.harness import (
@@ -66,7 +67,7 @@ def forest():
     name = "`BootstrapPlus` around a forest of 100 trees, n = m = 10⁴"
     ours = timed(partial(intervals, BootstrapPlus, X, y, new, estimator=model))[0]
     within(name, ours, "that forest", timed(lambda: model.fit(X, y).predict(new))[0], 2)
-    results = BootstrapPlus.from_arrays(X, y, estimator=model.set_params(max_depth=3)).fit()
+    results = BootstrapPlus.from_arrays(X, y, estimator=clone(model).set_params(max_depth=3)).fit()
     memory = peak_bytes(partial(results.predict_interval, new, ALPHA))
     within("Its memory to predict", memory, "an m × n matrix", 8e8, 0.1, megabytes)
 
