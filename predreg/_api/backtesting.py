@@ -21,8 +21,8 @@ from predreg._methods.backtest import (
     choose_origins,
     pooled_scores,
 )
-from predreg._state.forecast import CalibratedForecast, Past, TrialRegressors
-from predreg._tables.series import TimeSeries
+from predreg._state.forecast import CalibratedForecast, Past
+from predreg._tables.series import Regressors, TimeSeries
 
 # In trials on yearly series, which have fewer origins than this, the intervals covered too little.
 _ENOUGH_ORIGINS = 24
@@ -78,12 +78,12 @@ def checked_forecast(forecaster: Forecaster, steps: int, exog: Array | None) -> 
         ) from None
 
 
-def _trial_regressors(forecaster: Forecaster, steps: int) -> TrialRegressors | None:
+def _trial_regressors(forecaster: Forecaster, steps: int) -> Regressors | None:
     """Return values of the usual size that are no row's own, and that are not all 0."""
     if (regressors := forecaster.regressors) is None:
         return None
     row = regressors.values.mean(axis=0) + regressors.values.std(axis=0) / 2
-    return TrialRegressors(np.tile(row, (steps, 1)), regressors.names)
+    return Regressors(np.tile(row, (steps, 1)), regressors.names)
 
 
 def calibrated(

@@ -21,8 +21,7 @@ from predreg._core import checks
 from predreg._core.errors import FitError, InputError, warn
 from predreg._core.ranks import Miscoverage
 from predreg._core.types import Array
-from predreg._state.forecast import TrialRegressors
-from predreg._tables.series import TimeSeries, read_series
+from predreg._tables.series import Regressors, TimeSeries, read_series
 
 # These are the frequencies of R's `ts` that pandas has periods for.
 _PERIODS = {1: "Y-DEC", 4: "Q-DEC", 12: "M"}
@@ -115,7 +114,7 @@ def _calibrate(
         [_refit(**each) for each in refits],
         None if whole is None else _refit(**whole),
     )
-    regressors = None if trial is None else TrialRegressors(trial, regressor_names)
+    regressors = None if trial is None else Regressors(trial, regressor_names)
     return kept_forecast(ForecastResults(replace(state, regressors=regressors)))
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,14 @@ class TimeSeries:
             return pd.PeriodIndex.from_ordinals(ordinals, freq=dates.freq, name=dates.name)
         following = pd.date_range(dates[-1], periods=steps + 1, freq=dates.freq)
         return following[1:].as_unit(dates.unit).rename(dates.name)
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The values of a model's exogenous regressors. Without `names`, they are known by position."""
+
+    values: Array
+    names: list[Hashable] | None
 
 
 def read_series(given: Any, argument: str) -> TimeSeries:

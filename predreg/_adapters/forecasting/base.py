@@ -2,7 +2,6 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from predreg._core.errors import FitError, PredregError
 from predreg._core.types import Array
-from predreg._tables.series import TimeSeries
+from predreg._tables.series import Regressors, TimeSeries
 
 
 class Path(NamedTuple):
@@ -34,14 +33,6 @@ class Refit:
     path: Path | None
     error: str | None = None
     warning: str | None = None
-
-
-@dataclass(frozen=True)
-class Regressors:
-    """The exogenous regressors of a model. Without `names`, they are known by position."""
-
-    values: Array
-    names: list[Hashable] | None
 
 
 class Forecaster(ABC):

@@ -17,11 +17,11 @@ from statsmodels.tsa.holtwinters import ExponentialSmoothing, Holt, SimpleExpSmo
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from predreg._adapters.forecasting.base import Forecaster, Path, Regressors
+from predreg._adapters.forecasting.base import Forecaster, Path
 from predreg._adapters.statsmodels import fits
 from predreg._core.errors import InputError, InputTypeError
 from predreg._core.types import Array
-from predreg._tables.series import read_series
+from predreg._tables.series import Regressors, read_series
 
 _AS_FUNCTION = "Give a function (history, steps) that fits the model and forecasts, with y=."
 _SIMULATED_PATHS = 1000

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from predreg._methods.backtest import Backtest, PooledScores
-from predreg._state.forecast import CalibratedForecast, Past, TrialRegressors
+from predreg._state.forecast import CalibratedForecast, Past
 from predreg._storage.specs import (
     LABELS,
     NUMBER,
@@ -16,6 +16,7 @@ from predreg._storage.specs import (
     Record,
     Value,
 )
+from predreg._tables.series import Regressors
 
 BACKTEST = Record(
     "backtest",
@@ -41,7 +42,7 @@ POOLED_SCORES = Record(
 )
 TRIAL_REGRESSORS = Record(
     "trial_regressors",
-    TrialRegressors,
+    Regressors,
     {"values": Numbers("H", "p"), "names": Maybe(LABELS)},
     check=lambda trial, sizes: trial.names is None or len(trial.names) == sizes["p"],
 )
