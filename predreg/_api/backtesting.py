@@ -16,11 +16,7 @@ from predreg._core import checks, sizes
 from predreg._core.errors import FitError, InputError, warn
 from predreg._core.types import Array, Index
 from predreg._core.workers import Workers
-from predreg._methods.backtest import (
-    Backtest,
-    choose_origins,
-    pooled_scores,
-)
+from predreg._methods.backtest import Backtest, choose_origins, pooled_scores
 from predreg._state.forecast import CalibratedForecast, Past
 from predreg._tables.series import Regressors, TimeSeries
 
@@ -130,7 +126,7 @@ def calibrated(
         of_steps=of_steps,
         of_totals=pooled_scores(backtest, series.values, cumulative=True),
         past=Past(series.values, series.times, backtest),
-        spread=float(np.nanmax(series.values) - np.nanmin(series.values)),
+        spread=series.spread,
     )
 
 
@@ -221,8 +217,7 @@ def _unchanging(series: TimeSeries, own: Path, backtest: Backtest) -> str | None
     """
     early = series.values[: backtest.origins[0]]
     is_fair = not np.ptp(own.mean) and (own.mean[0] == 0 or own.mean[0] in early)
-    varies = np.nanmax(series.values) > np.nanmin(series.values)
-    if is_fair or not varies or not (backtest.forecast == own.mean).all():
+    if is_fair or not series.spread or not (backtest.forecast == own.mean).all():
         return None
     return (
         "The forecasts are the same at every origin. If they come from a model that was fitted to "

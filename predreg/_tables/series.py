@@ -1,7 +1,6 @@
 """Reading a time series, checking its dates, and continuing them."""
 
 import datetime
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from predreg._core.errors import InputError, InputTypeError, listing, warn
+from predreg._core.errors import InputError, InputTypeError, listing, warn, warnings_ignored
 from predreg._core.types import Array
 from predreg._tables import columns, frames, text
 
@@ -35,6 +34,11 @@ class TimeSeries:
     def times(self) -> pd.Index:
         """The dates, or else the number of each value, counted from 1."""
         return pd.RangeIndex(1, len(self) + 1) if self.dates is None else self.dates
+
+    @property
+    def spread(self) -> float:
+        """The distance from the least value to the greatest."""
+        return float(np.nanmax(self.values) - np.nanmin(self.values))
 
     def first(self, count: int) -> pd.Series:
         """Return a copy of the first values, from which the later ones cannot be reached."""
@@ -190,7 +194,7 @@ def check_order(dates: pd.Index, argument: str) -> None:
 def _frequency(dates: pd.DatetimeIndex) -> Any:
     """Return the offset that leads from each date to the next, or None if there is none."""
     # pandas 3 warns that this will become an offset in place of its name. Either will do.
-    with warnings.catch_warnings(action="ignore"):
+    with warnings_ignored():
         if (known := dates.freq or dates.inferred_freq) is not None:
             return known
     # pandas infers months only from their first or last days, and not from the 15th, say.
