@@ -72,15 +72,13 @@ def load(
     state = _storage.read(path)
     quantiles = None if quantiles is None else pair_of(quantiles)
     given = {"model": model, "quantiles": quantiles, "scale": scale}
-    if isinstance(state, CalibratedForecast) and state.regressors is not None:
-        given.pop("model")
     if isinstance(state, Fitted) and isinstance(state.design, PredictionsDesign):
-        state = replace(state, design=detached.with_models(state.design, given))
-    elif needless := [name for name, value in given.items() if value is not None]:
-        raise detached.takes_no_model(needless[0])
-    if isinstance(state, CalibratedForecast) and model is not None:
-        return with_model(state, forecaster_for(model, None))
-    return wrapped(state)
+        return wrapped(replace(state, design=detached.with_models(state.design, given)))
+    takes_model = isinstance(state, CalibratedForecast) and state.regressors is not None
+    for name, value in given.items():
+        if value is not None and not (name == "model" and takes_model):
+            raise detached.takes_no_model(name)
+    return wrapped(state) if model is None else with_model(state, forecaster_for(model, None))
 
 
 def wrapped(
