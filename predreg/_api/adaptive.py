@@ -1,6 +1,6 @@
 """The public class of adaptive conformal inference, for time series and drift.
 
-The mathematics is in `predreg._online.adaptive`. Here, rows are read and their order is checked.
+The mathematics is in `predreg._online.adaptive`. Here, rows are read and results are described.
 """
 
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype
 
 from predreg._api.live import LiveStream, StreamDesign, first_rows, more_rows, new_rows
+from predreg._api.stream_times import has_several_times, latest_time, several_times_warning
 from predreg._core import checks, messages, sizes
 from predreg._core.errors import InputError, warn
 from predreg._core.messages import compose, keyword
@@ -25,8 +25,7 @@ from predreg._report.intervals import Intervals, intervals_for
 from predreg._report.protocol import ProtocolResults
 from predreg._report.summary import Summary
 from predreg._state.stream import AdaptiveStream, Tracked
-from predreg._tables import columns, text
-from predreg._tables.source import Source
+from predreg._tables import columns
 
 
 class AdaptiveConformal(LiveStream):
@@ -285,7 +284,7 @@ class AdaptiveConformal(LiveStream):
         return self._intervals(tracked, new_rows(tracked.design, X_new))
 
     def _intervals(self, tracked: Tracked, new: Encoded) -> Intervals:
-        if _has_several_times(new.source):
+        if has_several_times(new.source):
             warn(several_times_warning(self._state.rule.horizon))
         if (known := len(tracked.memory.errors)) < (
             needed := rows_needed(self._miscoverage.smallest)
@@ -331,7 +330,7 @@ class AdaptiveConformal(LiveStream):
         remedy = "Steps are counted by rows, so fill it in, or drop such rows yourself."
         columns.refuse_missing(~encoded.complete, "The series", index, remedy)
         self._miscoverage.check_size(len(index))
-        latest = _latest_time(index, tracked.latest)
+        latest = latest_time(index, tracked.latest)
         assert encoded.y is not None
         rows = encoded.rows.X, encoded.y, encoded.offset, tracked.design.intercept
         if len(index) < 10_000:  # So few steps are over before a progress bar would help.
@@ -363,62 +362,7 @@ def _guarantee(rule: AdaptiveRule, steps: int) -> str:
     )
 
 
-def _has_several_times(source: Source) -> bool:
-    """Return whether the rows' dates differ, in their index or in any column of dates."""
-    if len(source.index) < 2:
-        return False
-    candidates = [source.index.get_level_values(i) for i in range(source.index.nlevels)]
-    if source.frame is not None:
-        candidates += [values for _, values in source.frame.items()]
-    return any(_are_dates(values) and values.nunique() > 1 for values in candidates)
-
-
-def _are_dates(values: pd.Index | pd.Series) -> bool:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.dtype.categories
-    kind = infer_dtype(values)
-    return kind in columns.DATES or (kind == "string" and text.holds_dates(pd.Index(values)))
-
-
-def several_times_warning(horizon: int) -> str:
-    return compose(
-        "The new rows have different times, but each gets the width for {horizon} step(s) ahead, "
-        "which suits only one time. For several future times, use {forecast}. Or predict "
-        "one time, update the stream with its outcome, and repeat.",
-        horizon=horizon,
-        forecast=messages.function("conformalize_forecast"),
-    )
-
-
 def _with_empty_marked(bounds: Bounds) -> tuple[Array, Array]:
     """Return the bounds, with (inf, -inf) wherever they cross."""
     empty = bounds[0] > bounds[1]
     return np.where(empty, np.inf, bounds[0]), np.where(empty, -np.inf, bounds[1])
-
-
-def _latest_time(index: pd.Index, before: Any) -> Any:
-    """Return the time of the last row, after checking that the rows come in the order of time.
-
-    `before` is the time of the last row learned so far, or None. It is returned if these rows have
-    no times.
-    """
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or index.empty:
-        return before
-    try:
-        goes_back = np.append(before is not None and index[0] < before, index[1:] < index[:-1])
-        repeats = np.append(before is not None and index[0] == before, index[1:] == index[:-1])
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"These rows have another kind of times than the earlier: {error}"
-        ) from error
-    if goes_back.any():
-        raise InputError(
-            f"The row at {index[goes_back.argmax()]} is earlier than the one before it. Rows must "
-            "come in the order of time; use sort_index()."
-        )
-    if repeats.any():
-        warn(
-            f"The time {index[repeats.argmax()]} comes twice, and each of its rows is learned as a "
-            "step of its own. If they are one observation, give it only once."
-        )
-    return index[-1]

@@ -14,8 +14,8 @@ import pandas as pd
 from predreg import _storage
 from predreg._adapters.forecasting.base import Path, Refit, described
 from predreg._api import backtesting
-from predreg._api.adaptive import several_times_warning
 from predreg._api.forecast_results import ForecastResults, forecasts_agree, intervals_along
+from predreg._api.stream_times import several_times_warning
 from predreg._bridge.replies import bounds
 from predreg._core import checks
 from predreg._core.errors import FitError, InputError, warn
