@@ -348,17 +348,22 @@ def _guarantee(rule: AdaptiveRule, steps: int) -> str:
     """Return the bound on the share of misses in words, for this many steps if it says anything."""
     # No share can be further from alpha than this.
     trivial = np.maximum(rule.alpha, 1 - rule.alpha)
-    is_informative = steps > 0 and bool((rule.bound(steps) < trivial).all())
-    too_short = f" This run of {steps} steps is too short for that bound to say anything."
+    caveat = ""
+    if steps and (rule.bound(steps) < trivial).all():
+        length = f"these {steps}"
+        bound = f"{rule.bound(steps).max():.3g}"
+    else:
+        length = "T"
+        bound = f"{rule.bound(1).max():.4g}/T"
+        if steps:
+            caveat = f" This run of {steps} steps is too short for that bound to say anything."
     return compose(
-        "On any sequence, the share of misses over {steps} steps is within {bound} of {alpha}."
+        "On any sequence, the share of misses over {length} steps is within {bound} of {alpha}."
         "{caveat} Nothing is promised for a single step.",
-        steps=f"these {steps}" if is_informative else "T",
-        bound=f"{rule.bound(steps).max():.3g}"
-        if is_informative
-        else f"{rule.bound(1).max():.4g}/T",
+        length=length,
+        bound=bound,
         alpha=messages.alpha(),
-        caveat=too_short if steps and not is_informative else "",
+        caveat=caveat,
     )
 
 
